@@ -1,0 +1,13 @@
+project(
+  'fastprox',
+  'c', 'cython',
+  version: '0.1.0',
+  meson_version: '>=1.10',
+  default_options: ['buildtype=release'],
+)
+
+py = import('python').find_installation(pure: false)
+
+install_subdir('src/fastprox', install_dir: py.get_install_dir(), install_tag: 'python-runtime',
+               exclude_directories: ['__pycache__'])
+subdir('src/_core')

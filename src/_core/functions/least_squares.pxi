@@ -1,0 +1,81 @@
+@cython.final
+cdef class Squares(Pointwise):
+    def __cinit__(self):
+        self.traits.is_smooth = self.traits.is_quadratic = True
+        self.most_bend = 1
+
+    cdef double term(self, double z, double target) noexcept nogil:
+        return 0.5 * (z - target) ** 2
+
+    cdef double slope(self, double z, double target) noexcept nogil:
+        return z - target
+
+    cdef double bend(self, double z, double target) noexcept nogil:
+        return 1
+
+    cdef double term_prox(self, double z, double target, double step) noexcept nogil:
+        return z / (1 + step) + target * (step / (1 + step))
+
+    cdef double term_conjugate(self, double u, double target) noexcept nogil:
+        return u * (0.5 * u + target)
+
+    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n, Workspace work) except? -1 nogil:
+        cdef const double* target = self.target + work.first
+        if bends or (self.weights and not slopes):
+            return Pointwise.derivatives(self, z, slopes, bends, n, work)
+        if not slopes:
+            return 0.5 * squared_distance(z, target, n)
+        simd.mix(1, z, -1, target, slopes, n)
+        if not self.weights:
+            return 0.5 * simd.dot(slopes, slopes, n)
+        simd.multiply(self.weights + work.first, slopes, slopes, n)
+        cdef double total = 0
+        cdef intp i
+        for i in range(n):
+            total += slopes[i] * (z[i] - target[i])
+        return 0.5 * total
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        if self.weights:
+            return Pointwise.conjugate_at(self, v, n, work)
+        return 0.5 * simd.dot(v, v, n) + simd.dot(v, self.target + work.first, n)
+
+    cdef double find_modulus(self) except -1:
+        return (<Parameter>self.weights_owner).least if self.weights and self.size else 1
+
+
+cdef class LeastSquares(Loss):
+    """``sum(sample_weight * (A @ x - b)**2) / 2``.
+
+    Parameters
+    ----------
+    A : array_like, sparse matrix, operator or None
+        Read in place, so keep it unchanged. An operator has `shape`, `matvec` and `rmatvec`. None is the identity,
+        and then `b` may have any shape.
+    b : array_like
+    intercept : bool
+        Minimise over an unpenalised offset to ``A @ x``, which solvers report as ``result.intercept``.
+    sample_weight : array_like, optional
+        One weight per row, not negative.
+
+    Examples
+    --------
+    >>> f = fp.LeastSquares([[1.0, 1.0], [1.0, 0.0]], [3.0, 1.0])
+    >>> f([0.0, 0.0]), f.gradient([0.0, 0.0])
+    (5.0, array([-4., -3.]))
+    """
+
+    _arguments = ("A", "b", "intercept", "sample_weight")
+    cdef readonly object b
+    cdef readonly bint intercept
+
+    def __cinit__(self, A, b, *, intercept=False, sample_weight=None):
+        self.intercept = intercept
+        self.b = self.build(Squares.__new__(Squares), A, b, "b", sample_weight, self.intercept)
+        if A is None and not self.intercept:
+            self.traits.is_coercive = self.outer.traits.is_coercive = self.outer.find_modulus() > 0
+
+    cdef double find_modulus(self) except -1:
+        if self.operator is None:
+            return self.outer.strong_convexity
+        return least_curvature(self.operator, self.pointwise.weights, self.intercept)

@@ -1,0 +1,61 @@
+cimport cython
+
+from fastprox._core.functions cimport Composite, Function
+from fastprox._core.inputs cimport Parameter
+from fastprox._core.linear cimport Operator
+from fastprox._core.table cimport intp
+from fastprox._core.workspace cimport Workspace
+
+
+cdef enum TargetKind:
+    VALUES  # the loss depends on z - target alone
+    LABELS  # stored as -1 and +1
+    COUNTS  # not negative
+
+
+cdef class Pointwise(Function):
+    cdef intp size
+    cdef double* target
+    cdef const double* weights  # NULL when all are 1
+    cdef double total_weight
+    cdef TargetKind kind
+    cdef bint has_offset        # it is used inside an Offset
+    cdef double centre          # what was then taken from a target of VALUES
+    cdef double most_bend       # the largest second derivative of a term, or inf
+    cdef double option          # a loss's own parameter, such as Huber's delta
+    cdef object target_array, weights_owner
+
+    cdef double term(self, double z, double target) noexcept nogil
+    cdef double slope(self, double z, double target) noexcept nogil
+    cdef double bend(self, double z, double target) noexcept nogil
+    cdef double term_prox(self, double z, double target, double step) noexcept nogil
+    cdef double term_conjugate(self, double u, double target) noexcept nogil
+    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n, Workspace work) except? -1 nogil
+    cdef int load(self, const void* target, bint single) except -1 nogil
+    cdef Pointwise twin(self)
+
+
+@cython.final
+cdef class Offset(Function):
+    cdef Pointwise inner
+
+    cdef double find(self, const double* z, double step, Workspace work) except? -1 nogil
+    cdef double* moved(self, const double* z, Workspace work) except NULL nogil
+
+
+cdef class Loss(Composite):
+    cdef Pointwise pointwise
+    cdef readonly object A, sample_weight
+
+    cdef object build(self, Pointwise pointwise, object A, object target, str name, object sample_weight, bint intercept)
+
+
+cdef class Quadratic(Function):
+    cdef Operator operator
+    cdef Parameter linear
+    cdef readonly object P, q
+
+    cdef double curved_part(self, const double* x, double* image, Workspace work) except? -1 nogil
+
+
+cdef Offset with_offset(Pointwise inner)

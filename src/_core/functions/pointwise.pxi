@@ -1,0 +1,129 @@
+cdef class Pointwise(Function):
+    """sum of weight_i * term(z_i, target_i): the outer function of a loss.
+
+    A subclass gives the five scalar methods, and may override the loops with vectorised ones.
+    """
+
+    def __cinit__(self):
+        self.traits = convex_traits()
+        self.traits.is_entrywise = True
+        self.traits.floor, self.most_bend = 0, INFINITY
+
+    cdef double term(self, double z, double target) noexcept nogil:
+        return NAN
+
+    cdef double slope(self, double z, double target) noexcept nogil:
+        """At a kink, the slope nearest to zero."""
+        return NAN
+
+    cdef double bend(self, double z, double target) noexcept nogil:
+        """The second derivative, of a smooth term."""
+        return NAN
+
+    cdef double term_prox(self, double z, double target, double step) noexcept nogil:
+        return NAN
+
+    cdef double term_conjugate(self, double u, double target) noexcept nogil:
+        """u may be outside the domain by a few roundings."""
+        return NAN
+
+    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n, Workspace work) except? -1 nogil:
+        """Returns the value. Either output may be NULL."""
+        cdef const double* target = self.target + work.first
+        cdef double weight, total = 0
+        cdef intp i
+        for i in range(n):
+            weight = self.weights[work.first + i] if self.weights else 1
+            if weight:  # a row of zero weight counts for nothing, even if its term overflows
+                total += weight * self.term(z[i], target[i])
+            if slopes:
+                slopes[i] = weight * self.slope(z[i], target[i]) if weight else 0
+            if bends:
+                bends[i] = weight * self.bend(z[i], target[i]) if weight else 0
+        return total
+
+    cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return self.derivatives(x, NULL, NULL, n, work)
+
+    cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
+        return self.derivatives(x, out, NULL, n, work)
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        cdef double weight
+        cdef intp i
+        for i in range(n):
+            weight = self.weights[work.first + i] if self.weights else 1
+            out[i] = self.term_prox(x[i], self.target[work.first + i], step * weight) if weight else x[i]
+        return 0
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        cdef double weight, total = 0
+        cdef intp i
+        for i in range(n):
+            weight = self.weights[work.first + i] if self.weights else 1
+            if weight:
+                total += weight * self.term_conjugate(v[i] / weight, self.target[work.first + i])
+            elif v[i]:
+                return INFINITY
+        return total
+
+    cdef object find_lipschitz(self):
+        if not isfinite(self.most_bend):
+            return None
+        return self.most_bend * (simd.max_abs(self.weights, self.size) if self.weights else 1)
+
+    cdef int bound_curvature(self, double* v, intp n, Workspace work) except -1:
+        cdef intp i
+        for i in range(n):
+            v[i] *= self.most_bend * (self.weights[i] if self.weights else 1)
+        return 0
+
+    cdef int load(self, const void* target, bint single) except -1 nogil:
+        """Take a finite target. Only a constructor calls this, or a prepared solver on its own twin."""
+        cdef intp i
+        simd.affine(1, target, single, 0, self.target, False, self.size)
+        if self.kind == LABELS:
+            encode_labels(self.target, self.size)
+        if self.kind == COUNTS:
+            for i in range(self.size):
+                if self.target[i] < 0:
+                    fail("counts must not be negative")
+        if not self.has_offset:
+            return 0
+        cdef double mean = weighted_mean(self, self.target)
+        if self.kind == VALUES:  # so that a large mean costs no digits
+            self.centre = mean
+            simd.affine(1, self.target, False, -mean, self.target, False, self.size)
+        elif self.kind == LABELS and fabs(mean) >= 1 - 4 * DBL_EPSILON:
+            fail("y has only one class of positive weight, so no intercept is best; drop intercept=True")
+        elif self.kind == COUNTS and mean == 0:
+            fail("counts are all zero, so no intercept is best; drop intercept=True")
+        return 0
+
+    cdef Pointwise twin(self):
+        """A copy with a target of its own."""
+        cdef Pointwise other = type(self).__new__(type(self))
+        other.traits, other.shape, other.precision, other.size = self.traits, self.shape, self.precision, self.size
+        other.weights, other.weights_owner, other.total_weight = self.weights, self.weights_owner, self.total_weight
+        other.has_offset, other.centre = self.has_offset, self.centre
+        other.most_bend, other.option = self.most_bend, self.option
+        other.target_array = self.target_array.copy()
+        other.target = <double*>cnp.PyArray_DATA(other.target_array)
+        return other
+
+
+cdef double weighted_mean(Pointwise f, const double* z) noexcept nogil:
+    return (simd.dot(f.weights, z, f.size) if f.weights else simd.sum(z, f.size)) / f.total_weight
+
+
+cdef int encode_labels(double* y, intp n) except -1 nogil:
+    cdef double low = INFINITY, high = -INFINITY
+    cdef intp i, strays = 0
+    for i in range(n):
+        low, high = min(low, y[i]), max(high, y[i])
+    if low == high:
+        return 0 if fabs(low) == 1 else fail("y has a single value, which must then be +1 or -1 to say which class it is")
+    for i in range(n):
+        strays += (y[i] != low) & (y[i] != high)
+        y[i] = 2.0 * (y[i] == high) - 1
+    return fail("y must hold at most two distinct labels") if strays else 0

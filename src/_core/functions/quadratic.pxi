@@ -1,0 +1,70 @@
+cdef class Quadratic(Function):
+    """``x @ P @ x / 2 + q @ x``.
+
+    Parameters
+    ----------
+    P : array_like, sparse matrix or operator
+        Symmetric and positive semidefinite. It is read in place, so keep it unchanged.
+    q : array_like
+
+    Examples
+    --------
+    >>> fp.Quadratic([[2.0, 0.0], [0.0, 4.0]], [1.0, 1.0]).gradient([1.0, 1.0])
+    array([3., 5.])
+    """
+
+    _arguments = ("P", "q")
+
+    def __cinit__(self, P, q):
+        self.operator = as_operator(P, "P")
+        if self.operator.m != self.operator.n:
+            raise ValueError(f"P must be square, got shape {(self.operator.m, self.operator.n)}")
+        self.linear = vector(q, "q", self.operator.n, FINITE)
+        self.P, self.q = self.operator.source, self.linear.value
+        check_semidefinite(self.P, "P")
+        self.shape, self.precision = self.linear.shape, self.operator.precision | self.linear.precision
+        self.traits = convex_traits()
+        self.traits.is_smooth = self.traits.is_quadratic = self.traits.has_nearest = True
+        self.traits.has_prox = self.traits.has_conjugate = False
+        self.traits.calls_python = self.operator.calls_python
+        if not simd.max_abs(self.linear.entries.data, self.operator.n):
+            self.traits.floor = 0
+
+    cdef double curved_part(self, const double* x, double* image, Workspace work) except? -1 nogil:
+        """x P x / 2, leaving P x in image. P is symmetric, so take the product that skips the zeros of x."""
+        if self.operator.by_columns or self.operator.calls_python:
+            self.operator.forward(x, image, work)
+        else:
+            self.operator.adjoint(x, image, work)
+        return 0.5 * simd.dot(x, image, self.operator.n)
+
+    cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        cdef size_t mark = work.used
+        cdef double value = self.gradient_at(x, work.doubles(n), n, work)
+        work.release(mark)
+        return value
+
+    cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
+        cdef double value = self.curved_part(x, out, work) + simd.dot(self.linear.entries.data, x, n)
+        simd.mix(1, out, 1, self.linear.entries.data, out, n)
+        work.poll(self.operator.cost)
+        return value
+
+    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        cdef size_t mark = work.used
+        cdef double curved = self.curved_part(x, work.doubles(n), work)
+        work.release(mark)
+        return fabs(curved) + fabs(simd.dot(self.linear.entries.data, x, n))
+
+    cdef object find_lipschitz(self):
+        cdef Workspace work = new_workspace(False)
+
+        def apply(cnp.ndarray v):
+            cdef cnp.ndarray out = np.empty_like(v)
+            self.curved_part(<const double*>cnp.PyArray_DATA(v), <double*>cnp.PyArray_DATA(out), work)
+            return out
+
+        return lanczos(apply, self.operator.n)[1]
+
+    cdef double find_modulus(self) except -1:
+        return 0 if self.operator.calls_python else least_eigenvalue(self.P)

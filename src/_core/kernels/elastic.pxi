@@ -1,0 +1,144 @@
+# The function that Terms describes. x[i] goes with the parameters' entry first + i.
+# A point within eps, relatively, of a bound is on it: the bound may not be a float32.
+
+
+cdef inline vec fetch(const Entries* entries, intp i, intp count) noexcept nogil:
+    return load64(entries.data + i, count) if entries.data else splat(entries.value)
+
+
+cdef inline vec clamp(vec v, vec lower, vec upper) noexcept nogil:
+    """NaN passes through."""
+    return vmin(upper, vmax(lower, v))
+
+
+cdef inline vec soft(vec v, vec threshold) noexcept nogil:
+    return v - clamp(v, -threshold, threshold)
+
+
+cdef inline vec times(vec weight, vec v) noexcept nogil:
+    """The product, taking inf * 0 as 0."""
+    return if_above(vabs(v), splat(0), weight * v, v)
+
+
+cdef inline bint is_free(const Terms* terms) noexcept nogil:
+    return equals(&terms.lower, -INFINITY) and equals(&terms.upper, INFINITY)
+
+
+cdef inline bint is_plain_l1(const Terms* terms) noexcept nogil:
+    return not terms.l1.data and equals(&terms.l2, 0) and equals(&terms.linear, 0) and is_free(terms)
+
+
+cdef inline void threshold_all(double threshold, const real* x, real* out, intp n) noexcept nogil:
+    cdef vec t = splat(threshold)
+    cdef intp i = 0
+    if n > 16 * LANES:  # stores that straddle cache lines would halve the speed
+        i = LANES - <intp>(<size_t>out // sizeof(real) % LANES)
+        store(out, i, soft(load(x, i), t))
+    while i + LANES <= n:
+        store(out + i, LANES, soft(load(x + i, LANES), t))
+        i += LANES
+    if i < n:
+        store(out + i, n - i, soft(load(x + i, n - i), t))
+
+
+cdef inline void shrink_all(const Terms* given, intp first, double step, const real* x, real* out,
+                            intp n) noexcept nogil:
+    if is_plain_l1(given):
+        threshold_all(step * given.l1.value, x, out, n)
+        return
+    cdef Terms terms = given[0]
+    cdef bint tilted = not equals(&terms.linear, 0), kinked = not equals(&terms.l1, 0)
+    cdef bint curved = not equals(&terms.l2, 0)
+    cdef vec v
+    cdef intp i = 0
+    while i < n:
+        v = load(x + i, n - i)
+        if tilted:
+            v -= step * fetch(&terms.linear, first + i, n - i)
+        if kinked:
+            v = soft(v, step * fetch(&terms.l1, first + i, n - i))
+        if curved:
+            v /= 1.0 + step * fetch(&terms.l2, first + i, n - i)
+        store(out + i, n - i, clamp(v, fetch(&terms.lower, first + i, n - i), fetch(&terms.upper, first + i, n - i)))
+        i += LANES
+
+
+cdef void shrink(const Terms* terms, intp first, double step, const void* x, void* out, intp n,
+                 bint single) noexcept nogil:
+    """The prox: clip(soft(x - step linear, step l1) / (1 + step l2), lower, upper)."""
+    if single:
+        shrink_all(terms, first, step, <const float*>x, <float*>out, n)
+    else:
+        shrink_all(terms, first, step, <const double*>x, <double*>out, n)
+
+
+cdef double elastic_value(const Terms* terms, intp first, const double* x, intp n, double eps) noexcept nogil:
+    if is_plain_l1(terms) and isfinite(terms.l1.value):
+        return terms.l1.value * sum_abs(x, n)
+    cdef vec v, term, s = splat(0)
+    cdef intp i = 0
+    while i < n:
+        v = load64(x + i, n - i)
+        term = (times(fetch(&terms.l1, first + i, n - i), vabs(v))
+                + (0.5 * fetch(&terms.l2, first + i, n - i) * v + fetch(&terms.linear, first + i, n - i)) * v)
+        term = if_above(vmax(fetch(&terms.lower, first + i, n - i) - v, v - fetch(&terms.upper, first + i, n - i)),
+                        eps * vabs(v), splat(INFINITY), term)
+        s += padded(term, n - i, 0)
+        i += LANES
+    return lane_sum(s)
+
+
+cdef double elastic_conjugate(const Terms* terms, intp first, const double* v, intp n, double eps) noexcept nogil:
+    if is_plain_l1(terms):
+        return 0 if max_abs(v, n) <= terms.l1.value * (1 + 4 * eps) else INFINITY
+    cdef vec w, l1, l2, linear, excess, x, term, s = splat(0)
+    cdef intp i = 0
+    while i < n:
+        l1, l2 = fetch(&terms.l1, first + i, n - i), fetch(&terms.l2, first + i, n - i)
+        linear = fetch(&terms.linear, first + i, n - i)
+        w = load64(v + i, n - i) - linear
+        excess = soft(w, l1)
+        excess = if_above(vabs(excess), 4 * eps * (vabs(w) + vabs(linear)), excess, 0.0 * excess)
+        x = clamp(times(splat(1) / l2, excess), fetch(&terms.lower, first + i, n - i),
+                  fetch(&terms.upper, first + i, n - i))  # the maximiser
+        term = if_above(splat(INFINITY), vabs(x), (w - 0.5 * l2 * x) * x - times(l1, vabs(x)), splat(INFINITY))
+        s += padded(term, n - i, 0)
+        i += LANES
+    return lane_sum(s)
+
+
+cdef double elastic_gauge(const Terms* terms, intp first, const double* v, intp n) noexcept nogil:
+    """The largest ratio of v to the function's slope in the same direction, over the slopes that are positive."""
+    if is_plain_l1(terms):
+        return max_abs(v, n) / terms.l1.value if terms.l1.value > 0 else 0
+    cdef vec w, slope, zero = splat(0), top = zero
+    cdef intp i = 0
+    while i < n:
+        w = load64(v + i, n - i)
+        slope = fetch(&terms.linear, first + i, n - i)
+        slope = fetch(&terms.l1, first + i, n - i) + if_above(w, zero, slope, -slope)
+        slope = if_above(if_above(w, zero, fetch(&terms.upper, first + i, n - i),
+                                  -fetch(&terms.lower, first + i, n - i)), zero, slope, zero)
+        top = vmax(if_above(slope, zero, vabs(w) / slope, zero), top)
+        i += LANES
+    return lane_max(top)
+
+
+cdef void elastic_nearest(const Terms* terms, intp first, const double* x, const double* toward, double* out, intp n,
+                          double eps) noexcept nogil:
+    """The subgradient at x that is nearest to `toward`, or to zero if that is NULL."""
+    cdef vec v, l1, smooth, low, high, zero = splat(0)
+    cdef intp i = 0
+    while i < n:
+        v, l1 = load64(x + i, n - i), fetch(&terms.l1, first + i, n - i)
+        smooth = fetch(&terms.l2, first + i, n - i) * v + fetch(&terms.linear, first + i, n - i)
+        low = if_above(v - fetch(&terms.lower, first + i, n - i), eps * vabs(v),
+                       smooth + if_above(v, zero, l1, -l1), splat(-INFINITY))
+        high = if_above(fetch(&terms.upper, first + i, n - i) - v, eps * vabs(v),
+                        smooth + if_above(zero, v, -l1, l1), splat(INFINITY))
+        store64(out + i, n - i, clamp(load64(toward + i, n - i) if toward else zero, low, high) + 0.0 * v)
+        i += LANES
+
+
+loops.shrink, loops.elastic_value, loops.elastic_conjugate = shrink, elastic_value, elastic_conjugate
+loops.elastic_gauge, loops.elastic_nearest = elastic_gauge, elastic_nearest

@@ -1,0 +1,229 @@
+# Products with the lines of a dense matrix, four lines at a time. `which` lists the lines; NULL means 0, 1, 2, ...
+# No output may overlap an input. An entry of a product does not depend on which other lines are computed with it.
+
+
+cdef inline const real* line(const real* data, const Lines* lines, const intp* which, intp i) noexcept nogil:
+    return data + (which[i] if which else i) * lines.stride
+
+
+cdef inline void dot_step(const real** a, intp i, intp count, const double* x, vec* sums) noexcept nogil:
+    cdef vec v = load64(x + i, count)
+    cdef int k
+    for k in range(4):
+        sums[k] += load(a[k] + i, count) * v
+
+
+cdef inline void add_step(const real** a, const vec* weights, int width, intp i, intp count,
+                          double* total) noexcept nogil:
+    cdef vec v = load64(total + i, count)
+    cdef int k
+    for k in range(width):
+        v += weights[k] * load(a[k] + i, count)
+    store64(total + i, count, v)
+
+
+cdef inline void dots_of(const real* data, const Lines* lines, const intp* which, intp count, const double* x,
+                         double* out) noexcept nogil:
+    cdef const real* a[4]
+    cdef vec sums[4]
+    cdef double last[4]
+    cdef intp first, i, k, n = lines.length
+    for first in range(0, count, 4):
+        for k in range(4):
+            a[k] = line(data, lines, which, min(first + k, count - 1))
+            sums[k] = splat(0)
+        i = 0
+        while i + LANES <= n:
+            dot_step(a, i, LANES, x, sums)
+            i += LANES
+        if i < n:
+            dot_step(a, i, n - i, x, sums)
+        if first + 4 <= count:
+            lane_sums(sums[0], sums[1], sums[2], sums[3], out + first)
+        else:
+            lane_sums(sums[0], sums[1], sums[2], sums[3], last)
+            for k in range(count - first):
+                out[first + k] = last[k]
+
+
+cdef void dots(const Lines* lines, const intp* which, intp count, const double* x, double* out) noexcept nogil:
+    """out[i] = line i . x"""
+    if lines.single:
+        dots_of(<const float*>lines.data, lines, which, count, x, out)
+    else:
+        dots_of(<const double*>lines.data, lines, which, count, x, out)
+
+
+cdef inline void add_lines(const real** lines, const double* factors, int width, intp n, double* total) noexcept nogil:
+    cdef const real* a[4]
+    cdef vec weights[4]
+    cdef intp i = 0
+    cdef int k
+    for k in range(width):
+        a[k], weights[k] = lines[k], splat(factors[k])
+    while i + LANES <= n:
+        add_step(a, weights, width, i, LANES, total)
+        i += LANES
+    if i < n:
+        add_step(a, weights, width, i, n - i, total)
+
+
+cdef inline void combine_of(const real* data, const Lines* lines, const intp* which, intp count, const double* weights,
+                            double* total) noexcept nogil:
+    cdef const real* a[4]
+    cdef double factors[4]
+    cdef intp i, held = 0
+    for i in range(count):
+        a[held], factors[held] = line(data, lines, which, i), weights[i]
+        held += weights[i] != 0
+        if held == 4:
+            add_lines(a, factors, 4, lines.length, total)
+            held = 0
+    if held == 3:
+        add_lines(a, factors, 3, lines.length, total)
+    elif held == 2:
+        add_lines(a, factors, 2, lines.length, total)
+    elif held == 1:
+        add_lines(a, factors, 1, lines.length, total)
+
+
+cdef void combine(const Lines* lines, const intp* which, intp count, const double* weights,
+                  double* total) noexcept nogil:
+    """total += sum of weights[i] * line i. A line of zero weight is not read."""
+    if lines.single:
+        combine_of(<const float*>lines.data, lines, which, count, weights, total)
+    else:
+        combine_of(<const double*>lines.data, lines, which, count, weights, total)
+
+
+cdef inline void sweep_of(const real* data, const Lines* lines, intp count, const double* x, double* out,
+                          const double* factors, double* total) noexcept nogil:
+    cdef const real* ahead[4]
+    cdef const real* behind[4]
+    cdef vec sums[4]
+    cdef vec weights[4]
+    cdef intp first, i, k, n = lines.length
+    for first in range(0, count, 4):
+        for k in range(4):
+            behind[k], ahead[k] = line(data, lines, NULL, first + k), line(data, lines, NULL, count + first + k)
+            sums[k], weights[k] = splat(0), splat(factors[first + k])
+        i = 0
+        while i + LANES <= n:
+            dot_step(ahead, i, LANES, x, sums)
+            add_step(behind, weights, 4, i, LANES, total)
+            i += LANES
+        if i < n:
+            dot_step(ahead, i, n - i, x, sums)
+            add_step(behind, weights, 4, i, n - i, total)
+        lane_sums(sums[0], sums[1], sums[2], sums[3], out + first)
+
+
+cdef void sweep(const Lines* lines, intp count, const double* x, double* out, const double* weights,
+                double* total) noexcept nogil:
+    """`combine` on the first count lines (a multiple of 4), which are in cache, while `dots` waits for the next count."""
+    cdef Lines ahead = lines_from(lines, count)
+    cdef intp i, used = 0
+    for i in range(count):
+        used += weights[i] != 0
+    if 2 * used < count:
+        combine(lines, NULL, count, weights, total)
+        dots(&ahead, NULL, count, x, out)
+    elif lines.single:
+        sweep_of(<const float*>lines.data, lines, count, x, out, weights, total)
+    else:
+        sweep_of(<const double*>lines.data, lines, count, x, out, weights, total)
+
+
+cdef inline void squares_of(const real* data, const Lines* lines, intp count, bint per_line,
+                            double* out) noexcept nogil:
+    cdef const real* a[4]
+    cdef vec sums[4]
+    cdef double last[4]
+    cdef vec v
+    cdef intp first, i, k, n = lines.length
+    for first in range(0, count, 4):
+        for k in range(4):
+            a[k], sums[k] = line(data, lines, NULL, min(first + k, count - 1)), splat(0)
+        i = 0
+        while i < n:
+            for k in range(4):
+                v = load(a[k] + i, n - i)
+                if per_line:
+                    sums[k] += v * v
+                else:
+                    sums[k] = v * v if first + k < count else splat(0)
+            if not per_line:
+                store64(out + i, n - i, load64(out + i, n - i) + ((sums[0] + sums[1]) + (sums[2] + sums[3])))
+            i += LANES
+        if per_line:
+            lane_sums(sums[0], sums[1], sums[2], sums[3], last)
+            for k in range(min(4, count - first)):
+                out[first + k] += last[k]
+
+
+cdef void squares(const Lines* lines, intp count, bint per_line, double* out) noexcept nogil:
+    """Add the squared entries to out, by line or by place in the line."""
+    if lines.single:
+        squares_of(<const float*>lines.data, lines, count, per_line, out)
+    else:
+        squares_of(<const double*>lines.data, lines, count, per_line, out)
+
+
+cdef inline void cross_step(const real** a, const real** b, intp i, intp count, vec* sums) noexcept nogil:
+    cdef vec v[4]
+    cdef vec w
+    cdef int r, c
+    for c in range(4):
+        v[c] = load(b[c] + i, count)
+    for r in range(TILE):
+        w = load(a[r] + i, count)
+        for c in range(4):
+            sums[4 * r + c] += w * v[c]
+
+
+cdef inline void cross_of(const real* data, const Lines* left, const intp* rows, intp row_count, const Lines* right,
+                          const intp* columns, intp column_count, intp diagonal, double* out,
+                          intp stride) noexcept nogil:
+    cdef const real* a[4]
+    cdef const real* b[4]
+    cdef vec sums[16]
+    cdef double tile[16]
+    cdef double* place
+    cdef intp row = 0, column, i, r, c, n = left.length
+    while row < row_count:
+        for r in range(TILE):
+            a[r] = line(data, left, rows, min(row + r, row_count - 1))
+        for column in range(0, min(column_count, diagonal + row + TILE), 4):
+            for c in range(4):
+                b[c] = line(<const real*>right.data, right, columns, min(column + c, column_count - 1))
+            for r in range(4 * TILE):
+                sums[r] = splat(0)
+            i = 0
+            while i + LANES <= n:
+                cross_step(a, b, i, LANES, sums)
+                i += LANES
+            if i < n:
+                cross_step(a, b, i, n - i, sums)
+            for r in range(TILE):
+                lane_sums(sums[4 * r], sums[4 * r + 1], sums[4 * r + 2], sums[4 * r + 3], tile + 4 * r)
+            for r in range(min(<intp>TILE, row_count - row)):
+                place = out + (row + r) * stride + column
+                if column + 4 <= column_count:
+                    for c in range(4):
+                        place[c] += tile[4 * r + c]
+                else:
+                    for c in range(column_count - column):
+                        place[c] += tile[4 * r + c]
+        row += TILE
+
+
+cdef void cross(const Lines* left, const intp* rows, intp row_count, const Lines* right, const intp* columns,
+                intp column_count, intp diagonal, double* out, intp stride) noexcept nogil:
+    """out[i, j] += left line i . right line j, at least for j <= diagonal + i. Both sides have one precision."""
+    if left.single:
+        cross_of(<const float*>left.data, left, rows, row_count, right, columns, column_count, diagonal, out, stride)
+    else:
+        cross_of(<const double*>left.data, left, rows, row_count, right, columns, column_count, diagonal, out, stride)
+
+
+loops.dots, loops.combine, loops.sweep, loops.squares, loops.cross = dots, combine, sweep, squares, cross

@@ -1,0 +1,54 @@
+"""Vector loops on raw pointers. This file is compiled once per instruction set."""
+
+from cpython.pycapsule cimport PyCapsule_New
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY, NAN, isfinite, sqrt
+
+from fastprox._core.table cimport Entries, Lines, Loops, Terms, equals, intp, lines_from, real
+
+
+cdef extern from "simd.h" nogil:
+    ctypedef double vec  # to Cython a number, so that arithmetic is written plainly
+    enum: LANES
+    enum: TILE
+    const double ROUNDER
+    vec splat(double)
+    vec vabs(vec)
+    vec vmax(vec, vec)
+    vec vmin(vec, vec)
+    vec if_above(vec a, vec b, vec yes, vec no)
+    vec padded(vec, intp count, double fill)
+    vec power_of_two(vec)
+    vec exponent_of(vec)
+    vec load64(const double*, intp count)
+    vec load32(const float*, intp count)
+    void store64(double*, intp count, vec)
+    void store32(float*, intp count, vec)
+    bint any_above(vec, vec)
+    double lane_sum(vec)
+    double lane_max(vec)
+    void lane_sums(vec, vec, vec, vec, double*)
+
+
+cdef inline vec load(const real* p, intp count) noexcept nogil:
+    if real is double:
+        return load64(p, count)
+    else:
+        return load32(p, count)
+
+
+cdef inline void store(real* p, intp count, vec v) noexcept nogil:
+    if real is double:
+        store64(p, count, v)
+    else:
+        store32(p, count, v)
+
+
+cdef Loops loops
+table = PyCapsule_New(&loops, b"fastprox.loops", NULL)
+
+include "vectors.pxi"
+include "elastic.pxi"
+include "simplex.pxi"
+include "logistic.pxi"
+include "lines.pxi"

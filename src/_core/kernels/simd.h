@@ -1,0 +1,193 @@
+/* A vector of doubles as wide as the instruction set being compiled for, and the few operations on it that C's
+ * operators do not give. Data may be stored as float; arithmetic is always in double.
+ *
+ * A load or store handles min(count, LANES) entries and touches no memory past them; missing lanes load as zero. */
+#ifndef FASTPROX_SIMD_H
+#define FASTPROX_SIMD_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__SSE2__) && defined(__GNUC__)
+#include <immintrin.h>
+#endif
+
+#if defined(__AVX512F__)
+#define LANES 8
+#elif defined(__AVX2__)
+#define LANES 4
+#elif defined(__GNUC__)
+#define LANES 2
+#else
+#define LANES 1
+#endif
+
+/* Columns in a tile of `cross`, so that its accumulators stay in registers. */
+#define TILE (LANES == 8 ? 4 : 2)
+
+#if LANES > 1
+#define INLINE static inline __attribute__((always_inline))
+#undef CYTHON_INLINE
+#define CYTHON_INLINE inline __attribute__((always_inline))
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef float vec32 __attribute__((vector_size(4 * LANES)));
+typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
+#define LANE(v, i) (v)[i]
+#define WIDEN(v) __builtin_convertvector(v, vec)
+#define NARROW(v) __builtin_convertvector(v, vec32)
+#define MASK(comparison) ((bits)(comparison))
+#else
+#define INLINE static inline
+typedef double vec;
+typedef float vec32;
+typedef uint64_t bits;
+#define LANE(v, i) (v)
+#define WIDEN(v) ((double)(v))
+#define NARROW(v) ((float)(v))
+#define MASK(comparison) (0 - (bits)(comparison))
+#endif
+
+INLINE bits to_bits(vec v) { bits b; memcpy(&b, &v, sizeof b); return b; }
+INLINE vec from_bits(bits b) { vec v; memcpy(&v, &b, sizeof v); return v; }
+INLINE vec splat(double a) { vec zero = {0}; return a - zero; }
+INLINE vec vabs(vec v) { return from_bits(to_bits(v) & ~to_bits(splat(-0.0))); }
+
+/* a > b ? yes : no, lane by lane */
+INLINE vec if_above(vec a, vec b, vec yes, vec no) {
+#if LANES == 8
+    return _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, b, _CMP_GT_OQ), no, yes);
+#else
+    bits mask = MASK(a > b);
+    return from_bits((mask & to_bits(yes)) | (~mask & to_bits(no)));
+#endif
+}
+
+/* Both return b where either is NaN. */
+#if LANES == 8
+#define vmax _mm512_max_pd
+#define vmin _mm512_min_pd
+#elif LANES == 4
+#define vmax _mm256_max_pd
+#define vmin _mm256_min_pd
+#elif LANES == 2 && defined(__SSE2__)
+#define vmax _mm_max_pd
+#define vmin _mm_min_pd
+#else
+INLINE vec vmax(vec a, vec b) { return if_above(a, b, a, b); }
+INLINE vec vmin(vec a, vec b) { return if_above(b, a, a, b); }
+#endif
+
+#if LANES == 8
+#define FIRST(count) ((__mmask8)((1u << (count)) - 1))
+#define LOAD64(p, count) _mm512_maskz_loadu_pd(FIRST(count), p)
+#define LOAD32(p, count) _mm256_maskz_loadu_ps(FIRST(count), p)
+#define STORE64(p, count, v) _mm512_mask_storeu_pd(p, FIRST(count), v)
+#define STORE32(p, count, v) _mm256_mask_storeu_ps(p, FIRST(count), v)
+#undef WIDEN
+#define WIDEN _mm512_cvtps_pd
+#elif LANES == 4
+#define FIRST64(count) _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_set_epi64x(3, 2, 1, 0))
+#define FIRST32(count) _mm_cmpgt_epi32(_mm_set1_epi32((int)(count)), _mm_set_epi32(3, 2, 1, 0))
+#define LOAD64(p, count) _mm256_maskload_pd(p, FIRST64(count))
+#define LOAD32(p, count) _mm_maskload_ps(p, FIRST32(count))
+#define STORE64(p, count, v) _mm256_maskstore_pd(p, FIRST64(count), v)
+#define STORE32(p, count, v) _mm_maskstore_ps(p, FIRST32(count), v)
+#undef WIDEN
+#define WIDEN _mm256_cvtps_pd
+#else /* with two lanes, a partial vector is one entry */
+#define LOAD64(p, count) (vec){*(p)}
+#define LOAD32(p, count) (vec32){*(p)}
+#define STORE64(p, count, v) (*(p) = LANE(v, 0))
+#define STORE32(p, count, v) (*(p) = LANE(v, 0))
+#endif
+
+INLINE vec load64(const double *p, ptrdiff_t count) {
+    vec v;
+    if (count < LANES) return LOAD64(p, count);
+    memcpy(&v, p, sizeof v);
+    return v;
+}
+
+INLINE vec load32(const float *p, ptrdiff_t count) {
+    vec32 v;
+    if (count < LANES) v = LOAD32(p, count);
+    else memcpy(&v, p, sizeof v);
+    return WIDEN(v);
+}
+
+INLINE void store64(double *p, ptrdiff_t count, vec v) {
+    if (count < LANES) STORE64(p, count, v);
+    else memcpy(p, &v, sizeof v);
+}
+
+INLINE void store32(float *p, ptrdiff_t count, vec v) {
+    vec32 narrow = NARROW(v);
+    if (count < LANES) STORE32(p, count, narrow);
+    else memcpy(p, &narrow, sizeof narrow);
+}
+
+INLINE vec lane_numbers(void) { static const double numbers[8] = {0, 1, 2, 3, 4, 5, 6, 7}; return load64(numbers, LANES); }
+
+/* v in its first `count` lanes, and `fill` in the rest */
+INLINE vec padded(vec v, ptrdiff_t count, double fill) {
+    return count >= LANES ? v : if_above(splat((double)count), lane_numbers(), v, splat(fill));
+}
+
+INLINE int any_above(vec a, vec b) {
+#if LANES == 8
+    return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
+#elif LANES == 4
+    return _mm256_movemask_pd((vec)(a > b));
+#else
+    return LANE(a, 0) > LANE(b, 0) || LANE(a, LANES - 1) > LANE(b, LANES - 1);
+#endif
+}
+
+INLINE double lane_sum(vec v) {
+#if LANES == 8
+    return _mm512_reduce_add_pd(v);
+#elif LANES == 4
+    return (v[0] + v[2]) + (v[1] + v[3]);
+#elif LANES == 2
+    return v[0] + v[1];
+#else
+    return v;
+#endif
+}
+
+INLINE double lane_max(vec v) {
+#if LANES == 8
+    return _mm512_reduce_max_pd(v);
+#else
+    double best = LANE(v, 0);
+    for (int i = 1; i < LANES; i++) best = LANE(v, i) > best ? LANE(v, i) : best;
+    return best;
+#endif
+}
+
+/* The lane sums of four vectors, which share their shuffles. */
+INLINE void lane_sums(vec a, vec b, vec c, vec d, double *out) {
+#if LANES == 8
+    vec ab = _mm512_unpacklo_pd(a, b) + _mm512_unpackhi_pd(a, b), cd = _mm512_unpacklo_pd(c, d) + _mm512_unpackhi_pd(c, d);
+    vec halves = _mm512_shuffle_f64x2(ab, cd, 0x88) + _mm512_shuffle_f64x2(ab, cd, 0xdd);
+    vec sums = _mm512_shuffle_f64x2(halves, halves, 0x08) + _mm512_shuffle_f64x2(halves, halves, 0x0d);
+    _mm256_storeu_pd(out, _mm512_castpd512_pd256(sums));
+#elif LANES == 4
+    vec ab = _mm256_hadd_pd(a, b), cd = _mm256_hadd_pd(c, d);
+    _mm256_storeu_pd(out, _mm256_permute2f128_pd(ab, cd, 0x20) + _mm256_permute2f128_pd(ab, cd, 0x31));
+#else
+    out[0] = lane_sum(a), out[1] = lane_sum(b), out[2] = lane_sum(c), out[3] = lane_sum(d);
+#endif
+}
+
+/* Adding ROUNDER leaves the nearest integer in a double's low bits. */
+#define ROUNDER 6755399441055744.0
+
+/* 2^k, from k + ROUNDER */
+INLINE vec power_of_two(vec shifted) { return from_bits((to_bits(shifted) + 1023) << 52); }
+
+/* floor(log2 v) + ROUNDER, for a positive normal v */
+INLINE vec exponent_of(vec v) { return from_bits(to_bits(splat(ROUNDER)) + (to_bits(v) >> 52) - 1023); }
+
+#endif

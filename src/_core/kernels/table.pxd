@@ -1,0 +1,79 @@
+# The types that vector loops work on, and the table through which the rest of the core calls them.
+# An output may be the same array as an input, unless a comment says otherwise.
+
+ctypedef Py_ssize_t intp
+
+ctypedef fused real:
+    float
+    double
+
+# A parameter that is one number, or one number per entry.
+cdef struct Entries:
+    const double* data  # NULL for a scalar
+    double value
+
+# sum_i l1_i |x_i| + l2_i x_i^2 / 2 + linear_i x_i, on lower <= x <= upper
+cdef struct Terms:
+    Entries l1, l2, linear, lower, upper
+
+# The rows of a C-ordered matrix, or the columns of a Fortran-ordered one.
+cdef struct Lines:
+    const void* data
+    intp stride  # entries from one line to the next
+    intp length
+    bint single  # float, not double
+
+cdef struct Loops:
+    # vectors.pxi
+    double (*dot)(const double* x, const double* y, intp n) noexcept nogil
+    double (*sum)(const double* x, intp n) noexcept nogil
+    double (*sum_abs)(const double* x, intp n) noexcept nogil
+    double (*max_abs)(const double* x, intp n) noexcept nogil
+    double (*norm)(const void* x, intp n, bint single) noexcept nogil
+    double (*difference_dot)(const double* a, const double* b, const double* c, const double* d, intp n) noexcept nogil
+    void (*mix)(double a, const double* x, double b, const double* y, double* out, intp n) noexcept nogil
+    void (*extrapolate)(const double* x, const double* before, double beta, double* out, intp n) noexcept nogil
+    void (*multiply)(const double* x, const double* y, double* out, intp n) noexcept nogil
+    void (*affine)(double a, const void* x, bint single, double b, void* out, bint single_out, intp n) noexcept nogil
+
+    # elastic.pxi
+    void (*shrink)(const Terms* terms, intp first, double step, const void* x, void* out, intp n,
+                   bint single) noexcept nogil
+    double (*elastic_value)(const Terms* terms, intp first, const double* x, intp n, double eps) noexcept nogil
+    double (*elastic_conjugate)(const Terms* terms, intp first, const double* v, intp n, double eps) noexcept nogil
+    double (*elastic_gauge)(const Terms* terms, intp first, const double* v, intp n) noexcept nogil
+    void (*elastic_nearest)(const Terms* terms, intp first, const double* x, const double* toward, double* out, intp n,
+                            double eps) noexcept nogil
+
+    # simplex.pxi
+    bint (*simplex)(const void* x, void* out, intp n, bint single, double radius, bint ball,
+                    double* scratch) noexcept nogil
+
+    # logistic.pxi
+    double (*logistic)(const double* z, const double* labels, const double* weights, double* slopes, double* bends,
+                       intp n) noexcept nogil
+    double (*logistic_conjugate)(const double* u, const double* labels, const double* weights, intp n) noexcept nogil
+
+    # lines.pxi
+    void (*dots)(const Lines* lines, const intp* which, intp count, const double* x, double* out) noexcept nogil
+    void (*combine)(const Lines* lines, const intp* which, intp count, const double* weights,
+                    double* total) noexcept nogil
+    void (*sweep)(const Lines* lines, intp count, const double* x, double* out, const double* weights,
+                  double* total) noexcept nogil
+    void (*squares)(const Lines* lines, intp count, bint per_line, double* out) noexcept nogil
+    void (*cross)(const Lines* left, const intp* rows, intp row_count, const Lines* right, const intp* columns,
+                  intp column_count, intp diagonal, double* out, intp stride) noexcept nogil
+
+
+cdef inline double entry(const Entries* entries, intp i) noexcept nogil:
+    return entries.data[i] if entries.data else entries.value
+
+
+cdef inline bint equals(const Entries* entries, double value) noexcept nogil:
+    return not entries.data and entries.value == value
+
+
+cdef inline Lines lines_from(const Lines* lines, intp first) noexcept nogil:
+    cdef Lines rest = lines[0]
+    rest.data = <const char*>lines.data + first * lines.stride * (4 if lines.single else 8)
+    return rest

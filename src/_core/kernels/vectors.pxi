@@ -1,0 +1,121 @@
+# Sums and entrywise arithmetic. No sum depends on where an array lies in memory, so equal input gives equal bits.
+
+cdef enum Summand:
+    PRODUCT
+    PLAIN
+    MAGNITUDE
+    SCALED_SQUARE
+
+
+cdef inline vec summand(Summand kind, const real* x, const double* y, double scale, intp i, intp count) noexcept nogil:
+    cdef vec v = load(x + i, count)
+    if kind == PRODUCT:
+        return v * load64(y + i, count)
+    if kind == SCALED_SQUARE:
+        return (scale * v) * (scale * v)
+    return vabs(v) if kind == MAGNITUDE else v
+
+
+cdef inline double add_up(Summand kind, const real* x, const double* y, double scale, intp n) noexcept nogil:
+    cdef vec a = splat(0), b = a, c = a, d = a
+    cdef intp i = 0
+    while i + 4 * LANES <= n:
+        a += summand(kind, x, y, scale, i, LANES)
+        b += summand(kind, x, y, scale, i + LANES, LANES)
+        c += summand(kind, x, y, scale, i + 2 * LANES, LANES)
+        d += summand(kind, x, y, scale, i + 3 * LANES, LANES)
+        i += 4 * LANES
+    while i < n:
+        a += summand(kind, x, y, scale, i, n - i)
+        i += LANES
+    return lane_sum((a + b) + (c + d))
+
+
+cdef double dot(const double* x, const double* y, intp n) noexcept nogil:
+    return add_up(PRODUCT, x, y, 1, n)
+
+
+cdef double total(const double* x, intp n) noexcept nogil:
+    return add_up(PLAIN, x, NULL, 1, n)
+
+
+cdef double sum_abs(const double* x, intp n) noexcept nogil:
+    return add_up(MAGNITUDE, x, NULL, 1, n)
+
+
+cdef double max_abs(const double* x, intp n) noexcept nogil:
+    """NaN if any entry is."""
+    cdef vec v, top = splat(0), poison = top
+    cdef intp i = 0
+    while i < n:
+        v = vabs(load64(x + i, n - i))
+        top = vmax(v, top)
+        poison += v
+        i += LANES
+    return lane_max(top) if lane_sum(poison) >= 0 else NAN
+
+
+cdef double safe_norm(const real* x, intp n) noexcept nogil:
+    cdef double squares = add_up(SCALED_SQUARE, x, NULL, 1, n), scale
+    if 1e-290 < squares < INFINITY:
+        return sqrt(squares)
+    scale = 2.0 ** (-600 if squares > 1 else 600)
+    return sqrt(add_up(SCALED_SQUARE, x, NULL, scale, n)) / scale
+
+
+cdef double norm(const void* x, intp n, bint single) noexcept nogil:
+    """The Euclidean norm, whose squares neither overflow nor underflow."""
+    return safe_norm(<const float*>x, n) if single else safe_norm(<const double*>x, n)
+
+
+cdef double difference_dot(const double* a, const double* b, const double* c, const double* d, intp n) noexcept nogil:
+    """(a - b) . (c - d)"""
+    cdef vec s = splat(0)
+    cdef intp i = 0
+    while i < n:
+        s += (load64(a + i, n - i) - load64(b + i, n - i)) * (load64(c + i, n - i) - load64(d + i, n - i))
+        i += LANES
+    return lane_sum(s)
+
+
+cdef void mix(double a, const double* x, double b, const double* y, double* out, intp n) noexcept nogil:
+    """out = a x + b y"""
+    cdef intp i = 0
+    while i < n:
+        store64(out + i, n - i, a * load64(x + i, n - i) + b * load64(y + i, n - i))
+        i += LANES
+
+
+cdef void extrapolate(const double* x, const double* before, double beta, double* out, intp n) noexcept nogil:
+    """out = x + beta (x - before)"""
+    cdef vec v
+    cdef intp i = 0
+    while i < n:
+        v = load64(x + i, n - i)
+        store64(out + i, n - i, v + beta * (v - load64(before + i, n - i)))
+        i += LANES
+
+
+cdef void multiply(const double* x, const double* y, double* out, intp n) noexcept nogil:
+    cdef intp i = 0
+    while i < n:
+        store64(out + i, n - i, load64(x + i, n - i) * load64(y + i, n - i))
+        i += LANES
+
+
+cdef void affine(double a, const void* x, bint single, double b, void* out, bint single_out, intp n) noexcept nogil:
+    """out = a x + b, from either precision to either."""
+    cdef vec v
+    cdef intp i = 0
+    while i < n:
+        v = a * (load32(<const float*>x + i, n - i) if single else load64(<const double*>x + i, n - i)) + b
+        if single_out:
+            store32(<float*>out + i, n - i, v)
+        else:
+            store64(<double*>out + i, n - i, v)
+        i += LANES
+
+
+loops.dot, loops.sum, loops.sum_abs, loops.max_abs, loops.norm = dot, total, sum_abs, max_abs, norm
+loops.difference_dot, loops.mix, loops.extrapolate = difference_dot, mix, extrapolate
+loops.multiply, loops.affine = multiply, affine

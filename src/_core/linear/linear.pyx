@@ -1,0 +1,36 @@
+"""Dense, sparse and matrix-free operators behind one interface."""
+
+import numpy as np
+
+from fastprox._core.convert import check_axes, is_sparse, to_compressed
+from fastprox._core.spectrum import DENSE_LIMIT, least_eigenvalue
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport isfinite, sqrt
+from libc.string cimport memset
+
+from fastprox._core.inputs cimport (
+    DOUBLE, SINGLE, is_single, new_array, precision_of, read_only, real_array, shape_of,
+)
+from fastprox._core.kernels cimport clear, copy, simd
+from fastprox._core.table cimport lines_from, real
+from fastprox._core.workspace cimport new_workspace
+
+cnp.import_array()
+
+include "operator.pxi"
+include "stored.pxi"
+include "dense.pxi"
+include "sparse.pxi"
+include "matrix_free.pxi"
+
+
+cdef Operator as_operator(object A, str name):
+    """Check the user's matrix or operator, which is read in place where its layout allows."""
+    if not cnp.PyArray_Check(A):
+        if is_sparse(A):
+            return sparse_operator(A, name)
+        if hasattr(A, "matvec"):
+            return matrix_free_operator(A, name)
+    return dense_operator(A, name)

@@ -1,0 +1,131 @@
+cimport cython
+
+from fastprox._core.functions cimport Function
+from fastprox._core.linear cimport Operator
+from fastprox._core.table cimport intp
+from fastprox._core.workspace cimport Workspace
+
+
+# The values of fastprox.Status, and RUNNING.
+cdef enum:
+    CONVERGED = 0
+    MAX_ITER = 1
+    MAX_TIME = 2
+    STOPPED = 3
+    STALLED = 4
+    DIVERGED = 5
+    INFEASIBLE = 6
+    UNBOUNDED = 7
+    RUNNING = 100
+
+
+@cython.final
+cdef class Settings:
+    cdef object x0        # None, or what the user gave; the x of an earlier Result
+    cdef object earlier   # that Result, or None
+    cdef double tol       # NaN for the default
+    cdef intp max_iter    # -1 for the default
+    cdef double max_time
+    cdef object callback
+    cdef bint history, progress
+
+
+cdef class Method:
+    # Set by `prepare`, or by the subclass before the run.
+    cdef str name
+    cdef Workspace work
+    cdef intp n
+    cdef double* x          # the current point; a method may swap buffers
+    cdef double* best
+    cdef double tol
+    cdef intp max_iter
+    cdef double cost        # about the flops in an iteration
+    cdef intp stride        # iterations between certificates
+    cdef intp patience      # iterations without progress before a run has stalled
+    cdef bint has_value     # fun is not NaN by design
+    cdef bint returns_best  # even with tol=0
+    cdef double constant    # left out of fun until it is reported, so that it costs no digits
+
+    # Set by the driver.
+    cdef intp nit           # iterations done
+    cdef int status
+    cdef bint needs_fun     # `advance` must set fun
+    cdef bint thorough      # `certify` should fill in everything, for the history
+
+    # Set by the method. NaN where there is none.
+    cdef double fun, step
+    cdef bint by_gap        # the criterion
+    cdef double gap, magnitude, baseline  # the gap; S at x; S at the default start
+    cdef double residual, violation       # both relative
+
+    cdef int prepare(self, str name, Settings settings, tuple functions, tuple shape, int precision) except -1
+    cdef void set_limits(self, Settings settings, double default_tol, intp default_max_iter) noexcept
+    cdef int start(self) except -1 nogil
+    cdef int advance(self) except -1 nogil
+    cdef int certify(self) except -1 nogil
+    cdef int conclude(self) except -1 nogil
+    cdef double merit(self) noexcept nogil
+    cdef int keep(self) except -1 nogil
+    cdef int restore(self) except -1 nogil
+    cdef dict extras(self)
+    cdef str advice(self)
+
+
+@cython.final
+cdef class Observer:
+    cdef object callback, bar
+    cdef bint records
+    cdef double* rows
+    cdef intp count, capacity
+    cdef double last_shown
+
+    cdef int record(self, Method method) except -1 nogil
+    cdef bint notify(self, Method method) except -1 nogil
+    cdef object history(self)
+
+
+@cython.final
+cdef class Schedule:
+    cdef object rule
+    cdef bint allows_zero
+    cdef double constant
+    cdef intp first, count, last
+    cdef double values[512]
+
+    cdef double at(self, intp k) except -1 nogil
+    cdef int refill(self, intp k) except -1
+
+
+@cython.final
+cdef class Objective:
+    cdef Function outer, g
+    cdef Operator A
+    cdef Workspace work
+    cdef intp m, n
+    cdef double constant
+    cdef bint has_gap
+    cdef bint tries_unscaled  # g's conjugate is finite everywhere
+    cdef double modulus       # of outer, where the gap needs it
+    cdef double bound         # the best lower bound on the optimum so far
+    cdef double baseline      # S at the default start
+    cdef double reference, scaled_reference  # the gradient's size there; negative until it is needed
+    cdef const double* column_squares  # of A, or NULL
+
+    cdef int calibrate(self, const double* x0) except -1 nogil
+    cdef int set_reference(self, const double* gradient) except -1 nogil
+    cdef int find_reference(self, const double* x) except -1 nogil
+    cdef double probe(self, const double* x, double* gradient) except? -1 nogil
+    cdef int tighten(self, const double* z, double value, const double* slopes, const double* gradient) except -1 nogil
+    cdef int set_gap(self, Method method, const double* z) except -1 nogil
+    cdef double residual(self, const double* x, const double* gradient, double step) except? -1 nogil
+    cdef double intercept(self, const double* x, const double* z) except? -1 nogil
+
+
+cdef int drive(Method method, Observer observer) except -1 nogil
+cdef object run(Method method, Settings settings)
+cdef double shortfall(Method method) noexcept nogil
+cdef str explain(Method method)
+cdef void round_point(double* x, intp n, Workspace work) noexcept nogil
+cdef Schedule new_schedule(object step, intp last, bint allows_zero)
+cdef Objective new_objective(Function f, Function g, intp n, Workspace work)
+cdef tuple without_constant(Function f)

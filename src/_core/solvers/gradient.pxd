@@ -1,0 +1,45 @@
+from fastprox._core.driver cimport Method, Objective, Schedule, Settings
+from fastprox._core.functions cimport Function
+
+
+cdef enum StepRule:
+    GIVEN
+    BACKTRACKING
+    ADAPTIVE
+
+# A point that gradients are taken at: its image z, and the value, slopes and gradient of outer(A x) there.
+cdef struct Anchor:
+    double* z
+    double* slopes
+    double* gradient
+    double value
+
+
+cdef class ProximalGradient(Method):
+    cdef Objective objective
+    cdef StepRule rule
+    cdef Schedule schedule
+    cdef bint accelerates, restarts
+    cdef double first_step   # to try, or NaN
+    cdef double* y           # where the gradient is taken
+    cdef double* z           # A x
+    cdef double* x_next
+    cdef double* z_next
+    cdef Anchor here, ahead  # at y, and at the next y
+    cdef bint has_gradient   # here.gradient is up to date
+    cdef double momentum, momentum_next, beta
+    cdef double step_next, step_before
+    cdef double curvature    # of the last move, times its step
+    cdef bint seen_curvature
+    cdef double smooth_value  # outer(z_next), or NaN if it is not needed
+    cdef double intercept
+
+    cdef int configure(self, Objective objective, object step, StepRule rule, bint accelerate, bint restart) except -1
+    cdef int anchor_at_x(self) except -1 nogil
+    cdef int propose(self) except -1 nogil
+    cdef void choose_momentum(self) noexcept nogil
+    cdef bint decreased_enough(self) except -1 nogil
+    cdef void adapt_step(self) noexcept nogil
+
+
+cdef ProximalGradient new_proximal_gradient(Function f, Function g, Settings settings)

@@ -1,0 +1,265 @@
+"""Proximal gradient: x_next = prox(y - step * grad f(y)), then y = x_next + beta * (x_next - x).
+
+Beck and Teboulle 2009 (momentum); O'Donoghue and Candes 2015 (restart); Scheinberg, Goldfarb and Bai 2014 (momentum
+under a growing step); Latafat, Themelis, Stella and Patrinos 2023 (the adaptive step).
+
+With f(x) = outer(A x), A y is extrapolated like y, so an iteration is two products, fused into one reading of A.
+"""
+
+from fastprox._core.errors import UnsupportedError
+from fastprox._core.functions import Custom
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
+
+from fastprox._core.driver cimport DIVERGED, RUNNING, STALLED, new_objective, new_schedule, round_point, run
+from fastprox._core.functions cimport as_function
+from fastprox._core.inputs cimport NO_ARRAYS
+from fastprox._core.kernels cimport copy, norm, simd, squared_distance
+from fastprox._core.table cimport intp
+from fastprox._core.workspace cimport fail
+
+
+cdef class ProximalGradient(Method):
+    cdef int configure(self, Objective objective, object step, StepRule rule, bint accelerate, bint restart) except -1:
+        self.objective, self.rule, self.accelerates, self.restarts = objective, rule, accelerate, restart
+        self.schedule = new_schedule(step, self.max_iter, False) if rule == GIVEN else None
+        self.by_gap, self.constant = objective.has_gap, objective.constant
+        self.cost, self.stride = 2 * objective.A.cost + 10 * (objective.m + self.n), 4 if self.by_gap else 10
+        self.y, self.x_next = self.work.doubles(self.n), self.work.doubles(self.n)
+        self.z, self.z_next = self.work.doubles(objective.m), self.work.doubles(objective.m)
+        self.here = Anchor(self.work.doubles(objective.m), self.work.doubles(objective.m), self.work.doubles(self.n), 0)
+        self.ahead = Anchor(self.work.doubles(objective.m), self.work.doubles(objective.m), self.work.doubles(self.n), 0)
+        return 0
+
+    cdef int anchor_at_x(self) except -1 nogil:
+        """Drop the momentum, so that y = x."""
+        copy(self.x, self.y, self.n)
+        copy(self.z, self.here.z, self.objective.m)
+        self.here.value = self.objective.outer.gradient_at(self.z, self.here.slopes, self.objective.m, self.work)
+        self.objective.A.adjoint(self.here.slopes, self.here.gradient, self.work)
+        self.has_gradient, self.momentum = True, 1
+        return 0
+
+    cdef int start(self) except -1 nogil:
+        self.objective.calibrate(self.x)
+        self.objective.A.forward(self.x, self.z, self.work)
+        self.anchor_at_x()
+        cdef double slope = norm(self.here.gradient, self.n), length = norm(self.x, self.n)
+        if not isfinite(slope) or (self.objective.outer.traits.has_value and not isfinite(self.here.value)):
+            fail("f or its gradient is not finite at the start; pass an x0 inside its domain, or rescale the data")
+        if length == 0:
+            self.objective.set_reference(self.here.gradient)
+        self.fun = self.here.value + self.objective.g.value_at(self.x, self.n, self.work)
+
+        # A first guess in the problem's own units; the rule corrects it within a few iterations.
+        self.step = self.first_step
+        if self.rule == GIVEN:
+            self.step = self.schedule.at(1)
+        if not 0 < self.step < INFINITY:
+            self.step = fabs(self.here.value) / slope / slope
+        if not 0 < self.step < INFINITY:
+            self.step = length / slope if 0 < length / slope < INFINITY else 1
+        self.step_next = self.step_before = self.step
+        self.curvature, self.seen_curvature = 1, False
+        return RUNNING
+
+    cdef int advance(self) except -1 nogil:
+        cdef bint searching = self.rule == BACKTRACKING or (self.rule == ADAPTIVE and not self.seen_curvature)
+        self.step_before = self.step
+        self.step = self.schedule.at(self.nit + 1) if self.rule == GIVEN else self.step_next
+        for _ in range(200):
+            self.propose()
+            if not searching or self.decreased_enough():
+                break
+            self.work.poll(self.cost)
+        else:
+            return STALLED if isfinite(self.curvature) else DIVERGED
+        if self.rule == ADAPTIVE:
+            self.adapt_step()
+
+        if self.needs_fun:
+            if not searching:
+                self.smooth_value = (self.objective.outer.value_at(self.z_next, self.objective.m, self.work) if self.beta
+                                     else self.ahead.value)
+            self.fun = self.smooth_value + self.objective.g.value_at(self.x_next, self.n, self.work)
+        simd.extrapolate(self.x_next, self.x, self.beta, self.y, self.n)
+        self.x, self.x_next, self.z, self.z_next = self.x_next, self.x, self.z_next, self.z
+        self.here, self.ahead, self.momentum = self.ahead, self.here, self.momentum_next
+        if self.objective.outer.traits.has_value and isfinite(self.here.value):
+            return RUNNING
+        if self.beta and not isfinite(self.here.value if self.objective.outer.traits.has_value
+                                      else simd.max_abs(self.here.slopes, self.objective.m)):
+            self.anchor_at_x()  # the momentum carried y out of f's domain
+        if self.objective.outer.traits.has_value and not isfinite(self.here.value):
+            return DIVERGED
+        return RUNNING if isfinite(simd.max_abs(self.x, self.n)) else DIVERGED
+
+    cdef int propose(self) except -1 nogil:
+        """x_next and z_next, and the anchor ahead, in the order that reads A once."""
+        self.ahead.value = 0
+        if self.objective.A.by_columns and self.rule != ADAPTIVE:
+            if self.has_gradient:
+                descend(<void*>self, 0, self.n)
+                self.objective.A.forward(self.x_next, self.z_next, self.work)
+            else:
+                self.objective.A.there_and_back(True, self.here.slopes, self.here.gradient, descend, <void*>self,
+                                                self.objective.g.traits.is_entrywise, self.x_next, self.z_next, self.work)
+            self.choose_momentum()
+            self.has_gradient = False
+            return differentiate(<void*>self, 0, self.objective.m)
+        descend(<void*>self, 0, self.n)
+        self.choose_momentum()
+        return self.objective.A.there_and_back(False, self.x_next, self.z_next, differentiate, <void*>self,
+                                               self.objective.outer.traits.is_entrywise, self.ahead.slopes,
+                                               self.ahead.gradient, self.work)
+
+    cdef void choose_momentum(self) noexcept nogil:
+        """Also the next step, since the momentum must allow for its growth."""
+        cdef double growth = 1
+        if self.rule == BACKTRACKING and self.objective.g.traits.has_value:  # else the step may define g: a denoiser
+            growth = 10 if self.curvature < 1e-3 and not self.seen_curvature else 1.1 if self.curvature < 0.7 else 1
+        self.step_next = min(growth * self.step, 1e290)
+        self.beta, self.momentum_next = 0, 1
+        if self.accelerates and not (self.restarts and simd.difference_dot(self.y, self.x_next, self.x_next, self.x,
+                                                                           self.n) > 0):
+            self.momentum_next = (1 + sqrt(1 + 4 * self.momentum**2 / growth)) / 2
+            self.beta = (self.momentum - 1) / self.momentum_next
+
+    cdef bint decreased_enough(self) except -1 nogil:
+        """Whether f(x_next) is under the quadratic model at y; if it is not, shorten the step."""
+        cdef intp m = self.objective.m
+        cdef double eps = self.work.eps if self.objective.outer.traits.calls_python else DBL_EPSILON
+        cdef double move = squared_distance(self.x_next, self.y, self.n), above = NAN
+        cdef size_t mark = self.work.used
+        cdef double* change = self.work.doubles(m)
+        cdef double* slopes = self.work.doubles(m)
+        self.smooth_value = self.objective.outer.value_at(self.z_next, m, self.work) if self.beta else self.ahead.value
+        simd.mix(1, self.z_next, -1, self.here.z, change, m)
+        above = self.smooth_value - self.here.value - simd.dot(self.here.slopes, change, m)
+        if not self.objective.outer.traits.has_value or fabs(above) < sqrt(eps) * fabs(self.here.value):
+            # Values are absent or have cancelled; the change in slope gives the same, to second order.
+            if self.beta:
+                self.objective.outer.gradient_at(self.z_next, slopes, m, self.work)
+            above = 0.5 * simd.difference_dot(slopes if self.beta else self.ahead.slopes, self.here.slopes, self.z_next,
+                                              self.here.z, m)
+        self.work.release(mark)
+
+        if self.objective.A.calls_python:
+            eps = self.work.eps
+        if isfinite(above) and move <= (16 * eps)**2 * simd.dot(self.y, self.y, self.n):  # all that was seen is rounding
+            self.curvature = 1 if self.seen_curvature else 0
+            return True
+        self.curvature = 2 * above * (self.step / move)
+        self.seen_curvature |= self.curvature >= 1e-3
+        if -INFINITY < self.curvature <= (1 if self.objective.g.traits.is_convex else 0.9):
+            return True
+        if self.objective.outer.traits.is_quadratic and isfinite(self.curvature):
+            self.step *= min(0.6, 0.9 / self.curvature)
+        else:
+            self.step *= max(0.1, min(0.6, 0.9 / self.curvature)) if isfinite(self.curvature) else 0.01
+        return False
+
+    cdef void adapt_step(self) noexcept nogil:
+        cdef double move = squared_distance(self.x_next, self.x, self.n), growth = sqrt(1 + self.step / self.step_before)
+        cdef double along = simd.difference_dot(self.ahead.gradient, self.here.gradient, self.x_next, self.x, self.n)
+        cdef double across = squared_distance(self.ahead.gradient, self.here.gradient, self.n)
+        cdef double strain = self.step * (self.step * across - along) / move
+        if not self.seen_curvature:
+            growth = 10
+        elif not move > 0:
+            growth = 1
+        elif strain > 0:
+            growth = min(growth, 0.5 / sqrt(strain))
+        self.step_next = min(growth * self.step, 1e290)
+
+    cdef int certify(self) except -1 nogil:
+        """The last gradient taken gives a bound for free, but a residual needs the one at x."""
+        cdef Anchor* last = &self.here if self.has_gradient else &self.ahead
+        if self.by_gap:
+            self.objective.tighten(last.z, last.value, last.slopes, last.gradient)
+            self.objective.set_gap(self, self.z)
+        if self.by_gap and not self.thorough:
+            return 0
+        if self.has_gradient and (self.nit == 0 or not self.beta):
+            self.residual = self.objective.residual(self.x, self.here.gradient, self.step)
+            return 0
+        return examine(self)
+
+    cdef int conclude(self) except -1 nogil:
+        if self.work.single or self.status != RUNNING:  # else z is the product with this very x
+            round_point(self.x, self.n, self.work)
+            self.objective.A.forward(self.x, self.z, self.work)
+        examine(self)
+        self.intercept = self.objective.intercept(self.x, self.z)
+        return 0
+
+    cdef dict extras(self):
+        return {"_step": self.step} if isnan(self.intercept) else {"_step": self.step, "intercept": self.intercept}
+
+
+cdef int descend(void* context, intp first, intp count) except -1 nogil:
+    """x_next = prox(y - step * gradient), on a slice."""
+    return descend_slice(<ProximalGradient>context, first, count)
+
+
+cdef inline int descend_slice(ProximalGradient self, intp first, intp count) except -1 nogil:
+    cdef double* x = self.x_next + first
+    simd.mix(1, self.y + first, -self.step, self.here.gradient + first, x, count)
+    self.work.first = first
+    self.objective.g.prox_at(x, self.step, x, count, self.work)
+    self.work.first = 0
+    return 0
+
+
+cdef int differentiate(void* context, intp first, intp count) except -1 nogil:
+    """Extrapolate z, and take outer's slopes there, on a slice."""
+    return differentiate_slice(<ProximalGradient>context, first, count)
+
+
+cdef inline int differentiate_slice(ProximalGradient self, intp first, intp count) except -1 nogil:
+    simd.extrapolate(self.z_next + first, self.z + first, self.beta, self.ahead.z + first, count)
+    self.work.first = first
+    self.ahead.value += self.objective.outer.gradient_at(self.ahead.z + first, self.ahead.slopes + first, count, self.work)
+    self.work.first = 0
+    return 0
+
+
+cdef int examine(ProximalGradient self) except -1 nogil:
+    """fun and both certificates, from the gradient at x itself."""
+    cdef size_t mark = self.work.used
+    cdef double* slopes = self.work.doubles(self.objective.m)
+    cdef double* gradient = self.work.doubles(self.n)
+    cdef double value = self.objective.outer.gradient_at(self.z, slopes, self.objective.m, self.work)
+    self.objective.A.adjoint(slopes, gradient, self.work)
+    self.fun = value + self.objective.g.value_at(self.x, self.n, self.work)
+    if self.by_gap:
+        self.objective.tighten(self.z, value, slopes, gradient)
+        self.objective.set_gap(self, self.z)
+    self.residual = self.objective.residual(self.x, gradient, self.step)
+    self.work.release(mark)
+    return 0
+
+
+cdef ProximalGradient new_proximal_gradient(Function f, Function g, Settings settings):
+    """Prepared, but not yet configured."""
+    if not f.traits.is_smooth:
+        raise UnsupportedError(f"proximal_gradient needs a smooth f, but {f!r} has no gradient; "
+                               "use minimize, subgradient_method or smoothed_gradient")
+    if not g.traits.has_prox:
+        raise UnsupportedError(f"proximal_gradient needs a g with a prox, but {g!r} has none; "
+                               "move its smooth terms to f, or use minimize, which splits it")
+    cdef ProximalGradient method = ProximalGradient.__new__(ProximalGradient)
+    method.prepare("proximal_gradient", settings, (f, g), None, NO_ARRAYS)
+    method.first_step = NAN if settings.earlier is None else getattr(settings.earlier, "_step", NAN)
+    if isnan(method.first_step) and isinstance(f, Custom) and f.lipschitz:  # given, so it costs nothing
+        method.first_step = 1 / <double>f.lipschitz
+    return method
+
+
+def solve(f, g, step, str rule, bint accelerate, bint restart, Settings settings not None):
+    """rule is "given", "backtracking" or "adaptive"."""
+    cdef ProximalGradient method = new_proximal_gradient(as_function(f, "f"), as_function(g, "g"), settings)
+    cdef StepRule code = GIVEN if rule == "given" else BACKTRACKING if rule == "backtracking" else ADAPTIVE
+    method.configure(new_objective(f, g, method.n, method.work), step, code, accelerate, restart)
+    return run(method, settings)

@@ -1,0 +1,212 @@
+@cython.final
+cdef class Objective:
+    """outer(A x) + g(x), and the two certificates of a point: a duality gap and an optimality residual.
+
+    Any u gives the lower bound -outer*(u) - g*(-A.T u). The u taken is a slope of outer, scaled down if g* needs it.
+    """
+
+    cdef int calibrate(self, const double* x0) except -1 nogil:
+        """Begin a solve. S at the default start may be zero; then the nearest feasible point, or x0, sets the scale."""
+        cdef size_t mark = self.work.used
+        cdef double* x = self.work.zeros(self.n)
+        cdef double* z = self.work.zeros(self.m)
+        cdef int attempt
+        self.bound, self.reference, self.baseline = -INFINITY, -1, 0
+        for attempt in range(3 if self.has_gap else 0):
+            if attempt == 1 and self.g.traits.is_bounded and self.g.traits.has_prox:
+                self.g.prox_at(x, 1, x, self.n, self.work)
+                self.A.forward(x, z, self.work)
+            elif attempt == 2 and self.outer.traits.floor == 0:  # zero is optimal, so nothing else has a scale
+                copy(x0, x, self.n)
+                self.A.forward(x, z, self.work)
+            elif attempt:
+                continue
+            if not self.outer.traits.calls_python:
+                self.baseline = self.outer.magnitude_at(z, self.m, self.work)
+            else:
+                with gil:
+                    self.baseline = magnitude_if_defined(self, z)
+            self.baseline += self.g.magnitude_at(x, self.n, self.work)
+            if self.baseline > 0:
+                break
+        self.work.release(mark)
+        return 0
+
+    cdef int tighten(self, const double* z, double value, const double* slopes, const double* gradient) except -1 nogil:
+        """Raise the bound, given value = outer(z), a subgradient `slopes` there, and gradient = A.T @ slopes."""
+        cdef size_t mark = self.work.used
+        cdef double* u = self.work.doubles(self.m)
+        cdef double* v = self.work.doubles(self.n)
+        cdef double share = 1, first, second, bound
+        scale(-1, gradient, v, self.n)
+        cdef double gauge = self.g.gauge_at(v, self.n, self.work)
+        for _ in range(2 if gauge > 1 else 1):
+            if share < 1 or not gauge > 1 or self.tries_unscaled:
+                scale(share, slopes, u, self.m)
+                scale(-share, gradient, v, self.n)
+                if self.outer.traits.has_conjugate:
+                    first = self.outer.conjugate_at(u, self.m, self.work)
+                else:
+                    first = conjugate_from_tangent(self, z, value, slopes, share)
+                second = self.g.conjugate_at(v, self.n, self.work)
+                bound = -first - second - 2 * DBL_EPSILON * (fabs(first) + fabs(second))
+                if self.bound < bound < INFINITY:
+                    self.bound = bound
+            share = (1 - DBL_EPSILON) / gauge
+        self.work.release(mark)
+        return 0
+
+    cdef int set_gap(self, Method method, const double* z) except -1 nogil:
+        """For the method's x, whose image is z and whose fun is set."""
+        method.baseline = self.baseline
+        method.magnitude = (self.outer.magnitude_at(z, self.m, self.work)
+                            + self.g.magnitude_at(method.x, self.n, self.work))
+        method.gap = method.fun - max(self.bound, self.outer.traits.floor + self.g.traits.floor)
+        method.gap = INFINITY if isnan(method.gap) else max(method.gap, 0) + 2 * DBL_EPSILON * method.magnitude
+        return 0
+
+    cdef int set_reference(self, const double* gradient) except -1 nogil:
+        """Take the gradient at the default start as the residual's scale, unless it is zero or not finite."""
+        cdef double size = simd.max_abs(gradient, self.n)
+        cdef intp j
+        if not 0 < size < INFINITY:
+            return 0
+        self.reference, self.scaled_reference = size, 0
+        for j in range(self.n if self.column_squares else 0):
+            if gradient[j] ** 2 > self.scaled_reference ** 2 * self.column_squares[j] > 0 or not self.scaled_reference:
+                self.scaled_reference = fabs(gradient[j]) / sqrt(self.column_squares[j]) if self.column_squares[j] else 0
+        return 1
+
+    cdef double probe(self, const double* x, double* gradient) except? -1 nogil:
+        """The value and gradient of outer(A x)."""
+        cdef size_t mark = self.work.used
+        cdef double* z = self.work.doubles(self.m)
+        cdef double* slopes = self.work.doubles(self.m)
+        self.A.forward(x, z, self.work)
+        cdef double value = self.outer.subgradient_at(z, NULL, slopes, self.m, self.work)
+        self.A.adjoint(slopes, gradient, self.work)
+        self.work.release(mark)
+        return value
+
+    cdef int find_reference(self, const double* x) except -1 nogil:
+        """From the default start; or, failing that, from x, the first point to be certified."""
+        cdef size_t mark = self.work.used
+        cdef double* origin = self.work.zeros(self.n)
+        cdef double* gradient = self.work.zeros(self.n)
+        self.reference = self.scaled_reference = 0
+        if self.outer.traits.calls_python:
+            with gil:
+                probe_if_defined(self, origin, gradient)
+        else:
+            self.probe(origin, gradient)
+        if not self.set_reference(gradient):
+            self.probe(x, gradient)
+            self.set_reference(gradient)
+        self.work.release(mark)
+        return 0
+
+    cdef double residual(self, const double* x, const double* gradient, double step) except? -1 nogil:
+        """The size of gradient + (a subgradient of g), relative to either term or to the reference."""
+        if self.reference < 0:
+            self.find_reference(x)
+        cdef size_t mark = self.work.used
+        cdef double* pull = self.work.doubles(self.n)
+        cdef double* error = self.work.doubles(self.n)
+        cdef double size = max(self.reference, simd.max_abs(gradient, self.n)), length = simd.max_abs(x, self.n)
+        cdef double rounding = 0, worst = 0
+        cdef bint exact = self.g.traits.is_entrywise and self.g.traits.has_nearest and self.g.traits.is_convex
+        cdef intp j
+        if exact:
+            scale(-1, gradient, error, self.n)
+            if self.g.subgradient_at(x, error, pull, self.n, self.work) == INFINITY:
+                worst = INFINITY
+        else:  # by a prox step, which must not be so long that dividing by it hides how far x moves
+            if self.g.traits.has_value and 0 < length < step * size:
+                step = length / size
+            simd.mix(1, x, -step, gradient, error, self.n)
+            self.g.prox_at(error, step, pull, self.n, self.work)
+            simd.mix(1, error, -1, pull, pull, self.n)
+            scale(1 / step, pull, pull, self.n)
+            rounding = DBL_EPSILON * length / step
+        simd.mix(1, gradient, 1, pull, error, self.n)
+        cdef double total = simd.max_abs(error, self.n) + rounding
+        if self.reference == 0 and isfinite(total):
+            self.reference = total
+        size = max(size, self.reference, simd.max_abs(pull, self.n))
+        if exact and self.scaled_reference > 0:  # so that a column of small entries cannot hide behind large ones
+            for j in range(self.n):
+                if error[j]:
+                    worst = max(worst, fabs(error[j]) / max(self.scaled_reference * sqrt(self.column_squares[j]),
+                                                            fabs(gradient[j]), fabs(pull[j])))
+        self.work.release(mark)
+        return INFINITY if not isfinite(total) else max(total / size if total else 0, worst)
+
+    cdef double intercept(self, const double* x, const double* z) except? -1 nogil:
+        if self.outer.traits.has_intercept:
+            return self.outer.intercept_at(z, self.m, self.work) - self.A.offset(x)
+        return self.g.intercept_at(x, self.n, self.work) if self.g.traits.has_intercept else NAN
+
+
+cdef double conjugate_from_tangent(Objective objective, const double* z, double value, const double* slopes,
+                                   double share) noexcept nogil:
+    """An upper bound on outer*(share * slopes): exact for share = 1, then from outer's floor or its modulus."""
+    cdef double rise = simd.dot(slopes, z, objective.m), rest = 1 - share
+    cdef double rounding = 2 * DBL_EPSILON * (fabs(rise) + fabs(value))
+    if rest == 0:
+        return rise - value + rounding
+    if objective.modulus > 0:
+        return share * rise - value + rest**2 * simd.dot(slopes, slopes, objective.m) / (2 * objective.modulus) + rounding
+    return share * (rise - value) - rest * objective.outer.traits.floor + rounding
+
+
+# A user's callable need not be defined at the default start. If it fails elsewhere, that is reported there.
+
+cdef double magnitude_if_defined(Objective objective, const double* z) except? -1:
+    try:
+        with np.errstate(all="ignore"):
+            return objective.outer.magnitude_at(z, objective.m, objective.work)
+    except (ArithmeticError, ValueError):
+        return 0
+
+
+cdef int probe_if_defined(Objective objective, const double* x, double* gradient) except -1:
+    try:
+        with np.errstate(all="ignore"):
+            objective.probe(x, gradient)
+    except (ArithmeticError, ValueError):
+        clear(gradient, objective.n)
+    return 0
+
+
+cdef tuple without_constant(Function f):
+    """(the rest of f, its constant term), with a sum of one part unwrapped."""
+    if not isinstance(f, Sum):
+        return f, 0.0
+    cdef Sum total = <Sum>f
+    if total.count == 1:
+        return total.parts[0], total.constant
+    return (add_up(total.terms, 0) if total.constant else f), total.constant
+
+
+cdef Objective new_objective(Function f, Function g, intp n, Workspace work):
+    cdef Objective objective = Objective.__new__(Objective)
+    f, f_constant = without_constant(f)
+    g, g_constant = without_constant(g)
+    objective.outer, objective.A = f.split()
+    if objective.A is None:
+        objective.A = identity(n)
+    elif isinstance(objective.A, Stored):
+        objective.column_squares = (<Stored>objective.A).column_squares
+    objective.g, objective.work, objective.m, objective.n = g, work, objective.A.m, n
+    objective.constant = f_constant + g_constant
+
+    cdef Function outer = objective.outer
+    if (outer.traits.is_convex and outer.traits.has_value and g.traits.is_convex and g.traits.has_value
+            and g.traits.has_conjugate and g.traits.is_coercive):
+        objective.tries_unscaled = g.traits.is_bounded or (not g.traits.is_homogeneous and (
+            g.as_elastic() is not None or g.strong_convexity > 0))
+        objective.has_gap = outer.traits.has_conjugate or g.traits.is_bounded or isfinite(outer.traits.floor)
+        if not objective.has_gap and not g.strong_convexity > 0:
+            objective.modulus = outer.strong_convexity
+        objective.has_gap |= objective.modulus > 0 or (not objective.has_gap and g.strong_convexity > 0)
+    return objective

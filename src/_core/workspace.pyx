@@ -1,0 +1,159 @@
+"""What one thread needs for one call: scratch memory, functions' warm starts, and the clock."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.ref cimport Py_INCREF, Py_XDECREF
+from cpython.time cimport monotonic
+from libc.float cimport DBL_EPSILON, FLT_EPSILON
+from libc.math cimport INFINITY
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memset
+
+
+cdef extern from *:
+    const bint FASTPROX_CHECKS  # then every request is its own allocation, which a sanitizer can guard
+
+
+cdef int fail(const char* message) except -1 nogil:
+    with gil:
+        raise ValueError(message.decode())
+
+
+cdef int out_of_memory(double size) except -1 nogil:
+    with gil:
+        raise MemoryError(f"cannot allocate {size / 2**20:,.0f} MiB of workspace")
+
+
+cdef void free_blocks(Block* block) noexcept nogil:
+    cdef Block* below
+    while block:
+        below = block.below
+        free(block)
+        block = below
+
+
+@cython.final
+@cython.no_gc
+@cython.freelist(8)
+cdef class Workspace:
+    """Scratch memory is a stack: note `used`, take what is needed, and `release` the mark.
+
+    Its blocks are kept until the workspace dies, so a loop allocates only on its first turn, and an exception leaks
+    nothing.
+    """
+
+    def __dealloc__(self):
+        cdef Slot* slot
+        free_blocks(self.block)
+        free_blocks(self.spare)
+        while self.slots:
+            slot, self.slots = self.slots, self.slots.next
+            Py_XDECREF(slot.kept)
+            free(slot)
+
+    cdef int set_shape(self, tuple shape) except -1:
+        self.shape, self.view = shape, view_of(shape)
+        return 0
+
+    cdef double* doubles(self, intp count) except NULL nogil:
+        """Uninitialised, and aligned to a cache line."""
+        if not 0 <= count < (<intp>1) << (8 * sizeof(intp) - 5):
+            out_of_memory(8.0 * count)
+        cdef size_t size = max(count * 8, 1) if FASTPROX_CHECKS else (count * 8 + 64) & ~(<size_t>63)
+        cdef size_t capacity = size if FASTPROX_CHECKS else max(size, <size_t>32768)
+        cdef Block* block = self.block
+        cdef Block** link = &self.spare
+        if not block or self.used + size > block.base + block.size:
+            while link[0] and not size <= link[0].size <= 4 * capacity:
+                link = &link[0].below
+            block = link[0]
+            if block:
+                link[0] = block.below
+            else:
+                block = <Block*>malloc(sizeof(Block) + capacity + (0 if FASTPROX_CHECKS else 64))
+                if not block:
+                    out_of_memory(capacity)
+                block.data = <char*>(block + 1) + (0 if FASTPROX_CHECKS else -<size_t>(block + 1) % 64)
+                block.size = capacity
+            block.below, block.base, self.block = self.block, self.used, block
+        cdef char* memory = block.data + (self.used - block.base)
+        self.used += size
+        if FASTPROX_CHECKS:
+            memset(memory, 0xff, size)  # NaN, so that reading it before writing shows
+        return <double*>memory
+
+    cdef double* zeros(self, intp count) except NULL nogil:
+        return <double*>memset(self.doubles(count), 0, count * sizeof(double))
+
+    cdef intp* indices(self, intp count) except NULL nogil:
+        return <intp*>self.doubles(count)
+
+    cdef void release(self, size_t mark) noexcept nogil:
+        cdef Block* block
+        while self.block != NULL and self.block.base >= mark and (mark > 0 or self.block.below != NULL or FASTPROX_CHECKS):
+            block, self.block = self.block, self.block.below
+            if FASTPROX_CHECKS:
+                free(block)
+            else:
+                block.below, self.spare = self.spare, block
+        self.used = mark
+
+    cdef Slot* slot(self, void* owner, intp count) except NULL nogil:
+        """What `owner` carries from one of its calls to the next: count numbers, zero at first, and one object."""
+        cdef Slot* slot = self.slots
+        while slot and (slot.owner != owner or slot.count != count):
+            slot = slot.next
+        if not slot:
+            slot = <Slot*>calloc(count + sizeof(Slot) // 8 + 1, 8)
+            if not slot:
+                out_of_memory(8.0 * count)
+            slot.owner, slot.count, slot.numbers = owner, count, <double*>(slot + 1)
+            slot.next, self.slots = self.slots, slot
+        return slot
+
+    cdef int keep(self, Slot* slot, object value) except -1:
+        Py_INCREF(value)
+        Py_XDECREF(slot.kept)
+        slot.kept = <PyObject*>value
+        return 0
+
+    cdef void forget(self) noexcept nogil:
+        """Zero every slot's numbers, so that the next solve does not depend on this one."""
+        cdef Slot* slot = self.slots
+        while slot:
+            memset(slot.numbers, 0, slot.count * sizeof(double))
+            slot = slot.next
+        self.shortfall = NULL
+
+    cdef int poll(self, double effort) except -1 nogil:
+        """Account for about `effort` flops. Raises on Ctrl-C, and returns 1 once the deadline has passed."""
+        self.effort += effort + 200
+        if self.effort < 2e5:
+            return self.expired
+        self.effort = 0
+        cdef double now = monotonic()
+        self.expired = now > self.deadline
+        if self.cancelled and self.cancelled[0]:
+            with gil:
+                raise KeyboardInterrupt
+        if self.last_signals == 0:
+            self.last_signals = now
+        elif now - self.last_signals > 0.05:
+            self.last_signals = now
+            with gil:
+                PyErr_CheckSignals()
+        return self.expired
+
+
+cdef View view_of(tuple shape):
+    if shape is None:
+        return View(NULL, -1, -1)
+    return View(<PyObject*>shape, shape[0], shape[1]) if len(shape) == 2 else View(<PyObject*>shape, -1, -1)
+
+
+cdef Workspace new_workspace(bint single):
+    cdef Workspace work = Workspace.__new__(Workspace)
+    work.single, work.eps = single, FLT_EPSILON if single else DBL_EPSILON
+    work.view = View(NULL, -1, -1)
+    work.deadline = INFINITY
+    return work

@@ -1,0 +1,57 @@
+"""Proximal operators and first-order convex solvers, with a compiled core and answers that carry a certificate."""
+
+from fastprox import steps
+from fastprox._config import VERSION as _VERSION
+from fastprox._config import show_config
+from fastprox._core.errors import ConvergenceWarning, UnsupportedError
+from fastprox._core.functions import (
+    Box,
+    Custom,
+    ElasticNet,
+    Function,
+    L1Norm,
+    Linear,
+    LinfBall,
+    NonNegative,
+    Point,
+    SquaredNorm,
+    Zero,
+)
+from fastprox._core.losses import LeastSquares, LogisticLoss, Quadratic
+from fastprox._core.points import project_box, project_l1_ball, project_l2_ball, project_simplex, soft_threshold
+from fastprox._core.result import Result, Status
+from fastprox._core.sets import L1Ball, L2Ball, Simplex
+from fastprox._gradient import proximal_gradient
+
+__version__ = _VERSION
+__all__ = [
+    "Box",
+    "ConvergenceWarning",
+    "Custom",
+    "ElasticNet",
+    "Function",
+    "L1Ball",
+    "L1Norm",
+    "L2Ball",
+    "LeastSquares",
+    "Linear",
+    "LinfBall",
+    "LogisticLoss",
+    "NonNegative",
+    "Point",
+    "Quadratic",
+    "Result",
+    "Simplex",
+    "SquaredNorm",
+    "Status",
+    "UnsupportedError",
+    "Zero",
+    "project_box",
+    "project_l1_ball",
+    "project_l2_ball",
+    "project_simplex",
+    "proximal_gradient",
+    "show_config",
+    "soft_threshold",
+    "steps",
+]

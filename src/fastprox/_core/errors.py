@@ -1,0 +1,26 @@
+"""The library's own exception and warning."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class UnsupportedError(TypeError):
+    """A function lacks what was asked of it, or what a solver needs."""
+
+    __module__ = "fastprox"
+
+
+class ConvergenceWarning(UserWarning):
+    """A run ended without reaching its tolerance."""
+
+    __module__ = "fastprox"
+
+
+def warn_unconverged(message: str) -> None:
+    """Warn at the line of the first caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "fastprox":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)
