@@ -15,6 +15,15 @@ modules = [
   'solvers/driver',
   'solvers/gradient',
 ]
+foreach path : [
+  'linear/ldl', 'linear/factor', 'functions/sparsity', 'functions/nonsmooth', 'functions/catalogue',
+  'functions/geometry', 'functions/calculus', 'solvers/working_set', 'solvers/nonsmooth_methods', 'solvers/denoise',
+  'solvers/splitting', 'solvers/qp',
+]
+  if fs.exists(path + '.pyx')
+    modules += path
+  endif
+endforeach
 
 # Cython finds a module's .pxd only in a tree that spells its package, so stage one.
 foreach package : ['fastprox', 'fastprox' / '_core']

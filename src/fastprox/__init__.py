@@ -1,6 +1,8 @@
 """Proximal operators and first-order convex solvers, with a compiled core and answers that carry a certificate."""
 
+# ruff: noqa: F401, F403
 from fastprox import steps
+from fastprox._catalogue import *
 from fastprox._config import VERSION as _VERSION
 from fastprox._config import show_config
 from fastprox._core.errors import ConvergenceWarning, UnsupportedError
@@ -21,37 +23,11 @@ from fastprox._core.losses import LeastSquares, LogisticLoss, Quadratic
 from fastprox._core.points import project_box, project_l1_ball, project_l2_ball, project_simplex, soft_threshold
 from fastprox._core.result import Result, Status
 from fastprox._core.sets import L1Ball, L2Ball, Simplex
+from fastprox._geometry import *
 from fastprox._gradient import proximal_gradient
+from fastprox._nonsmooth import *
+from fastprox._qp import *
+from fastprox._splitting import *
 
 __version__ = _VERSION
-__all__ = [
-    "Box",
-    "ConvergenceWarning",
-    "Custom",
-    "ElasticNet",
-    "Function",
-    "L1Ball",
-    "L1Norm",
-    "L2Ball",
-    "LeastSquares",
-    "Linear",
-    "LinfBall",
-    "LogisticLoss",
-    "NonNegative",
-    "Point",
-    "Quadratic",
-    "Result",
-    "Simplex",
-    "SquaredNorm",
-    "Status",
-    "UnsupportedError",
-    "Zero",
-    "project_box",
-    "project_l1_ball",
-    "project_l2_ball",
-    "project_simplex",
-    "proximal_gradient",
-    "show_config",
-    "soft_threshold",
-    "steps",
-]
+__all__ = [name for name in dir() if not name.startswith("_")]

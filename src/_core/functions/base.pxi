@@ -195,6 +195,64 @@ cdef class Function:
             lacks(self, "closed form for its shortest subgradient", "leave min_norm=False")
         return differentiate(self, x, min_norm)
 
+    # These build on functions that in turn build on this class, so their modules are imported on use.
+
+    def precompose(self, a, b=0.0):
+        """The function ``f(a * x + b)``.
+
+        Parameters
+        ----------
+        a : float, 1-D array, matrix or operator
+            A scalar keeps the prox. A 1-D array is a diagonal. Solvers split a matrix or operator from `f`.
+        b : float or array_like
+
+        Examples
+        --------
+        >>> fp.L1Norm().precompose(2.0, -1.0)([3.0])
+        5.0
+        """
+        from fastprox._core.calculus import precompose
+        return precompose(self, a, b)
+
+    def conjugate(self):
+        """The convex conjugate, ``sup over x of v . x - f(x)``. Its prox comes from the Moreau identity.
+
+        Examples
+        --------
+        >>> fp.L1Norm().conjugate().prox([3.0, -0.5])
+        array([ 1. , -0.5])
+        """
+        from fastprox._core.calculus import conjugate
+        return conjugate(self)
+
+    def envelope(self, mu):
+        """The Moreau envelope, ``min over u of f(u) + ||u - x||**2 / (2 * mu)``, of a convex function with a prox.
+
+        Examples
+        --------
+        >>> fp.L1Norm().envelope(1.0).gradient([3.0, -0.5])
+        array([ 1. , -0.5])
+        """
+        from fastprox._core.nonsmooth import envelope
+        return envelope(self, mu)
+
+    def smooth(self, mu, kind="quadratic"):
+        """Nesterov's smoothing: a smooth function just below `f`, which needs no prox of a composite.
+
+        Parameters
+        ----------
+        mu : float
+            Positive. The gradient's Lipschitz constant grows as ``1 / mu``, and the error as `mu`.
+        kind : {"quadratic", "sqrt", "entropy"}
+
+        Examples
+        --------
+        >>> fp.L1Norm().smooth(3.0, kind="sqrt")([4.0])
+        2.0
+        """
+        from fastprox._core.nonsmooth import smooth
+        return smooth(self, mu, kind)
+
     @property
     def lipschitz(self):
         """A tight upper bound on the gradient's Lipschitz constant, or None; computed on first use."""

@@ -1,5 +1,6 @@
 cdef class NonNegative(Elastic):
-    """The set ``x >= 0``.
+    """NonNegative()\n--\n
+    The set ``x >= 0``.
 
     Examples
     --------
@@ -12,7 +13,8 @@ cdef class NonNegative(Elastic):
 
 
 cdef class Box(Elastic):
-    """The set ``lower <= x <= upper``; each bound is a scalar or has a value per entry, and may be infinite.
+    """Box(lower, upper)\n--\n
+    The set ``lower <= x <= upper``; each bound is a scalar or has a value per entry, and may be infinite.
 
     Examples
     --------
@@ -30,7 +32,8 @@ cdef class Box(Elastic):
 
 
 cdef class LinfBall(Elastic):
-    """The set ``abs(x) <= radius``.
+    """LinfBall(radius=1.0)\n--\n
+    The set ``abs(x) <= radius``.
 
     Examples
     --------
@@ -47,7 +50,8 @@ cdef class LinfBall(Elastic):
 
 
 cdef class Point(Elastic):
-    """The set whose only member is `p`; a scalar stands for every entry.
+    """Point(p)\n--\n
+    The set whose only member is `p`; a scalar stands for every entry.
 
     Examples
     --------

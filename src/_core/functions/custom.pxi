@@ -1,5 +1,7 @@
 cdef class Custom(Function):
-    """A function defined by Python callables. It works in every solver whose needs it meets.
+    """Custom(value=None, *, gradient=None, subgradient=None, prox=None, lipschitz=None, \
+strong_convexity=0.0, is_convex=True)\n--\n
+    A function defined by Python callables. It works in every solver whose needs it meets.
 
     Each callable gets a fresh array in the shape of the point.
 

@@ -45,7 +45,8 @@ cdef class Squares(Pointwise):
 
 
 cdef class LeastSquares(Loss):
-    """``sum(sample_weight * (A @ x - b)**2) / 2``.
+    """LeastSquares(A, b, *, intercept=False, sample_weight=None)\n--\n
+    ``sum(sample_weight * (A @ x - b)**2) / 2``.
 
     Parameters
     ----------

@@ -36,7 +36,8 @@ cdef double positive_margin(double start, double step) noexcept nogil:
 
 
 cdef class LogisticLoss(Loss):
-    """``sum(sample_weight * log(1 + exp(-y * (A @ x))))``.
+    """LogisticLoss(A, y, *, intercept=False, sample_weight=None)\n--\n
+    ``sum(sample_weight * log(1 + exp(-y * (A @ x))))``.
 
     `y` holds any two values, of which the larger counts as +1 and the other as -1. The other arguments are those of
     `LeastSquares`.

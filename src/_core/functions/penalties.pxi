@@ -1,5 +1,6 @@
 cdef class Zero(Elastic):
-    """The function that is 0 everywhere.
+    """Zero()\n--\n
+    The function that is 0 everywhere.
 
     Examples
     --------
@@ -12,7 +13,8 @@ cdef class Zero(Elastic):
 
 
 cdef class Linear(Elastic):
-    """``c . x``; a scalar `c` multiplies every entry.
+    """Linear(c)\n--\n
+    ``c . x``; a scalar `c` multiplies every entry.
 
     Examples
     --------
@@ -29,7 +31,8 @@ cdef class Linear(Elastic):
 
 
 cdef class SquaredNorm(Elastic):
-    """``sum(weight * x**2) / 2``, with one weight or one per entry.
+    """SquaredNorm(weight=1.0)\n--\n
+    ``sum(weight * x**2) / 2``, with one weight or one per entry.
 
     Examples
     --------
@@ -46,7 +49,8 @@ cdef class SquaredNorm(Elastic):
 
 
 cdef class L1Norm(Elastic):
-    """``sum(weight * abs(x))``, with one weight or one per entry. 0 frees an entry, and inf holds it at zero.
+    """L1Norm(weight=1.0)\n--\n
+    ``sum(weight * abs(x))``, with one weight or one per entry. 0 frees an entry, and inf holds it at zero.
 
     Examples
     --------
@@ -63,7 +67,8 @@ cdef class L1Norm(Elastic):
 
 
 cdef class ElasticNet(Elastic):
-    """``sum(l1 * abs(x) + l2 * x**2 / 2)``; each weight is a scalar or has a value per entry.
+    """ElasticNet(l1, l2)\n--\n
+    ``sum(l1 * abs(x) + l2 * x**2 / 2)``; each weight is a scalar or has a value per entry.
 
     Examples
     --------

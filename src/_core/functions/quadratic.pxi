@@ -1,5 +1,6 @@
 cdef class Quadratic(Function):
-    """``x @ P @ x / 2 + q @ x``.
+    """Quadratic(P, q)\n--\n
+    ``x @ P @ x / 2 + q @ x``.
 
     Parameters
     ----------

@@ -39,7 +39,8 @@ cdef int level_projection(const double* x, double radius, bint ball, double* out
 
 
 cdef class Simplex(Set):
-    """The set ``x >= 0`` with ``sum(x) == radius``.
+    """Simplex(radius=1.0)\n--\n
+    The set ``x >= 0`` with ``sum(x) == radius``.
 
     Examples
     --------
@@ -74,7 +75,8 @@ cdef class Simplex(Set):
 
 
 cdef class L1Ball(Set):
-    """The set ``sum(abs(x)) <= radius``.
+    """L1Ball(radius=1.0)\n--\n
+    The set ``sum(abs(x)) <= radius``.
 
     Examples
     --------
@@ -100,7 +102,8 @@ cdef class L1Ball(Set):
 
 
 cdef class L2Ball(Set):
-    """The set ``norm(x) <= radius``.
+    """L2Ball(radius=1.0)\n--\n
+    The set ``norm(x) <= radius``.
 
     Examples
     --------

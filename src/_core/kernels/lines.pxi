@@ -187,7 +187,7 @@ cdef inline void cross_of(const real* data, const Lines* left, const intp* rows,
     cdef const real* a[4]
     cdef const real* b[4]
     cdef vec sums[16]
-    cdef double tile[16]
+    cdef double tile[4]
     cdef double* place
     cdef intp row = 0, column, i, r, c, n = left.length
     while row < row_count:
@@ -205,15 +205,15 @@ cdef inline void cross_of(const real* data, const Lines* left, const intp* rows,
             if i < n:
                 cross_step(a, b, i, n - i, sums)
             for r in range(TILE):
-                lane_sums(sums[4 * r], sums[4 * r + 1], sums[4 * r + 2], sums[4 * r + 3], tile + 4 * r)
-            for r in range(min(<intp>TILE, row_count - row)):
+                lane_sums(sums[4 * r], sums[4 * r + 1], sums[4 * r + 2], sums[4 * r + 3], tile)
                 place = out + (row + r) * stride + column
-                if column + 4 <= column_count:
+                if row + r < row_count and column + 4 <= column_count:
                     for c in range(4):
-                        place[c] += tile[4 * r + c]
-                else:
-                    for c in range(column_count - column):
-                        place[c] += tile[4 * r + c]
+                        place[c] += tile[c]
+                elif row + r < row_count:
+                    for c in range(3):
+                        if column + c < column_count:
+                            place[c] += tile[c]
         row += TILE
 
 

@@ -131,7 +131,7 @@ cdef object project_by_level(object x, object radius, bint signed_entries, objec
     cdef intp n = cnp.PyArray_SIZE(point) if axis is None else point.shape[axis_index(point, axis)]
     cdef double small[256]
     cdef Workspace work = new_workspace(False) if n > 256 else None
-    cdef Ball ball = Ball(number(radius, "radius", NON_NEGATIVE), signed_entries, small)
+    cdef Ball ball = Ball(number(radius, "radius", NON_NEGATIVE), signed_entries, &small[0])
     if work is not None:
         ball.scratch = work.doubles(n)
     return map_whole(simplex_map, &ball, point, axis, out)
