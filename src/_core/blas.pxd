@@ -5,7 +5,8 @@ from fastprox._core.workspace cimport Workspace
 
 
 cdef void matmul(const double* a, intp a_stride, bint transpose_a, const double* b, intp b_stride, bint transpose_b,
-                 double* out, intp stride, intp rows, intp columns, intp inner, double alpha, double beta) noexcept nogil
+                 double* out, intp stride, intp rows, intp columns, intp inner, double alpha,
+                 double beta) noexcept nogil
 cdef bint cholesky(double* matrix, intp n, intp stride) noexcept nogil
 cdef void cholesky_solve(const double* factor, intp n, intp stride, double* x) noexcept nogil
 cdef bint eigh(double* matrix, intp n, double* values, bint with_vectors, Workspace work) except -1 nogil

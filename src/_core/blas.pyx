@@ -7,7 +7,8 @@ from fastprox._core.workspace cimport fail
 
 
 cdef void matmul(const double* a, intp a_stride, bint transpose_a, const double* b, intp b_stride, bint transpose_b,
-                 double* out, intp stride, intp rows, intp columns, intp inner, double alpha, double beta) noexcept nogil:
+                 double* out, intp stride, intp rows, intp columns, intp inner, double alpha,
+                 double beta) noexcept nogil:
     """out = alpha * a @ b + beta * out, with a and b transposed first if asked; out is rows by columns."""
     cdef int m = columns, n = rows, k = inner, lda = max(a_stride, 1), ldb = max(b_stride, 1), ldc = max(stride, 1)
     cdef char first = c'T' if transpose_b else c'N', second = c'T' if transpose_a else c'N'
@@ -38,8 +39,8 @@ cdef bint eigh(double* matrix, intp n, double* values, bint with_vectors, Worksp
     cdef int size = n, leading = max(n, 1), info = 0, integers = 5 * size + 3
     cdef int room = workspace_size(2.0 * n * n + 40.0 * n if with_vectors else 40.0 * n)
     cdef char job = c'V' if with_vectors else c'N'
-    dsyevd(&job, "U", &size, matrix, &leading, values, work.doubles(room), &room, <int*>work.doubles(integers), &integers,
-           &info)
+    dsyevd(&job, "U", &size, matrix, &leading, values, work.doubles(room), &room, <int*>work.doubles(integers),
+           &integers, &info)
     work.release(mark)
     return info == 0
 

@@ -90,7 +90,7 @@ cdef class Workspace:
 
     cdef void release(self, size_t mark) noexcept nogil:
         cdef Block* block
-        while self.block != NULL and self.block.base >= mark and (mark > 0 or self.block.below != NULL or FASTPROX_CHECKS):
+        while self.block and self.block.base >= mark and (mark > 0 or self.block.below != NULL or FASTPROX_CHECKS):
             block, self.block = self.block, self.block.below
             if FASTPROX_CHECKS:
                 free(block)

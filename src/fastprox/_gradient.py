@@ -1,6 +1,7 @@
 """Configuration of the proximal gradient method."""
 
 from collections.abc import Callable
+from typing import Literal
 
 from fastprox import steps
 from fastprox._core import gradient
@@ -67,12 +68,15 @@ def proximal_gradient(
     g = Zero() if g is None else g
     if isinstance(step, steps.Constant):
         step = step.a
+    rule: Literal["given", "backtracking", "adaptive"]
     if step is None or isinstance(step, steps.Backtracking):
         rule = "backtracking"
     elif isinstance(step, steps.Adaptive):
         rule = "adaptive"
     elif type(step).__module__ == steps.__name__ and not callable(step):
-        raise UnsupportedError(f"{step!r} is a rule for subgradient_method; here, use a number or a schedule of k alone")
+        raise UnsupportedError(
+            f"{step!r} is a rule for subgradient_method; here, use a number or a schedule of k alone"
+        )
     else:
         rule = "given"
 

@@ -46,7 +46,7 @@ cdef class LinfBall(Elastic):
 
     def __cinit__(self, radius=1.0):
         self.radius = number(radius, "radius", NON_NEGATIVE)
-        self.define(None, None, None, self.take(-self.radius, "radius", FINITE), self.take(self.radius, "radius", FINITE))
+        self.define(None, None, None, parameter(-self.radius, "", FINITE), parameter(self.radius, "", FINITE))
 
 
 cdef class Point(Elastic):

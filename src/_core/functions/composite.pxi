@@ -86,7 +86,9 @@ cdef class Composite(Function):
 
     cdef double find_modulus(self) except -1:
         cdef double modulus = self.outer.strong_convexity
-        return modulus if self.operator is None or modulus == 0 else modulus * least_curvature(self.operator, NULL, False)
+        if self.operator is None or modulus == 0:
+            return modulus
+        return modulus * least_curvature(self.operator, NULL, False)
 
     cdef int check_shape(self, tuple shape) except -1:
         return self.outer.check_shape(shape) if self.operator is None else Function.check_shape(self, shape)

@@ -19,7 +19,8 @@ cdef class Squares(Pointwise):
     cdef double term_conjugate(self, double u, double target) noexcept nogil:
         return u * (0.5 * u + target)
 
-    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n, Workspace work) except? -1 nogil:
+    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+                            Workspace work) except? -1 nogil:
         cdef const double* target = self.target + work.first
         if bends or (self.weights and not slopes):
             return Pointwise.derivatives(self, z, slopes, bends, n, work)

@@ -3,12 +3,14 @@ cdef class Logistic(Pointwise):
     def __cinit__(self):
         self.traits.is_smooth, self.kind, self.most_bend = True, LABELS, 0.25
 
-    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n, Workspace work) except? -1 nogil:
+    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+                            Workspace work) except? -1 nogil:
         return simd.logistic(z, self.target + work.first, self.weights + work.first if self.weights else NULL, slopes,
                              bends, n)
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
-        return simd.logistic_conjugate(v, self.target + work.first, self.weights + work.first if self.weights else NULL, n)
+        return simd.logistic_conjugate(v, self.target + work.first, self.weights + work.first if self.weights else NULL,
+                                       n)
 
     cdef double term_prox(self, double z, double target, double step) noexcept nogil:
         """The margin m solves m - step / (1 + e^m) = y z; when it is negative, -m solves the same with -y z - step."""

@@ -1,5 +1,6 @@
 cdef class Loss(Composite):
-    cdef object build(self, Pointwise pointwise, object A, object target, str name, object sample_weight, bint intercept):
+    cdef object build(self, Pointwise pointwise, object A, object target, str name, object sample_weight,
+                      bint intercept):
         """Check the arguments that all losses share. Returns the target, for the subclass's attribute."""
         cdef Operator matrix = None if A is None else as_operator(A, "A")
         cdef cnp.ndarray array = real_array(target, name)

@@ -30,7 +30,8 @@ cdef class Pointwise(Function):
     cdef double bend(self, double z, double target) noexcept nogil
     cdef double term_prox(self, double z, double target, double step) noexcept nogil
     cdef double term_conjugate(self, double u, double target) noexcept nogil
-    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n, Workspace work) except? -1 nogil
+    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+                            Workspace work) except? -1 nogil
     cdef int load(self, const void* target, bint single) except -1 nogil
     cdef Pointwise twin(self)
 
@@ -47,7 +48,8 @@ cdef class Loss(Composite):
     cdef Pointwise pointwise
     cdef readonly object A, sample_weight
 
-    cdef object build(self, Pointwise pointwise, object A, object target, str name, object sample_weight, bint intercept)
+    cdef object build(self, Pointwise pointwise, object A, object target, str name, object sample_weight,
+                      bint intercept)
 
 
 cdef class Quadratic(Function):

@@ -27,7 +27,8 @@ cdef class Pointwise(Function):
         """u may be outside the domain by a few roundings."""
         return NAN
 
-    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n, Workspace work) except? -1 nogil:
+    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+                            Workspace work) except? -1 nogil:
         """Returns the value. Either output may be NULL."""
         cdef const double* target = self.target + work.first
         cdef double weight, total = 0
@@ -122,7 +123,7 @@ cdef int encode_labels(double* y, intp n) except -1 nogil:
     for i in range(n):
         low, high = min(low, y[i]), max(high, y[i])
     if low == high:
-        return 0 if fabs(low) == 1 else fail("y has a single value, which must then be +1 or -1 to say which class it is")
+        return 0 if fabs(low) == 1 else fail("y has a single value, which must then be +1 or -1 to name its class")
     for i in range(n):
         strays += (y[i] != low) & (y[i] != high)
         y[i] = 2.0 * (y[i] == high) - 1

@@ -45,7 +45,8 @@ cdef class Sum(Function):
         cdef Function main = self.others[0]
         cdef bint tilted = not equals(&elastic.terms.linear, 0)
         if not elastic.traits.is_smooth:
-            self.kinks = new_elastic(flat(elastic.l1_part), 0.0, 0.0, flat(elastic.lower_part), flat(elastic.upper_part))
+            self.kinks = new_elastic(flat(elastic.l1_part), 0.0, 0.0, flat(elastic.lower_part),
+                                     flat(elastic.upper_part))
             self.order = main.pairing(self.kinks)
             if self.order == UNPAIRED:
                 return 0
@@ -58,7 +59,8 @@ cdef class Sum(Function):
             traits.is_coercive = main.traits.is_bounded if tilted else main.traits.is_coercive
         elif exact and not tilted and main.traits.is_homogeneous and self.kinks.traits.is_homogeneous:
             traits.has_conjugate = True
-            traits.is_coercive = self.kinks.traits.is_coercive or (main.traits.is_coercive and main.traits.has_conjugate)
+            traits.is_coercive = (self.kinks.traits.is_coercive
+                                  or (main.traits.is_coercive and main.traits.has_conjugate))
         return 0
 
     cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:

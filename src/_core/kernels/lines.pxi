@@ -120,7 +120,7 @@ cdef inline void sweep_of(const real* data, const Lines* lines, intp count, cons
 
 cdef void sweep(const Lines* lines, intp count, const double* x, double* out, const double* weights,
                 double* total) noexcept nogil:
-    """`combine` on the first count lines (a multiple of 4), which are in cache, while `dots` waits for the next count."""
+    """`combine` on the first count lines (a multiple of 4), which are in cache, while `dots` waits for the next."""
     cdef Lines ahead = lines_from(lines, count)
     cdef intp i, used = 0
     for i in range(count):

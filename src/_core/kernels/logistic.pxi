@@ -6,7 +6,7 @@ cdef inline vec exp_of_negative(vec a) noexcept nogil:
     cdef vec x = vmax(splat(-708), -a), shifted = 1.4426950408889634 * x + ROUNDER, k = shifted - ROUNDER
     cdef vec r = (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10  # log 2, in two parts
     cdef vec q = r * r
-    cdef vec even = 1 / 2. + q * (1 / 24. + q * (1 / 720. + q * (1 / 40320. + q * (1 / 3628800. + q * (1 / 479001600.)))))
+    cdef vec even = 1 / 2. + q * (1 / 24. + q * (1 / 720. + q * (1 / 40320. + q * (1 / 3628800. + q * 2.087676e-9))))
     cdef vec odd = 1 / 6. + q * (1 / 120. + q * (1 / 5040. + q * (1 / 362880. + q * (1 / 39916800. + q * 1.6059e-10))))
     return if_above(a, splat(708), splat(0), (1.0 + (r + q * (even + r * odd))) * power_of_two(shifted))
 

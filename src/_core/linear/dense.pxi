@@ -2,14 +2,14 @@ cdef enum:
     PANEL = 256  # rows and columns of the piece of a matrix that a Gram product keeps in the second-level cache
 
 
-cdef inline void pack_columns(const real* data, intp row_step, intp column_step, const intp* columns, intp count,
-                              intp rows, const double* shift, double* out, intp stride) noexcept nogil:
+cdef inline void pack_columns(const real* data, intp row_step, const intp* columns, intp count, intp rows,
+                              const double* shift, double* out, intp stride) noexcept nogil:
     cdef intp band, i, j
     cdef const real* column
     cdef double mean
     for band in range(0, rows, 16):  # few enough rows at once for their cache lines to be reused
         for j in range(count):
-            column, mean = data + columns[j] * column_step, shift[columns[j]] if shift else 0
+            column, mean = data + columns[j], shift[columns[j]] if shift else 0
             for i in range(band, min(band + 16, rows)):
                 out[j * stride + i] = column[i * row_step] - mean
 
@@ -36,7 +36,8 @@ cdef class Dense(Stored):
         work.release(mark)
         return 0
 
-    cdef int combine(self, intp first, intp count, const double* weights, double* total, Workspace work) except -1 nogil:
+    cdef int combine(self, intp first, intp count, const double* weights, double* total,
+                     Workspace work) except -1 nogil:
         cdef Lines lines = lines_from(&self.lines, first)
         if not self.shift:
             simd.combine(&lines, NULL, count, weights, total)
@@ -79,9 +80,9 @@ cdef class Dense(Stored):
                 simd.affine(1, data + (columns[j] * self.m + first_row) * size, self.lines.single,
                             -self.shift[columns[j]] if self.shift else 0, out + j * stride, False, rows)
         elif self.lines.single:
-            pack_columns(<const float*>data + first_row * self.n, self.n, 1, columns, count, rows, self.shift, out, stride)
+            pack_columns(<const float*>data + first_row * self.n, self.n, columns, count, rows, self.shift, out, stride)
         else:
-            pack_columns(<const double*>data + first_row * self.n, self.n, 1, columns, count, rows, self.shift, out,
+            pack_columns(<const double*>data + first_row * self.n, self.n, columns, count, rows, self.shift, out,
                          stride)
 
     cdef int gram(self, const intp* columns, intp start, intp count, const double* weights, double* out, intp stride,
@@ -112,8 +113,8 @@ cdef class Dense(Stored):
                     simd.multiply(roots, panel + j * pitch, panel + j * pitch, rows)
             for j from 0 <= j < count by PANEL:
                 skip = max(start, j)
-                simd.cross(&lines, places + skip, count - skip, &lines, places + j, min(<intp>PANEL, count - j), skip - j,
-                           out + skip * stride + j, stride)
+                simd.cross(&lines, places + skip, count - skip, &lines, places + j, min(<intp>PANEL, count - j),
+                           skip - j, out + skip * stride + j, stride)
                 work.poll(<double>PANEL * rows * (count - skip))
         mirror(out, start, count, stride)
         work.release(mark)

@@ -44,7 +44,8 @@ cdef class Sparse(Stored):
             sparse_dots(self.starts + first, self.indices, <const double*>self.values, count, x, out)
         return 0
 
-    cdef int combine(self, intp first, intp count, const double* weights, double* total, Workspace work) except -1 nogil:
+    cdef int combine(self, intp first, intp count, const double* weights, double* total,
+                     Workspace work) except -1 nogil:
         cdef intp i, k
         if self.shift:
             for i in range(count):

@@ -9,7 +9,8 @@ cdef class Stored(Operator):
         with gil:
             raise NotImplementedError
 
-    cdef int combine(self, intp first, intp count, const double* weights, double* total, Workspace work) except -1 nogil:
+    cdef int combine(self, intp first, intp count, const double* weights, double* total,
+                     Workspace work) except -1 nogil:
         """total += sum of weights[i] * line (first + i), skipping zero weights"""
         with gil:
             raise NotImplementedError

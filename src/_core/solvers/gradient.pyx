@@ -28,8 +28,8 @@ cdef class ProximalGradient(Method):
         self.cost, self.stride = 2 * objective.A.cost + 10 * (objective.m + self.n), 4 if self.by_gap else 10
         self.y, self.x_next = self.work.doubles(self.n), self.work.doubles(self.n)
         self.z, self.z_next = self.work.doubles(objective.m), self.work.doubles(objective.m)
-        self.here = Anchor(self.work.doubles(objective.m), self.work.doubles(objective.m), self.work.doubles(self.n), 0)
-        self.ahead = Anchor(self.work.doubles(objective.m), self.work.doubles(objective.m), self.work.doubles(self.n), 0)
+        self.here = new_anchor(objective)
+        self.ahead = new_anchor(objective)
         return 0
 
     cdef int anchor_at_x(self) except -1 nogil:
@@ -80,8 +80,8 @@ cdef class ProximalGradient(Method):
 
         if self.needs_fun:
             if not searching:
-                self.smooth_value = (self.objective.outer.value_at(self.z_next, self.objective.m, self.work) if self.beta
-                                     else self.ahead.value)
+                self.smooth_value = (self.objective.outer.value_at(self.z_next, self.objective.m, self.work)
+                                     if self.beta else self.ahead.value)
             self.fun = self.smooth_value + self.objective.g.value_at(self.x_next, self.n, self.work)
         simd.extrapolate(self.x_next, self.x, self.beta, self.y, self.n)
         self.x, self.x_next, self.z, self.z_next = self.x_next, self.x, self.z_next, self.z
@@ -104,7 +104,8 @@ cdef class ProximalGradient(Method):
                 self.objective.A.forward(self.x_next, self.z_next, self.work)
             else:
                 self.objective.A.there_and_back(True, self.here.slopes, self.here.gradient, descend, <void*>self,
-                                                self.objective.g.traits.is_entrywise, self.x_next, self.z_next, self.work)
+                                                self.objective.g.traits.is_entrywise, self.x_next, self.z_next,
+                                                self.work)
             self.choose_momentum()
             self.has_gradient = False
             return differentiate(<void*>self, 0, self.objective.m)
@@ -147,7 +148,7 @@ cdef class ProximalGradient(Method):
 
         if self.objective.A.calls_python:
             eps = self.work.eps
-        if isfinite(above) and move <= (16 * eps)**2 * simd.dot(self.y, self.y, self.n):  # all that was seen is rounding
+        if isfinite(above) and move <= (16 * eps)**2 * simd.dot(self.y, self.y, self.n):  # only rounding was seen
             self.curvature = 1 if self.seen_curvature else 0
             return True
         self.curvature = 2 * above * (self.step / move)
@@ -161,7 +162,8 @@ cdef class ProximalGradient(Method):
         return False
 
     cdef void adapt_step(self) noexcept nogil:
-        cdef double move = squared_distance(self.x_next, self.x, self.n), growth = sqrt(1 + self.step / self.step_before)
+        cdef double move = squared_distance(self.x_next, self.x, self.n)
+        cdef double growth = sqrt(1 + self.step / self.step_before)
         cdef double along = simd.difference_dot(self.ahead.gradient, self.here.gradient, self.x_next, self.x, self.n)
         cdef double across = squared_distance(self.ahead.gradient, self.here.gradient, self.n)
         cdef double strain = self.step * (self.step * across - along) / move
@@ -198,6 +200,11 @@ cdef class ProximalGradient(Method):
         return {"_step": self.step} if isnan(self.intercept) else {"_step": self.step, "intercept": self.intercept}
 
 
+cdef Anchor new_anchor(Objective objective) except *:
+    cdef intp m = objective.m
+    return Anchor(objective.work.doubles(m), objective.work.doubles(m), objective.work.doubles(objective.n), 0)
+
+
 cdef int descend(void* context, intp first, intp count) except -1 nogil:
     """x_next = prox(y - step * gradient), on a slice."""
     return descend_slice(<ProximalGradient>context, first, count)
@@ -220,7 +227,8 @@ cdef int differentiate(void* context, intp first, intp count) except -1 nogil:
 cdef inline int differentiate_slice(ProximalGradient self, intp first, intp count) except -1 nogil:
     simd.extrapolate(self.z_next + first, self.z + first, self.beta, self.ahead.z + first, count)
     self.work.first = first
-    self.ahead.value += self.objective.outer.gradient_at(self.ahead.z + first, self.ahead.slopes + first, count, self.work)
+    self.ahead.value += self.objective.outer.gradient_at(self.ahead.z + first, self.ahead.slopes + first, count,
+                                                         self.work)
     self.work.first = 0
     return 0
 

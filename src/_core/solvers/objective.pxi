@@ -73,8 +73,8 @@ cdef class Objective:
             return 0
         self.reference, self.scaled_reference = size, 0
         for j in range(self.n if self.column_squares else 0):
-            if gradient[j] ** 2 > self.scaled_reference ** 2 * self.column_squares[j] > 0 or not self.scaled_reference:
-                self.scaled_reference = fabs(gradient[j]) / sqrt(self.column_squares[j]) if self.column_squares[j] else 0
+            if self.column_squares[j]:
+                self.scaled_reference = max(self.scaled_reference, fabs(gradient[j]) / sqrt(self.column_squares[j]))
         return 1
 
     cdef double probe(self, const double* x, double* gradient) except? -1 nogil:
@@ -155,7 +155,8 @@ cdef double conjugate_from_tangent(Objective objective, const double* z, double 
     if rest == 0:
         return rise - value + rounding
     if objective.modulus > 0:
-        return share * rise - value + rest**2 * simd.dot(slopes, slopes, objective.m) / (2 * objective.modulus) + rounding
+        return (share * rise - value + rest**2 * simd.dot(slopes, slopes, objective.m) / (2 * objective.modulus)
+                + rounding)
     return share * (rise - value) - rest * objective.outer.traits.floor + rounding
 
 

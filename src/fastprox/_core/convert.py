@@ -36,7 +36,9 @@ def to_real(value: Any, name: str) -> NDArray[Any]:
     if array.dtype == dtype and array.flags.aligned and array.flags.forc:
         return array
     try:
-        return array.astype(dtype, order="F" if array.ndim == 2 and abs(array.strides[0]) < abs(array.strides[1]) else "C")
+        return array.astype(
+            dtype, order="F" if array.ndim == 2 and abs(array.strides[0]) < abs(array.strides[1]) else "C"
+        )
     except OverflowError:
         raise ValueError(f"{name} holds a number too large for float64") from None
 
@@ -78,7 +80,9 @@ def to_compressed(matrix: Any, name: str) -> Any:
     view = copy.copy(matrix)
     size = max(int(matrix.indptr[-1]), 0)
     view.data = to_real(matrix.data[:size], name)
-    view.indices, view.indptr = (np.require(part, requirements="CA") for part in (matrix.indices[:size], matrix.indptr[:]))
+    view.indices, view.indptr = (
+        np.require(part, requirements=["C", "A"]) for part in (matrix.indices[:size], matrix.indptr[:])
+    )
     for part in (view.data, view.indices, view.indptr):
         part.flags.writeable = False
     for cached in ("_has_sorted_indices", "_has_canonical_format"):  # stale if the user has edited the indices

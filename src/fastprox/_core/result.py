@@ -90,7 +90,8 @@ class Result:
             return f"Result({self.method}, {np.sum(self.success)} of {len(self.success)} converged, x{self.x.shape})"
         measure = getattr(self, self.criterion)
         certificate = "" if measure is None else f", {self.criterion}={measure:.2g}"
-        return f"Result({self.method}, {self.status.name}, fun={self.fun:.8g}{certificate}, nit={self.nit}, x{self.x.shape})"
+        outcome = f"{self.status.name}, fun={self.fun:.8g}{certificate}"
+        return f"Result({self.method}, {outcome}, nit={self.nit}, x{self.x.shape})"
 
 
 # Pickles hold these names, so they are the public ones.
