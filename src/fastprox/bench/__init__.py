@@ -1,0 +1,1 @@
+"""Benchmarks beside NumPy and SciPy, run as ``python -m fastprox.bench``; see its ``--help``."""

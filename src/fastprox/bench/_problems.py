@@ -1,0 +1,44 @@
+"""Seeded problems in float64, for the cases of every area."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def regression(m: int, n: int, support: int | None = None, correlation: float = 0.5) -> tuple[Array, Array]:
+    """A Gaussian `A` in Fortran order, and a noisy `b` made from `support` of its columns.
+
+    Columns i and j have the correlation ``correlation ** abs(i - j)``.
+    """
+    rng = np.random.default_rng([m, n])
+    columns = rng.standard_normal((n, m))
+    columns[1:] *= np.sqrt(1 - correlation**2)
+    for previous, column in pairwise(columns):
+        column += correlation * previous
+    return columns.T, _response(columns.T, support or n // 20 + 3, rng)
+
+
+def sparse_regression(m: int, n: int, density: float, support: int) -> tuple[Any, Array]:
+    """As `regression`, with a CSC matrix of independent entries."""
+    rng = np.random.default_rng([m, n])
+    count = round(density * m * n)
+    places = rng.integers(m, size=count, dtype=np.int32), rng.integers(n, size=count, dtype=np.int32)
+    A = scipy.sparse.csc_matrix((rng.standard_normal(count), places), shape=(m, n))
+    return A, _response(A, support, rng)
+
+
+def labels(b: Array) -> Array:
+    """Two classes, -1 and +1, from a regression's response."""
+    return np.where(b > np.median(b), 1, -1).astype(b.dtype)
+
+
+def _response(A: Any, support: int, rng: np.random.Generator) -> Array:
+    """A combination of `support` random columns, plus noise a third as large."""
+    m, n = A.shape
+    signal = A @ (rng.standard_normal(n) * (rng.permutation(n) < support))
+    return np.asarray(signal + rng.normal(scale=np.sqrt(np.mean(signal**2)) / 3, size=m))
