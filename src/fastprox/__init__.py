@@ -1,6 +1,9 @@
 """Proximal operators and first-order convex solvers, with a compiled core and answers that carry a certificate."""
 
 # ruff: noqa: F401, F403
+# mypy: implicit-reexport
+import typing as _typing
+
 from fastprox import steps
 from fastprox._catalogue import *
 from fastprox._config import VERSION as _VERSION
@@ -30,4 +33,5 @@ from fastprox._qp import *
 from fastprox._splitting import *
 
 __version__ = _VERSION
-__all__ = [name for name in dir() if not name.startswith("_")]
+if not _typing.TYPE_CHECKING:  # a type checker cannot evaluate this, and would take it to export nothing
+    __all__ = [name for name in dir() if not name.startswith("_")]
