@@ -1,1 +1,123 @@
-__all__: list[str] = []
+"""Quadratic and linear programs."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastprox._core import pickling
+from fastprox._core.driver import Settings
+from fastprox._core.qp import Polyhedron, Problem
+from fastprox._core.result import Result
+from fastprox._types import Callback, Matrix, Start
+
+__all__ = ["Polyhedron", "QPSolver", "solve_qp"]
+
+
+def solve_qp(
+    P: Matrix,
+    q: ArrayLike,
+    A: Matrix = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    *,
+    x0: Start = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Minimise ``x @ P @ x / 2 + q @ x`` subject to ``lower <= A @ x <= upper``.
+
+    Parameters
+    ----------
+    P : array_like, sparse matrix, operator or None
+        Symmetric, with both triangles given, and positive semidefinite. None makes a linear program.
+    q : array_like
+    A : array_like, sparse matrix or operator, optional
+        By default the identity, so that the bounds are on `x`.
+    lower, upper : float or array_like, optional
+        They may be infinite, as they are by default. Equal bounds make a row an equality.
+    x0, tol, max_iter, max_time, callback, history, progress
+        As in `proximal_gradient`. An earlier result as `x0` also restores the multipliers.
+
+    Returns
+    -------
+    Result
+        Its `dual` is the y of ``P @ x + q + A.T @ y = 0``: positive at an upper bound, negative at a lower one.
+        With the status `INFEASIBLE` or `UNBOUNDED`, its `certificate` is the proof.
+
+    See Also
+    --------
+    QPSolver : For a sequence of programs that share `P` and `A`.
+
+    Examples
+    --------
+    >>> result = fp.solve_qp([[2.0, 0.0], [0.0, 2.0]], [-2.0, -4.0], [[1.0, 1.0]], upper=1.0)
+    >>> result.x.round(6) + 0, result.dual.round(6)
+    (array([0., 1.]), array([2.]))
+    """
+    settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
+    return Problem(P, q, A, lower, upper).solve(None, None, None, settings)
+
+
+class QPSolver:
+    """A quadratic program that is solved again and again, with other values of `q` and the bounds.
+
+    It keeps its scaling and factorisation, and starts each solve from the last answer. So it serves one thread at a
+    time. A pickle or a copy holds the present data and keywords, but not that answer.
+
+    Parameters
+    ----------
+    P, q, A, lower, upper
+        As in `solve_qp`. The matrices are read in place, so keep them unchanged.
+    **keywords
+        Those of `solve_qp`, as defaults for `solve`. An `x0` serves only where there is no last answer.
+
+    Examples
+    --------
+    >>> solver = fp.QPSolver(np.eye(2), [-1.0, -3.0], lower=0.0, upper=2.0)
+    >>> solver.solve().x.round(6)
+    array([1., 2.])
+    >>> result = solver.solve(q=[-0.5, -4.0])
+    >>> result.x.round(6), result.nit
+    (array([0.5, 2. ]), 1)
+    """
+
+    def __init__(
+        self,
+        P: Matrix,
+        q: ArrayLike,
+        A: Matrix = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        **keywords: Any,
+    ) -> None:
+        self._keywords = keywords
+        self._settings = Settings(**keywords)
+        self._problem = Problem(P, q, A, lower, upper)
+        self._start = keywords.get("x0")
+
+    def solve(
+        self,
+        q: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        **keywords: Any,
+    ) -> Result:
+        """Solve with new values; None keeps the last. The keywords of `solve_qp` hold for this call alone."""
+        settings = self._settings
+        if keywords or "x0" in self._keywords:
+            settings = Settings(**{**self._keywords, "x0": self._start, **keywords})
+        result = self._problem.solve(q, lower, upper, settings)
+        self._start = None
+        return result
+
+    def reset(self) -> None:
+        """Forget the last answer, so that the next solve starts as the first did."""
+        self._problem.reset()
+        self._start = self._keywords.get("x0")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickling.reduce("QPSolver", self._problem.arguments() | self._keywords)

@@ -51,6 +51,8 @@ class Result:
         ADMM's second block; the multipliers.
     violation : float or None
         The relative violation of the constraints.
+    certificate : ndarray or None
+        From `solve_qp`, the checked proof that a program is infeasible or unbounded.
     x_last, x_average : ndarray or None
         From the subgradient method.
     lams : ndarray or None
@@ -78,6 +80,7 @@ class Result:
     z: NDArray[Any] | None = None
     dual: NDArray[Any] | None = None
     violation: Any = None
+    certificate: NDArray[Any] | None = None
     x_last: NDArray[Any] | None = None
     x_average: NDArray[Any] | None = None
     lams: NDArray[Any] | None = None

@@ -1,0 +1,59 @@
+"""Quadratic and linear programs: minimise x P x / 2 + q x subject to lower <= A x <= upper.
+
+`Engine` (qp/engine.pxi) chooses among three kinds of Newton step, all on one regularised linear system.
+"""
+
+import numpy as np
+
+from fastprox._core.spectrum import check_semidefinite
+
+cimport cython
+cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, log, sqrt
+from libc.string cimport memcmp
+
+from fastprox._core.driver cimport (
+    CONVERGED, DIVERGED, INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Method, Settings, round_point, run,
+)
+from fastprox._core.inputs cimport (
+    ANY_NUMBER, FINITE, POSITIVE, SINGLE, Parameter, check_bounds, new_array, number, parameter, real_array, vector,
+    whole_number,
+)
+from fastprox._core.kernels cimport clear, copy, scale, simd
+from fastprox._core.ldl cimport (
+    Pattern, SparseLDL, Triplets, add_triplet, analyse, list_entries, new_ldl, reserve_triplets, split_symmetric,
+    zero_ints,
+)
+from fastprox._core.linear cimport Operator, Sparse, as_operator, identity
+from fastprox._core.sets cimport Set, slack
+from fastprox._core.table cimport entry, intp
+from fastprox._core.workspace cimport Slot, Workspace, fail, new_workspace
+
+cnp.import_array()
+
+cdef double ROUNDING = 8 * DBL_EPSILON
+
+
+cdef inline double clamp(double value, double lower, double upper) noexcept nogil:
+    return min(max(value, lower), upper)
+
+
+cdef inline double ratio(double residual, double size) noexcept nogil:
+    return 0 if residual <= 0 else residual / size
+
+
+cdef inline void add_multiple(double a, const double* x, double* total, intp n) noexcept nogil:
+    simd.mix(a, x, 1, total, total, n)
+
+
+include "qp/matrices.pxi"
+include "qp/program.pxi"
+include "qp/certificates.pxi"
+include "qp/systems.pxi"
+include "qp/interior.pxi"
+include "qp/active_set.pxi"
+include "qp/multipliers.pxi"
+include "qp/engine.pxi"
+include "qp/method.pxi"
+include "qp/polyhedron.pxi"

@@ -1,0 +1,182 @@
+# Cold starts: Mehrotra's predictor-corrector steps on the subproblem of the proximal method of multipliers, centred at
+# the iterate (Friedlander and Orban 2012). The proximal weights sigma and delta make every system quasi-definite,
+# whatever the ranks of P and A, and they do not move the solution.
+#
+# `elastic` pins the multipliers' centre at zero instead, so that the steps minimise the squared violation. That
+# problem always has a solution, and there y is either zero or a Farkas vector.
+
+cdef double SOLVE_SHARE = 1e-2  # of the residuals that a step is to remove, how much its linear solve may leave
+cdef double JAMMED = 0.1        # a step shorter than this
+
+
+# One finite bound of an inequality row: sign * (A x)[row] + slack = bound. y[row] is the sum of sign * dual.
+cdef struct Side:
+    intp row
+    double sign, bound
+    double slack, dual
+    double d_slack, d_dual
+    double weight  # 1 / (delta + slack / dual)
+    double excess  # what the step is to take from slack * dual
+    double shift   # d_dual = weight * (sign * (A dx)[row] - shift)
+
+
+@cython.final
+cdef class InteriorPoint:
+    cdef Program program
+    cdef NewtonSystem system
+    cdef Side* sides
+    cdef intp n, m, n_sides
+    cdef bint elastic
+    cdef double sigma, delta
+    cdef double mu  # the mean of slack * dual
+
+    def __cinit__(self, NewtonSystem system):
+        self.program, self.system, self.n, self.m = system.program, system, system.n, system.m
+        self.sides = <Side*>self.program.work.doubles((2 * self.m + 1) * (sizeof(Side) // 8 + 1))
+
+    cdef int start(self, Iterate* point, double balance, bint elastic) except -1 nogil:
+        """Minimise the objective plus a pull on each row to its value nearest 0, then move well inside the bounds."""
+        cdef double lower, upper, slack = self.program.x_unit, dual = balance * slack
+        cdef Side* side
+        cdef intp i, k
+        self.n_sides, self.elastic, self.system.sigma = 0, elastic, 1e-6 * balance
+        scale(-1, self.program.q, self.system.rhs, self.n)
+        for i in range(self.m):
+            lower, upper = self.program.lower[i], self.program.upper[i]
+            self.system.rhs[self.n + i] = clamp(0, lower, upper)
+            self.system.softness[i] = 1e-6 / balance if lower == upper else LOOSE
+            for k in range(2):
+                side = &self.sides[self.n_sides]
+                side.row, side.sign, side.bound = i, 1 if k else -1, upper if k else -lower
+                if lower < upper and side.bound < 1e50 * self.program.x_unit:
+                    self.system.softness[i] = 1 / balance
+                    self.n_sides += 1
+        self.system.solve(INFINITY, INFINITY)
+        copy(self.system.dx, point.x, self.n + self.m)
+        self.program.multiply(BY_A, point.x, point.Ax)
+        for k in range(self.n_sides):
+            side = &self.sides[k]
+            side.slack, side.dual = side.bound - side.sign * point.Ax[side.row], side.sign * point.y[side.row]
+            slack, dual = max(slack, -side.slack), max(dual, fabs(side.dual))
+        for k in range(self.n_sides):
+            side = &self.sides[k]
+            side.slack = max(side.slack, 0) + slack
+            side.dual = (max(side.dual, 0) + dual) * min(1, 100 * slack / side.slack)  # a far bound must not set mu
+        self.sigma, self.delta = 1e-9 * dual / slack, (1e-6 if elastic else 1e-9) * slack / dual
+        return self.settle(point)
+
+    cdef int step(self, Iterate* point) except -1 nogil:
+        # An error in a solve is harmless if it is small beside the residuals, or adds little to the duality gap.
+        cdef const Quality* quality = &point.quality
+        cdef double x_size = simd.max_abs(point.x, self.n), y_size = simd.max_abs(point.y, self.m)
+        cdef double gap = self.mu * sqrt(self.n_sides), primal, dual, target
+        cdef double dual_need = max(
+            simd.max_abs(point.gradient, self.n), min(ratio(gap, x_size), quality.dual_size),
+            1e-13 * max(quality.dual_size, y_size))
+        cdef double primal_need = max(
+            0 if self.elastic else quality.infeasibility, min(ratio(gap, y_size), quality.primal_size),
+            1e-13 * max(x_size, self.program.x_unit))
+        cdef Side* side
+        cdef intp k
+        for _ in range(4):
+            self.linearise()
+            if self.n_sides:
+                self.find_direction(point, INFINITY, INFINITY)
+                self.longest_steps(1, &primal, &dual)
+                target = self.mu * clamp((self.mean_product(primal, dual) / self.mu) ** 3, 1e-6, 1)
+                if min(primal, dual) < JAMMED and not self.elastic:
+                    target = max(target, quality.gap / self.n_sides)  # mu has run ahead of the residuals: back off
+                for k in range(self.n_sides):
+                    side = &self.sides[k]
+                    side.excess += side.d_slack * side.d_dual * (primal * dual if min(primal, dual) < JAMMED else 1)
+                    side.excess -= target
+            if self.find_direction(point, SOLVE_SHARE * dual_need, SOLVE_SHARE * primal_need) <= 30:
+                break
+            self.sigma *= 30  # rounding has spoilt the factor
+            self.delta *= 1 if self.elastic else 30
+
+        # A full step leaves the residuals sigma * dx and delta * dy: lower a weight that holds progress back.
+        if self.sigma * simd.max_abs(self.system.dx, self.n) > 0.05 * dual_need:
+            self.sigma /= 30
+        if self.delta * simd.max_abs(self.system.dy, self.m) > 0.05 * primal_need and not self.elastic:
+            self.delta /= 30
+        self.longest_steps(0.995, &primal, &dual)
+        add_multiple(primal, self.system.dx, point.x, self.n)
+        add_multiple(dual, self.system.dy, point.y, self.m)
+        for k in range(self.n_sides):
+            self.sides[k].slack += primal * self.sides[k].d_slack
+            self.sides[k].dual += dual * self.sides[k].d_dual
+        return self.settle(point)
+
+    cdef void linearise(self) noexcept nogil:
+        """Set the system's diagonal, and aim at slack * dual = 0."""
+        cdef double* softness = self.system.softness
+        cdef Side* side
+        cdef intp i
+        clear(softness, self.m)
+        for i in range(self.n_sides):
+            side = &self.sides[i]
+            side.weight, side.excess = side.dual / (self.delta * side.dual + side.slack), side.slack * side.dual
+            softness[side.row] += side.weight
+        for i in range(self.m):
+            softness[i] = self.delta if self.program.lower[i] == self.program.upper[i] else min(1 / softness[i], LOOSE)
+        self.system.sigma = self.sigma
+
+    cdef double find_direction(self, const Iterate* point, double dual_tol, double primal_tol) except -1 nogil:
+        cdef double* rows = self.system.rhs + self.n
+        cdef const double* softness = self.system.softness
+        cdef double miss, give = self.delta if self.elastic else 0
+        cdef Side* side
+        cdef intp i
+        scale(-1, point.gradient, self.system.rhs, self.n)
+        clear(rows, self.m)
+        for i in range(self.m):
+            if self.program.lower[i] == self.program.upper[i]:
+                rows[i] = self.program.lower[i] - point.Ax[i] + give * point.y[i]
+        for i in range(self.n_sides):
+            side = &self.sides[i]
+            side.shift = side.bound - side.sign * point.Ax[side.row] - side.slack + give * side.dual
+            side.shift += side.excess / side.dual
+            rows[side.row] += side.sign * side.weight * softness[side.row] * side.shift
+        miss = self.system.solve(dual_tol, primal_tol)
+        for i in range(self.n_sides):  # A dx is read from the system's own row, so that the d_duals add up to dy
+            side = &self.sides[i]
+            side.d_dual = side.sign * (rows[side.row] + softness[side.row] * self.system.dy[side.row]) - side.shift
+            side.d_dual *= side.weight
+            side.d_slack = -(side.excess + side.slack * side.d_dual) / side.dual
+        return miss
+
+    cdef void longest_steps(self, double share, double* primal, double* dual) noexcept nogil:
+        """That share of the way to the boundary, and at most 1."""
+        cdef double slack_rate = share, dual_rate = share
+        cdef const Side* side
+        cdef intp k
+        for k in range(self.n_sides):
+            side = &self.sides[k]
+            if -side.d_slack > slack_rate * side.slack:
+                slack_rate = -side.d_slack / side.slack
+            if -side.d_dual > dual_rate * side.dual:
+                dual_rate = -side.d_dual / side.dual
+        if self.program.matrices.curved and max(slack_rate, dual_rate) < 1 / JAMMED:
+            slack_rate = dual_rate = max(slack_rate, dual_rate)  # through P, unequal steps would add to the gradient
+        primal[0], dual[0] = share / slack_rate, share / dual_rate
+
+    cdef double mean_product(self, double primal, double dual) noexcept nogil:
+        cdef double total = 0
+        cdef const Side* side
+        cdef intp k
+        for k in range(self.n_sides):
+            side = &self.sides[k]
+            total += (side.slack + primal * side.d_slack) * (side.dual + dual * side.d_dual)
+        return total / self.n_sides
+
+    cdef int settle(self, Iterate* point) except -1 nogil:
+        cdef double total = 0
+        cdef intp k
+        for k in range(self.n_sides):
+            point.y[self.sides[k].row] = 0
+        for k in range(self.n_sides):
+            point.y[self.sides[k].row] += self.sides[k].sign * self.sides[k].dual
+            total += self.sides[k].slack * self.sides[k].dual
+        self.mu = ratio(total, self.n_sides)
+        return self.program.measure(point)

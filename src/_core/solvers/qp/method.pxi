@@ -1,0 +1,165 @@
+cdef double UNREACHED = 1e-300
+
+
+@cython.final
+cdef class QPMethod(Method):
+    """Lends an engine to the driver. Until the engine decides to stop, the driver's tol is out of reach."""
+
+    cdef Engine engine
+    cdef double wanted  # the user's tol
+    cdef bint warm
+    cdef int verdict    # the engine's
+
+    cdef int report(self, int verdict) noexcept nogil:
+        self.verdict, self.fun = verdict, self.engine.point.quality.fun
+        self.engine.get_x(self.x)
+        if self.wanted == 0:
+            return STALLED if verdict == CONVERGED else verdict
+        self.tol = UNREACHED if verdict == RUNNING else self.wanted
+        return verdict
+
+    cdef int start(self) except -1 nogil:
+        return self.report(self.engine.start(self.wanted or 1e-13, self.warm, self.work))
+
+    cdef int advance(self) except -1 nogil:
+        return self.report(self.engine.advance() if self.verdict == RUNNING else self.verdict)
+
+    cdef int certify(self) except -1 nogil:
+        cdef const Quality* quality = &self.engine.point.quality
+        self.fun, self.violation = quality.fun, quality.violation
+        self.residual = max(quality.stationarity, quality.slackness)
+        return 0
+
+    cdef int conclude(self) except -1 nogil:
+        cdef intp i
+        if self.status != RUNNING:
+            self.tol = self.wanted
+        self.engine.get_x(self.x)
+        if self.work.single:
+            round_point(self.x, self.n, self.work)
+            for i in range(self.n):
+                self.engine.point.x[i] = self.x[i] / self.engine.program.matrices.columns[i]
+            self.engine.program.measure(&self.engine.point)
+        return self.certify()
+
+    cdef double merit(self) noexcept nogil:
+        return self.engine.best.quality.error
+
+    cdef int keep(self) except -1 nogil:
+        return 0
+
+    cdef int restore(self) except -1 nogil:
+        self.engine.program.assign(&self.engine.best, &self.engine.point)
+        return 0
+
+    cdef dict extras(self):
+        cdef Matrices matrices = self.engine.program.matrices
+        cdef dict fields = {"dual": self.unscale(self.engine.point.y, matrices.rows, 1 / matrices.cost, matrices.m)}
+        if self.status == INFEASIBLE:
+            fields["certificate"] = self.unscale(self.engine.farkas, matrices.rows, 0, matrices.m)
+        elif self.status == UNBOUNDED:
+            fields["certificate"] = self.unscale(self.engine.descent, matrices.columns, 0, matrices.n)
+        return fields
+
+    cdef cnp.ndarray unscale(self, const double* v, const double* scaling, double factor, intp n):
+        """factor * scaling * v; with a factor of 0, at size 1."""
+        cdef double* values = self.work.doubles(n)
+        simd.multiply(v, scaling, values, n)
+        scale(factor or 1 / simd.max_abs(values, n), values, values, n)
+        return new_array(values, n, None, self.work.single)
+
+    cdef str advice(self):
+        if self.status == INFEASIBLE:
+            return "the rows where result.certificate is not zero contradict each other"
+        if self.status == UNBOUNDED:
+            return "the objective falls for ever from result.x along result.certificate"
+        return Method.advice(self)
+
+
+cdef Parameter row_bound(object value, str name, intp m, double default):
+    """None, a number, or a number for each row."""
+    if value is None or isinstance(value, float):
+        return parameter(default if value is None else value, name, ANY_NUMBER)
+    cdef cnp.ndarray array = real_array(value, name)
+    return vector(array, name, m, ANY_NUMBER) if array.ndim else parameter(array, name, ANY_NUMBER)
+
+
+@cython.final
+cdef class Problem:
+    """A checked program, with the engine that keeps its last answer."""
+
+    cdef Operator P, A
+    cdef Parameter q, lower, upper
+    cdef Engine engine
+    cdef bint warm, busy
+
+    def __cinit__(self, P, q, A, lower, upper):
+        cdef Workspace work = new_workspace(False)
+        self.P = None if P is None else as_operator(P, "P")
+        if P is not None and self.P.m != self.P.n:
+            raise ValueError(f"P must be square, got shape {(self.P.m, self.P.n)}")
+        if A is not None:
+            self.A = as_operator(A, "A")
+        else:
+            self.A = identity(self.P.n if P is not None else cnp.PyArray_SIZE(real_array(q, "q")))
+        if P is not None and self.A.n != self.P.n:
+            raise ValueError(f"A must have {self.P.n} columns to match P, got shape {(self.A.m, self.A.n)}")
+        self.q = vector(q, "q", self.A.n, FINITE)
+        self.lower = row_bound(lower, "lower", self.A.m, -INFINITY)
+        self.upper = row_bound(upper, "upper", self.A.m, INFINITY)
+        check_bounds(self.lower, self.upper)
+        if P is not None and not is_plainly_semidefinite(self.P, work):
+            check_semidefinite(self.P.source, "P")
+        work.release(0)
+        work.single = self.precision() == SINGLE
+        self.engine = Engine(Matrices(self.P, self.A, work))
+
+    cdef int precision(self) noexcept:
+        cdef int matrices = self.A.precision | (0 if self.P is None else self.P.precision)
+        return matrices | self.q.precision | self.lower.precision | self.upper.precision
+
+    def arguments(self):
+        return {"P": None if self.P is None else self.P.source, "q": self.q.value, "A": self.A.source,
+                "lower": self.lower.value, "upper": self.upper.value}
+
+    def reset(self):
+        self.warm = False
+
+    def solve(self, q, lower, upper, Settings settings not None):
+        """None keeps the last value."""
+        if self.busy:
+            raise RuntimeError("this QPSolver is already solving; it is stateful, so each thread needs its own")
+        self.busy = True
+        try:
+            self.update(q, lower, upper)
+            return self.run(settings)
+        finally:
+            self.busy = False
+
+    cdef int update(self, object q, object lower, object upper) except -1:
+        cdef Parameter linear = self.q if q is None else vector(q, "q", self.A.n, FINITE)
+        cdef Parameter low = self.lower if lower is None else row_bound(lower, "lower", self.A.m, -INFINITY)
+        cdef Parameter high = self.upper if upper is None else row_bound(upper, "upper", self.A.m, INFINITY)
+        if lower is not None or upper is not None:
+            check_bounds(low, high)
+        self.q, self.lower, self.upper = linear, low, high
+        return 0
+
+    cdef object run(self, Settings settings):
+        cdef QPMethod method = QPMethod.__new__(QPMethod)
+        cdef Parameter dual
+        cdef const double* y = NULL
+        method.prepare("solve_qp", settings, (), self.q.shape, self.precision())
+        if settings.earlier is not None and np.shape(settings.earlier.dual) == (self.A.m,):
+            dual = vector(settings.earlier.dual, "x0.dual", self.A.m, FINITE)
+            y = dual.entries.data
+        if settings.x0 is not None or not self.warm:
+            self.engine.place(method.x, y)
+        self.engine.program.load(self.q.entries.data, 1, self.lower, self.upper)
+        method.engine, method.wanted, method.warm = self.engine, method.tol, self.warm or settings.x0 is not None
+        method.cost, method.patience = 1e5, method.max_iter
+        self.warm = False
+        try:
+            return run(method, settings)
+        finally:
+            self.warm = method.status < DIVERGED

@@ -1,0 +1,104 @@
+@cython.final
+cdef class Polyhedron(Set):
+    """The set ``lower <= A @ x <= upper``.
+
+    A projection solves a quadratic program. Inside a solver, each starts from the last one's active rows.
+    Projecting on an empty polyhedron raises `ValueError`.
+
+    Parameters
+    ----------
+    A : array_like, sparse matrix or operator
+        It is read in place, so keep it unchanged.
+    lower, upper : float or array_like, optional
+        They may be infinite, as they are by default, or equal.
+    tol : float
+        The relative accuracy of a projection.
+    max_iter : int
+        A projection that falls short after so many steps warns.
+
+    Examples
+    --------
+    >>> fp.Polyhedron([[1.0, 1.0], [1.0, -1.0]], [-np.inf, 0.0], [1.0, np.inf]).prox([0.0, 2.0]).round(6)
+    array([0.5, 0.5])
+    """
+
+    _arguments = ("A", "lower", "upper", "tol", "max_iter")
+    cdef readonly object A, lower, upper
+    cdef readonly double tol
+    cdef readonly intp max_iter
+    cdef Parameter low, high
+    cdef Matrices matrices
+
+    def __cinit__(self, A, lower=None, upper=None, *, tol=1e-8, max_iter=10_000):
+        cdef Operator matrix = as_operator(A, "A")
+        self.low = row_bound(lower, "lower", matrix.m, -INFINITY)
+        self.high = row_bound(upper, "upper", matrix.m, INFINITY)
+        check_bounds(self.low, self.high)
+        self.A, self.lower, self.upper = matrix.source, self.low.value, self.high.value
+        self.tol, self.max_iter = number(tol, "tol", POSITIVE), whole_number(max_iter, "max_iter", 1)
+        self.shape, self.precision = (matrix.n,), matrix.precision | self.low.precision | self.high.precision
+        self.matrices = Matrices(identity(matrix.n), matrix, new_workspace(self.precision == SINGLE))
+        self.traits.is_iterative, self.traits.has_conjugate = True, False
+        self.traits.calls_python = self.matrices.A.calls_python
+
+    cdef double accuracy(self, Workspace work) noexcept nogil:
+        """A matrix-free float32 operator rounds its products too coarsely for the usual tol."""
+        return max(self.tol, 1e-4) if work.single and self.traits.calls_python else self.tol
+
+    cdef double violation(self, const double* x, Workspace work) except -1 nogil:
+        """In equilibrated units, relative to the larger of x and A x."""
+        cdef size_t mark = work.used
+        cdef double* scaled = work.doubles(self.matrices.n)
+        cdef double* image = work.doubles(self.matrices.m)
+        cdef double worst = 0, row
+        cdef intp i
+        for i in range(self.matrices.n):
+            scaled[i] = x[i] / self.matrices.columns[i]
+        self.matrices.multiply(BY_A, scaled, image, work)
+        for i in range(self.matrices.m):
+            row = self.matrices.rows[i]
+            worst = max(worst, entry(&self.low.entries, i) * row - image[i])
+            worst = max(worst, image[i] - entry(&self.high.entries, i) * row)
+        worst = ratio(worst, max(simd.max_abs(scaled, self.matrices.n), simd.max_abs(image, self.matrices.m)))
+        work.release(mark)
+        return worst
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        cdef double room = 2 * self.accuracy(work) + sqrt(n) * slack(n, work)
+        return isfinite(simd.max_abs(x, n)) and self.violation(x, work) <= room
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        if not isfinite(simd.max_abs(x, n)):
+            simd.affine(0, x, False, NAN, out, False, n)
+            return 0
+        if self.violation(x, work) == 0:
+            copy(x, out, n)
+            return 0
+        cdef Slot* slot = work.slot(<void*>self, 1)  # its number says whether the engine holds an earlier projection
+        if not slot.kept:
+            with gil:
+                work.keep(slot, Engine(self.matrices))
+        cdef bint warm = slot.numbers[0] != 0
+        slot.numbers[0] = False
+        slot.numbers[0] = self.project(<Engine>slot.kept, x, out, warm, work)
+        return 0
+
+    cdef bint project(self, Engine engine, const double* x, double* out, bint warm, Workspace work) except -1 nogil:
+        if not warm:
+            engine.place(NULL, NULL)
+        engine.program.load(x, -1, self.low, self.high)
+        cdef int status = engine.start(self.accuracy(work), warm, work)
+        for _ in range(self.max_iter):
+            if status != RUNNING or engine.program.work.expired:
+                break
+            status = engine.advance()
+        if status == INFEASIBLE:
+            fail("the Polyhedron is empty: no x satisfies lower <= A @ x <= upper")
+        if not engine.best.quality.error <= engine.tol:
+            work.shortfall = "the projection on a Polyhedron missed its tol; raise its max_iter or tol, or rescale A"
+        engine.program.assign(&engine.best, &engine.point)
+        engine.get_x(out)
+        cdef double size = simd.max_abs(engine.best.x, engine.program.n)
+        if engine.program.holds_origin and size <= engine.tol * engine.program.x_least:
+            clear(out, engine.program.n)  # the apex of a cone, where no relative test could excuse rounding
+        return True

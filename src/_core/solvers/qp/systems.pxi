@@ -1,0 +1,172 @@
+# The linear system behind every step: [[P + sigma I, A.T], [A, -diag(softness)]] @ [dx, dy] = rhs.
+# A row of tiny softness is held as an equality, and one of softness LOOSE is left out.
+
+cdef double LOOSE = 1e200
+
+cdef enum:
+    MAX_REFINEMENTS = 8
+    MAX_CG_STEPS = 1000
+
+
+cdef class NewtonSystem:
+    cdef Program program
+    cdef intp n, m
+    cdef double sigma
+    cdef double* softness
+    cdef double* rhs
+    cdef double* dx
+    cdef double* dy  # follows dx in memory
+
+    def __cinit__(self, Program program):
+        self.program, self.n, self.m = program, program.n, program.m
+        self.softness, self.rhs = program.work.zeros(self.m), program.work.zeros(self.n + self.m)
+        self.dx = program.work.zeros(self.n + self.m)
+        self.dy = self.dx + self.n
+
+    cdef double solve(self, double dual_tol, double primal_tol) except -1 nogil:
+        """Aim for these residuals in the two blocks of rows. Returns the worse one, as a multiple of its aim."""
+        with gil:
+            raise NotImplementedError
+
+
+@cython.final
+cdef class DirectSystem(NewtonSystem):
+    """By a sparse factorisation, which is kept for as long as sigma and the softness stay the same."""
+
+    cdef Matrices matrices
+    cdef SparseLDL ldl
+    cdef double* factored  # the softness of the present factor
+    cdef double factored_sigma
+    cdef double* reduced   # a vector without the bounds' rows
+
+    def __cinit__(self, Program program):
+        self.matrices, self.ldl = program.matrices, new_ldl(program.matrices.pattern, self.n)
+        self.factored, self.factored_sigma = program.work.zeros(self.m), NAN
+        self.reduced = program.work.doubles(self.n + self.m)
+
+    cdef int factor(self) except -1 nogil:
+        cdef const int* slot = self.matrices.slot
+        cdef intp i
+        if self.sigma == self.factored_sigma and not memcmp(self.softness, self.factored, self.m * sizeof(double)):
+            return 0
+        simd.affine(1, self.matrices.P_diagonal, False, self.sigma, self.reduced, False, self.n)
+        for i in range(self.m):
+            if slot[i] < self.n:
+                self.reduced[slot[i]] += self.matrices.coefficient[i] * self.matrices.coefficient[i] / self.softness[i]
+            else:
+                self.reduced[slot[i]] = -self.softness[i]
+        self.factored_sigma = NAN  # in case Ctrl-C leaves half a factor
+        self.ldl.factor(self.reduced, self.program.work)
+        copy(self.softness, self.factored, self.m)
+        self.factored_sigma = self.sigma
+        return 0
+
+    cdef void substitute(self, const double* rhs, double* out) noexcept nogil:
+        cdef const int* slot = self.matrices.slot
+        cdef const double* coefficient = self.matrices.coefficient
+        cdef intp i, n = self.n
+        copy(rhs, self.reduced, n)
+        for i in range(self.m):
+            if slot[i] < n:
+                self.reduced[slot[i]] += coefficient[i] * rhs[n + i] / self.softness[i]
+            else:
+                self.reduced[slot[i]] = rhs[n + i]
+        self.ldl.solve(self.reduced)
+        copy(self.reduced, out, n)
+        for i in range(self.m):
+            if self.softness[i] == LOOSE:
+                out[n + i] = 0
+            elif slot[i] < n:
+                out[n + i] = (coefficient[i] * out[slot[i]] - rhs[n + i]) / self.softness[i]
+            else:
+                out[n + i] = self.reduced[slot[i]]
+
+    cdef int apply(self, const double* v, double* out, const double* weights) except -1 nogil:
+        """out = weights * (the system's matrix @ v)"""
+        cdef intp i, n = self.n
+        self.program.multiply(BY_P, v, out)
+        self.program.multiply(BY_A_TRANSPOSED, v + n, self.reduced)
+        self.program.multiply(BY_A, v, out + n)
+        for i in range(n):
+            out[i] = weights[i] * (out[i] + self.reduced[i] + self.sigma * v[i])
+        for i in range(n, n + self.m):
+            out[i] = weights[i] * (out[i] - self.softness[i - n] * v[i])
+        return 0
+
+    cdef double solve(self, double dual_tol, double primal_tol) except -1 nogil:
+        """Refines by generalised conjugate residuals, which also repair a factor that lost a few pivots to rounding."""
+        self.factor()
+        self.substitute(self.rhs, self.dx)
+        if dual_tol == INFINITY:
+            return 0
+        cdef size_t mark = self.program.work.used
+        cdef intp i, k, size = self.n + self.m
+        cdef double* weights = self.program.work.doubles(size)
+        cdef double* residual = self.program.work.doubles(size)
+        cdef double* directions[MAX_REFINEMENTS]
+        cdef double* images[MAX_REFINEMENTS]
+        cdef double squares[MAX_REFINEMENTS]
+        cdef double step, before, dual_weight = 1 / dual_tol, primal_weight = 1 / primal_tol
+        for i in range(size):
+            weights[i] = dual_weight if i < self.n else 0 if self.softness[i - self.n] == LOOSE else primal_weight
+        self.apply(self.dx, residual, weights)
+        for i in range(size):
+            step = weights[i] * self.rhs[i]
+            residual[i] = 0 if fabs(step - residual[i]) <= ROUNDING * fabs(step) else step - residual[i]
+        for k in range(MAX_REFINEMENTS):
+            if not simd.max_abs(residual, size) > 1:
+                break
+            directions[k], images[k] = self.program.work.doubles(size), self.program.work.doubles(size)
+            scale(dual_tol, residual, images[k], self.n)
+            scale(primal_tol, residual + self.n, images[k] + self.n, self.m)
+            self.substitute(images[k], directions[k])
+            self.apply(directions[k], images[k], weights)
+            before = simd.dot(images[k], images[k], size)
+            for i in range(k):
+                step = simd.dot(images[k], images[i], size) / squares[i]
+                add_multiple(-step, images[i], images[k], size)
+                add_multiple(-step, directions[i], directions[k], size)
+            squares[k] = simd.dot(images[k], images[k], size)
+            if not squares[k] > 1e-16 * before:
+                break
+            step = simd.dot(images[k], residual, size) / squares[k]
+            add_multiple(step, directions[k], self.dx, size)
+            add_multiple(-step, images[k], residual, size)
+        step = simd.max_abs(residual, size)
+        self.program.work.release(mark)
+        return step
+
+
+@cython.final
+cdef class IterativeSystem(NewtonSystem):
+    """By conjugate gradients on (P + sigma I + A.T diag(1 / softness) A) dx = rhs[:n], which it overwrites."""
+
+    cdef double solve(self, double dual_tol, double primal_tol) except -1 nogil:
+        cdef size_t mark = self.program.work.used
+        cdef intp i, n = self.n
+        cdef double* residual = self.rhs
+        cdef double* direction = self.program.work.doubles(n)
+        cdef double* image = self.program.work.doubles(n)
+        cdef double* part = self.program.work.doubles(n)
+        cdef double step, before, square = simd.dot(residual, residual, n)
+        clear(self.dx, n)
+        copy(residual, direction, n)
+        for _ in range(MAX_CG_STEPS):
+            if not simd.max_abs(residual, n) > dual_tol or self.program.work.expired:
+                break
+            self.program.multiply(BY_A, direction, self.dy)
+            for i in range(self.m):
+                self.dy[i] = 0 if self.softness[i] == LOOSE else self.dy[i] / self.softness[i]
+            self.program.multiply(BY_A_TRANSPOSED, self.dy, image)
+            self.program.multiply(BY_P, direction, part)
+            for i in range(n):
+                image[i] += part[i] + self.sigma * direction[i]
+            step = square / simd.dot(direction, image, n)
+            if not 0 < step < INFINITY:
+                break
+            add_multiple(step, direction, self.dx, n)
+            add_multiple(-step, image, residual, n)
+            before, square = square, simd.dot(residual, residual, n)
+            simd.mix(1, residual, square / before, direction, direction, n)
+        self.program.work.release(mark)
+        return ratio(simd.max_abs(residual, n), dual_tol)

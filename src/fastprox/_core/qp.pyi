@@ -1,0 +1,41 @@
+from typing import Any, final
+
+from numpy.typing import ArrayLike
+
+from fastprox._core.driver import Settings
+from fastprox._core.functions import Function
+from fastprox._core.result import Result
+from fastprox._types import Matrix
+
+@final
+class Problem:
+    def __init__(
+        self, P: Matrix, q: ArrayLike, A: Matrix, lower: ArrayLike | None, upper: ArrayLike | None
+    ) -> None: ...
+    def arguments(self) -> dict[str, Any]: ...
+    def reset(self) -> None: ...
+    def solve(
+        self, q: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None, settings: Settings
+    ) -> Result: ...
+
+@final
+class Polyhedron(Function):
+    def __init__(
+        self,
+        A: Matrix,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        tol: float = 1e-8,
+        max_iter: int = 10_000,
+    ) -> None: ...
+    @property
+    def A(self) -> Matrix: ...
+    @property
+    def lower(self) -> Any: ...
+    @property
+    def upper(self) -> Any: ...
+    @property
+    def tol(self) -> float: ...
+    @property
+    def max_iter(self) -> int: ...
