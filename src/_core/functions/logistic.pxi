@@ -12,29 +12,10 @@ cdef class Logistic(Pointwise):
         return simd.logistic_conjugate(v, self.target + work.first, self.weights + work.first if self.weights else NULL,
                                        n)
 
-    cdef double term_prox(self, double z, double target, double step) noexcept nogil:
-        """The margin m solves m - step / (1 + e^m) = y z; when it is negative, -m solves the same with -y z - step."""
-        cdef double margin = target * z
-        if margin < -0.5 * step:
-            return -target * positive_margin(-margin - step, step)
-        return target * positive_margin(margin, step)
-
-
-cdef double positive_margin(double start, double step) noexcept nogil:
-    """The root m >= 0 of m - step / (1 + e^m) = start. That is concave there, so Newton's steps rise to it."""
-    cdef double margin = max(start, 0), share, move, lift
-    if not isfinite(start):
-        return start
-    if step > 50:  # a lower bound near the root saves one step per unit of margin
-        lift = log(step) - log(2 * (log1p(step) + fabs(min(start, 0))))
-        margin = max(margin, lift)
-    for _ in range(60):
-        share = 1 / (1 + exp(margin))
-        move = (start + step * share - margin) / (1 + step * share * (1 - share))
-        margin += move
-        if not move > 1e-8 * min(margin, 1):  # the error is now the square of that
-            break
-    return margin
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        cdef Curve curve = Curve(LOGISTIC, self.target, Entries(self.weights, 1), 0)
+        simd.curve_prox(&curve, work.first, step, x, out, n)
+        return 0
 
 
 cdef class LogisticLoss(Loss):

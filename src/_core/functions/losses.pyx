@@ -7,12 +7,13 @@ from fastprox._core.spectrum import check_semidefinite, lanczos, least_eigenvalu
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, log, log1p
+from libc.math cimport INFINITY, NAN, fabs, isfinite
 
 from fastprox._core.functions cimport convex_traits
 from fastprox._core.inputs cimport FINITE, NON_NEGATIVE, parameter, real_array, shape_of, vector
 from fastprox._core.kernels cimport simd, squared_distance
 from fastprox._core.linear cimport Stored, as_operator, least_curvature
+from fastprox._core.table cimport LOGISTIC, Curve, Entries
 from fastprox._core.workspace cimport fail, new_workspace
 
 cnp.import_array()

@@ -2,7 +2,7 @@
 
 
 cdef inline vec exp_of_negative(vec a) noexcept nogil:
-    """e^-a for a >= 0, as 2^k e^r with |r| <= log(2)/2."""
+    """e^-a for a >= -709.4, as 2^k e^r with |r| <= log(2)/2."""
     cdef vec x = vmax(splat(-708), -a), shifted = 1.4426950408889634 * x + ROUNDER, k = shifted - ROUNDER
     cdef vec r = (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10  # log 2, in two parts
     cdef vec q = r * r
@@ -25,10 +25,15 @@ cdef inline vec log_one_plus(vec e) noexcept nogil:
     return 0.6931471805599453 * halved + log_of_ratio((e - halved) / (e + 2.0 + halved))
 
 
+cdef inline vec logarithm(vec x) noexcept nogil:
+    """For DBL_MIN <= x <= DBL_MAX / 4."""
+    cdef vec shifted = exponent_of(1.4142135623730951 * x), scale = power_of_two(shifted)
+    return 0.6931471805599453 * (shifted - ROUNDER) + log_of_ratio((x - scale) / (x + scale))
+
+
 cdef inline vec x_log_x(vec p) noexcept nogil:
     """For p >= 0."""
-    cdef vec x = vmax(p, splat(DBL_MIN)), shifted = exponent_of(1.4142135623730951 * x), scale = power_of_two(shifted)
-    return p * (0.6931471805599453 * (shifted - ROUNDER) + log_of_ratio((x - scale) / (x + scale)))
+    return p * logarithm(vmax(p, splat(DBL_MIN)))
 
 
 cdef double logistic(const double* z, const double* labels, const double* weights, double* slopes, double* bends,

@@ -1,10 +1,13 @@
 """Vector loops on raw pointers. This file is compiled once per instruction set."""
 
 from cpython.pycapsule cimport PyCapsule_New
-from libc.float cimport DBL_MIN
+from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, NAN, isfinite, sqrt
 
-from fastprox._core.table cimport Entries, Lines, Loops, Terms, equals, intp, lines_from, real
+from fastprox._core.table cimport (
+    BARRIER, ENTROPY, HUBER, LOGISTIC, NONZERO, POISSON, SQUARED_HINGE, Curve, CurveKind, Entries, Grid, Lines, Loops,
+    Terms, equals, intp, lines_from, real,
+)
 
 
 cdef extern from "simd.h" nogil:
@@ -14,6 +17,8 @@ cdef extern from "simd.h" nogil:
     const double ROUNDER
     vec splat(double)
     vec vabs(vec)
+    vec vsqrt(vec)
+    vec inverse_sqrt(vec)
     vec vmax(vec, vec)
     vec vmin(vec, vec)
     vec if_above(vec a, vec b, vec yes, vec no)
@@ -51,4 +56,7 @@ include "vectors.pxi"
 include "elastic.pxi"
 include "simplex.pxi"
 include "logistic.pxi"
+include "curves.pxi"
+include "curve_proxes.pxi"
+include "grid.pxi"
 include "lines.pxi"

@@ -5,6 +5,7 @@
 #ifndef FASTPROX_SIMD_H
 #define FASTPROX_SIMD_H
 
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -77,6 +78,26 @@ INLINE vec if_above(vec a, vec b, vec yes, vec no) {
 INLINE vec vmax(vec a, vec b) { return if_above(a, b, a, b); }
 INLINE vec vmin(vec a, vec b) { return if_above(b, a, a, b); }
 #endif
+
+#if LANES == 8
+#define vsqrt _mm512_sqrt_pd
+#elif LANES == 4
+#define vsqrt _mm256_sqrt_pd
+#elif LANES == 2
+INLINE vec vsqrt(vec v) { return (vec){sqrt(v[0]), sqrt(v[1])}; }
+#else
+#define vsqrt sqrt
+#endif
+
+/* 1 / sqrt(v) to a few roundings, for a positive normal v */
+INLINE vec inverse_sqrt(vec v) {
+#if LANES == 8 /* 14 bits, then the series of (1 - e)^(-1/2): several times faster than a root and a division */
+    vec y = _mm512_rsqrt14_pd(v), e = 1.0 - v * y * y;
+    return y + y * e * (0.5 + e * (0.375 + e * 0.3125));
+#else
+    return 1.0 / vsqrt(v);
+#endif
+}
 
 #if LANES == 8
 #define FIRST(count) ((__mmask8)((1u << (count)) - 1))

@@ -23,6 +23,33 @@ cdef struct Lines:
     intp length
     bint single  # float, not double
 
+cdef enum CurveKind:
+    HUBER
+    SQUARED_HINGE
+    POISSON
+    LOGISTIC  # the prox alone
+    BARRIER
+    ENTROPY
+    NONZERO   # no derivatives or conjugate
+
+# sum_i weight_i curve(x_i, target_i)
+cdef struct Curve:
+    CurveKind kind
+    const double* target  # of a loss
+    Entries weight
+    double delta          # Huber's
+
+# Denoising an image: min over x of |x - b|^2 / 2 + sum of radius * weight * |(x's step down, x's step right)|.
+cdef struct Grid:
+    intp rows, columns
+    bint isotropic        # the pair's norm is Euclidean, not L1
+    double radius
+    const double* weight  # per pixel, or NULL
+    double* b
+    double* x
+    double* down          # the dual point. It is zero past the edge, and a row of zeros precedes each half.
+    double* right
+
 cdef struct Loops:
     # vectors.pxi
     double (*dot)(const double* x, const double* y, intp n) noexcept nogil
@@ -53,6 +80,19 @@ cdef struct Loops:
     double (*logistic)(const double* z, const double* labels, const double* weights, double* slopes, double* bends,
                        intp n) noexcept nogil
     double (*logistic_conjugate)(const double* u, const double* labels, const double* weights, intp n) noexcept nogil
+
+    # curves.pxi
+    double (*curve_derivatives)(const Curve* curve, intp first, const double* x, double* slopes, double* bends,
+                                intp n) noexcept nogil
+    double (*curve_conjugate)(const Curve* curve, intp first, const double* v, intp n) noexcept nogil
+
+    # curve_proxes.pxi
+    void (*curve_prox)(const Curve* curve, intp first, double step, const double* x, double* out, intp n) noexcept nogil
+
+    # grid.pxi
+    void (*grid_steps)(const Grid* grid, const double* steps, intp count, double* scratch) noexcept nogil
+    double (*grid_variation)(const Grid* grid, const double* x, double scale) noexcept nogil
+    double (*grid_bound)(const Grid* grid) noexcept nogil
 
     # lines.pxi
     void (*dots)(const Lines* lines, const intp* which, intp count, const double* x, double* out) noexcept nogil
