@@ -1,0 +1,82 @@
+cdef class CurvePenalty(Function):
+    """A weighted sum of one of the curves in kernels/curves.pxi."""
+
+    _arguments = ("weight",)
+    cdef Curve curve
+    cdef Parameter weights
+    cdef readonly object weight
+
+    cdef int define(self, CurveKind kind, object weight) except -1:
+        self.weights = self.take(weight, "weight", NON_NEGATIVE)
+        self.weight, self.curve = self.weights.value, Curve(kind, NULL, self.weights.entries, 0)
+        self.traits = convex_traits()
+        self.traits.is_entrywise = True
+        self.traits.is_smooth = self.traits.has_nearest = kind != NONZERO and self.weights.least > 0
+        return 0
+
+    cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return simd.curve_derivatives(&self.curve, work.first, x, NULL, NULL, n)
+
+    cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
+        return simd.curve_derivatives(&self.curve, work.first, x, out, NULL, n)
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        simd.curve_prox(&self.curve, work.first, step, x, out, n)
+        return 0
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        return simd.curve_conjugate(&self.curve, work.first, v, n)
+
+
+cdef class LogBarrier(CurvePenalty):
+    """LogBarrier(weight=1.0)\n--\n
+    ``-sum(weight * log(x))``, with one weight or one per entry. A weight of 0 leaves the constraint ``x >= 0``.
+
+    Examples
+    --------
+    >>> fp.LogBarrier(4.0).prox([0.0, 3.0, -3.0])
+    array([2., 4., 1.])
+    """
+
+    def __cinit__(self, weight=1.0):
+        self.define(BARRIER, weight)
+
+
+cdef class NegativeEntropy(CurvePenalty):
+    """NegativeEntropy(weight=1.0)\n--\n
+    ``sum(weight * x * log(x))`` on ``x >= 0``, with one weight or one per entry. At zero, its slope is ``-inf``.
+
+    Examples
+    --------
+    >>> fp.NegativeEntropy().prox([2.0])
+    array([1.])
+    """
+
+    def __cinit__(self, weight=1.0):
+        self.define(ENTROPY, weight)
+        self.traits.is_coercive = self.weights.least > 0
+
+
+cdef class L0Norm(CurvePenalty):
+    """L0Norm(weight=1.0)\n--\n
+    ``sum(weight * (x != 0))``, with one weight or one per entry. It is not convex; its prox is hard thresholding.
+
+    Examples
+    --------
+    >>> fp.L0Norm(2.0).prox([-3.0, 1.5])
+    array([-3.,  0.])
+    """
+
+    def __cinit__(self, weight=1.0):
+        self.define(NONZERO, weight)
+        self.traits.is_convex = self.traits.has_subgradient = self.traits.has_conjugate = False
+        self.traits.floor = 0
+
+    cdef Pairing pairing(self, Elastic other) noexcept:
+        return ELASTIC_FIRST if equals(&other.terms.l1, 0) and keeps_signs(other) else UNPAIRED
+
+
+cdef bint keeps_signs(Elastic f) noexcept:
+    """Whether its bounds are on signs at most."""
+    return ((equals(&f.terms.lower, 0) or equals(&f.terms.lower, -INFINITY))
+            and (equals(&f.terms.upper, 0) or equals(&f.terms.upper, INFINITY)))

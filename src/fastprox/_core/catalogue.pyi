@@ -1,0 +1,49 @@
+from numpy.typing import ArrayLike
+
+from fastprox._core.functions import Function
+from fastprox._core.losses import Loss
+from fastprox._types import Array, Matrix
+
+class HuberLoss(Loss):
+    def __init__(
+        self,
+        A: Matrix | None,
+        b: ArrayLike,
+        delta: float = 1.0,
+        *,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+    ) -> None: ...
+    @property
+    def b(self) -> Array: ...
+    @property
+    def delta(self) -> float: ...
+    @property
+    def intercept(self) -> bool: ...
+
+class SquaredHingeLoss(Loss):
+    def __init__(
+        self, A: Matrix | None, y: ArrayLike, *, intercept: bool = False, sample_weight: ArrayLike | None = None
+    ) -> None: ...
+    @property
+    def y(self) -> Array: ...
+    @property
+    def intercept(self) -> bool: ...
+
+class PoissonLoss(Loss):
+    def __init__(
+        self, A: Matrix | None, counts: ArrayLike, *, intercept: bool = False, sample_weight: ArrayLike | None = None
+    ) -> None: ...
+    @property
+    def counts(self) -> Array: ...
+    @property
+    def intercept(self) -> bool: ...
+
+class CurvePenalty(Function):
+    def __init__(self, weight: ArrayLike = 1.0) -> None: ...
+    @property
+    def weight(self) -> float | Array: ...
+
+class LogBarrier(CurvePenalty): ...
+class NegativeEntropy(CurvePenalty): ...
+class L0Norm(CurvePenalty): ...
