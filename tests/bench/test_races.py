@@ -46,14 +46,29 @@ def test_a_tolerance_is_loosened_as_far_as_the_measure_allows(error_per_tol, tol
     assert run(Tuned(lambda tol: error_per_tol * tol)).entries[0].tol == pytest.approx(tol)
 
 
-def test_times_are_per_unit_of_work_and_ratios_follow_the_clock(monkeypatch):
+@pytest.fixture
+def costing(monkeypatch):
+    """Make calls that advance false clocks by the given seconds, and answer 0."""
     clocks = {"cpu": 0.0, "wall": 0.0}
     monkeypatch.setattr(time, "process_time", lambda: clocks["cpu"])
     monkeypatch.setattr(time, "perf_counter", lambda: clocks["wall"])
+    return lambda cpu, wall: lambda: clocks.update(cpu=clocks["cpu"] + cpu, wall=clocks["wall"] + wall) or 0.0
 
-    def costing(cpu, wall):
-        return lambda: clocks.update(cpu=clocks["cpu"] + cpu, wall=clocks["wall"] + wall) or 0.0
 
+def test_tuning_gives_up_on_a_slow_rival_but_waits_for_one_that_compiles(costing):
+    quick, slow, compiled = costing(0.1, 0.1), costing(60, 60), set()
+
+    def compiles(tol):
+        (quick if tol in compiled else slow)()
+        compiled.add(tol)
+        return tol / 2
+
+    row = run(quick, slow=Tuned(lambda tol: slow() + tol), compiles=Tuned(compiles))
+    assert row.entries[1].note == "not timed: error 1.0e-01, limit 1.0e-06, after more than 5 s"
+    assert row.entries[2].cpu == pytest.approx(0.1)
+
+
+def test_times_are_per_unit_of_work_and_ratios_follow_the_clock(costing):
     for parallel, lead in ((False, 3), (True, 6)):
         race = Race("label", costing(2e-4, 1e-4), {"rival": costing(6e-4, 6e-4)}, abs, 0, per=10, parallel=parallel)
         row = _timing.run("area.case", race, rounds=3)

@@ -1,9 +1,11 @@
-"""What a careful user would write in NumPy. Each keeps the precision of its input."""
+"""What a careful user would write in NumPy and SciPy. Each loop keeps the precision of its input."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
+import scipy.optimize
 
 from fastprox.bench._problems import Array
 
@@ -38,17 +40,15 @@ def fista(
 ) -> Array:
     """Accelerated proximal gradient from `x`; `prox` has `step` built in.
 
-    With a positive `tol` it restarts when the momentum points uphill, and stops once a move is `tol` of the first.
+    With a positive `tol` it restarts when the momentum points uphill, and stops on a relative move below `tol`.
     """
-    ahead, weight, first = x, 1.0, 0.0
+    ahead, weight = x, 1.0
     for _ in range(max_iter):
         previous, x = x, prox(ahead - step * gradient(ahead))
         change = x - previous
         if tol:
             move = x - ahead
-            length = float(np.vdot(move, move))
-            first = first or length
-            if length <= tol**2 * first:
+            if np.vdot(move, move) <= tol**2 * np.vdot(x, x):
                 break
             if np.vdot(move, change) < 0:
                 weight = 1.0
@@ -58,8 +58,32 @@ def fista(
 
 
 def lasso(A: Array, b: Array, lam: float, tol: float) -> Array:
-    step, start = 1 / squared_norm(A), np.zeros(A.shape[1], A.dtype)
-    return fista(lambda x: A.T @ (A @ x - b), lambda x: soft_threshold(x, step * lam), start, step, tol=tol)
+    """With a row of `b` for each problem, they advance together, by matrix products."""
+    return np.asarray(lasso_path(A, b, [lam], tol)[0])
+
+
+def lasso_path(A: Array, b: Array, lams: Iterable[float], tol: float) -> Array:
+    """Each solve starts from the one before."""
+    step, path = 1 / squared_norm(A), [np.zeros((*b.shape[:-1], A.shape[1]), A.dtype)]
+    for lam in lams:
+        prox = partial(soft_threshold, threshold=step * float(lam))
+        path.append(fista(lambda x: (x @ A.T - b) @ A, prox, path[-1], step, tol=tol))
+    return np.array(path[1:])
+
+
+def group_lasso(A: Array, b: Array, lam: float, group: int, tol: float) -> Array:
+    def prox(x: Array) -> Array:
+        runs = x.reshape(-1, group)
+        norms = np.sqrt(np.einsum("ij,ij->i", runs, runs))
+        return np.ravel(runs * (1 - step * lam / np.maximum(norms, step * lam))[:, None])
+
+    step = 1 / squared_norm(A)
+    return fista(lambda x: A.T @ (A @ x - b), prox, np.zeros(A.shape[1], A.dtype), step, tol=tol)
+
+
+def nnls(A: Array, b: Array) -> Array:
+    """SciPy's solver, on `b` or on each of its rows."""
+    return scipy.optimize.nnls(A, b)[0] if b.ndim == 1 else np.array([nnls(A, row) for row in b])
 
 
 def logistic(A: Array, y: Array, lam: float, tol: float) -> Array:

@@ -32,6 +32,23 @@ def sparse_regression(m: int, n: int, density: float, support: int) -> tuple[Any
     return A, _response(A, support, rng)
 
 
+def sparse_codes(m: int, n: int, count: int) -> tuple[Array, Array]:
+    """A dictionary of `n` unit columns, and `count` rows that each mix about `m / 8` of them, with noise."""
+    rng = np.random.default_rng([m, n])
+    atoms = rng.standard_normal((n, m))
+    atoms /= np.linalg.norm(atoms, axis=1, keepdims=True)
+    codes = np.where(rng.random((count, n)) < m / 8 / n, rng.standard_normal((count, n)), 0)
+    return atoms.T, codes @ atoms + rng.normal(scale=0.02, size=(count, m))
+
+
+def mixtures(m: int, n: int, count: int) -> tuple[Array, Array]:
+    """A library of `n` smooth positive spectra in `m` bands, and `count` rows that each mix a few, with noise."""
+    rng = np.random.default_rng([m, n])
+    spectra = np.exp(rng.standard_normal((n, m)).cumsum(axis=1) / np.sqrt(m))
+    shares = rng.dirichlet(np.full(n, 1 / n), size=count)
+    return spectra.T, shares @ spectra + rng.normal(scale=0.01, size=(count, m))
+
+
 def labels(b: Array) -> Array:
     """Two classes, -1 and +1, from a regression's response."""
     return np.where(b > np.median(b), 1, -1).astype(b.dtype)

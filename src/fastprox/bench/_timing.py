@@ -15,7 +15,7 @@ from fastprox.bench._record import Entry, Row
 Call = Callable[[], Any]
 
 TOLERANCES = [10.0**-digits for digits in range(1, 15)]
-PATIENCE = 4.0  # seconds: tuning gives up after two attempts in a row this slow; one alone may be a peer compiling
+PATIENCE = 5.0  # seconds: tuning gives up on a solver that takes this long and still misses the limit
 BATCH = 0.005  # seconds: a call is repeated for about this long between readings of the clocks
 ALLOWANCE = 0.6  # seconds a round: a slower call sits out the later rounds
 
@@ -48,6 +48,8 @@ def qualify(name: str, entrant: Entrant, race: Race) -> tuple[Entry, Call | None
     if entry.error is not None and error <= race.limit:
         return entry, call
     entry.note = f"not timed: error {error:.1e}, limit {race.limit:.1e}"
+    if tol is not None and tol > TOLERANCES[-1]:
+        entry.note += f", after more than {PATIENCE:g} s"
     return entry, None
 
 
@@ -66,15 +68,14 @@ def missing(error: ModuleNotFoundError) -> str:
 
 def _loosest(solve: Callable[[float], Any], race: Race) -> tuple[float, float]:
     """The loosest tolerance, to half a decade, that meets the limit, or else the last tried; and its error."""
-    slow = 0
     for tol in TOLERANCES:
-        start = time.perf_counter()
+        start = time.process_time()
         error = float(race.error(solve(tol)))
         if error <= race.limit:
             between = float(race.error(solve(3 * tol)))
             return (3 * tol, between) if between <= race.limit else (tol, error)
-        slow = slow + 1 if time.perf_counter() - start > PATIENCE else 0
-        if slow == 2:
+        # The second reading tells a slow solver from one that was compiling.
+        if time.process_time() - start > PATIENCE and _clocked(partial(solve, tol), 1)[0] > PATIENCE:
             break
     return tol, error
 
