@@ -26,6 +26,7 @@ from fastprox._core.losses import LeastSquares, LogisticLoss, Quadratic
 from fastprox._core.points import project_box, project_l1_ball, project_l2_ball, project_simplex, soft_threshold
 from fastprox._core.result import Result, Status
 from fastprox._core.sets import L1Ball, L2Ball, Simplex
+from fastprox._core.sparsity import MCP, SCAD, GroupNorm
 from fastprox._geometry import *
 from fastprox._gradient import proximal_gradient
 from fastprox._nonsmooth import *

@@ -124,21 +124,51 @@ cdef double elastic_gauge(const Terms* terms, intp first, const double* v, intp 
     return lane_max(top)
 
 
-cdef void elastic_nearest(const Terms* terms, intp first, const double* x, const double* toward, double* out, intp n,
+cdef inline void subdifferential(const Terms* terms, intp i, intp count, vec x, double eps, vec* low,
+                                 vec* high) noexcept nogil:
+    cdef vec l1 = fetch(&terms.l1, i, count), zero = splat(0)
+    cdef vec smooth = fetch(&terms.l2, i, count) * x + fetch(&terms.linear, i, count)
+    low[0] = if_above(x - fetch(&terms.lower, i, count), eps * vabs(x), smooth + if_above(x, zero, l1, -l1),
+                      splat(-INFINITY))
+    high[0] = if_above(fetch(&terms.upper, i, count) - x, eps * vabs(x), smooth + if_above(zero, x, -l1, l1),
+                       splat(INFINITY))
+
+
+cdef void elastic_nearest(const Terms* given, intp first, const double* x, const double* toward, double* out, intp n,
                           double eps) noexcept nogil:
     """The subgradient at x that is nearest to `toward`, or to zero if that is NULL."""
-    cdef vec v, l1, smooth, low, high, zero = splat(0)
+    cdef Terms terms = given[0]
+    cdef vec v, low = splat(0), high = low
     cdef intp i = 0
     while i < n:
-        v, l1 = load64(x + i, n - i), fetch(&terms.l1, first + i, n - i)
-        smooth = fetch(&terms.l2, first + i, n - i) * v + fetch(&terms.linear, first + i, n - i)
-        low = if_above(v - fetch(&terms.lower, first + i, n - i), eps * vabs(v),
-                       smooth + if_above(v, zero, l1, -l1), splat(-INFINITY))
-        high = if_above(fetch(&terms.upper, first + i, n - i) - v, eps * vabs(v),
-                        smooth + if_above(zero, v, -l1, l1), splat(INFINITY))
-        store64(out + i, n - i, clamp(load64(toward + i, n - i) if toward else zero, low, high) + 0.0 * v)
+        v = load64(x + i, n - i)
+        subdifferential(&terms, first + i, n - i, v, eps, &low, &high)
+        store64(out + i, n - i, clamp(load64(toward + i, n - i) if toward else splat(0), low, high) + 0.0 * v)
         i += LANES
 
 
+cdef inline void excess_of(const Terms* terms, const double* x, const double* gradient, double level,
+                           const double* scales, double* out, intp n) noexcept nogil:
+    cdef vec g, low = splat(0), high = low
+    cdef intp i = 0
+    while i < n:
+        subdifferential(terms, i, n - i, load64(x + i, n - i), 0, &low, &high)
+        g = load64(gradient + i, n - i) - level
+        g = vmax(-g - high, g + low)
+        store64(out + i, n - i, g * load64(scales + i, n - i) if scales else g)
+        i += LANES
+
+
+cdef void elastic_excess(const Terms* given, const double* x, const double* gradient, double level,
+                         const double* scales, double* out, intp n) noexcept nogil:
+    """How far level - gradient lies outside the subdifferential at x (negative inside), times scales unless NULL."""
+    cdef Terms terms = given[0]
+    if terms.l1.data or terms.l2.data or terms.linear.data or terms.lower.data or terms.upper.data:
+        excess_of(&terms, x, gradient, level, scales, out, n)
+    else:  # stated, so that the compiler drops the tests from the loop
+        terms.l1.data = terms.l2.data = terms.linear.data = terms.lower.data = terms.upper.data = NULL
+        excess_of(&terms, x, gradient, level, scales, out, n)
+
+
 loops.shrink, loops.elastic_value, loops.elastic_conjugate = shrink, elastic_value, elastic_conjugate
-loops.elastic_gauge, loops.elastic_nearest = elastic_gauge, elastic_nearest
+loops.elastic_gauge, loops.elastic_nearest, loops.elastic_excess = elastic_gauge, elastic_nearest, elastic_excess

@@ -155,15 +155,32 @@ INLINE vec padded(vec v, ptrdiff_t count, double fill) {
     return count >= LANES ? v : if_above(splat((double)count), lane_numbers(), v, splat(fill));
 }
 
+/* These two give a bit per lane. */
 INLINE int any_above(vec a, vec b) {
 #if LANES == 8
     return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
 #elif LANES == 4
     return _mm256_movemask_pd((vec)(a > b));
 #else
-    return LANE(a, 0) > LANE(b, 0) || LANE(a, LANES - 1) > LANE(b, LANES - 1);
+    return (LANE(a, 0) > LANE(b, 0)) | (LANE(a, LANES - 1) > LANE(b, LANES - 1)) << (LANES - 1);
 #endif
 }
+
+INLINE int lanes_equal(vec a, vec b) {
+#if LANES == 8
+    return _mm512_cmp_pd_mask(a, b, _CMP_EQ_OQ);
+#elif LANES == 4
+    return _mm256_movemask_pd((vec)(a == b));
+#else
+    return (LANE(a, 0) == LANE(b, 0)) | (LANE(a, LANES - 1) == LANE(b, LANES - 1)) << (LANES - 1);
+#endif
+}
+
+#if LANES > 1
+#define lowest_bit __builtin_ctz
+#else
+#define lowest_bit(lanes) 0
+#endif
 
 INLINE double lane_sum(vec v) {
 #if LANES == 8

@@ -56,6 +56,8 @@ cdef struct Loops:
     double (*sum)(const double* x, intp n) noexcept nogil
     double (*sum_abs)(const double* x, intp n) noexcept nogil
     double (*max_abs)(const double* x, intp n) noexcept nogil
+    intp (*argmax)(const double* x, intp n) noexcept nogil
+    intp (*find_above)(const double* x, intp n, double level, intp* out) noexcept nogil
     double (*norm)(const void* x, intp n, bint single) noexcept nogil
     double (*difference_dot)(const double* a, const double* b, const double* c, const double* d, intp n) noexcept nogil
     void (*mix)(double a, const double* x, double b, const double* y, double* out, intp n) noexcept nogil
@@ -71,6 +73,8 @@ cdef struct Loops:
     double (*elastic_gauge)(const Terms* terms, intp first, const double* v, intp n) noexcept nogil
     void (*elastic_nearest)(const Terms* terms, intp first, const double* x, const double* toward, double* out, intp n,
                             double eps) noexcept nogil
+    void (*elastic_excess)(const Terms* terms, const double* x, const double* gradient, double level,
+                           const double* scales, double* out, intp n) noexcept nogil
 
     # simplex.pxi
     bint (*simplex)(const void* x, void* out, intp n, bint single, double radius, bint ball,

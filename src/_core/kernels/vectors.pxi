@@ -55,6 +55,38 @@ cdef double max_abs(const double* x, intp n) noexcept nogil:
     return lane_max(top) if lane_sum(poison) >= 0 else NAN
 
 
+cdef intp argmax(const double* x, intp n) noexcept nogil:
+    """Of n > 0 entries, passing over NaN."""
+    cdef vec top = splat(-INFINITY), other = top
+    cdef intp i = 0
+    while i + 2 * LANES <= n:
+        top, other = vmax(load64(x + i, LANES), top), vmax(load64(x + i + LANES, LANES), other)
+        i += 2 * LANES
+    while i < n:
+        top = vmax(padded(load64(x + i, n - i), n - i, -INFINITY), top)
+        i += LANES
+    cdef double largest = lane_max(vmax(top, other))
+    cdef int found
+    for i from 0 <= i < n by LANES:
+        found = lanes_equal(padded(load64(x + i, n - i), n - i, NAN), splat(largest))
+        if found:
+            return i + lowest_bit(found)
+    return 0
+
+
+cdef intp find_above(const double* x, intp n, double level, intp* out) noexcept nogil:
+    """out = np.flatnonzero(x > level); returns its length."""
+    cdef intp i, count = 0
+    cdef int found
+    for i from 0 <= i < n by LANES:
+        found = any_above(padded(load64(x + i, n - i), n - i, -INFINITY), splat(level))
+        while found:
+            out[count] = i + lowest_bit(found)
+            count += 1
+            found &= found - 1
+    return count
+
+
 cdef double safe_norm(const real* x, intp n) noexcept nogil:
     cdef double squares = add_up(SCALED_SQUARE, x, NULL, 1, n), scale
     if 1e-290 < squares < INFINITY:
@@ -118,4 +150,4 @@ cdef void affine(double a, const void* x, bint single, double b, void* out, bint
 
 loops.dot, loops.sum, loops.sum_abs, loops.max_abs, loops.norm = dot, total, sum_abs, max_abs, norm
 loops.difference_dot, loops.mix, loops.extrapolate = difference_dot, mix, extrapolate
-loops.multiply, loops.affine = multiply, affine
+loops.multiply, loops.affine, loops.argmax, loops.find_above = multiply, affine, argmax, find_above
