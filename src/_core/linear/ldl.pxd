@@ -58,7 +58,7 @@ cdef class SparseLDL:
     cdef void solve(self, double* x) noexcept nogil
 
 
-cdef Pattern analyse(int size, const Triplets* entries, Workspace work)
+cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double max_fill=*)
 cdef SparseLDL new_ldl(Pattern pattern, int n_positive)
 cdef int reserve_triplets(Triplets* entries, intp capacity, Workspace work) except -1 nogil
 cdef int list_entries(Operator A, Triplets* entries, Workspace work) except -1

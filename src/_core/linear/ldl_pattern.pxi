@@ -9,8 +9,11 @@ cdef class Pattern:
     pass
 
 
-cdef Pattern analyse(int size, const Triplets* entries, Workspace work):
-    """For the symmetric matrix with these entries off its diagonal, each pair listed once. They are copied."""
+cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double max_fill=1e300):
+    """For the symmetric matrix with these entries off its diagonal, each pair listed once. They are copied.
+
+    None if L would have more than max_fill entries.
+    """
     cdef size_t mark = work.used
     cdef intp* starts = <intp*>work.zeros(<intp>size + 2)
     cdef int* adjacent = zero_ints(2 * entries.count, work)
@@ -36,7 +39,11 @@ cdef Pattern analyse(int size, const Triplets* entries, Workspace work):
             work.poll(0)
     MinimumDegree().run(size, starts, adjacent, pattern.order, work)
     with nogil:
-        count_columns(pattern, starts, adjacent, parent, below, work)
+        count_columns(pattern, starts, adjacent, parent, below, &max_fill, work)
+    if max_fill < 0:
+        work.release(mark)
+        return None
+    with nogil:
         postorder(pattern, parent, below, work)
         list_rows(pattern, starts, adjacent, cut_panels(pattern, parent, below))
         for k in range(entries.count):
@@ -47,7 +54,7 @@ cdef Pattern analyse(int size, const Triplets* entries, Workspace work):
 
 
 cdef int count_columns(Pattern pattern, const intp* starts, const int* adjacent, int* parent, int* below,
-                       Workspace work) except -1 nogil:
+                       double* allowance, Workspace work) except -1 nogil:
     """The elimination tree, and each column's entries below the diagonal: row i of L is a subtree under i."""
     cdef int* seen = zero_ints(pattern.size, work)
     cdef int i, j
@@ -65,6 +72,9 @@ cdef int count_columns(Pattern pattern, const intp* starts, const int* adjacent,
                 steps += 1
                 seen[j], j = i, parent[j]
         work.poll(10.0 * steps)
+        allowance[0] -= steps
+        if allowance[0] < 0:
+            break
     return 0
 
 
