@@ -49,6 +49,9 @@ cdef class LeastSquares(Loss):
     """LeastSquares(A, b, *, intercept=False, sample_weight=None)\n--\n
     ``sum(sample_weight * (A @ x - b)**2) / 2``.
 
+    Its prox factors the smaller side of `A` on first use, and keeps the factor. It takes conjugate gradients where
+    that would be too large, or `A` is an operator.
+
     Parameters
     ----------
     A : array_like, sparse matrix, operator or None
@@ -70,12 +73,26 @@ cdef class LeastSquares(Loss):
     _arguments = ("A", "b", "intercept", "sample_weight")
     cdef readonly object b
     cdef readonly bint intercept
+    cdef Resolvent resolvent
 
     def __cinit__(self, A, b, *, intercept=False, sample_weight=None):
         self.intercept = intercept
         self.b = self.build(Squares.__new__(Squares), A, b, "b", sample_weight, self.intercept)
         if A is None and not self.intercept:
             self.traits.is_coercive = self.outer.traits.is_coercive = self.outer.find_modulus() > 0
+        if A is not None:
+            self.traits.has_prox = self.traits.is_iterative = True
+            self.resolvent = squares_resolvent(self.operator, self.pointwise.target, self.pointwise.weights, intercept)
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        if self.operator is None:
+            return self.outer.prox_at(x, step, out, n, work)
+        return self.resolvent.prox(x, step, out, work)
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        if self.operator is None:
+            return self.outer.conjugate_at(v, n, work)
+        return quadratic_conjugate(self, self.resolvent, v, n, work)
 
     cdef double find_modulus(self) except -1:
         if self.operator is None:

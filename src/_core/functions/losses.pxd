@@ -55,6 +55,7 @@ cdef class Loss(Composite):
 cdef class Quadratic(Function):
     cdef Operator operator
     cdef Parameter linear
+    cdef object resolvent
     cdef readonly object P, q
 
     cdef double curved_part(self, const double* x, double* image, Workspace work) except? -1 nogil

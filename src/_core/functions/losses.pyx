@@ -9,6 +9,7 @@ cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 
+from fastprox._core.factor cimport Resolvent, quadratic_resolvent, squares_resolvent
 from fastprox._core.functions cimport convex_traits
 from fastprox._core.inputs cimport FINITE, NON_NEGATIVE, parameter, real_array, shape_of, vector
 from fastprox._core.kernels cimport simd, squared_distance

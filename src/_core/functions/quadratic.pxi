@@ -26,7 +26,8 @@ cdef class Quadratic(Function):
         self.shape, self.precision = self.linear.shape, self.operator.precision | self.linear.precision
         self.traits = convex_traits()
         self.traits.is_smooth = self.traits.is_quadratic = self.traits.has_nearest = True
-        self.traits.has_prox = self.traits.has_conjugate = False
+        self.traits.is_iterative, self.traits.has_conjugate = True, False
+        self.resolvent = quadratic_resolvent(self.operator, self.linear.entries.data)
         self.traits.calls_python = self.operator.calls_python
         if not simd.max_abs(self.linear.entries.data, self.operator.n):
             self.traits.floor = 0
@@ -51,6 +52,12 @@ cdef class Quadratic(Function):
         work.poll(self.operator.cost)
         return value
 
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        return (<Resolvent>self.resolvent).prox(x, step, out, work)
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        return quadratic_conjugate(self, <Resolvent>self.resolvent, v, n, work)
+
     cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         cdef size_t mark = work.used
         cdef double curved = self.curved_part(x, work.doubles(n), work)
@@ -69,3 +76,15 @@ cdef class Quadratic(Function):
 
     cdef double find_modulus(self) except -1:
         return 0 if self.operator.calls_python else least_eigenvalue(self.P)
+
+
+cdef double quadratic_conjugate(Function f, Resolvent resolvent, const double* v, intp n,
+                                Workspace work) except? -1 nogil:
+    """It takes a factorisation, and is finite only on the gradient's range, so no duality gap relies on it."""
+    cdef size_t mark = work.used
+    cdef double* x = work.doubles(n)
+    cdef double value = INFINITY
+    if resolvent.invert_gradient(v, x, work):
+        value = simd.dot(v, x, n) - f.value_at(x, n, work)
+    work.release(mark)
+    return value
