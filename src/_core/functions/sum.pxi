@@ -3,7 +3,8 @@ cdef class Sum(Function):
     """A sum of functions and a constant. It has a prox when its terms come to one of these:
 
     - an Elastic;
-    - one function with a prox, plus a linear term, a scalar squared norm, and whatever its `pairing` accepts.
+    - one function with a prox, plus a linear term, a squared norm, and whatever its `pairing` accepts. The squared
+      norm has one weight, unless the function is entrywise.
     """
 
     cdef int plan(self) except -1:
@@ -15,20 +16,9 @@ cdef class Sum(Function):
         traits.is_set = traits.is_homogeneous = self.constant == 0
         traits.floor = self.constant
         for part in self.parts:
-            traits.is_convex &= part.traits.is_convex
-            traits.is_smooth &= part.traits.is_smooth
-            traits.is_quadratic &= part.traits.is_quadratic
+            join_traits(traits, &part.traits)
             traits.is_entrywise &= part.traits.is_entrywise
-            traits.is_set &= part.traits.is_set
-            traits.is_homogeneous &= part.traits.is_homogeneous
-            traits.has_value &= part.traits.has_value
-            traits.has_subgradient &= part.traits.has_subgradient
-            traits.has_nearest &= part.traits.has_nearest
             traits.is_bounded |= part.traits.is_bounded
-            traits.is_iterative |= part.traits.is_iterative
-            traits.has_intercept |= part.traits.has_intercept
-            traits.calls_python |= part.traits.calls_python
-            traits.floor += part.traits.floor
             rough += not part.traits.is_smooth
         traits.has_nearest &= rough <= 1
 
@@ -38,7 +28,7 @@ cdef class Sum(Function):
             traits.is_coercive = self.main.traits.is_coercive
             return 0
         traits.has_prox = traits.has_conjugate = False
-        if len(self.others) > 1 or self.elastic.terms.l2.data:
+        if len(self.others) > 1 or (self.elastic.terms.l2.data and not traits.is_entrywise):
             return 0
 
         cdef Elastic elastic = self.elastic
@@ -52,8 +42,8 @@ cdef class Sum(Function):
                 return 0
         self.main, traits.has_prox = main, main.traits.has_prox
         cdef bint exact = traits.has_prox and traits.is_convex and traits.has_value and not traits.is_iterative
-        if elastic.terms.l2.value > 0:
-            traits.has_conjugate = traits.is_coercive = exact
+        if elastic.l2_part.most > 0:
+            traits.has_conjugate = traits.is_coercive = exact and elastic.l2_part.least > 0
         elif self.kinks is None:
             traits.has_conjugate = main.traits.has_conjugate
             traits.is_coercive = main.traits.is_bounded if tilted else main.traits.is_coercive
@@ -105,6 +95,8 @@ cdef class Sum(Function):
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         if self.count == 1:
             return self.main.prox_at(x, step, out, n, work)
+        if self.elastic.terms.l2.data:
+            return minimise_each(self, x, 1 / step, 1 / step, out, n, work)
         cdef double shrinkage = 1 / (1 + step * self.elastic.terms.l2.value)
         untilt(self.elastic, x, step, shrinkage, out, n, work)
         return self.paired_prox(out, step * shrinkage, n, work)
@@ -116,7 +108,10 @@ cdef class Sum(Function):
         cdef double* x = work.doubles(n)
         cdef double value, l2 = self.elastic.terms.l2.value
         untilt(self.elastic, v, 1, 1 / l2 if l2 else 1, x, n, work)
-        if l2:  # the supremum is attained at a prox
+        if self.elastic.l2_part.size > 0 and self.elastic.l2_part.least > 0:
+            minimise_each(self, v, 1, 0, x, n, work)
+            value = simd.dot(v, x, n) - self.value_at(x, n, work)
+        elif l2:  # the supremum is attained at a prox
             self.paired_prox(x, 1 / l2, n, work)
             value = simd.dot(v, x, n) - self.value_at(x, n, work)
         elif self.kinks is None:
@@ -182,6 +177,12 @@ cdef class Sum(Function):
         outer, operator = self.main.split()
         return outer + self.constant, operator
 
+    cdef Elastic as_elastic(self):
+        return None if self.others or self.constant else self.elastic
+
+    cdef Pairing pairing(self, Elastic other) noexcept:
+        return self.main.pairing(other) if self.count == 1 else Function.pairing(self, other)
+
     def __reduce__(self):
         return sum, ([*self.terms, self.constant],)
 
@@ -197,6 +198,20 @@ cdef void untilt(Elastic f, const double* x, double step, double factor, double*
         simd.mix(factor, x, -factor * step, f.terms.linear.data + work.first, out, n)
     else:
         simd.affine(factor, x, False, -factor * step * f.terms.linear.value, out, False, n)
+
+
+cdef int minimise_each(Sum f, const double* x, double pull, double bend, double* out, intp n,
+                       Workspace work) except -1 nogil:
+    """The minimiser of f(u) + bend u^2 / 2 - pull x u, for an entrywise f: each entry's prox has a step of its own."""
+    cdef intp i, first = work.first
+    cdef double step
+    for i in range(n):
+        work.first = first + i
+        step = 1 / (bend + entry(&f.elastic.terms.l2, first + i))
+        out[i] = step * (pull * x[i] - entry(&f.elastic.terms.linear, first + i))
+        f.paired_prox(out + i, step, 1, work)
+    work.first = first
+    return 0
 
 
 cdef Sum add_up(object terms, double constant):

@@ -1,0 +1,14 @@
+cdef void join_traits(Traits* total, const Traits* term) noexcept:
+    """Account for one more term of a sum, whether or not the terms share their entries."""
+    total.is_convex &= term.is_convex
+    total.is_smooth &= term.is_smooth
+    total.is_quadratic &= term.is_quadratic
+    total.is_set &= term.is_set
+    total.is_homogeneous &= term.is_homogeneous
+    total.has_value &= term.has_value
+    total.has_subgradient &= term.has_subgradient
+    total.has_nearest &= term.has_nearest
+    total.is_iterative |= term.is_iterative
+    total.has_intercept |= term.has_intercept
+    total.calls_python |= term.calls_python
+    total.floor += term.floor
