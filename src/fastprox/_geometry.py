@@ -1,1 +1,3 @@
-__all__: list[str] = []
+from fastprox._core.calculus import Distance, Intersection, SeparableSum
+
+__all__ = ["Distance", "Intersection", "SeparableSum"]

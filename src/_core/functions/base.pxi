@@ -374,7 +374,8 @@ cdef bint is_given(object value) except -1:
     return value is not None and value is not False
 
 
-cdef str brief(object value):
+def brief(value):
+    """An argument as a repr shows it."""
     shape = getattr(value, "shape", None)
     if shape is None or isinstance(value, Function):
         return getattr(value, "__qualname__", None) or repr(value)

@@ -7,10 +7,11 @@ FORMAT = 1
 
 
 def restore(name: str, arguments: dict[str, Any], version: int) -> Any:
-    """Call the public constructor `fastprox.<name>`."""
+    """Call the public constructor `fastprox.<name>`. Positional arguments, if any, are under "*"."""
     if version > FORMAT:
         raise ValueError(f"this {name} was pickled by a newer fastprox (format {version}); upgrade to read it")
-    return getattr(import_module("fastprox"), name)(**arguments)
+    keywords = {key: value for key, value in arguments.items() if key != "*"}
+    return getattr(import_module("fastprox"), name)(*arguments.get("*", ()), **keywords)
 
 
 def reduce(name: str, arguments: dict[str, Any]) -> tuple[Any, ...]:

@@ -1,0 +1,70 @@
+cimport cython
+
+from fastprox._core.functions cimport Composite, Function
+from fastprox._core.inputs cimport Parameter
+from fastprox._core.table cimport intp
+from fastprox._core.workspace cimport View, Workspace
+
+
+# Which of a function's *_at methods to call.
+cdef enum Query:
+    VALUE
+    SUBGRADIENT
+    PROX
+    CONJUGATE
+    GAUGE
+    MAGNITUDE
+    INTERCEPT
+
+
+@cython.final
+cdef class Affine(Function):
+    cdef Function inner
+    cdef Parameter slope, shift  # a and b; each is a scalar or has a value per entry
+    cdef double stretch          # abs(a) where that is one number, else NaN
+    cdef bint keeps_view         # the inner function is shown `view`, whatever the solver's point is
+    cdef View view
+
+    cdef double* image(self, const double* x, intp n, Workspace work) except NULL nogil
+    cdef double* rounding(self, const double* x, intp n, Workspace work) except NULL nogil
+    cdef double relay(self, Query query, const double* y, const double* toward, double step, double* out, intp n,
+                      Workspace work) except? -1 nogil
+    cdef double evaluate(self, Query query, const double* x, const double* toward, double* out, intp n,
+                         Workspace work) except? -1 nogil
+    cdef double dual(self, Query query, const double* v, intp n, Workspace work) except? -1 nogil
+
+
+@cython.final
+cdef class Precomposed(Composite):
+    cdef Function inner  # as written; `outer` has b folded in, and `operator` any matrix of the inner function's
+    cdef object a, b
+
+
+cdef struct Part:
+    void* function  # borrowed
+    View view
+    const intp* indices
+    intp size
+
+
+@cython.final
+cdef class Layout:
+    cdef intp n, count
+    cdef Part* parts
+    cdef const intp* free  # the entries in no block
+    cdef intp free_count
+    cdef list indices      # an array per block, then the free entries
+    cdef list shapes
+
+
+@cython.final
+cdef class SeparableSum(Function):
+    cdef readonly tuple blocks  # of (function, indices)
+    cdef tuple functions
+    cdef bint covers            # no entry is free
+    cdef intp intercepts        # how many blocks have one
+    cdef Layout latest
+
+    cdef Layout layout(self, intp n)
+    cdef double each(self, Query query, const double* x, const double* toward, double step, double* out, intp n,
+                     Workspace work) except? -1 nogil

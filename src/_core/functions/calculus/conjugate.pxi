@@ -1,0 +1,147 @@
+@cython.final
+cdef class KnownConjugate(Scaled):
+    """A conjugate that is itself in the catalogue, as `inner`, and so has all of that function's traits and speed."""
+
+    cdef Function original
+
+    def __cinit__(self, Function original, Function dual):
+        self.original, self.inner, self.factor, self.traits = original, dual, 1, dual.traits
+        self.shape = original.shape
+        self.adopt(original)
+
+    cdef tuple split(self):
+        return self.inner, None
+
+    def __reduce__(self):
+        return methodcaller("conjugate"), (self.original,)
+
+    def __repr__(self):
+        return f"{receiver(self.original)}.conjugate()"
+
+
+@cython.final
+cdef class Conjugate(Function):
+    """sup over x of v . x - original(x). The maximiser is a subgradient, and the limit of prox(t v, t) as t grows."""
+
+    cdef Function original
+    cdef double modulus  # the original's, where the maximiser can be found
+
+    def __cinit__(self, Function original):
+        cdef Traits given = original.traits
+        cdef bint exact = given.has_prox and not given.is_iterative
+        self.original, self.shape = original, original.shape
+        self.adopt(original)
+        self.modulus = original.strong_convexity if exact else 0
+        self.traits = convex_traits()
+        self.traits.is_entrywise, self.traits.is_iterative = given.is_entrywise, given.is_iterative
+        self.traits.calls_python, self.traits.has_prox = given.calls_python, given.has_prox
+        self.traits.is_set, self.traits.is_homogeneous = given.is_homogeneous, given.is_set
+        self.traits.is_smooth = self.traits.has_nearest = self.modulus > 0
+        self.traits.is_quadratic = given.is_quadratic and self.modulus > 0
+        self.traits.has_value = (given.has_conjugate and not given.is_iterative) or (self.modulus > 0 and given.has_value)
+        self.traits.has_subgradient = self.modulus > 0 or (
+            self.traits.has_value and (given.is_homogeneous or (exact and given.is_bounded)))
+        self.traits.has_conjugate = given.has_value
+        self.traits.is_coercive = given.is_quadratic or (given.is_entrywise and original.lipschitz is not None)
+        if given.is_homogeneous:
+            self.traits.floor = 0
+
+    cdef double value_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        if not self.traits.has_value:
+            return NAN
+        cdef size_t mark = work.used
+        cdef double* moved = work.doubles(n)
+        cdef double* room
+        cdef double value
+        if not self.original.traits.has_conjugate:
+            self.find_maximiser(v, moved, n, work)
+            value = simd.dot(v, moved, n) - self.original.value_at(moved, n, work)
+        else:
+            value = self.original.conjugate_at(v, n, work)
+        if value == INFINITY:  # the original's conjugate errs on the high side, and knows nothing of float32
+            room = work.doubles(n)
+            scale(4 * slack(1 if self.traits.is_entrywise else n, work), v, room, n)
+            copy(v, moved, n)
+            if snap(self, moved, room, n, work.view, work):
+                value = 0 if self.traits.is_set else self.original.conjugate_at(moved, n, work)
+        work.release(mark)
+        return value
+
+    cdef int find_maximiser(self, const double* v, double* out, intp n, Workspace work) except -1 nogil:
+        cdef double step = 1e20 / self.modulus if self.modulus else 1e100 / max(simd.max_abs(v, n), 1e-200)
+        scale(step, v, out, n)
+        return self.original.prox_at(out, step, out, n, work)
+
+    cdef double gradient_at(self, const double* v, double* out, intp n, Workspace work) except? -1 nogil:
+        if self.traits.is_set:
+            clear(out, n)
+        else:
+            self.find_maximiser(v, out, n, work)
+        return self.value_at(v, n, work)
+
+    cdef int prox_at(self, const double* v, double step, double* out, intp n, Workspace work) except -1 nogil:
+        """v - step * prox(v / step, 1 / step), which cancels when v is far outside the domain."""
+        cdef size_t mark = work.used
+        cdef double* x = work.doubles(n)
+        cdef double* given = work.doubles(n)
+        if self.traits.is_set:
+            step = 1
+        copy(v, given, n)
+        for _ in range(40):
+            scale(1 / step, given, x, n)
+            self.original.prox_at(x, 1 / step, x, n, work)
+            simd.mix(1, given, -step, x, out, n)
+            if self.original.traits.has_nearest and (self.traits.is_entrywise or self.traits.is_set):
+                self.restore_digits(given, x, out, n, work)
+                break
+            if not self.traits.is_set or self.traits.is_iterative or not 0 < 4 * norm(out, n) < norm(given, n):
+                break
+            copy(out, given, n)  # projecting again removes the error that points out of the set
+        work.release(mark)
+        return 0
+
+    cdef int restore_digits(self, const double* v, const double* x, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        """out is a subgradient of the original at x, so take the nearest one where the two agree to rounding."""
+        cdef double* exact = work.doubles(n)
+        cdef intp i
+        self.original.subgradient_at(x, out, exact, n, work)
+        if self.traits.is_entrywise:
+            for i in range(n):
+                if fabs(exact[i] - out[i]) <= 8 * DBL_EPSILON * fabs(v[i]):
+                    out[i] = exact[i]
+        elif separation(exact, out, n, work) <= 8 * DBL_EPSILON * norm(v, n):
+            copy(exact, out, n)
+        return 0
+
+    cdef double conjugate_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return self.original.value_at(x, n, work)
+
+    cdef object find_lipschitz(self):
+        return 1 / self.modulus
+
+    cdef double find_modulus(self) except -1:
+        return 1 / self.original.lipschitz if self.original.lipschitz else 0
+
+    cdef int check_shape(self, tuple shape) except -1:
+        return self.original.check_shape(shape)
+
+    def __reduce__(self):
+        return methodcaller("conjugate"), (self.original,)
+
+    def __repr__(self):
+        return f"{receiver(self.original)}.conjugate()"
+
+
+def conjugate(Function f not None):
+    """The convex conjugate; see `Function.conjugate`."""
+    if isinstance(f, Conjugate):
+        return (<Conjugate>f).original
+    if isinstance(f, KnownConjugate):
+        return (<KnownConjugate>f).original
+    if not f.traits.is_convex:
+        raise UnsupportedError(f"{f!r} is not convex, so the Moreau identity fails for it; use its own prox")
+    if not (f.traits.has_prox or f.traits.has_conjugate):
+        lacks(f, "prox from which to find its conjugate's", "take the conjugates of its terms, or of its outer function")
+    dual = known_conjugate(f)
+    return Conjugate(f) if dual is None else KnownConjugate(f, dual)

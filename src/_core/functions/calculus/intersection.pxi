@@ -1,0 +1,148 @@
+@cython.final
+cdef class Intersection(Set):
+    """Intersection(*sets, tol=1e-08, max_iter=10000)\n--\n
+    The points that lie in every one of some convex sets.
+
+    Bounds merge, and are met exactly. Otherwise the projection iterates, warm-started within a solve, and warns if
+    it falls short, as it must when the sets have no point in common.
+
+    Parameters
+    ----------
+    *sets : Function
+    tol : float
+        The relative accuracy of the projection, and how near to each set a member must be.
+    max_iter : int
+
+    Examples
+    --------
+    >>> fp.Intersection(fp.L2Ball(), fp.Box(0.6, np.inf)).prox([0.0, 5.0]).round(6)
+    array([0.6, 0.8])
+    """
+
+    cdef readonly tuple sets
+    cdef readonly double tol
+    cdef readonly intp max_iter
+    cdef tuple members  # with nested intersections flattened, and the bounds merged and first
+    cdef PyObject** items
+    cdef intp count
+
+    def __cinit__(self, *sets, tol=1e-8, max_iter=10000):
+        if not sets:
+            raise ValueError("sets must hold at least one set")
+        self.sets, self.tol, self.max_iter = sets, number(tol, "tol", POSITIVE), whole_number(max_iter, "max_iter", 1)
+        cdef Function member
+        cdef list bounds = [], others = []
+        for given in sets:
+            member = as_set(given, "each of sets")
+            if not member.traits.is_convex:
+                raise UnsupportedError(f"{member!r} is not convex, so iterating would not find the nearest point of an "
+                                       "intersection; wrap your own projection in Custom")
+            self.adopt(member)
+            self.shape = common_shape(self.shape, member.shape, "the sets")
+            for member in (<Intersection>given).members if isinstance(given, Intersection) else (given,):
+                (others if member.as_elastic() is None else bounds).append(member)
+        self.members = (add_up(bounds, 0), *others) if bounds else tuple(others)
+        self.items, self.count = PySequence_Fast_ITEMS(self.members), len(self.members)
+        self.traits.is_homogeneous, self.traits.is_iterative = True, self.count > 1
+        for member in self.members:
+            self.traits.is_homogeneous &= member.traits.is_homogeneous
+            self.traits.is_bounded |= member.traits.is_bounded
+            self.traits.is_iterative |= member.traits.is_iterative
+            self.traits.calls_python |= member.traits.calls_python
+        self.traits.is_coercive = self.traits.is_bounded
+        self.traits.has_conjugate = self.count == 1 and member.traits.has_conjugate
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef double* nearest = work.doubles(n)
+        cdef double room = (self.tol + slack(n, work)) * norm(x, n)
+        cdef bint inside = True
+        cdef intp i
+        for i in range(self.count):
+            if inside and (<Function>self.items[i]).value_at(x, n, work) != 0:
+                (<Function>self.items[i]).prox_at(x, 1, nearest, n, work)
+                inside = separation(nearest, x, n, work) <= room
+        work.release(mark)
+        return inside
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        if self.count == 1:
+            return (<Function>self.items[0]).prox_at(x, step, out, n, work)
+        cdef size_t mark = work.used
+        cdef double* u = work.doubles(n)
+        (<Function>self.items[0]).prox_at(x, 1, u, n, work)
+        cdef bint done = True
+        cdef intp i
+        for i in range(1, self.count):
+            done = done and (<Function>self.items[i]).value_at(u, n, work) == 0
+        if not (done or self.reach_consensus(x, u, n, work)):
+            work.shortfall = ("the projection on an Intersection fell short of tol; raise max_iter, or check that the "
+                              "sets have a point in common")
+        copy(u, out, n)
+        work.release(mark)
+        return 0
+
+    cdef bint reach_consensus(self, const double* x, double* u, intp n, Workspace work) except -1 nogil:
+        """ADMM on: minimise |u - x|^2 / 2 with u in the first set, z_i in set i, and u = z_i; w_i is y_i / rho.
+
+        Dykstra's method is the like with a fixed step, and stalls when x is far from the sets.
+        """
+        cdef intp i, iteration, others = self.count - 1, size = others * n, next_balance = 4
+        cdef double* state = work.slot(<void*>self, 2 * size + 1).numbers
+        cdef double* z = state + 1
+        cdef double* w = z + size
+        cdef double* fresh = work.doubles(n)
+        cdef double rho = state[0], far = norm(x, n), target = max(0.01 * self.tol, 8 * DBL_EPSILON)
+        cdef double apart, moved, length, change
+        state[0] = 0  # a run that fails leaves no warm start
+        if rho == 0:
+            rho = 1
+            clear(w, size)
+            for i in range(others):
+                copy(u, z + i * n, n)
+        for iteration in range(1, self.max_iter + 1):
+            scale(1 / (1 + others * rho), x, u, n)
+            for i in range(others):
+                simd.mix(1, z + i * n, -1, w + i * n, fresh, n)
+                simd.mix(1, u, rho / (1 + others * rho), fresh, u, n)
+            (<Function>self.items[0]).prox_at(u, 1, u, n, work)
+            apart = moved = 0
+            for i in range(others):
+                simd.mix(1, u, 1, w + i * n, w + i * n, n)
+                (<Function>self.items[i + 1]).prox_at(w + i * n, 1, fresh, n, work)
+                simd.mix(1, w + i * n, -1, fresh, w + i * n, n)
+                apart = hypot(apart, separation(u, fresh, n, work))
+                moved = hypot(moved, rho * separation(z + i * n, fresh, n, work))
+                copy(fresh, z + i * n, n)
+            length = norm(u, n)
+            if apart <= target * length and moved <= max(target * max(far, length), 8 * DBL_EPSILON * rho * length):
+                state[0] = rho
+                return True
+            if not isfinite(apart + moved) or work.poll(20.0 * size):
+                return False
+            if iteration == next_balance:
+                if iteration > 50 and length <= 64 * DBL_EPSILON * far and self.holds(work.zeros(n), n, work):
+                    clear(u, n)  # at a cone's apex no relative test can pass
+                    return True
+                next_balance += 4 + iteration // 8
+                change = sqrt((apart / max(length, apart)) / (moved / max(far, length))) if apart and moved else (
+                    10 if apart else 0.1)
+                change = min(max(change, 0.1), 10)
+                if not 0.5 < change < 2 and 1e-3 < rho * change < 1e200:
+                    rho *= change
+                    scale(1 / change, w, w, size)
+        return False
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        return (<Function>self.items[0]).conjugate_at(v, n, work)
+
+    cdef int check_shape(self, tuple shape) except -1:
+        for member in self.sets:
+            (<Function>member).check_shape(shape)
+        return 0
+
+    def __reduce__(self):
+        return pickling.reduce("Intersection", {"*": self.sets, "tol": self.tol, "max_iter": self.max_iter})
+
+    def __repr__(self):
+        return f"Intersection({', '.join(map(repr, self.sets))})"

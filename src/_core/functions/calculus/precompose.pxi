@@ -1,0 +1,104 @@
+cdef Parameter ONE = parameter(1.0, "", FINITE)
+
+
+@cython.final
+cdef class Precomposed(Composite):
+    """inner(a @ x + b), for a matrix or operator."""
+
+    def __reduce__(self):
+        return methodcaller("precompose", self.a, self.b), (self.inner,)
+
+    def __repr__(self):
+        return precomposed_repr(self.inner, self.a, self.b)
+
+
+@cython.final
+cdef class Product(Operator):
+    """left @ right, never formed."""
+
+    cdef Operator left, right
+
+    def __cinit__(self, Operator left, Operator right):
+        self.left, self.right, self.m, self.n = left, right, left.m, right.n
+        self.precision, self.cost = left.precision | right.precision, left.cost + right.cost
+        self.calls_python = left.calls_python or right.calls_python
+
+    cdef int forward(self, const double* x, double* out, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef double* between = work.doubles(self.right.m)
+        self.right.forward(x, between, work)
+        self.left.forward(between, out, work)
+        work.release(mark)
+        return 0
+
+    cdef int adjoint(self, const double* u, double* out, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef double* between = work.doubles(self.right.m)
+        self.left.adjoint(u, between, work)
+        self.right.adjoint(between, out, work)
+        work.release(mark)
+        return 0
+
+
+cdef tuple split_inside(Function f):
+    """A function with an intercept stays whole, since the intercept depends on the point before its matrix."""
+    return (f, None) if f.traits.has_intercept else f.split()
+
+
+cdef Parameter carried(Operator matrix, Parameter shift):
+    """matrix @ shift, in the precision that shift has."""
+    if equals(&shift.entries, 0):
+        return shift
+    cdef cnp.ndarray before = np.full(matrix.n, values_of(shift)), after = np.empty(matrix.m)
+    matrix.forward(<double*>cnp.PyArray_DATA(before), <double*>cnp.PyArray_DATA(after), new_workspace(False))
+    cdef Parameter image = parameter(after, "b", FINITE)
+    image.precision = shift.precision
+    return image
+
+
+cdef Function shifted(Function f, Parameter shift, tuple shape):
+    """f(z + shift) for z of this shape. Solvers call it while their workspace describes x, not z."""
+    if equals(&shift.entries, 0) and len(shape) == 1 and not f.traits.calls_python:
+        return f
+    cdef Affine outer = new_affine(f, ONE, shift)
+    outer.shape, outer.view, outer.keeps_view = shape, view_of(shape), True
+    return outer
+
+
+cdef Precomposed with_matrix(Function f, Operator matrix, Parameter shift):
+    cdef Precomposed result = Precomposed.__new__(Precomposed)
+    result.inner, result.a, result.b = f, matrix.source, shift.value
+    cdef tuple shape = common_shape((matrix.m,), f.shape, "the rows of a and the function's arguments")
+    if shift.shape != (matrix.m, 1):
+        shape = common_shape(shape, shift.shape, "the rows of a and b")
+    f.check_shape(shape)
+
+    cdef Function outer
+    cdef Operator inside
+    outer, inside = split_inside(f)
+    if inside is not None:
+        matrix, shift, shape = Product(inside, matrix), carried(inside, shift), (inside.m,)
+    result.compose(shifted(outer, shift, shape), matrix)
+    result.adopt(f)
+    return result
+
+
+cdef Precomposed with_diagonal(Affine f):
+    """The diagonal as a sparse matrix, which every solver can factor."""
+    from scipy.sparse import diags_array
+    cdef Operator matrix = as_operator(diags_array(f.slope.value, format="csr"), "a")
+    return with_matrix(f.inner, matrix, f.shift)
+
+
+cdef str precomposed_repr(Function f, object a, object b):
+    return f"{receiver(f)}.precompose({brief(a)}{'' if np.ndim(b) == 0 and b == 0 else ', ' + brief(b)})"
+
+
+def precompose(Function f not None, a, b=0.0):
+    """The function ``f(a * x + b)``; see `Function.precompose`."""
+    cdef Parameter shift = parameter(b, "b", FINITE)
+    if not (is_sparse(a) or hasattr(a, "matvec")):
+        a = real_array(a, "a")
+        if a.ndim < 2:
+            return new_affine(f, parameter(a, "a", FINITE), shift)
+    return with_matrix(f, as_operator(a, "a"), shift)
