@@ -1,0 +1,118 @@
+@cython.final
+cdef class ProximalPoint(Method):
+    """x_k = prox(y_k, step_k), where y_k is x_(k-1) (Martinet 1970) or runs ahead of it (Guler 1992).
+
+    (y_k - x_k) / step_k is a subgradient at x_k, and so the residual. The optimum is -f*(0), where f* is known.
+    """
+
+    cdef Function f
+    cdef Stepper stepper
+    cdef bint accelerates
+    cdef double* y
+    cdef double* before
+    cdef double theta, optimum
+    cdef double reference  # the length of a subgradient at the default start
+
+    cdef int start(self) except -1 nogil:
+        self.y, self.before = self.work.zeros(self.n), self.work.doubles(self.n)
+        self.step, self.theta = self.stepper.by_count(1), 1
+        self.fun = self.f.value_at(self.x, self.n, self.work)
+        if self.f.traits.has_conjugate and self.f.traits.is_convex and self.has_value:
+            self.optimum = -self.f.conjugate_at(self.y, self.n, self.work)
+            self.by_gap = isfinite(self.optimum)
+        if self.by_gap:
+            self.baseline = default_magnitude(self.f, None, self.x, self.n, self.work)
+        elif self.tol > 0 or self.thorough:
+            self.reference = self.steepness(self.y) or self.steepness(self.x)
+        return RUNNING
+
+    cdef int advance(self) except -1 nogil:
+        cdef double step = self.stepper.by_count(self.nit + 1), theta = 1, momentum = 0
+        if self.accelerates and self.nit:  # theta^2 / step = (1 - theta) * the same of the last iteration
+            theta = 2 / (1 + sqrt(1 + 4 * self.step / step / self.theta**2))
+            momentum = theta * (1 / self.theta - 1)
+            simd.extrapolate(self.x, self.before, momentum, self.y, self.n)
+        else:
+            copy(self.x, self.y, self.n)
+        self.x, self.before, self.step, self.theta = self.before, self.x, step, theta
+        self.f.prox_at(self.y, step, self.x, self.n, self.work)
+        if self.needs_fun:
+            self.fun = self.f.value_at(self.x, self.n, self.work)
+        return RUNNING if isfinite(simd.max_abs(self.x, self.n)) else DIVERGED
+
+    cdef double steepness(self, const double* start) except? -1 nogil:
+        """The length of the first subgradient met from `start`. A jump into the domain would overstate it."""
+        cdef size_t mark = self.work.used
+        cdef double* inside = self.work.doubles(self.n)
+        copy(start, inside, self.n)
+        if self.f.traits.calls_python or not isfinite(self.f.value_at(start, self.n, self.work)):
+            self.f.prox_at(start, self.step, inside, self.n, self.work)
+        cdef double move = self.move_from(inside)
+        if not 4 * self.work.eps * norm(inside, self.n) < move < INFINITY:
+            move = 0
+        self.work.release(mark)
+        return move / self.step
+
+    cdef double move_from(self, const double* x) except? -1 nogil:
+        cdef size_t mark = self.work.used
+        cdef double* moved = self.work.doubles(self.n)
+        self.f.prox_at(x, self.step, moved, self.n, self.work)
+        cdef double move = distance(x, moved, self.n, self.work)
+        self.work.release(mark)
+        return move
+
+    cdef void set_residual(self, double move) noexcept nogil:
+        cdef double length = norm(self.x, self.n)
+        if self.reference:  # a step too short to move x must not pass for a small subgradient
+            self.residual = (move + DBL_EPSILON * length) / self.step / self.reference
+        else:  # both starts were at a minimiser after one step
+            self.residual = 0 if move <= 4 * self.work.eps * length else 1
+
+    cdef int certify(self) except -1 nogil:
+        if self.by_gap:
+            self.magnitude = self.f.magnitude_at(self.x, self.n, self.work)
+            self.gap = max(self.fun - self.optimum, 0) + 2 * DBL_EPSILON * (self.magnitude + fabs(self.optimum))
+        else:
+            self.set_residual(distance(self.x, self.y, self.n, self.work) if self.nit else self.move_from(self.x))
+        return 0
+
+    cdef int conclude(self) except -1 nogil:
+        round_point(self.x, self.n, self.work)
+        self.fun = self.f.value_at(self.x, self.n, self.work)
+        if self.by_gap:
+            self.certify()
+        elif self.tol > 0 or self.thorough:
+            self.set_residual(INFINITY if self.fun == INFINITY else self.move_from(self.x))
+        return 0
+
+    cdef dict extras(self):
+        return {"intercept": self.f.intercept_at(self.x, self.n, self.work)} if self.f.traits.has_intercept else {}
+
+    cdef str advice(self):
+        if self.status == DIVERGED:
+            return "check that f is bounded below"
+        return f"lengthen the step, or {Method.advice(self)}"
+
+
+cdef double distance(const double* x, const double* y, intp n, Workspace work) except? -1 nogil:
+    """norm(x - y), at any magnitude."""
+    cdef size_t mark = work.used
+    cdef double* difference = work.doubles(n)
+    simd.mix(1, x, -1, y, difference, n)
+    cdef double length = norm(difference, n)
+    work.release(mark)
+    return length
+
+
+def proximal_point(f_given, rule, bint accelerate, Settings settings not None):
+    cdef Function f = as_function(f_given, "f")
+    if not f.traits.has_prox:
+        raise UnsupportedError(f"proximal_point needs a prox, but {f!r} has none; use minimize or subgradient_method")
+    if accelerate and not f.traits.is_convex:
+        raise UnsupportedError(f"accelerate=True needs a convex f, but {f!r} is not; leave it False")
+    cdef ProximalPoint method = ProximalPoint.__new__(ProximalPoint)
+    method.prepare("proximal_point", settings, (f,), None, NO_ARRAYS)
+    method.f, method.constant = without_constant(f)
+    method.stepper, method.accelerates = Stepper(rule, method.max_iter, False), accelerate
+    method.cost = 20 * method.n
+    return run(method, settings)
