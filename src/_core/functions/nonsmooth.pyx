@@ -11,6 +11,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, M_LN2, NAN, copysign, exp, expm1, fabs, isfinite, log, log1p, sinh, sqrt
 
 from fastprox._core.blas cimport cholesky, cholesky_solve
+from fastprox._core.calculus cimport Affine
 from fastprox._core.functions cimport (
     ELASTIC_FIRST, UNPAIRED, Composite, Elastic, Pairing, Scaled, Sum, add_up, convex_traits, lacks, scaled,
 )

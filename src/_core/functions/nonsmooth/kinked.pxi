@@ -9,7 +9,7 @@ cdef inline double clamp(double value, double low, double high) noexcept nogil:
 
 
 cdef class Kinked(Pointwise):
-    """Each term is max(low * r, high * r) of r = z - target, with low = -option - lean * target <= 0 <= low + spread."""
+    """A term is max(low * r, (low + spread) * r) of r = z - target, where low = -option - lean * target."""
 
     cdef double spread, lean
 

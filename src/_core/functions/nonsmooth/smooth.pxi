@@ -54,6 +54,9 @@ cdef Function smoothed_or_none(Function f, Smoothing smoothing, double factor):
         composite = Composite.__new__(Composite)
         composite.compose(inner, (<Composite>f).operator)
         return composite
+    if isinstance(f, Affine):
+        inner = smoothed_or_none((<Affine>f).inner, smoothing, factor)
+        return None if inner is None else precomposed_like(inner, <Affine>f)
 
     if quadratic:
         return new_envelope(f, smoothing, factor) if f.traits.has_prox else f if f.traits.is_smooth else None
@@ -62,6 +65,12 @@ cdef Function smoothed_or_none(Function f, Smoothing smoothing, double factor):
     if isinstance(f, Peak) and smoothing.kind == ENTROPY:
         return (<Smoother>SoftPeak.__new__(SoftPeak)).wrap(f, smoothing, factor)
     return None
+
+
+cdef Affine precomposed_like(Function inner, Affine model):
+    cdef Affine f = inner.precompose(model.slope.value, model.shift.value)
+    f.shape, f.precision, f.view, f.keeps_view = model.shape, model.precision, model.view, model.keeps_view
+    return f
 
 
 @cython.final
@@ -85,7 +94,7 @@ cdef class Smoothed(Composite):
 
 cdef Smoothed remembered(Function built, Function f, double mu, str kind):
     cdef Smoothed result = Smoothed.__new__(Smoothed)
-    outer, matrix = built.split()
+    outer, matrix = (built, None) if built.traits.has_prox else built.split()
     result.compose(outer, matrix)
     result.function, result.mu, result.kind, result.depth = f, mu, kind, 0
     result.adopt(f)
