@@ -29,8 +29,11 @@ from fastprox._core.sets import L1Ball, L2Ball, Simplex
 from fastprox._core.sparsity import MCP, SCAD, GroupNorm
 from fastprox._geometry import *
 from fastprox._gradient import proximal_gradient
+from fastprox._minimize import lasso, minimize, nnls
 from fastprox._nonsmooth import *
+from fastprox._path import solve_path
 from fastprox._qp import *
+from fastprox._solver import Solver
 from fastprox._splitting import *
 
 __version__ = _VERSION

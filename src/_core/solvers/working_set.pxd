@@ -1,0 +1,23 @@
+cimport cython
+
+from fastprox._core.driver cimport Method, Objective, Settings
+from fastprox._core.functions cimport Scaled
+from fastprox._core.losses cimport Pointwise
+from fastprox._core.sparsity cimport Folded
+from fastprox._core.table cimport intp
+
+
+@cython.final
+cdef class Worker:
+    cdef Method method
+    cdef Objective objective
+    cdef bint is_working_set
+    cdef Pointwise loss, original  # this worker's copy, whose target changes; the user's
+    cdef Scaled penalty      # lam * g, unless g is Folded
+    cdef Folded folded
+    cdef double f_constant, g_constant
+    cdef bint has_gap
+    cdef size_t ground       # the scratch stack's height between solves
+
+    cdef int configure(self, Settings settings, int precision) except -1
+    cdef int load(self, const void* b, bint single, double lam, const double* x0, bint warm) except -1 nogil

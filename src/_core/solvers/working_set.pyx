@@ -1,0 +1,51 @@
+"""The working-set method, for a smooth loss of a stored matrix plus a sparse penalty or simple constraints.
+
+Each round reads A once, to certify x and to rank the columns; gathers the support and the worst violators; and minimises
+the loss's quadratic model over those. For a loss that is not quadratic this is proximal Newton (Lee, Sun, Saunders 2014).
+"""
+
+import numpy as np
+
+from fastprox._core.functions import Zero
+
+cimport cython
+cimport numpy as cnp
+from cpython.time cimport monotonic
+from libc.float cimport DBL_EPSILON, FLT_EPSILON
+from libc.math cimport INFINITY, fabs, isfinite, isnan, log, sqrt
+from libc.stdlib cimport free, malloc
+
+from fastprox._core.blas cimport cholesky, cholesky_solve
+from fastprox._core.driver cimport (
+    CONVERGED, DIVERGED, RUNNING, STALLED, drive, explain, new_objective, round_point, run, shortfall, without_constant,
+)
+from fastprox._core.functions cimport Composite, Elastic, Function, Sum, add_up, scaled
+from fastprox._core.gradient cimport BACKTRACKING, ProximalGradient, new_proximal_gradient
+from fastprox._core.inputs cimport (
+    DOUBLE, FINITE, NO_ARRAYS, NON_NEGATIVE, SINGLE, Parameter, common_shape, is_single, number, parameter, real_array,
+    shape_of, vector,
+)
+from fastprox._core.kernels cimport clear, copy, norm, scale, simd
+from fastprox._core.linear cimport Compressed, Dense, Sparse, Stored
+from fastprox._core.losses cimport VALUES, Loss, Offset, with_offset
+from fastprox._core.sets cimport Simplex
+from fastprox._core.sparsity cimport GroupNorm
+from fastprox._core.table cimport Entries, Lines, Terms, entry
+from fastprox._core.workspace cimport Workspace, fail
+
+cnp.import_array()
+
+include "working_set/structure.pxi"
+include "working_set/products.pxi"
+include "working_set/square.pxi"
+include "working_set/model.pxi"
+include "working_set/factor.pxi"
+include "working_set/active_set.pxi"
+include "working_set/coordinate.pxi"
+include "working_set/group_newton.pxi"
+include "working_set/inner.pxi"
+include "working_set/selection.pxi"
+include "working_set/rounds.pxi"
+include "working_set/entry.pxi"
+include "working_set/batch.pxi"
+include "working_set/prepared.pxi"

@@ -1,0 +1,34 @@
+@cython.final
+cdef class Batch:
+    """The arrays that workers fill in, a row per problem, and the limits that they share."""
+
+    cdef Settings settings
+    cdef bint single
+    cdef double deadline
+    cdef int cancelled
+    cdef const double* lams
+    cdef char* x
+    cdef double* numbers  # fun, gap, residual and intercept, each for every row
+    cdef intp* codes      # likewise status, nit and whether the criterion is the gap
+    cdef intp rows
+    cdef readonly tuple arrays
+    cdef readonly intp first_failure
+    cdef readonly str explanation, method
+
+    def __cinit__(self, lams, tuple shape, bint single, Settings settings not None):
+        self.settings, self.single, self.deadline = settings, single, monotonic() + settings.max_time
+        self.first_failure = self.rows = len(lams)
+        self.arrays = (np.empty((self.rows, *shape), np.float32 if single else np.float64), np.empty((4, self.rows)),
+                       np.empty((3, self.rows), np.intp), np.array(lams, np.float64))
+        self.x, self.numbers = cnp.PyArray_BYTES(self.arrays[0]), <double*>cnp.PyArray_DATA(self.arrays[1])
+        self.codes, self.lams = <intp*>cnp.PyArray_DATA(self.arrays[2]), <double*>cnp.PyArray_DATA(self.arrays[3])
+
+    def cancel(self):
+        self.cancelled = True
+
+    cdef void record(self, intp row, Method method, double intercept) noexcept nogil:
+        simd.affine(1, method.x, False, 0, self.x + row * method.n * (4 if self.single else 8), self.single, method.n)
+        self.numbers[row], self.numbers[self.rows + row] = method.fun + method.constant, method.gap
+        self.numbers[2 * self.rows + row], self.numbers[3 * self.rows + row] = method.residual, intercept
+        self.codes[row], self.codes[self.rows + row] = method.status, method.nit
+        self.codes[2 * self.rows + row] = method.by_gap

@@ -1,0 +1,156 @@
+# Coordinate descent on a Model, by entry or by group, with Anderson extrapolation (Bertrand and Massias 2021).
+
+cdef enum:
+    MEMORY = 5  # sweeps between extrapolations
+
+
+cdef inline double entry_prox(const Terms* terms, intp j, double pull, double curvature) noexcept nogil:
+    """The minimiser of curvature * x^2 / 2 - pull * x + entry j's penalty."""
+    cdef double l1 = entry(&terms.l1, j)
+    pull -= entry(&terms.linear, j)
+    pull -= max(-l1, min(pull, l1))
+    pull = pull / max(curvature + entry(&terms.l2, j), 1e-200) if pull else 0
+    return max(entry(&terms.lower, j), min(pull, entry(&terms.upper, j)))
+
+
+cdef double sweep_entries(Model model) noexcept nogil:
+    """Returns the largest scaled violation that it met."""
+    cdef double value, worst = 0
+    cdef intp j
+    for j in range(model.size):
+        value = entry_prox(&model.terms, j, model.diagonal[j] * model.x[j] - model.slope(j), model.diagonal[j])
+        worst = max(worst, fabs(value - model.x[j]) * (model.diagonal[j] + entry(&model.terms.l2, j)) * model.scales[j])
+        model.move(j, value)
+    return worst
+
+
+cdef double sweep_groups(Model model, double* curvatures, double* before, double* slopes, double* after) noexcept nogil:
+    """A proximal gradient step on each group, whose curvature is raised to what its steps reveal."""
+    cdef double squares, kept, distance, bend, worst = 0
+    cdef intp group, j, first, end
+    for group in range(model.group_count):
+        first, end = model.group_starts[group], model.group_starts[group + 1]
+        for j in range(first, end):
+            before[j], slopes[j] = model.x[j], model.slope(j)
+        for _ in range(60):
+            squares = distance = bend = 0
+            for j in range(first, end):
+                after[j] = entry_prox(&model.terms, j, curvatures[group] * before[j] - slopes[j], curvatures[group])
+                squares += after[j] ** 2
+            kept = model.group_weights[group] / (curvatures[group] + model.terms.l2.value)
+            kept = 1 - kept / sqrt(squares) if sqrt(squares) > kept else 0
+            for j in range(first, end):
+                model.move(j, kept * after[j] + 0.0)
+                distance += (model.x[j] - before[j]) ** 2
+            if distance <= DBL_EPSILON**2 * 1e4 * squares:
+                break
+            for j in range(first, end):
+                bend += (model.slope(j) - slopes[j]) * (model.x[j] - before[j])
+            bend /= distance
+            if not bend > 1.5 * curvatures[group]:  # up to twice, the step descends
+                break
+            curvatures[group] = bend
+        if first < end:
+            worst = max(worst, sqrt(distance) * (curvatures[group] + model.terms.l2.value) * model.scales[first])
+    return worst
+
+
+cdef bint try_point(Model model, const double* point) except -1 nogil:
+    """Move x to a feasible point if that lowers the model."""
+    cdef size_t mark = model.work.used
+    cdef intp j, group, state_size = model.size if model.has_gram else model.A.m
+    cdef double* state = model.gradient if model.has_gram else model.residual
+    cdef double* saved_state = model.work.doubles(state_size)
+    cdef double* x = model.work.doubles(model.size)
+    cdef double step, squares, growth, rise = 0, lift = model.lift
+    copy(state, saved_state, state_size)
+    copy(model.x, x, model.size)
+    for j in range(model.size):  # differences throughout, so that nothing cancels
+        step = point[j] - x[j]
+        if step:
+            rise += step * (model.slope(j) + 0.5 * model.diagonal[j] * step + entry(&model.terms.linear, j)
+                            + 0.5 * entry(&model.terms.l2, j) * (point[j] + x[j]))
+            rise += entry(&model.terms.l1, j) * (fabs(point[j]) - fabs(x[j]))
+            model.move(j, point[j])
+    for group in range(model.group_count if model.group_weights else 0):
+        squares = growth = 0
+        for j in range(model.group_starts[group], model.group_starts[group + 1]):
+            squares += x[j] ** 2
+            growth += (point[j] - x[j]) * (point[j] + x[j])
+        if growth:
+            rise += model.group_weights[group] * growth / (sqrt(squares) + sqrt(max(squares + growth, 0)))
+    if not rise < 0:
+        copy(saved_state, state, state_size)
+        copy(x, model.x, model.size)
+        model.lift = lift
+    model.work.release(mark)
+    return rise < 0
+
+
+cdef inline double within_piece(Model model, intp j, double value) noexcept nogil:
+    """value, held to the smooth piece that x[j] is in; an entry at a kink or bound stays there."""
+    cdef Piece piece = piece_toward(&model.terms, j, model.x[j])
+    return max(piece.low, min(value, piece.high)) if is_interior(&model.terms, j, model.x[j]) else model.x[j]
+
+
+cdef int extrapolate_sweeps(Model model, double* trail) except -1 nogil:
+    """Try the affine combination of the last MEMORY points whose steps most nearly cancel. It overwrites trail."""
+    cdef double products[MEMORY * MEMORY]
+    cdef double shares[MEMORY]
+    cdef double later, total = 0
+    cdef intp i, j, size = model.size
+    for i in range(MEMORY):  # each point becomes the scaled step from it
+        simd.mix(1, trail + (i + 1) * size, -1, trail + i * size, trail + i * size, size)
+        for j in range(size):
+            trail[i * size + j] /= model.scales[j]
+        for j in range(i + 1):
+            products[i * MEMORY + j] = simd.dot(trail + i * size, trail + j * size, size) * (1 + 1e-10 * (i == j))
+        shares[i] = 1
+    if not cholesky(products, MEMORY, MEMORY):
+        return 0
+    cholesky_solve(products, MEMORY, MEMORY, shares)
+    total, later = simd.sum(shares, MEMORY), shares[0]
+    clear(trail, size)
+    for i in range(1, MEMORY):
+        simd.mix(1, trail, -later / total, trail + i * size, trail, size)
+        later += shares[i]
+    for j in range(size):
+        trail[j] = within_piece(model, j, model.x[j] + trail[j] * model.scales[j])
+    return try_point(model, trail) if isfinite(total) and total else 0
+
+
+cdef bint descend_coordinates(Model model, double enough, double exact, double leisure,
+                              double patience) except -1 nogil:
+    """Sweep until the violation is `exact`, or is `enough` and `leisure` is spent; returns whether it got there.
+
+    It gives up once its rate of progress foretells more work than `patience`.
+    """
+    cdef size_t mark = model.work.used
+    cdef intp j, group, sweeps = 0, size = model.size
+    cdef double* trail = model.work.doubles((MEMORY + 1) * size)
+    cdef double* scratch = model.work.doubles(3 * size if model.group_weights else 0)
+    cdef double* curvatures = model.work.zeros(model.group_count if model.group_weights else 0)
+    cdef double worst, earlier = INFINITY, cost = model.sweep_cost(), foretold = 0
+    for group in range(model.group_count if model.group_weights else 0):
+        for j in range(model.group_starts[group], model.group_starts[group + 1]):
+            curvatures[group] = max(curvatures[group], model.diagonal[j], 1e-200)
+    copy(model.x, trail, size)
+    while True:
+        if model.group_weights:
+            worst = sweep_groups(model, curvatures, scratch, scratch + size, scratch + 2 * size)
+        else:
+            worst = sweep_entries(model)
+        sweeps += 1
+        if not worst > (enough if sweeps * cost > leisure else exact):
+            break
+        copy(model.x, trail + ((sweeps - 1) % MEMORY + 1) * size, size)
+        if sweeps % MEMORY == 0:
+            extrapolate_sweeps(model, trail)
+            copy(model.x, trail, size)
+        if sweeps % (2 * MEMORY) == 2:
+            foretold = 2 * MEMORY * log(worst / enough) / log(earlier / worst) if worst < earlier else 1e3
+            earlier = worst
+        if max(foretold, sweeps) * cost > patience or sweeps >= 2000 or model.work.poll(cost):
+            break
+    model.work.release(mark)
+    return not worst > enough

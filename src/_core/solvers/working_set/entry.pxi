@@ -1,0 +1,73 @@
+cdef enum:
+    MAX_ROUNDS = 1000
+
+
+cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Settings settings):
+    cdef WorkingSet method = WorkingSet.__new__(WorkingSet)
+    method.prepare("working_set", settings, (f, g), None, NO_ARRAYS)
+    method.set_limits(settings, method.tol, MAX_ROUNDS)
+    cdef Workspace work = method.work
+    cdef intp i, n = method.n, m = structure.A.m
+    method.objective, method.structure, method.lam = new_objective(f, g, n, work), structure, 1
+    method.by_gap, method.constant = method.objective.has_gap, method.objective.constant
+    method.cost, method.patience = structure.A.cost, 5
+    method.is_sparse, method.is_quadratic = isinstance(structure.A, Sparse), structure.pointwise.traits.is_quadratic
+    method.z, method.slopes, method.gradient = work.doubles(m), work.doubles(m), work.doubles(n)
+    method.terms = structure.elastic.terms
+    if structure.simplex is not None:
+        method.terms.lower = Entries(NULL, 0)
+    for i in range(3):
+        if (<Entries*>&method.terms)[i].data or (i == 0 and structure.folded is not None):
+            (<Entries*>&method.terms)[i].data = work.doubles(n)
+
+    cdef Model model = Model.__new__(Model)
+    model.work, model.A, model.on_simplex, model.columns = work, structure.A, structure.simplex is not None, work.indices(n)
+    model.x, model.gradient, model.scales = work.doubles(n), work.doubles(n), work.doubles(n)
+    model.sums, model.squares, model.diagonal = work.doubles(n), work.doubles(n), work.doubles(n)
+    if not method.is_quadratic or structure.pointwise.weights or structure.factor != 1:
+        model.weights = method.bends = work.zeros(m)
+        for i in range(m):
+            method.bends[i] = structure.factor * (structure.pointwise.weights[i] if structure.pointwise.weights else 1)
+    method.heaviest = simd.max_abs(model.weights, m) if model.weights else 1
+    model.mass = 0 if structure.offset is None else structure.factor * structure.pointwise.total_weight
+    method.model, method.active_set = model, new_active_set(model, n)
+    method.selection = new_selection(structure, model, method.active_set, &method.terms)
+    return method
+
+
+def regroup(Function f not None, Function g not None):
+    """The same sum as (a smooth function, one with a prox), or None. Entrywise terms go with the prox if they can."""
+    if f.traits.is_smooth and g.traits.has_prox and not (isinstance(f, Sum) or g.traits.is_smooth and not isinstance(g, Elastic)):
+        return f, g
+    cdef Sum total = add_up((f, g), 0)
+    smooth = [part for part in total.others if part.is_smooth]
+    rough = [part for part in total.others if not part.is_smooth]
+    entrywise = [] if total.elastic is None else [total.elastic]
+    for first, second in (smooth, rough + entrywise), (smooth + entrywise, rough):
+        if first:
+            pair = sum(first) + total.constant, sum(second) if second else Zero()
+            if pair[0].is_smooth and pair[1].has_prox:
+                return pair
+    return (f, g) if f.traits.is_smooth and g.traits.has_prox else None
+
+
+def solve(Function f not None, Function g not None, Settings settings not None):
+    """None unless the method applies."""
+    cdef Structure structure = recognise(without_constant(f)[0], without_constant(g)[0])
+    return None if structure is None else run(new_working_set(f, g, structure, settings), settings)
+
+
+def traits(Function f not None):
+    return f.traits
+
+
+def gauge(Function g not None, cnp.ndarray v not None):
+    """See Function.gauge_at; 0 where g has no conjugate."""
+    cdef Workspace work = g.workspace_for(v, None)
+    cdef Parameter point = parameter(v, "v", FINITE, False)
+    return g.gauge_at(point.entries.data, point.size, work) if g.traits.has_conjugate else 0.0
+
+
+def point_shape(Function f not None):
+    """Of its points, or None if any will do."""
+    return f.shape

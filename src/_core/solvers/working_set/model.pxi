@@ -1,0 +1,200 @@
+cdef double SINGULAR = 1e-13  # a pivot this small beside its column's squared norm is rounding
+
+cdef enum:
+    CHUNK = 32  # dense columns gathered at a time
+
+
+@cython.final
+cdef class Model:
+    """The loss's quadratic model on the working set, plus the penalty there. Vectors are indexed by place in the set.
+
+    The Hessian is C.T @ diag(weights) @ C for the set's columns C, centred if there is an intercept. It is held as a
+    Gram matrix, or applied through the columns to a residual; `slope` and `move` hide which.
+    """
+
+    cdef Workspace work
+    cdef Stored A
+    cdef intp size
+    cdef intp* columns
+    cdef double* x
+    cdef double* gradient       # at x with a Gram matrix; else at the round's start
+    cdef double* scales         # 1 / the columns' norms, which make violations comparable
+    cdef double noise           # the rounding in a scaled gradient
+    cdef Terms terms
+    cdef intp group_count
+    cdef intp* group_starts
+    cdef double* group_weights  # NULL unless there are groups
+    cdef bint on_simplex
+
+    cdef const double* weights  # NULL for ones
+    cdef double mass            # their sum with an intercept, else 0
+    cdef double* sums           # weights @ C
+    cdef double* squares        # the diagonal before centring
+    cdef double* diagonal
+
+    cdef bint has_gram
+    cdef Square gram
+    cdef intp known             # leading rows of gram that are up to date
+
+    cdef double* residual       # sqrt(weights) * (C @ (the move so far))
+    cdef double lift            # the move's weighted mean
+    cdef double* roots
+    cdef Compressed packed      # a sparse C; values is NULL for a dense one
+    cdef double* chunk
+    cdef intp chunk_first
+
+    def __dealloc__(self):
+        free(self.gram.memory)
+
+    cdef int sum_columns(self, intp first) except -1 nogil:
+        cdef size_t mark = self.work.used
+        cdef intp j
+        cdef const double* weights = self.weights
+        cdef double* totals = self.work.doubles(0 if self.A.by_columns else self.A.n)
+        if not weights:
+            weights = self.work.zeros(self.A.m)
+            simd.affine(0, weights, False, 1, <double*>weights, False, self.A.m)
+        if not self.A.by_columns and first < self.size:
+            self.A.adjoint(weights, totals, self.work)
+        for j in range(first, self.size):
+            if self.A.by_columns:
+                self.A.dots(self.columns[j], 1, weights, self.sums + j, self.work)
+            else:
+                self.sums[j] = totals[self.columns[j]]
+        self.work.release(mark)
+        return 0
+
+    cdef int extend_gram(self) except -1 nogil:
+        cdef intp j, first, known = self.known
+        cdef double* row
+        self.has_gram = True
+        if known == self.size:
+            return 0
+        make_room(&self.gram, self.size, known)
+        self.A.gram(self.columns, known, self.size, self.weights, self.gram.data, self.gram.stride, self.work)
+        if self.mass:
+            self.sum_columns(known)
+        for j in range(0 if self.mass else known, self.size):
+            row, first = self.gram.data + j * self.gram.stride, known if j < known else 0
+            if j >= known:
+                self.squares[j] = row[j]
+            if self.mass:
+                simd.mix(1, row + first, -self.sums[j] / self.mass, self.sums + first, row + first, self.size - first)
+            self.diagonal[j] = max(row[j], SINGULAR * self.squares[j])
+        self.known = self.size
+        return 0
+
+    cdef void borrow(self, Model owner) noexcept nogil:
+        """Read another model's Gram matrix, of the same columns."""
+        if self.known != self.size:
+            self.gram, self.known = Square(owner.gram.data, owner.gram.stride, NULL), self.size
+            copy(owner.squares, self.squares, self.size)
+            copy(owner.diagonal, self.diagonal, self.size)
+        self.has_gram = True
+
+    cdef int gather_columns(self, bint sparse) except -1 nogil:
+        """The form without a Gram matrix, on the scratch stack."""
+        cdef intp i, j, k, m = self.A.m
+        self.has_gram, self.known, self.lift, self.chunk_first = False, 0, 0, -CHUNK
+        self.residual, self.roots, self.packed.values = self.work.zeros(m), NULL, NULL
+        if self.weights:
+            self.roots = self.work.doubles(m)
+            for i in range(m):
+                self.roots[i] = sqrt(self.weights[i])
+        if self.mass:
+            self.sum_columns(0)
+        if sparse:
+            (<Sparse>self.A).pack(self.columns, self.size, &self.packed, self.work)
+            for k in range(self.packed.starts[self.size] if self.weights else 0):
+                self.packed.values[k] *= self.roots[self.packed.indices[k]]
+        else:
+            self.chunk = self.work.doubles(min(<intp>CHUNK, self.size) * m)
+        for j in range(self.size):
+            if sparse:
+                k = self.packed.starts[j]
+                self.squares[j] = simd.dot(self.packed.values + k, self.packed.values + k, self.packed.starts[j + 1] - k)
+            else:
+                self.squares[j] = simd.dot(self.column(j), self.column(j), m)
+            self.diagonal[j] = max(self.squares[j] - (self.sums[j] ** 2 / self.mass if self.mass else 0),
+                                   SINGULAR * self.squares[j])
+        return 0
+
+    cdef const double* column(self, intp j) noexcept nogil:
+        cdef intp i, m = self.A.m, count = min(<intp>CHUNK, self.size - j)
+        if not self.chunk_first <= j < self.chunk_first + CHUNK:
+            self.chunk_first = j
+            (<Dense>self.A).pack(self.columns + j, count, 0, m, self.chunk, m)
+            for i in range(count if self.roots else 0):
+                simd.multiply(self.roots, self.chunk + i * m, self.chunk + i * m, m)
+        return self.chunk + (j - self.chunk_first) * m
+
+    cdef inline double slope(self, intp j) noexcept nogil:
+        """Entry j of the model's gradient at x."""
+        if self.has_gram:
+            return self.gradient[j]
+        cdef double even = self.gradient[j], odd = -self.sums[j] * self.lift if self.mass else 0
+        if not self.packed.values:
+            return even + odd + simd.dot(self.column(j), self.residual, self.A.m)
+        cdef intp k = self.packed.starts[j], end = self.packed.starts[j + 1]
+        while k + 1 < end:
+            even += self.packed.values[k] * self.residual[self.packed.indices[k]]
+            odd += self.packed.values[k + 1] * self.residual[self.packed.indices[k + 1]]
+            k += 2
+        if k < end:
+            even += self.packed.values[k] * self.residual[self.packed.indices[k]]
+        return even + odd
+
+    cdef inline void move(self, intp j, double value) noexcept nogil:
+        """Set x[j]."""
+        cdef double change = value - self.x[j]
+        cdef intp k
+        if change == 0:
+            return
+        self.x[j] = value
+        if self.has_gram:
+            simd.mix(change, self.gram.data + j * self.gram.stride, 1, self.gradient, self.gradient, self.size)
+            return
+        if self.mass:
+            self.lift += change * self.sums[j] / self.mass
+        if not self.packed.values:
+            simd.mix(change, self.column(j), 1, self.residual, self.residual, self.A.m)
+            return
+        for k in range(self.packed.starts[j], self.packed.starts[j + 1]):
+            self.residual[self.packed.indices[k]] += change * self.packed.values[k]
+
+    cdef double reach(self) noexcept nogil:
+        """The sum of |x_j| ||a_j||, which sets the rounding in A @ x."""
+        cdef double total = 0
+        cdef intp j
+        for j in range(self.size):
+            if self.x[j]:
+                total += fabs(self.x[j]) / self.scales[j]
+        return total
+
+    cdef double sweep_cost(self) noexcept nogil:
+        """Of moving every entry once, in vectorised multiplications; a sparse one costs about eight."""
+        if self.has_gram:
+            return <double>self.size * (self.size + 64)
+        if self.packed.values:
+            return 16.0 * self.packed.starts[self.size] + 64.0 * self.size
+        return 3.0 * self.size * self.A.m
+
+
+cdef inline bint is_interior(const Terms* terms, intp j, double x) noexcept nogil:
+    """Whether the penalty on entry j is smooth at x."""
+    return (x != 0 or entry(&terms.l1, j) == 0) and entry(&terms.lower, j) < x < entry(&terms.upper, j)
+
+
+cdef struct Piece:
+    double low, high, slope  # an interval on which the L1 term is linear, and the slope of that and the linear term
+
+
+cdef inline Piece piece_toward(const Terms* terms, intp j, double side) noexcept nogil:
+    """On the side of zero that `side` has the sign of."""
+    cdef double l1 = entry(&terms.l1, j)
+    cdef Piece piece = Piece(entry(&terms.lower, j), entry(&terms.upper, j), entry(&terms.linear, j))
+    if l1 and side > 0:
+        piece.low, piece.slope = max(piece.low, 0), piece.slope + l1
+    elif l1:
+        piece.high, piece.slope = min(piece.high, 0), piece.slope - l1
+    return piece

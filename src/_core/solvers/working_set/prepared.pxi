@@ -1,0 +1,207 @@
+# One loss and penalty, solved for many targets or many multiples of the penalty.
+
+cdef enum:
+    SHARED_GRAM = 1024       # columns, up to which one Gram matrix of them all serves every solve
+    SHARED_GRAM_TALL = 4096  # the same where it is no larger than A
+    BLOCK = 64               # targets whose first gradients are formed together
+
+
+@cython.final
+cdef class Prepared:
+    """What all the workers of a Solver or a path share. It does not change once made."""
+
+    cdef Function f, g
+    cdef Model shared  # holds the complete Gram matrix, or is None
+    cdef readonly list idle
+    cdef readonly tuple shape
+    cdef readonly intp target_size
+    cdef readonly bint is_single
+
+    def __cinit__(self, Function f not None, Function g not None, bint for_path):
+        self.f, self.g = f, g
+        cdef Worker worker = self.worker()
+        self.idle, self.shape, self.target_size = [worker], worker.method.work.shape, worker.loss.size
+        self.is_single = worker.method.work.single
+        if not worker.is_working_set:
+            return
+        cdef WorkingSet method = <WorkingSet>worker.method
+        cdef intp unit, n = method.n
+        if method.is_quadratic and (n <= (SMALL_GRAM if for_path else SHARED_GRAM)
+                                    or (n <= SHARED_GRAM_TALL and <double>n * n <= method.structure.A.cost)):
+            with nogil:
+                for unit in range(method.selection.units):
+                    method.selection.admit(unit)
+                method.model.extend_gram()
+            self.shared, self.idle = method.model, []
+
+    def borrow(self):
+        """A worker that no other thread has. Put it in `idle` afterwards, unless an exception left it halfway."""
+        try:
+            return self.idle.pop()
+        except IndexError:
+            return self.worker()
+
+    cdef Worker worker(self):
+        """The state for one thread."""
+        cdef Worker worker = Worker.__new__(Worker)
+        cdef Composite f = Composite.__new__(Composite)
+        cdef Function g
+        cdef Loss loss
+        scaled_loss, worker.f_constant = without_constant(self.f)
+        factor, loss = unscaled(scaled_loss)
+        worker.original, worker.loss = loss.pointwise, loss.pointwise.twin()
+        f.compose(with_offset(worker.loss) if loss.traits.has_intercept else worker.loss, loss.operator)
+        g, worker.g_constant = without_constant(self.g)
+        if isinstance(g, Folded):
+            tunable = worker.folded = type(g)(g.weight, g.gamma)
+        else:
+            tunable = worker.penalty = Scaled.__new__(Scaled)
+            worker.penalty.inner, worker.penalty.factor, worker.penalty.traits = g, 1, g.traits
+            worker.penalty.shape, worker.penalty.precision = g.shape, g.precision
+
+        cdef Function smooth = f if factor == 1 else scaled(factor, f)
+        cdef Structure structure = recognise(smooth, tunable if isinstance(g, Folded) else g)
+        cdef Settings settings = Settings()
+        cdef ProximalGradient fallback
+        if structure is None:
+            worker.method = fallback = new_proximal_gradient(smooth, tunable, settings)
+            fallback.configure(new_objective(smooth, tunable, fallback.n, fallback.work), None, BACKTRACKING, True, True)
+            worker.objective = fallback.objective
+        else:
+            worker.method = new_working_set(smooth, tunable, structure, settings)
+            worker.objective, worker.is_working_set = (<WorkingSet>worker.method).objective, True
+            if self.shared is not None:
+                (<WorkingSet>worker.method).share(self.shared)
+        worker.has_gap, worker.ground = worker.objective.has_gap, worker.method.work.used
+        return worker
+
+
+def prepare(Function f not None, Function g not None, bint for_path):
+    """None unless a compiled worker can solve this pair."""
+    loss = unscaled(without_constant(f)[0])[1]
+    if not (isinstance(loss, Loss) and (<Loss>loss).operator is not None and f.traits.is_smooth and g.traits.has_prox):
+        return None
+    if g.traits.is_convex or (isinstance(g, Folded) and isinstance((<Loss>loss).operator, Stored)):
+        return Prepared(f, g, for_path)
+    return None
+
+
+@cython.final
+cdef class Worker:
+    """Solves one problem at a time, and keeps nothing from one that could change the next one's answer."""
+
+    cdef int configure(self, Settings settings, int precision) except -1:
+        """For the solves that follow; `precision` is that of their targets and starts."""
+        cdef Workspace work = self.method.work
+        work.single = (precision | self.objective.A.precision | self.objective.g.precision
+                       | self.original.precision) == SINGLE
+        work.eps, work.deadline, work.expired = FLT_EPSILON if work.single else DBL_EPSILON, INFINITY, False
+        work.cancelled = NULL
+        self.method.set_limits(settings, 1e-4 if work.single else 1e-6, MAX_ROUNDS if self.is_working_set else 100_000)
+        return 0
+
+    cdef int load(self, const void* b, bint single, double lam, const double* x0, bint warm) except -1 nogil:
+        """b is finite, or NULL for the loss's own target; x0 may be NULL. If `warm`, only lam changes."""
+        self.method.work.release(self.ground)
+        if not warm:
+            self.method.work.forget()
+            if b:
+                self.loss.load(b, single)
+            else:
+                copy(self.original.target, self.loss.target, self.loss.size)
+                self.loss.centre = self.original.centre
+            if x0:
+                copy(x0, self.method.x, self.method.n)
+            else:
+                clear(self.method.x, self.method.n)
+        if self.folded is not None:
+            self.folded.multiplier = lam
+        else:
+            self.penalty.factor = lam
+            self.penalty.traits.floor = lam * self.penalty.inner.traits.floor if lam else 0
+        self.method.constant = self.f_constant + lam * self.g_constant
+        self.method.by_gap = self.objective.has_gap = self.has_gap and (lam > 0 or self.objective.g.traits.is_bounded)
+        if self.is_working_set:
+            (<WorkingSet>self.method).lam, (<WorkingSet>self.method).is_warm = lam, warm
+            (<WorkingSet>self.method).first_gradient = NULL
+        return 0
+
+    def solve(self, b, lam, Settings settings not None):
+        cdef Parameter target = None, start = None
+        cdef int precision = NO_ARRAYS
+        if b is not None:
+            array = real_array(b, "b")
+            if array.ndim == 2 and array.shape[1] > 1:
+                raise ValueError(f"b has shape {shape_of(array)}, but must be one target; for one per row, use solve_many")
+            target = vector(array, "b", self.loss.size, FINITE)
+            precision |= target.precision
+        if settings.x0 is not None:
+            start = parameter(real_array(settings.x0, "x0"), "x0", FINITE, False)
+            common_shape(start.shape or (), self.method.work.shape, "x0 and the problem")
+            precision |= start.precision
+        self.configure(settings, precision)
+        self.load(data_of(target), False, number(lam, "lam", NON_NEGATIVE), data_of(start), False)
+        return run(self.method, settings)
+
+    def solve_rows(self, Batch batch not None, intp first, intp count, cnp.ndarray targets, cnp.ndarray starts, bint warm):
+        """Fill in rows first .. first + count of the batch.
+
+        `targets` and `starts` are C-ordered with a row each, or None. If `warm`, each solve after the batch's first
+        starts from the one before.
+        """
+        cdef const char* b = NULL if targets is None else cnp.PyArray_BYTES(targets)
+        cdef const double* x0 = NULL if starts is None else <double*>cnp.PyArray_DATA(starts)
+        cdef bint single = targets is not None and is_single(targets)
+        cdef intp i, m = self.loss.size, n = self.method.n, step = m * (4 if single else 8)
+        cdef intp block = max(1, min(<intp>BLOCK, 2**19 // (m + n + 1)))
+        cdef bint together = (self.is_working_set and b != NULL and x0 == NULL and isinstance(self.objective.A, Dense))
+        cdef size_t ground = self.ground
+        if b and not isfinite(simd.norm(b, count * m, single)) and not np.isfinite(targets).all():
+            raise ValueError("B must not contain NaN or infinity")
+        cdef Workspace work = self.method.work
+        self.configure(batch.settings, SINGLE if batch.single else DOUBLE)
+        work.deadline, work.cancelled = batch.deadline, &batch.cancelled
+        work.expired = monotonic() >= batch.deadline
+        work.release(ground)
+        cdef double* gradients = work.doubles(block * n if together else 0)
+        self.ground = work.used
+        try:
+            with nogil:
+                for i in range(count):
+                    if together and i % block == 0:
+                        first_gradients(self, b + i * step, single, min(block, count - i), gradients)
+                    self.load(b + i * step if b else NULL, single, batch.lams[first + i], x0 + i * n if x0 else NULL,
+                              warm and first + i > 0)
+                    if together:
+                        (<WorkingSet>self.method).first_gradient = gradients + i % block * n
+                    drive(self.method, None)
+                    batch.record(first + i, self.method, (<WorkingSet>self.method).intercept if self.is_working_set
+                                 else (<ProximalGradient>self.method).intercept)
+                    if self.method.status != CONVERGED and first + i < batch.first_failure:
+                        with gil:
+                            if first + i < batch.first_failure:
+                                batch.first_failure, batch.explanation = first + i, explain(self.method)
+        finally:
+            self.ground, work.cancelled = ground, NULL
+        batch.method = self.method.name
+
+
+cdef inline const double* data_of(Parameter given) noexcept:
+    if given is None:
+        return NULL
+    return given.entries.data
+
+
+cdef int first_gradients(Worker worker, const char* targets, bint single, intp count, double* out) except -1 nogil:
+    """The loss's gradient at x = 0, for each of count targets."""
+    cdef size_t mark = worker.method.work.used
+    cdef intp i, m = worker.loss.size, stride = (m + 7) // 8 * 8 | 8
+    cdef double* zero = worker.method.work.zeros(m)
+    cdef double* slopes = worker.method.work.doubles(count * stride)
+    for i in range(count):
+        worker.method.work.forget()
+        worker.loss.load(targets + i * m * (4 if single else 8), single)
+        worker.objective.outer.gradient_at(zero, slopes + i * stride, m, worker.method.work)
+    adjoint_of_rows(<Dense>worker.objective.A, slopes, count, stride, out, worker.method.work)
+    worker.method.work.release(mark)
+    return 0

@@ -1,0 +1,169 @@
+"""Many solves, a batch or a path, with one Result and one warning for them all."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import inf, prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastprox._core.convert import to_real
+from fastprox._core.driver import Settings
+from fastprox._core.errors import unwarned, warn_unconverged
+from fastprox._core.extras import require
+from fastprox._core.functions import Function
+from fastprox._core.result import Result, Status
+from fastprox._core.working_set import Batch, Prepared, point_shape
+from fastprox._minimize import dispatch
+from fastprox._terms import multiple, with_target
+from fastprox._threads import share_out
+from fastprox._types import Callback, Start
+
+_CHUNK_ENTRIES = 2**18  # of targets and solutions, handed to a worker at a time
+_MESSAGES = np.array([status.name.lower() for status in Status], object)
+_CRITERIA = np.array(["residual", "gap"], object)
+
+
+def check_lams(lams: Any, name: str) -> NDArray[np.float64]:
+    array = np.array(to_real(lams, name), np.float64)
+    if not np.all((array >= 0) & (array < np.inf)):
+        raise ValueError(f"{name} must be finite and not negative")
+    return array
+
+
+@contextmanager
+def progress_bar(wanted: bool, total: int, label: str) -> Iterator[Callable[[int], object]]:
+    if not wanted:
+        yield lambda done: None
+        return
+    with require("tqdm.auto", "progress", "progress=True").tqdm(total=total, desc=label) as bar:
+        yield bar.update
+
+
+@dataclass
+class Job:
+    """A problem for each of `lams`: with its row of `targets`, or without them, each starting from the one before."""
+
+    f: Function
+    g: Function
+    lams: NDArray[np.float64]
+    targets: NDArray[Any] | None
+    x0: Start
+    tol: float | None
+    max_iter: int | None
+    max_time: float | None
+    callback: Callback
+    history: bool
+    progress: bool
+
+    def run(self, prepared: Prepared | None, threads: int, label: str) -> Result:
+        settings = Settings(None, self.tol, self.max_iter, self.max_time, self.callback, self.history)
+        with progress_bar(self.progress, len(self.lams), label) as tick:
+            if prepared is None or (len(self.lams) and (self.callback is not None or self.history)):
+                result = self._one_by_one(prepared, threads, tick)
+            else:
+                result = self._compiled(prepared, settings, threads, tick)
+        warn_of_failures(result, self.tol)
+        return result
+
+    def _starts(self, shape: tuple[int, ...] | None) -> NDArray[Any] | None:
+        """x0, with a row per problem."""
+        if self.x0 is None:
+            return None
+        starts = to_real(self.x0.x if isinstance(self.x0, Result) else self.x0, "x0")
+        if not np.isfinite(starts).all():
+            raise ValueError("x0 must not contain NaN or infinity")
+        rows, one = len(self.lams), starts.shape[-1:] if shape is None and self.targets is not None else shape
+        if one is None or starts.shape == one or (starts.ndim == 1 and starts.size == prod(one)):
+            return np.broadcast_to(starts, (rows, *starts.shape))
+        if self.targets is None or starts.shape != (rows, *one):
+            either = "" if self.targets is None else f" or {(rows, *one)}"
+            raise ValueError(f"x0 must have shape {one}{either}, got {starts.shape}")
+        return starts
+
+    def _compiled(self, prepared: Prepared, settings: Settings, threads: int, tick: Callable[[int], object]) -> Result:
+        targets, starts, rows = self.targets, self._starts(prepared.shape), len(self.lams)
+        if targets is not None and targets.shape[1] != prepared.target_size:
+            raise ValueError(f"B must have {prepared.target_size} columns, one per row of A; got shape {targets.shape}")
+        given = [to_real(array[:0], "B").dtype for array in (targets, starts) if array is not None]
+        batch = Batch(self.lams, prepared.shape, prepared.is_single and all(kind == np.float32 for kind in given), settings)
+        size = max(1, min(_CHUNK_ENTRIES // (prepared.target_size + prod(prepared.shape) + 1), rows // (16 * threads)))
+        size = 1 if targets is None and self.progress else rows + 1 if targets is None else max(size, min(rows // threads, 4))
+
+        def work(firsts: Iterator[int]) -> None:
+            worker = prepared.borrow()
+            for first in firsts:
+                count = min(size, rows - first)
+                b = None if targets is None else np.ascontiguousarray(to_real(targets[first : first + count], "B"))
+                x0 = None if starts is None else np.ascontiguousarray(starts[first : first + count], np.float64)
+                worker.solve_rows(batch, first, count, b, x0, targets is None)
+                tick(count)
+            prepared.idle.append(worker)
+
+        share_out(range(0, rows, size), work, threads, batch.cancel)
+        return from_batch(batch)
+
+    def _one_by_one(self, prepared: Prepared | None, threads: int, tick: Callable[[int], object]) -> Result:
+        """For pairs that no compiled worker takes, and for callbacks and histories."""
+        starts = self._starts(point_shape(self.f) or point_shape(self.g))
+        deadline = inf if self.max_time is None else time.monotonic() + self.max_time
+        results: dict[int, Result] = {}
+
+        def work(rows: Iterator[int]) -> None:
+            for row in rows:
+                b, lam = None if self.targets is None else self.targets[row], float(self.lams[row])
+                x0: Start = results[row - 1] if b is None and row else None if starts is None else starts[row]
+                left = max(deadline - time.monotonic(), 0.0)
+                settings = Settings(x0, self.tol, self.max_iter, left, self.callback, self.history)
+                with unwarned():
+                    if prepared is None:
+                        results[row] = dispatch(self.f if b is None else with_target(self.f, b), multiple(self.g, lam), settings)
+                    else:
+                        worker = prepared.borrow()
+                        results[row] = worker.solve(b, lam, settings)
+                        prepared.idle.append(worker)
+                tick(1)
+
+        share_out(range(len(self.lams)), work, threads, lambda: None)
+        result = from_results([results[row] for row in range(len(results))])
+        if not results:
+            result.x = np.empty((0, *(point_shape(self.f) or ())))
+        return result
+
+
+def from_batch(batch: Batch) -> Result:
+    x, (fun, gap, residual, intercept), (status, nit, by_gap), _ = batch.arrays
+    result = Result(x=x, fun=fun, success=status == Status.CONVERGED, status=status, message=_MESSAGES[status], nit=nit)
+    result.method, result.criterion, result.gap, result.residual = batch.method, _CRITERIA[by_gap], gap, residual
+    if not np.isnan(intercept).all():
+        result.intercept = intercept
+    if batch.first_failure < len(x):
+        result.message[batch.first_failure] = batch.explanation
+    return result
+
+
+def from_results(results: list[Result]) -> Result:
+    stacked = Result(method=", ".join(dict.fromkeys(result.method for result in results)))
+    for name in ("x", "fun", "success", "status", "nit", "intercept", "z", "dual", "violation", "gap", "residual"):
+        values = [getattr(result, name) for result in results]
+        if name in ("gap", "residual"):
+            setattr(stacked, name, np.array([np.nan if value is None else value for value in values], np.float64))
+        elif all(value is not None for value in values) and len({np.shape(value) for value in values}) <= 1:
+            setattr(stacked, name, np.array(values))
+    for name in ("message", "criterion", "history"):
+        if all(getattr(result, name) is not None for result in results):
+            setattr(stacked, name, np.array([getattr(result, name) for result in results], object))
+    return stacked
+
+
+def warn_of_failures(result: Result, tol: float | None) -> None:
+    excused = [Status.CONVERGED, Status.STOPPED] + ([Status.MAX_ITER, Status.MAX_TIME] if tol == 0 else [])
+    failed = [] if result.success.all() else np.flatnonzero(~np.isin(result.status, excused))
+    if len(failed):
+        warn_unconverged(
+            f"{len(failed)} of {len(result.status)} problems did not converge (see result.success); "
+            f"in row {failed[0]}, {result.message[failed[0]]}"
+        )

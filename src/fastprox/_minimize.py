@@ -1,0 +1,152 @@
+"""The choice of a method, and the named models that go through it."""
+
+from numpy.typing import ArrayLike
+
+from fastprox._core import gradient, working_set
+from fastprox._core.driver import Settings
+from fastprox._core.errors import UnsupportedError
+from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative, Zero
+from fastprox._core.losses import LeastSquares
+from fastprox._core.result import Result
+from fastprox._terms import check_function
+from fastprox._types import Callback, Matrix, Start
+
+
+def _by_working_set(f: Function, g: Function, settings: Settings) -> Result | None:
+    pair = working_set.regroup(f, g)
+    return None if pair is None else working_set.solve(*pair, settings)
+
+
+def _by_proximal_gradient(f: Function, g: Function, settings: Settings) -> Result | None:
+    pair = working_set.regroup(f, g)
+    if pair is None:
+        return None
+    return gradient.solve(*pair, None, "backtracking", f.is_convex and g.is_convex, True, settings)
+
+
+# Each returns None where it does not apply; the fastest comes first.
+_ROUTES = (
+    _by_working_set,
+    _by_proximal_gradient,
+)
+
+
+def dispatch(f: Function, g: Function, settings: Settings) -> Result:
+    for route in _ROUTES:
+        result = route(f, g, settings)
+        if result is not None:
+            return result
+    raise UnsupportedError(f"no method applies to {f!r} and {g!r}: one must be smooth, and the other have a prox")
+
+
+def minimize(
+    f: Function,
+    g: Function | None = None,
+    *,
+    x0: Start = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Minimise ``f + g`` by the fastest method for its structure, which ``result.method`` names.
+
+    Parameters
+    ----------
+    f : Function
+        Usually a loss.
+    g : Function, optional
+        Usually a penalty or a set.
+    x0, tol, max_iter, max_time, callback, history, progress
+        As for `proximal_gradient`. An iteration of the working-set method is a whole round, of which few are needed.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> f = fp.LeastSquares([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]], [5.0, 3.0, 2.0])
+    >>> result = fp.minimize(f, fp.Simplex())
+    >>> result.x.round(6), result.method
+    (array([1., 0.]), 'working_set')
+    """
+    settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
+    return dispatch(check_function(f, "f"), Zero() if g is None else check_function(g, "g"), settings)
+
+
+def lasso(
+    A: Matrix,
+    b: ArrayLike,
+    lam: ArrayLike,
+    *,
+    l2: ArrayLike = 0.0,
+    positive: bool = False,
+    intercept: bool = False,
+    sample_weight: ArrayLike | None = None,
+    x0: Start = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Minimise ``||A @ x - b||**2 / 2 + lam * ||x||_1 + l2 * ||x||**2 / 2``. The loss is a sum, not a mean.
+
+    Parameters
+    ----------
+    A : array_like, sparse matrix or operator
+    b : array_like
+    lam, l2 : float or array_like
+        One weight, or one per coefficient.
+    positive : bool
+        Require ``x >= 0``.
+    intercept : bool
+        Fit an unpenalised offset, ``result.intercept``.
+    sample_weight : array_like, optional
+    x0, tol, max_iter, max_time, callback, history, progress
+        As for `minimize`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> fp.lasso([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]], [5.0, 3.0, 2.0], lam=3.0).x.round(6)
+    array([2., 1.])
+    """
+    f = LeastSquares(A, b, intercept=intercept, sample_weight=sample_weight)
+    try:
+        g: Function = L1Norm(lam) if type(l2) is float and l2 == 0 else ElasticNet(lam, l2)
+    except (TypeError, ValueError) as error:  # under the name that the caller used
+        raise type(error)(str(error).replace("weight", "lam", 1).replace("l1", "lam", 1)) from None
+    if positive:
+        g += NonNegative()
+    return dispatch(f, g, Settings(x0, tol, max_iter, max_time, callback, history, progress))
+
+
+def nnls(
+    A: Matrix,
+    b: ArrayLike,
+    *,
+    x0: Start = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Minimise ``||A @ x - b||**2 / 2`` over ``x >= 0``. The keywords are those of `minimize`.
+
+    Examples
+    --------
+    >>> fp.nnls([[10.0, 1.0], [0.0, 1.0]], [1.0, 3.0]).x.round(6)
+    array([0., 2.])
+    """
+    settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
+    return dispatch(LeastSquares(A, b), NonNegative(), settings)

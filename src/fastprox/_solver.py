@@ -1,0 +1,154 @@
+"""A problem prepared once, and solved for many targets."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastprox._core import pickling, working_set
+from fastprox._core.convert import to_number, to_real
+from fastprox._core.driver import Settings
+from fastprox._core.functions import Function, Zero
+from fastprox._core.result import Result
+from fastprox._many import Job, check_lams
+from fastprox._minimize import dispatch
+from fastprox._terms import check_function, multiple, with_target
+from fastprox._threads import count_workers
+from fastprox._types import Callback, Start
+
+_KEYWORDS = ("x0", "tol", "max_iter", "max_time", "callback", "history", "progress")
+
+
+class Solver:
+    """``f + lam * g``, prepared for many targets of the loss `f`, or many values of `lam`.
+
+    It keeps Gram matrices and workspace between calls, but no answer depends on an earlier call or on another row. It
+    is safe to share between threads, and pickles.
+
+    Parameters
+    ----------
+    f : Function
+        A loss.
+    g : Function, optional
+        For `MCP` and `SCAD`, `lam` scales the weight and leaves gamma. Constraints hold whatever `lam` is.
+    x0, tol, max_iter, max_time, callback, history, progress
+        As for `minimize`. Each call may override them.
+
+    Examples
+    --------
+    >>> A = np.array([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])
+    >>> solver = fp.Solver(fp.LeastSquares(A, np.zeros(3)), fp.L1Norm())
+    >>> solver.solve([5.0, 3.0, 2.0], lam=3.0).x.round(6)
+    array([2., 1.])
+    >>> solver.solve_many([[5.0, 3.0, 2.0], [4.0, 2.0, 2.0]], lam=3.0).x.round(6)
+    array([[2., 1.],
+           [1., 1.]])
+    """
+
+    __module__ = "fastprox"
+
+    def __init__(
+        self,
+        f: Function,
+        g: Function | None = None,
+        *,
+        x0: Start = None,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        callback: Callback = None,
+        history: bool = False,
+        progress: bool = False,
+    ) -> None:
+        self._f, self._g = check_function(f, "f"), Zero() if g is None else check_function(g, "g")
+        if x0 is not None:
+            x0 = to_real(x0.x if isinstance(x0, Result) else x0, "x0").copy()
+        self._options: tuple[Any, ...] = (x0, tol, max_iter, max_time, callback, history, progress)
+        self._settings = Settings(*self._options)
+        self._prepared = working_set.prepare(self._f, self._g, False)
+
+    @property
+    def f(self) -> Function:
+        return self._f
+
+    @property
+    def g(self) -> Function:
+        return self._g
+
+    def __repr__(self) -> str:
+        return f"Solver({self._f!r}, {self._g!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickling.reduce("Solver", {"f": self._f, "g": self._g} | dict(zip(_KEYWORDS, self._options, strict=True)))
+
+    def _merged(self, *given: Any) -> list[Any]:
+        return [own if new is None else new for own, new in zip(self._options, given, strict=True)]
+
+    def solve(
+        self,
+        b: ArrayLike | None = None,
+        *,
+        lam: float = 1.0,
+        x0: Start = None,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        callback: Callback = None,
+        history: bool | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Minimise ``f + lam * g``, with `b` in place of the loss's target if it is given."""
+        settings = self._settings
+        if not (x0 is tol is max_iter is max_time is callback is history is progress is None):
+            settings = Settings(*self._merged(x0, tol, max_iter, max_time, callback, history, progress))
+        if self._prepared is None:
+            lam = float(check_lams(to_number(lam, "lam"), "lam"))
+            return dispatch(self._f if b is None else with_target(self._f, b), multiple(self._g, lam), settings)
+        worker = self._prepared.borrow()
+        result = worker.solve(b, lam, settings)
+        self._prepared.idle.append(worker)  # not after an exception, which may have left it halfway
+        return result
+
+    def solve_many(
+        self,
+        B: ArrayLike,
+        *,
+        lam: ArrayLike = 1.0,
+        workers: int = 1,
+        x0: Start = None,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        callback: Callback = None,
+        history: bool | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Solve a problem for each row of `B`.
+
+        Parameters
+        ----------
+        B : array_like
+            Two axes, with a target in each row.
+        lam : float or array_like
+            One value, or one per row.
+        workers : int
+            Threads; -1 is every core. The answers have the same bits whatever it is.
+        x0 : array_like or Result, optional
+            One start, or one per row.
+        tol, max_iter, max_time, callback, history, progress
+            `max_time` and `progress` are for the whole batch, and the rest for each problem.
+
+        Returns
+        -------
+        Result
+            Each field has a leading axis. One warning covers every row that did not converge.
+        """
+        targets: NDArray[Any] = B if type(B) is np.ndarray or isinstance(B, np.memmap) else to_real(B, "B")
+        if targets.ndim != 2:
+            raise ValueError(f"B must have two axes, with a target in each row; got shape {targets.shape}")
+        lams = check_lams(lam, "lam")
+        if lams.shape not in ((), targets.shape[:1]):
+            raise ValueError(f"lam must be a scalar or have one entry for each of B's {len(targets)} rows, got {lams.shape}")
+        options = self._merged(x0, tol, max_iter, max_time, callback, history, progress)
+        job = Job(self._f, self._g, np.broadcast_to(lams, len(targets)), targets, *options)
+        return job.run(self._prepared, count_workers(workers), "solve_many")

@@ -1,0 +1,61 @@
+"""Rebuilding a function with one of its arguments changed, through the calls that its pickle would make."""
+
+from collections.abc import Callable
+from operator import mul
+from typing import Any
+
+from fastprox._core.errors import UnsupportedError
+from fastprox._core.functions import Function, L1Norm
+from fastprox._core.pickling import restore
+from fastprox._core.sparsity import MCP, SCAD
+
+_TARGETS = ("b", "y", "counts", "q")
+
+
+def check_function(f: object, name: str) -> Function:
+    if not isinstance(f, Function):
+        raise TypeError(f"{name} must be a fastprox.Function, got {type(f).__name__}; wrap a callable in fastprox.Custom")
+    return f
+
+
+def _map_terms(f: Function, change: Callable[[Function], Function], unit: float = 1.0) -> Function:
+    """Apply `change` to each term under f's sums and multiples, and multiply its constants by `unit`."""
+    call, arguments = f.__reduce__()[:2]
+    terms: Any = arguments
+    if call is sum:
+        total: Function = sum(_map_terms(t, change, unit) if isinstance(t, Function) else unit * t for t in terms[0])  # type: ignore[assignment]
+        return total
+    if call is mul:
+        return float(terms[0]) * _map_terms(terms[1], change, unit)
+    return change(f)
+
+
+def with_target(f: Function, target: Any) -> Function:
+    """f with the target of its one loss replaced."""
+    replaced = []
+
+    def change(term: Function) -> Function:
+        reduced: Any = term.__reduce__()
+        if reduced[0] is not restore or not ("sample_weight" in reduced[1][1] or type(term).__name__ in ("Quadratic", "MaxAffine")):
+            return term
+        name, arguments, version = reduced[1]
+        replaced.append(term)
+        loss: Function = restore(name, arguments | {key: target for key in _TARGETS if key in arguments}, version)
+        return loss
+
+    result = _map_terms(f, change)
+    if len(replaced) != 1:
+        raise UnsupportedError(f"b replaces the target of a loss, but {f!r} holds {len(replaced)} losses")
+    return result
+
+
+def multiple(g: Function, lam: float) -> Function:
+    """lam * g; but for MCP and SCAD, lam scales the weight and leaves gamma."""
+    if g.is_convex:
+        return lam * g
+    return _map_terms(g, lambda t: type(t)(lam * t.weight, t.gamma) if isinstance(t, MCP | SCAD) else lam * t, lam)
+
+
+def tangent_at_zero(g: Function) -> Function:
+    """g with each MCP or SCAD replaced by the L1 norm that it starts out as."""
+    return g if g.is_convex else _map_terms(g, lambda t: L1Norm(t.weight) if isinstance(t, MCP | SCAD) else t)

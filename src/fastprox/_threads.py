@@ -1,0 +1,49 @@
+"""Sharing jobs among threads."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from operator import index
+from typing import Any
+
+
+def count_workers(workers: int) -> int:
+    if index(workers) == -1:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if workers < 1:
+        raise ValueError(f"workers must be positive, or -1 for every core; got {workers}")
+    return int(workers)
+
+
+def share_out(jobs: Sequence[Any], work: Callable[[Iterator[Any]], None], threads: int, cancel: Callable[[], None]) -> None:
+    """Run `work` on this thread and threads - 1 others, all drawing from one queue. An error in one stops them all."""
+    queue, lock = iter(jobs), threading.Lock()
+    errors: list[BaseException] = []
+
+    def draw() -> Iterator[Any]:
+        while not errors:
+            with lock:
+                job = next(queue, None)
+            if job is None:
+                return
+            yield job
+
+    def guarded() -> None:
+        try:
+            work(draw())
+        except BaseException as error:
+            errors.append(error)
+            cancel()
+
+    others = [threading.Thread(target=guarded) for _ in range(min(threads, len(jobs)) - 1)]
+    try:
+        for thread in others:
+            thread.start()
+        guarded()
+        for thread in others:
+            thread.join()
+    except BaseException as error:  # Ctrl-C while waiting
+        errors.insert(0, error)
+        cancel()
+    if errors:
+        raise errors[0]
