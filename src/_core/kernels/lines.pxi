@@ -97,18 +97,21 @@ cdef void combine(const Lines* lines, const intp* which, intp count, const doubl
 
 
 cdef inline void sweep_of(const real* data, const Lines* lines, intp count, const double* x, double* out,
-                          const double* factors, double* total) noexcept nogil:
+                          const double* factors, double* total, bint streams) noexcept nogil:
     cdef const real* ahead[4]
     cdef const real* behind[4]
     cdef vec sums[4]
     cdef vec weights[4]
-    cdef intp first, i, k, n = lines.length
+    cdef intp first, i, k, n = lines.length, size = sizeof(real), lead = 1024 // size
     for first in range(0, count, 4):
         for k in range(4):
             behind[k], ahead[k] = line(data, lines, NULL, first + k), line(data, lines, NULL, count + first + k)
             sums[k], weights[k] = splat(0), splat(factors[first + k])
         i = 0
         while i + LANES <= n:
+            if streams:  # near the end of a line, ask for the start of the one that takes its place
+                for k in range(4):
+                    prefetch(ahead[k] + i, size * (lead if i + lead < n else lead + 4 * lines.stride - n))
             dot_step(ahead, i, LANES, x, sums)
             add_step(behind, weights, 4, i, LANES, total)
             i += LANES
@@ -118,9 +121,12 @@ cdef inline void sweep_of(const real* data, const Lines* lines, intp count, cons
         lane_sums(sums[0], sums[1], sums[2], sums[3], out + first)
 
 
-cdef void sweep(const Lines* lines, intp count, const double* x, double* out, const double* weights,
-                double* total) noexcept nogil:
-    """`combine` on the first count lines (a multiple of 4), which are in cache, while `dots` waits for the next."""
+cdef void sweep(const Lines* lines, intp count, const double* x, double* out, const double* weights, double* total,
+                bint streams) noexcept nogil:
+    """`combine` on the first count lines (a multiple of 4), which are in cache, while `dots` waits for the next.
+
+    A matrix that `streams` is too large for the second-level cache, and the hardware fetches it too late.
+    """
     cdef Lines ahead = lines_from(lines, count)
     cdef intp i, used = 0
     for i in range(count):
@@ -129,9 +135,11 @@ cdef void sweep(const Lines* lines, intp count, const double* x, double* out, co
         combine(lines, NULL, count, weights, total)
         dots(&ahead, NULL, count, x, out)
     elif lines.single:
-        sweep_of(<const float*>lines.data, lines, count, x, out, weights, total)
+        sweep_of(<const float*>lines.data, lines, count, x, out, weights, total, streams)
+    elif streams:  # as a constant, so that the loop holds no test
+        sweep_of(<const double*>lines.data, lines, count, x, out, weights, total, True)
     else:
-        sweep_of(<const double*>lines.data, lines, count, x, out, weights, total)
+        sweep_of(<const double*>lines.data, lines, count, x, out, weights, total, False)
 
 
 cdef inline void squares_of(const real* data, const Lines* lines, intp count, bint per_line,

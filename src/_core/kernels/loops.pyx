@@ -35,6 +35,7 @@ cdef extern from "simd.h" nogil:
     double lane_sum(vec)
     double lane_max(vec)
     void lane_sums(vec, vec, vec, vec, double*)
+    void prefetch(const void*, intp)
 
 
 cdef inline vec load(const real* p, intp count) noexcept nogil:

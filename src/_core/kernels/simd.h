@@ -219,6 +219,13 @@ INLINE void lane_sums(vec a, vec b, vec c, vec d, double *out) {
 #endif
 }
 
+/* A hint only, so the address may lie past the end of an array. */
+#if defined(__GNUC__)
+#define prefetch(base, bytes) __builtin_prefetch((const void *)((uintptr_t)(base) + (bytes)))
+#else
+#define prefetch(base, bytes) ((void)0)
+#endif
+
 /* Adding ROUNDER leaves the nearest integer in a double's low bits. */
 #define ROUNDER 6755399441055744.0
 

@@ -102,8 +102,8 @@ cdef struct Loops:
     void (*dots)(const Lines* lines, const intp* which, intp count, const double* x, double* out) noexcept nogil
     void (*combine)(const Lines* lines, const intp* which, intp count, const double* weights,
                     double* total) noexcept nogil
-    void (*sweep)(const Lines* lines, intp count, const double* x, double* out, const double* weights,
-                  double* total) noexcept nogil
+    void (*sweep)(const Lines* lines, intp count, const double* x, double* out, const double* weights, double* total,
+                  bint streams) noexcept nogil
     void (*squares)(const Lines* lines, intp count, bint per_line, double* out) noexcept nogil
     void (*cross)(const Lines* left, const intp* rows, intp row_count, const Lines* right, const intp* columns,
                   intp column_count, intp diagonal, double* out, intp stride) noexcept nogil

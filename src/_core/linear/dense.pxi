@@ -1,5 +1,6 @@
 cdef enum:
     PANEL = 256  # rows and columns of the piece of a matrix that a Gram product keeps in the second-level cache
+    CACHED_BYTES = 1 << 21  # the most that a second-level cache can be expected to hold
 
 
 cdef inline void pack_columns(const real* data, intp row_step, const intp* columns, intp count, intp rows,
@@ -56,7 +57,7 @@ cdef class Dense(Stored):
         if self.shift:
             return Stored.sweep(self, first, count, x, out, weights, total, work)
         cdef Lines lines = lines_from(&self.lines, first)
-        simd.sweep(&lines, count, x, out, weights, total)
+        simd.sweep(&lines, count, x, out, weights, total, self.cost * (4 if lines.single else 8) > CACHED_BYTES)
         return 0
 
     cdef int add_squares(self, double* out, Workspace work) except -1 nogil:
