@@ -108,20 +108,26 @@ cdef double elastic_conjugate(const Terms* terms, intp first, const double* v, i
 
 
 cdef double elastic_gauge(const Terms* terms, intp first, const double* v, intp n) noexcept nogil:
-    """The largest ratio of v to the function's slope in the same direction, over the slopes that are positive."""
+    """The largest ratio of v to the function's slope in the same direction, over the slopes that are positive.
+
+    Only entries that grow linearly without bound limit the conjugate's domain. The others count when there are none
+    of those, since scaling still helps under a faint squared term or a distant bound.
+    """
     if is_plain_l1(terms):
         return max_abs(v, n) / terms.l1.value if terms.l1.value > 0 else 0
-    cdef vec w, slope, zero = splat(0), top = zero
+    cdef vec w, slope, reach, ratio, zero = splat(0), top = zero, limiting = zero
     cdef intp i = 0
     while i < n:
         w = load64(v + i, n - i)
         slope = fetch(&terms.linear, first + i, n - i)
         slope = fetch(&terms.l1, first + i, n - i) + if_above(w, zero, slope, -slope)
-        slope = if_above(if_above(w, zero, fetch(&terms.upper, first + i, n - i),
-                                  -fetch(&terms.lower, first + i, n - i)), zero, slope, zero)
-        top = vmax(if_above(slope, zero, vabs(w) / slope, zero), top)
+        reach = if_above(w, zero, fetch(&terms.upper, first + i, n - i), -fetch(&terms.lower, first + i, n - i))
+        ratio = if_above(vmin(reach, slope), zero, vabs(w) / slope, zero)
+        top = vmax(ratio, top)
+        ratio = if_above(splat(INFINITY), reach, zero, ratio)
+        limiting = vmax(if_above(fetch(&terms.l2, first + i, n - i), zero, zero, ratio), limiting)
         i += LANES
-    return lane_max(top)
+    return lane_max(limiting) if lane_max(limiting) > 0 else lane_max(top)
 
 
 cdef inline void subdifferential(const Terms* terms, intp i, intp count, vec x, double eps, vec* low,
