@@ -22,19 +22,21 @@ cdef class Squares(Pointwise):
     cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
                             Workspace work) except? -1 nogil:
         cdef const double* target = self.target + work.first
-        if bends or (self.weights and not slopes):
+        if bends:
             return Pointwise.derivatives(self, z, slopes, bends, n, work)
-        if not slopes:
+        if not self.weights and not slopes:
             return 0.5 * squared_distance(z, target, n)
-        simd.mix(1, z, -1, target, slopes, n)
         if not self.weights:
+            simd.mix(1, z, -1, target, slopes, n)
             return 0.5 * simd.dot(slopes, slopes, n)
-        simd.multiply(self.weights + work.first, slopes, slopes, n)
-        cdef double total = 0
-        cdef intp i
-        for i in range(n):
-            total += slopes[i] * (z[i] - target[i])
-        return 0.5 * total
+        cdef size_t mark = work.used
+        cdef double* residual = work.doubles(n)
+        slopes = slopes if slopes else work.doubles(n)
+        simd.mix(1, z, -1, target, residual, n)
+        simd.multiply(self.weights + work.first, residual, slopes, n)
+        cdef double value = 0.5 * simd.dot(slopes, residual, n)
+        work.release(mark)
+        return value
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         if self.weights:

@@ -51,8 +51,10 @@ cdef class Offset(Function):
         return c
 
     cdef double* moved(self, const double* z, Workspace work) except NULL nogil:
+        """z + c, in two moves: the slopes must add up to zero more finely than a large c can be rounded."""
         cdef double* out = work.doubles(self.inner.size)
-        simd.affine(1, z, False, self.find(z, 0, work), out, False, self.inner.size)
+        simd.affine(1, z, False, -weighted_mean(self.inner, z), out, False, self.inner.size)
+        simd.affine(1, out, False, self.find(out, 0, work), out, False, self.inner.size)
         return out
 
     cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:

@@ -91,10 +91,12 @@ cdef class Pointwise(Function):
                     fail("counts must not be negative")
         if not self.has_offset:
             return 0
-        cdef double mean = weighted_mean(self, self.target)
+        cdef double rest, mean = weighted_mean(self, self.target)
         if self.kind == VALUES:  # so that a large mean costs no digits
-            self.centre = mean
             simd.affine(1, self.target, False, -mean, self.target, False, self.size)
+            rest = weighted_mean(self, self.target)  # the rounding of the first mean, which may dwarf the spread's
+            simd.affine(1, self.target, False, -rest, self.target, False, self.size)
+            self.centre = mean + rest
         elif self.kind == LABELS and fabs(mean) >= 1 - 4 * DBL_EPSILON:
             fail("y has only one class of positive weight, so no intercept is best; drop intercept=True")
         elif self.kind == COUNTS and mean == 0:
