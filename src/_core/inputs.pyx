@@ -88,7 +88,7 @@ cdef Parameter parameter(object value, str name, Allowed allowed, bint own=True)
     cdef Parameter result = Parameter.__new__(Parameter)
     cdef cnp.ndarray array = None if isinstance(value, float) or type(value) is int else real_array(value, name)
     if array is None or array.ndim == 0:
-        result.value = float(value if array is None else array)
+        result.value = value if type(value) is float else to_number(value, name) if array is None else float(array)
         result.entries.value = result.least = result.most = result.value
         result.size = -1
         check_range(result.least, result.most, name, allowed)

@@ -89,10 +89,14 @@ def soft_threshold(x, threshold, *, out=None):
     array([-2.,  0.,  1.])
     """
     cdef cnp.ndarray point = real_array(x, "x")
-    cdef Parameter l1 = per_entry(threshold, "threshold", NON_NEGATIVE_OR_INFINITE, point, out)
     cdef Terms terms
     memset(&terms, 0, sizeof(terms))
-    terms.l1, terms.lower.value, terms.upper.value = l1.entries, -INFINITY, INFINITY
+    terms.lower.value, terms.upper.value = -INFINITY, INFINITY
+    if type(threshold) is float and <double>threshold >= 0:  # a Parameter would be a tenth of a small call
+        terms.l1.value = threshold
+        return map_whole(shrink_map, &terms, point, None, out)
+    cdef Parameter l1 = per_entry(threshold, "threshold", NON_NEGATIVE_OR_INFINITE, point, out)
+    terms.l1 = l1.entries
     return shrink_array(&terms, l1.precision, point, out)
 
 

@@ -106,13 +106,16 @@ cdef class Sparse(Stored):
     cdef int gram(self, const intp* columns, intp start, intp count, const double* weights, double* out, intp stride,
                   Workspace work) except -1 nogil:
         cdef size_t mark = work.used
-        cdef Compressed packed, rows
+        cdef Compressed packed, rows, band
         cdef intp j
         self.pack(columns, count, &packed, work)
         transpose(&packed, self.m, &rows, work)
         for j in range(start, count):
             clear(out + j * stride, count)
-        add_outer_products(&rows, weights, start, out, stride)
+        for j from 0 <= j < self.m by 64:
+            band = Compressed(rows.starts + j, rows.indices, rows.values, min(<intp>64, self.m - j))
+            add_outer_products(&band, weights + j if weights else NULL, start, out, stride)
+            work.poll(<double>(band.starts[band.count] - band.starts[0]) * count)
         mirror(out, start, count, stride)
         work.release(mark)
         return 0
