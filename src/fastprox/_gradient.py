@@ -66,6 +66,8 @@ def proximal_gradient(
     array([2., 1.])
     """
     g = Zero() if g is None else g
+    if isinstance(step, type):
+        raise TypeError(f"step is a class; call it, as in {step.__name__}()")
     if isinstance(step, steps.Constant):
         step = step.a
     rule: Literal["given", "backtracking", "adaptive"]

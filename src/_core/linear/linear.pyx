@@ -24,6 +24,7 @@ include "stored.pxi"
 include "dense.pxi"
 include "sparse.pxi"
 include "matrix_free.pxi"
+include "centred.pxi"
 
 
 cdef Operator as_operator(object A, str name):

@@ -1,5 +1,6 @@
 from fastprox._core.driver cimport Method, Objective, Schedule, Settings
 from fastprox._core.functions cimport Function
+from fastprox._core.table cimport intp
 
 
 cdef enum StepRule:
@@ -25,13 +26,17 @@ cdef class ProximalGradient(Method):
     cdef double* z           # A x
     cdef double* x_next
     cdef double* z_next
+    cdef double* slopes      # of outer at z, and at z_next; kept up only if has_affine_slopes
+    cdef double* slopes_next
+    cdef bint has_affine_slopes  # and they are dear, so they are extrapolated like z
     cdef Anchor here, ahead  # at y, and at the next y
     cdef bint has_gradient   # here.gradient is up to date
     cdef double momentum, momentum_next, beta
     cdef double step_next, step_before
     cdef double curvature    # of the last move, times its step
     cdef bint seen_curvature
-    cdef double smooth_value  # outer(z_next), or NaN if it is not needed
+    cdef intp growth_resumes  # the iteration from which the step may grow again
+    cdef double smooth_value  # outer(z_next), or NaN until it is needed
     cdef double intercept
 
     cdef int configure(self, Objective objective, object step, StepRule rule, bint accelerate, bint restart) except -1

@@ -6,18 +6,21 @@ under a growing step); Latafat, Themelis, Stella and Patrinos 2023 (the adaptive
 With f(x) = outer(A x), A y is extrapolated like y, so an iteration is two products, fused into one reading of A.
 """
 
+import numpy as np
+
 from fastprox._core.errors import UnsupportedError
 from fastprox._core.functions import Custom
+from fastprox._core.linear import Centred
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 
-from fastprox._core.driver cimport DIVERGED, RUNNING, STALLED, new_objective, new_schedule, round_point, run
-from fastprox._core.functions cimport as_function
-from fastprox._core.inputs cimport NO_ARRAYS
+from fastprox._core.driver cimport DIVERGED, RUNNING, STALLED, new_objective, new_schedule, round_point, run, shortfall
+from fastprox._core.functions cimport Scaled, as_function, scaled
+from fastprox._core.inputs cimport NO_ARRAYS, new_array
 from fastprox._core.kernels cimport copy, norm, simd, squared_distance
-from fastprox._core.table cimport intp
-from fastprox._core.workspace cimport fail
+from fastprox._core.losses cimport Offset, Pointwise
+from fastprox._core.workspace cimport Workspace, fail
 
 
 cdef class ProximalGradient(Method):
@@ -30,6 +33,10 @@ cdef class ProximalGradient(Method):
         self.z, self.z_next = self.work.doubles(objective.m), self.work.doubles(objective.m)
         self.here = new_anchor(objective)
         self.ahead = new_anchor(objective)
+        self.slopes, self.slopes_next = self.work.zeros(objective.m), self.work.doubles(objective.m)
+        self.has_affine_slopes = objective.outer.traits.is_quadratic and not objective.outer.traits.is_entrywise
+        if objective.g.traits.calls_python:  # a user's indicator may be inf at its own projection, by rounding
+            self.has_value = False
         return 0
 
     cdef int anchor_at_x(self) except -1 nogil:
@@ -61,65 +68,56 @@ cdef class ProximalGradient(Method):
         if not 0 < self.step < INFINITY:
             self.step = length / slope if 0 < length / slope < INFINITY else 1
         self.step_next = self.step_before = self.step
-        self.curvature, self.seen_curvature = 1, False
+        self.curvature, self.seen_curvature, self.growth_resumes = 1, False, 0
         return RUNNING
 
     cdef int advance(self) except -1 nogil:
-        cdef bint searching = self.rule == BACKTRACKING or (self.rule == ADAPTIVE and not self.seen_curvature)
         self.step_before = self.step
         self.step = self.schedule.at(self.nit + 1) if self.rule == GIVEN else self.step_next
-        for _ in range(200):
-            self.propose()
-            if not searching or self.decreased_enough():
-                break
-            self.work.poll(self.cost)
-        else:
-            return STALLED if isfinite(self.curvature) else DIVERGED
+        cdef int status = search(self)
+        if status != RUNNING:
+            return status
         if self.rule == ADAPTIVE:
             self.adapt_step()
-
         if self.needs_fun:
-            if not searching:
-                self.smooth_value = (self.objective.outer.value_at(self.z_next, self.objective.m, self.work)
-                                     if self.beta else self.ahead.value)
-            self.fun = self.smooth_value + self.objective.g.value_at(self.x_next, self.n, self.work)
+            self.fun = next_value(self) + self.objective.g.value_at(self.x_next, self.n, self.work)
         simd.extrapolate(self.x_next, self.x, self.beta, self.y, self.n)
         self.x, self.x_next, self.z, self.z_next = self.x_next, self.x, self.z_next, self.z
+        self.slopes, self.slopes_next = self.slopes_next, self.slopes
         self.here, self.ahead, self.momentum = self.ahead, self.here, self.momentum_next
-        if self.objective.outer.traits.has_value and isfinite(self.here.value):
-            return RUNNING
-        if self.beta and not isfinite(self.here.value if self.objective.outer.traits.has_value
-                                      else simd.max_abs(self.here.slopes, self.objective.m)):
-            self.anchor_at_x()  # the momentum carried y out of f's domain
-        if self.objective.outer.traits.has_value and not isfinite(self.here.value):
-            return DIVERGED
-        return RUNNING if isfinite(simd.max_abs(self.x, self.n)) else DIVERGED
+        self.has_gradient = not begins_with_adjoint(self)
+        return RUNNING
 
     cdef int propose(self) except -1 nogil:
         """x_next and z_next, and the anchor ahead, in the order that reads A once."""
-        self.ahead.value = 0
-        if self.objective.A.by_columns and self.rule != ADAPTIVE:
-            if self.has_gradient:
-                descend(<void*>self, 0, self.n)
-                self.objective.A.forward(self.x_next, self.z_next, self.work)
-            else:
-                self.objective.A.there_and_back(True, self.here.slopes, self.here.gradient, descend, <void*>self,
-                                                self.objective.g.traits.is_entrywise, self.x_next, self.z_next,
-                                                self.work)
+        self.ahead.value, self.smooth_value = 0, NAN
+        if not self.has_gradient:
+            self.objective.A.there_and_back(True, self.here.slopes, self.here.gradient, descend, <void*>self,
+                                            self.objective.g.traits.is_entrywise, self.x_next, self.z_next, self.work)
+            self.has_gradient = True
             self.choose_momentum()
-            self.has_gradient = False
             return differentiate(<void*>self, 0, self.objective.m)
         descend(<void*>self, 0, self.n)
         self.choose_momentum()
+        if begins_with_adjoint(self):
+            self.objective.A.forward(self.x_next, self.z_next, self.work)
+            return differentiate(<void*>self, 0, self.objective.m)
         return self.objective.A.there_and_back(False, self.x_next, self.z_next, differentiate, <void*>self,
                                                self.objective.outer.traits.is_entrywise, self.ahead.slopes,
                                                self.ahead.gradient, self.work)
 
     cdef void choose_momentum(self) noexcept nogil:
-        """Also the next step, since the momentum must allow for its growth."""
+        """Also the next step, since the momentum must allow for its growth.
+
+        Steady growth would cap the momentum, and lose the accelerated rate on an ill-conditioned problem. So after a
+        step fails, growth waits for half as many iterations again, and a run has only a logarithmic number of spells.
+        """
         cdef double growth = 1
         if self.rule == BACKTRACKING and self.objective.g.traits.has_value:  # else the step may define g: a denoiser
-            growth = 10 if self.curvature < 1e-3 and not self.seen_curvature else 1.1 if self.curvature < 0.7 else 1
+            if self.curvature < 1e-3 and not self.seen_curvature:
+                growth = 10
+            elif self.curvature < 0.7 and self.nit >= self.growth_resumes:
+                growth = 1.1
         self.step_next = min(growth * self.step, 1e290)
         self.beta, self.momentum_next = 0, 1
         if self.accelerates and not (self.restarts and simd.difference_dot(self.y, self.x_next, self.x_next, self.x,
@@ -129,25 +127,10 @@ cdef class ProximalGradient(Method):
 
     cdef bint decreased_enough(self) except -1 nogil:
         """Whether f(x_next) is under the quadratic model at y; if it is not, shorten the step."""
-        cdef intp m = self.objective.m
-        cdef double eps = self.work.eps if self.objective.outer.traits.calls_python else DBL_EPSILON
-        cdef double move = squared_distance(self.x_next, self.y, self.n), above = NAN
-        cdef size_t mark = self.work.used
-        cdef double* change = self.work.doubles(m)
-        cdef double* slopes = self.work.doubles(m)
-        self.smooth_value = self.objective.outer.value_at(self.z_next, m, self.work) if self.beta else self.ahead.value
-        simd.mix(1, self.z_next, -1, self.here.z, change, m)
-        above = self.smooth_value - self.here.value - simd.dot(self.here.slopes, change, m)
-        if not self.objective.outer.traits.has_value or fabs(above) < sqrt(eps) * fabs(self.here.value):
-            # Values are absent or have cancelled; the change in slope gives the same, to second order.
-            if self.beta:
-                self.objective.outer.gradient_at(self.z_next, slopes, m, self.work)
-            above = 0.5 * simd.difference_dot(slopes if self.beta else self.ahead.slopes, self.here.slopes, self.z_next,
-                                              self.here.z, m)
-        self.work.release(mark)
-
-        if self.objective.A.calls_python:
-            eps = self.work.eps
+        cdef bint in_python = self.objective.outer.traits.calls_python or self.objective.A.calls_python
+        cdef double eps = self.work.eps if in_python else DBL_EPSILON
+        cdef double move = squared_distance(self.x_next, self.y, self.n)
+        cdef double above = above_tangent(self, 0.5 * move / self.step, eps)
         if isfinite(above) and move <= (16 * eps)**2 * simd.dot(self.y, self.y, self.n):  # only rounding was seen
             self.curvature = 1 if self.seen_curvature else 0
             return True
@@ -155,6 +138,7 @@ cdef class ProximalGradient(Method):
         self.seen_curvature |= self.curvature >= 1e-3
         if -INFINITY < self.curvature <= (1 if self.objective.g.traits.is_convex else 0.9):
             return True
+        self.growth_resumes = self.nit + self.nit // 2
         if self.objective.outer.traits.is_quadratic and isfinite(self.curvature):
             self.step *= min(0.6, 0.9 / self.curvature)
         else:
@@ -164,9 +148,9 @@ cdef class ProximalGradient(Method):
     cdef void adapt_step(self) noexcept nogil:
         cdef double move = squared_distance(self.x_next, self.x, self.n)
         cdef double growth = sqrt(1 + self.step / self.step_before)
-        cdef double along = simd.difference_dot(self.ahead.gradient, self.here.gradient, self.x_next, self.x, self.n)
+        cdef double bend = simd.difference_dot(self.ahead.gradient, self.here.gradient, self.x_next, self.x, self.n)
         cdef double across = squared_distance(self.ahead.gradient, self.here.gradient, self.n)
-        cdef double strain = self.step * (self.step * across - along) / move
+        cdef double strain = self.step * (self.step * across - bend) / move
         if not self.seen_curvature:
             growth = 10
         elif not move > 0:
@@ -184,8 +168,7 @@ cdef class ProximalGradient(Method):
         if self.by_gap and not self.thorough:
             return 0
         if self.has_gradient and (self.nit == 0 or not self.beta):
-            self.residual = self.objective.residual(self.x, self.here.gradient, self.step)
-            return 0
+            return set_residual(self, self.here.gradient)
         return examine(self)
 
     cdef int conclude(self) except -1 nogil:
@@ -196,8 +179,22 @@ cdef class ProximalGradient(Method):
         self.intercept = self.objective.intercept(self.x, self.z)
         return 0
 
+    cdef double merit(self) noexcept nogil:
+        return shortfall(self) if isnan(self.fun) else self.fun
+
     cdef dict extras(self):
-        return {"_step": self.step} if isnan(self.intercept) else {"_step": self.step, "intercept": self.intercept}
+        cdef dict fields = {} if isnan(self.intercept) else {"intercept": self.intercept}
+        if self.rule == GIVEN or self.seen_curvature:  # else the step has grown unchecked
+            fields["_step"] = self.step
+        return fields
+
+
+include "gradient_search.pxi"
+
+
+cdef inline bint begins_with_adjoint(ProximalGradient self) noexcept nogil:
+    """Whether the gradient is left to the next iteration. The adaptive rule needs it at once."""
+    return self.objective.A.by_columns and self.rule != ADAPTIVE
 
 
 cdef Anchor new_anchor(Objective objective) except *:
@@ -226,6 +223,13 @@ cdef int differentiate(void* context, intp first, intp count) except -1 nogil:
 
 cdef inline int differentiate_slice(ProximalGradient self, intp first, intp count) except -1 nogil:
     simd.extrapolate(self.z_next + first, self.z + first, self.beta, self.ahead.z + first, count)
+    if self.has_affine_slopes:  # then the slice is the whole, and Taylor's formula is exact
+        self.smooth_value = self.objective.outer.gradient_at(self.z_next, self.slopes_next, count, self.work)
+        simd.extrapolate(self.slopes_next, self.slopes, self.beta, self.ahead.slopes, count)
+        self.ahead.value = (self.smooth_value + along(self.slopes_next, self.ahead.z, self.z_next, count, self.work)
+                            + 0.5 * simd.difference_dot(self.ahead.slopes, self.slopes_next, self.ahead.z, self.z_next,
+                                                        count))
+        return 0
     self.work.first = first
     self.ahead.value += self.objective.outer.gradient_at(self.ahead.z + first, self.ahead.slopes + first, count,
                                                          self.work)
@@ -236,16 +240,25 @@ cdef inline int differentiate_slice(ProximalGradient self, intp first, intp coun
 cdef int examine(ProximalGradient self) except -1 nogil:
     """fun and both certificates, from the gradient at x itself."""
     cdef size_t mark = self.work.used
-    cdef double* slopes = self.work.doubles(self.objective.m)
     cdef double* gradient = self.work.doubles(self.n)
-    cdef double value = self.objective.outer.gradient_at(self.z, slopes, self.objective.m, self.work)
-    self.objective.A.adjoint(slopes, gradient, self.work)
+    cdef double value = self.objective.outer.gradient_at(self.z, self.slopes, self.objective.m, self.work)
+    self.objective.A.adjoint(self.slopes, gradient, self.work)
     self.fun = value + self.objective.g.value_at(self.x, self.n, self.work)
     if self.by_gap:
-        self.objective.tighten(self.z, value, slopes, gradient)
+        self.objective.tighten(self.z, value, self.slopes, gradient)
         self.objective.set_gap(self, self.z)
-    self.residual = self.objective.residual(self.x, gradient, self.step)
+    set_residual(self, gradient)
     self.work.release(mark)
+    return 0
+
+
+cdef int set_residual(ProximalGradient self, const double* gradient) except -1 nogil:
+    """A start outside g's domain is no answer, however near; every later x came from g's prox."""
+    cdef bint has_value = self.objective.outer.traits.has_value and self.objective.g.traits.has_value
+    if (self.fun == INFINITY and self.nit == 0) or (has_value and isnan(self.fun)):
+        self.residual = INFINITY
+    else:
+        self.residual = self.objective.residual(self.x, gradient, self.step)
     return 0
 
 
@@ -265,9 +278,26 @@ cdef ProximalGradient new_proximal_gradient(Function f, Function g, Settings set
     return method
 
 
+cdef bint absorb_intercept(Objective objective) except -1:
+    """Least squares with an intercept is least squares on centred columns, whose slopes can be taken in blocks."""
+    cdef Function outer = (<Scaled>objective.outer).inner if isinstance(objective.outer, Scaled) else objective.outer
+    if not (isinstance(outer, Offset) and outer.traits.is_quadratic) or objective.A.calls_python:
+        return False
+    cdef Pointwise inner = (<Offset>outer).inner
+    weights = new_array(inner.weights, inner.size, None, False) if inner.weights else np.ones(inner.size)
+    objective.A = Centred(objective.A, weights / inner.total_weight)
+    objective.outer = inner if outer is objective.outer else scaled((<Scaled>objective.outer).factor, inner)
+    return True
+
+
 def solve(f, g, step, str rule, bint accelerate, bint restart, Settings settings not None):
     """rule is "given", "backtracking" or "adaptive"."""
     cdef ProximalGradient method = new_proximal_gradient(as_function(f, "f"), as_function(g, "g"), settings)
     cdef StepRule code = GIVEN if rule == "given" else BACKTRACKING if rule == "backtracking" else ADAPTIVE
-    method.configure(new_objective(f, g, method.n, method.work), step, code, accelerate, restart)
-    return run(method, settings)
+    cdef Objective objective = new_objective(f, g, method.n, method.work)
+    cdef bint absorbed = absorb_intercept(objective)
+    method.configure(objective, step, code, accelerate, restart)
+    result = run(method, settings)
+    if absorbed:
+        result.intercept = (<Function>f).intercept_at(method.x, method.n, method.work)
+    return result

@@ -37,7 +37,9 @@ cdef class Objective:
         cdef size_t mark = self.work.used
         cdef double* u = self.work.doubles(self.m)
         cdef double* v = self.work.doubles(self.n)
-        cdef double share = 1, first, second, bound
+        cdef double share = 1, noise = 0, first, second, bound
+        if self.work.single and (self.outer.traits.calls_python or self.A.calls_python):  # they compute in float32
+            noise = self.work.eps * (2 * fabs(value) + norm(slopes, self.m) * norm(z, self.m))
         scale(-1, gradient, v, self.n)
         cdef double gauge = self.g.gauge_at(v, self.n, self.work)
         for _ in range(2 if gauge > 1 else 1):
@@ -49,7 +51,7 @@ cdef class Objective:
                 else:
                     first = conjugate_from_tangent(self, z, value, slopes, share)
                 second = self.g.conjugate_at(v, self.n, self.work)
-                bound = -first - second - 2 * DBL_EPSILON * (fabs(first) + fabs(second))
+                bound = -first - second - 2 * DBL_EPSILON * (fabs(first) + fabs(second)) - noise
                 if self.bound < bound < INFINITY:
                     self.bound = bound
             share = (1 - DBL_EPSILON) / gauge
@@ -68,13 +70,9 @@ cdef class Objective:
     cdef int set_reference(self, const double* gradient) except -1 nogil:
         """Take the gradient at the default start as the residual's scale, unless it is zero or not finite."""
         cdef double size = simd.max_abs(gradient, self.n)
-        cdef intp j
         if not 0 < size < INFINITY:
             return 0
-        self.reference, self.scaled_reference = size, 0
-        for j in range(self.n if self.column_squares else 0):
-            if self.column_squares[j]:
-                self.scaled_reference = max(self.scaled_reference, fabs(gradient[j]) / sqrt(self.column_squares[j]))
+        self.reference, self.scaled_reference = size, scaled_size(self, gradient)
         return 1
 
     cdef double probe(self, const double* x, double* gradient) except? -1 nogil:
@@ -113,7 +111,7 @@ cdef class Objective:
         cdef double* pull = self.work.doubles(self.n)
         cdef double* error = self.work.doubles(self.n)
         cdef double size = max(self.reference, simd.max_abs(gradient, self.n)), length = simd.max_abs(x, self.n)
-        cdef double rounding = 0, worst = 0
+        cdef double rounding = 0, worst = 0, unit
         cdef bint exact = self.g.traits.is_entrywise and self.g.traits.has_nearest and self.g.traits.is_convex
         cdef intp j
         if exact:
@@ -133,11 +131,11 @@ cdef class Objective:
         if self.reference == 0 and isfinite(total):
             self.reference = total
         size = max(size, self.reference, simd.max_abs(pull, self.n))
-        if exact and self.scaled_reference > 0:  # so that a column of small entries cannot hide behind large ones
-            for j in range(self.n):
-                if error[j]:
-                    worst = max(worst, fabs(error[j]) / max(self.scaled_reference * sqrt(self.column_squares[j]),
-                                                            fabs(gradient[j]), fabs(pull[j])))
+        if exact and self.column_squares != NULL:  # so that a column of small entries cannot hide behind large ones
+            unit = max(self.scaled_reference, scaled_size(self, gradient))
+            for j in range(self.n if unit else 0):
+                if error[j] and self.column_squares[j]:
+                    worst = max(worst, fabs(error[j]) / max(unit * sqrt(self.column_squares[j]), fabs(pull[j])))
         self.work.release(mark)
         return INFINITY if not isfinite(total) else max(total / size if total else 0, worst)
 
@@ -145,6 +143,16 @@ cdef class Objective:
         if self.outer.traits.has_intercept:
             return self.outer.intercept_at(z, self.m, self.work) - self.A.offset(x)
         return self.g.intercept_at(x, self.n, self.work) if self.g.traits.has_intercept else NAN
+
+
+cdef double scaled_size(Objective objective, const double* gradient) noexcept nogil:
+    """The gradient's largest entry, had every column of A unit length."""
+    cdef double size = 0
+    cdef intp j
+    for j in range(objective.n if objective.column_squares else 0):
+        if objective.column_squares[j]:
+            size = max(size, fabs(gradient[j]) / sqrt(objective.column_squares[j]))
+    return size
 
 
 cdef double conjugate_from_tangent(Objective objective, const double* z, double value, const double* slopes,
