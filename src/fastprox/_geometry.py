@@ -1,3 +1,37 @@
 from fastprox._core.calculus import Distance, Intersection, SeparableSum
+from fastprox._core.geometry import (
+    AffineSet,
+    CappedSimplex,
+    ExponentialCone,
+    Halfspace,
+    Hyperplane,
+    L0Ball,
+    NegativeLogDet,
+    NuclearBall,
+    NuclearNorm,
+    PSDCone,
+    RankBall,
+    SecondOrderCone,
+    Sphere,
+    Stiefel,
+)
 
-__all__ = ["Distance", "Intersection", "SeparableSum"]
+__all__ = [
+    "AffineSet",
+    "CappedSimplex",
+    "Distance",
+    "ExponentialCone",
+    "Halfspace",
+    "Hyperplane",
+    "Intersection",
+    "L0Ball",
+    "NegativeLogDet",
+    "NuclearBall",
+    "NuclearNorm",
+    "PSDCone",
+    "RankBall",
+    "SecondOrderCone",
+    "SeparableSum",
+    "Sphere",
+    "Stiefel",
+]

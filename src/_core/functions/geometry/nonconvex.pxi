@@ -1,0 +1,102 @@
+cdef class NonconvexSet(Set):
+    """Its projection is one of the nearest points."""
+
+    def __cinit__(self):
+        self.traits.is_convex = self.traits.has_conjugate = False
+
+
+@cython.final
+cdef class L0Ball(NonconvexSet):
+    """L0Ball(k)\n--\n
+    The points with at most `k` entries that are not zero. Not convex; among equal entries the first are kept.
+
+    Examples
+    --------
+    >>> fp.L0Ball(2).prox([1.0, -4.0, 3.0, 2.0])
+    array([ 0., -4.,  3.,  0.])
+    """
+
+    _arguments = ("k",)
+    cdef readonly intp k
+
+    def __cinit__(self, k):
+        self.k, self.traits.is_homogeneous = whole_number(k, "k", 0), True
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        cdef intp i, count = 0
+        for i in range(n):
+            count += x[i] != 0
+        return count <= self.k
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        if not is_finite(x, n):
+            return poison(out, n)
+        if self.k >= n:
+            copy(x, out, n)
+            return 0
+        cdef size_t mark = work.used
+        cdef intp i, ties = self.k
+        cdef double cut = kth_largest(x, n, &ties, work.doubles(n)) if self.k else INFINITY
+        for i in range(n):
+            ties -= fabs(x[i]) == cut
+            out[i] = x[i] if (fabs(x[i]) > cut) | ((fabs(x[i]) == cut) & (ties >= 0)) else 0
+        work.release(mark)
+        return 0
+
+
+cdef double kth_largest(const double* x, intp count, intp* k, double* kept) noexcept nogil:
+    """Of the magnitudes, by Hoare's selection. k becomes how many of the k largest are equal to it."""
+    cdef uint64_t state = 1
+    cdef double pivot, side, size
+    cdef intp i, above, level, left
+    while True:  # count falls on every turn
+        pivot, above, level = fabs(x[pick(&state, count)]), 0, 0
+        for i in range(count):
+            above += fabs(x[i]) > pivot
+            level += fabs(x[i]) == pivot
+        if above < k[0] <= above + level:
+            k[0] -= above
+            return pivot
+        side, left = 1 if k[0] <= above else -1, 0
+        if side < 0:
+            k[0] -= above + level
+        for i in range(count):
+            kept[left] = size = fabs(x[i])
+            left += side * (size - pivot) > 0
+        x, count = kept, left
+
+
+@cython.final
+cdef class Sphere(NonconvexSet):
+    """Sphere(radius=1.0)\n--\n
+    The set ``norm(x) == radius``. Not convex; zero is taken to the first axis.
+
+    Examples
+    --------
+    >>> fp.Sphere(5.0).prox([0.3, 0.4])
+    array([3., 4.])
+    """
+
+    _arguments = ("radius",)
+    cdef readonly double radius
+
+    def __cinit__(self, radius=1.0):
+        self.radius = number(radius, "radius", NON_NEGATIVE)
+        self.traits.is_bounded = self.traits.is_coercive = True
+
+    cdef int check_shape(self, tuple shape) except -1:
+        if 0 in shape:
+            raise ValueError("x is empty, and a sphere needs at least one entry")
+        return 0
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        return fabs(norm(x, n) - self.radius) <= allowance(self.radius, n, work)
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        cdef double top = simd.max_abs(x, n)
+        scale(1 / max(top, DBL_MIN), x, out, n)  # so that the next factor is in range
+        if top == 0:
+            out[0] = 1
+        scale(1 / norm(out, n), out, out, n)
+        scale(self.radius, out, out, n)
+        return 0
