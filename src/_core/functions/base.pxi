@@ -191,7 +191,7 @@ cdef class Function:
         """
         if not self.traits.has_subgradient:
             lacks(self, "subgradient", "(x - prox(x, step)) / step is one at prox(x, step)")
-        if min_norm and not self.traits.has_nearest:
+        if min_norm and not (self.traits.has_nearest or self.traits.is_set):  # a set gives zero
             lacks(self, "closed form for its shortest subgradient", "leave min_norm=False")
         return differentiate(self, x, min_norm)
 

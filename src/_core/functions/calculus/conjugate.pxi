@@ -38,7 +38,8 @@ cdef class Conjugate(Function):
         self.traits.is_set, self.traits.is_homogeneous = given.is_homogeneous, given.is_set
         self.traits.is_smooth = self.traits.has_nearest = self.modulus > 0
         self.traits.is_quadratic = given.is_quadratic and self.modulus > 0
-        self.traits.has_value = (given.has_conjugate and not given.is_iterative) or (self.modulus > 0 and given.has_value)
+        self.traits.has_value = (given.has_conjugate and not given.is_iterative) or (
+            self.modulus > 0 and given.has_value)
         self.traits.has_subgradient = self.modulus > 0 or (
             self.traits.has_value and (given.is_homogeneous or (exact and given.is_bounded)))
         self.traits.has_conjugate = given.has_value
@@ -84,19 +85,23 @@ cdef class Conjugate(Function):
         cdef size_t mark = work.used
         cdef double* x = work.doubles(n)
         cdef double* given = work.doubles(n)
+        cdef bint has_edge = not self.traits.is_iterative and (
+            self.traits.is_set or (self.original.traits.is_set and not self.original.traits.is_bounded))
         if self.traits.is_set:
             step = 1
         copy(v, given, n)
         for _ in range(40):
-            scale(1 / step, given, x, n)
-            self.original.prox_at(x, 1 / step, x, n, work)
-            simd.mix(1, given, -step, x, out, n)
+            scale(1 / step, given, out, n)
+            self.original.prox_at(out, 1 / step, x, n, work)
+            simd.mix(1, out, -1, x, out, n)  # exactly zero where the prox does not move
+            scale(step, out, out, n)
             if self.original.traits.has_nearest and (self.traits.is_entrywise or self.traits.is_set):
                 self.restore_digits(given, x, out, n, work)
                 break
-            if not self.traits.is_set or self.traits.is_iterative or not 0 < 4 * norm(out, n) < norm(given, n):
+            if not (has_edge and 0 < 4 * norm(out, n) < norm(given, n)):
                 break
-            copy(out, given, n)  # projecting again removes the error that points out of the set
+            copy(out, given, n)  # so short a step only removes the error that points out of the domain
+            step = step if self.traits.is_set else max(1e-30 * step, 1e-100)
         work.release(mark)
         return 0
 
@@ -108,7 +113,7 @@ cdef class Conjugate(Function):
         self.original.subgradient_at(x, out, exact, n, work)
         if self.traits.is_entrywise:
             for i in range(n):
-                if fabs(exact[i] - out[i]) <= 8 * DBL_EPSILON * fabs(v[i]):
+                if fabs(exact[i] - out[i]) <= 1000 * DBL_EPSILON * max(fabs(v[i]), fabs(out[i])):
                     out[i] = exact[i]
         elif separation(exact, out, n, work) <= 8 * DBL_EPSILON * norm(v, n):
             copy(exact, out, n)
@@ -142,6 +147,6 @@ def conjugate(Function f not None):
     if not f.traits.is_convex:
         raise UnsupportedError(f"{f!r} is not convex, so the Moreau identity fails for it; use its own prox")
     if not (f.traits.has_prox or f.traits.has_conjugate):
-        lacks(f, "prox from which to find its conjugate's", "take the conjugates of its terms, or of its outer function")
+        lacks(f, "prox from which to find its conjugate's", "take the conjugate of each term or outer function")
     dual = known_conjugate(f)
     return Conjugate(f) if dual is None else KnownConjugate(f, dual)

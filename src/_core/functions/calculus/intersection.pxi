@@ -70,11 +70,14 @@ cdef class Intersection(Set):
             return (<Function>self.items[0]).prox_at(x, step, out, n, work)
         cdef size_t mark = work.used
         cdef double* u = work.doubles(n)
+        cdef double* other = work.doubles(n)
         (<Function>self.items[0]).prox_at(x, 1, u, n, work)
         cdef bint done = True
         cdef intp i
-        for i in range(1, self.count):
-            done = done and (<Function>self.items[i]).value_at(u, n, work) == 0
+        for i in range(1, self.count):  # not by value, since the semidefinite cone's ignores asymmetry
+            if done:
+                (<Function>self.items[i]).prox_at(u, 1, other, n, work)
+                done = separation(u, other, n, work) <= 4 * DBL_EPSILON * norm(u, n)
         if not (done or self.reach_consensus(x, u, n, work)):
             work.shortfall = ("the projection on an Intersection fell short of tol; raise max_iter, or check that the "
                               "sets have a point in common")
