@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from fastprox._core import gradient, working_set
+from fastprox._core import denoise, gradient, working_set
 from fastprox._core.driver import Settings
 from fastprox._core.errors import UnsupportedError
 from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative, Zero
@@ -26,6 +26,7 @@ def _by_proximal_gradient(f: Function, g: Function, settings: Settings) -> Resul
 
 # Each returns None where it does not apply; the fastest comes first.
 _ROUTES = (
+    denoise.route,
     _by_working_set,
     _by_proximal_gradient,
 )

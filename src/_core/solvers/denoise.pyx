@@ -1,0 +1,184 @@
+"""LeastSquares(None, b) + g, which is the prox of g at b: one call if that is exact, one run for TotalVariation2D."""
+
+import numpy as np
+
+from fastprox._core.losses import LeastSquares
+
+cimport cython
+cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, isfinite
+
+from fastprox._core.catalogue cimport SWEEP, Denoising, TotalVariation2D, measure, read_image, resume, sweep
+from fastprox._core.driver cimport (
+    RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point, run, shortfall, without_constant,
+)
+from fastprox._core.functions cimport Function, Scaled
+from fastprox._core.inputs cimport NO_ARRAYS, Parameter
+from fastprox._core.kernels cimport scale, simd
+from fastprox._core.losses cimport Loss
+from fastprox._core.workspace cimport fail
+
+cnp.import_array()
+
+
+cdef class Denoiser(Method):
+    """Of f + g, where f = curvature * |x - b|^2 / 2."""
+
+    cdef Function f, g
+    cdef const double* b
+    cdef double curvature
+
+    cdef double evaluate(self) except? -1 nogil:
+        return self.f.value_at(self.x, self.n, self.work) + self.g.value_at(self.x, self.n, self.work)
+
+
+@cython.final
+cdef class OneProx(Denoiser):
+    cdef Objective objective
+    cdef bint always_by_gap
+
+    cdef int start(self) except -1 nogil:
+        self.objective.calibrate(self.x)
+        self.fun = self.evaluate()
+        return RUNNING
+
+    cdef int advance(self) except -1 nogil:
+        if self.nit == 0:
+            self.g.prox_at(self.b, 1 / self.curvature, self.x, self.n, self.work)
+            self.fun = self.evaluate()
+        return STALLED
+
+    cdef int certify(self) except -1 nogil:
+        """The start is not worth certifying: the answer is one step away."""
+        if self.thorough or (self.nit and self.work.single):  # the best dual point comes from x before it is rounded
+            self.examine()
+        elif self.nit:
+            self.by_gap, self.residual = False, 0  # for `conclude` to confirm
+        return 0
+
+    cdef int conclude(self) except -1 nogil:
+        round_point(self.x, self.n, self.work)
+        if self.work.single or self.status != RUNNING:
+            self.fun = self.evaluate()
+        return self.examine()
+
+    cdef int examine(self) except -1 nogil:
+        """Where g is not coercive, rounding may leave no useful dual point; then the residual decides."""
+        cdef size_t mark = self.work.used
+        cdef double* gradient = self.work.doubles(self.n)
+        cdef double value = self.f.gradient_at(self.x, gradient, self.n, self.work)
+        self.by_gap = self.objective.has_gap
+        if self.by_gap:
+            self.objective.tighten(self.x, value, gradient, gradient)
+            self.objective.set_gap(self, self.x)
+            self.by_gap = self.always_by_gap or shortfall(self) <= 1
+        self.residual = NAN
+        if self.thorough or not self.by_gap:
+            self.residual = self.objective.residual(self.x, gradient, 1 / self.curvature)
+        self.work.release(mark)
+        return 0
+
+
+@cython.final
+cdef class ImageDenoiser(Denoiser):
+    """An iteration is two sweeps of the primal-dual method, which outweigh the certificate."""
+
+    cdef TotalVariation2D variation
+    cdef double factor  # g = factor * variation
+    cdef Denoising* state
+    cdef double bound
+
+    cdef int load(self, object earlier) except -1:
+        """An earlier result on an image of this shape gives the dual point and the step."""
+        cdef Denoising* state = self.variation.pose(self.b, self.factor / self.curvature, self.n, self.work)
+        self.state = state
+        field, tau, gap = getattr(earlier, "_denoising", (None, 0, 0))
+        if field is None or field.shape != (2, *self.work.shape):
+            return 0
+        cdef cnp.ndarray dual = np.ascontiguousarray(field, dtype=float)
+        scale(state.grid.radius, <double*>cnp.PyArray_DATA(dual), state.grid.down, self.n)
+        scale(state.grid.radius, <double*>cnp.PyArray_DATA(dual) + self.n, state.grid.right, self.n)
+        simd.affine(1 / state.unit, self.x, False, -state.centre / state.unit, state.grid.x, False, self.n)
+        state.tau = tau
+        resume(state, gap)
+        return 0
+
+    cdef int start(self) except -1 nogil:
+        self.by_gap, self.bound = True, 0
+        self.baseline = 0.5 * self.curvature * simd.dot(self.b, self.b, self.n)
+        self.fun = self.evaluate()
+        if not isfinite(self.baseline):
+            fail("f is not finite at zero; rescale the image")
+        return RUNNING
+
+    cdef int advance(self) except -1 nogil:
+        cdef double units = self.curvature * self.state.unit * self.state.unit
+        if not sweep(self.state, SWEEP, self.work):
+            sweep(self.state, SWEEP, self.work)
+        measure(self.state)
+        read_image(self.state, self.x)
+        self.fun, self.step = units * self.state.value, self.state.tau
+        self.bound = max(self.bound, units * self.state.bound)
+        return RUNNING
+
+    cdef int certify(self) except -1 nogil:
+        self.magnitude = self.fun
+        self.gap = max(self.fun - self.bound, 0) + 4 * DBL_EPSILON * self.fun if self.fun < INFINITY else INFINITY
+        return 0
+
+    cdef int conclude(self) except -1 nogil:
+        round_point(self.x, self.n, self.work)
+        self.fun = self.evaluate()
+        return self.certify()
+
+    cdef dict extras(self):
+        cdef Denoising* state = self.state
+        if not (self.nit and state.value > 0 and state.grid.radius > 0):
+            return {}
+        cdef cnp.ndarray field = np.empty((2, *self.work.shape))
+        scale(1 / state.grid.radius, state.grid.down, <double*>cnp.PyArray_DATA(field), self.n)
+        scale(1 / state.grid.radius, state.grid.right, <double*>cnp.PyArray_DATA(field) + self.n, self.n)
+        return {"_denoising": (field, state.tau, 1 - state.bound / state.value)}
+
+
+cdef tuple without_factor(Function f):
+    return ((<Scaled>f).inner, (<Scaled>f).factor) if isinstance(f, Scaled) else (f, 1.0)
+
+
+cdef double curvature_of(Function f) except -1:
+    """c where f is c * |x - b|^2 / 2, and otherwise zero."""
+    inner, factor = without_factor(f)
+    if not isinstance(inner, LeastSquares) or inner.A is not None or inner.intercept:
+        return 0
+    cdef Parameter weights = (<Loss>inner).pointwise.weights_owner
+    return factor if weights is None else factor * weights.least if weights.least == weights.most else 0
+
+
+def route(Function f not None, Function g not None, Settings settings not None):
+    """The Result for f + g, or None if the problem is not of this form."""
+    cdef Function distance, penalty
+    (distance, f_constant), (penalty, g_constant) = without_constant(f), without_constant(g)
+    if not curvature_of(distance):
+        distance, penalty = penalty, distance
+    cdef double curvature = curvature_of(distance)
+    inner, factor = without_factor(penalty)
+    cdef bint is_image = isinstance(inner, TotalVariation2D)
+    if not 0 < curvature < INFINITY or not (is_image or (
+            penalty.traits.has_prox and penalty.traits.has_value and not penalty.traits.is_iterative
+            and not penalty.traits.has_intercept)):
+        return None
+
+    cdef Denoiser method = ImageDenoiser.__new__(ImageDenoiser) if is_image else OneProx.__new__(OneProx)
+    method.prepare("denoise", settings, (distance, penalty), None, NO_ARRAYS)
+    method.f, method.g, method.curvature, method.constant = distance, penalty, curvature, f_constant + g_constant
+    method.b = (<Loss>without_factor(distance)[0]).pointwise.target
+    cdef Objective objective
+    if is_image:
+        (<ImageDenoiser>method).variation, (<ImageDenoiser>method).factor = inner, factor
+        (<ImageDenoiser>method).load(settings.earlier)
+    else:
+        (<OneProx>method).objective = objective = new_objective(distance, penalty, method.n, method.work)
+        (<OneProx>method).always_by_gap = objective.has_gap
+        objective.has_gap |= penalty.traits.is_convex and penalty.traits.has_conjugate
+    return run(method, settings)
