@@ -61,6 +61,14 @@ def test_isotonic_regression_is_exact():
     assert_allclose(result.x, isotonic_regression(signal).x, atol=1e-9)
 
 
+def test_active_bounds_hold_exactly(rng):
+    root = rng.standard_normal((40, 30)) * 10 ** rng.uniform(-2, 2, 30)
+    result = fp.solve_qp(root.T @ root, root.T @ rng.standard_normal(40), None, -0.01, 0.07)
+    assert_array_equal(result.x == 0.07, result.dual > 0)
+    assert_array_equal(result.x == -0.01, result.dual < 0)
+    assert 5 < np.count_nonzero(result.dual) < 25
+
+
 def test_huge_multipliers_do_not_jam_the_steps():
     t = np.linspace(0, 1, 1000)  # the best convex fit to a concave curve is its regression line
     A = sp.diags([1.0, -2.0, 1.0], [0, 1, 2], shape=(998, 1000))

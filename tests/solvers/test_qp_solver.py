@@ -21,6 +21,26 @@ def test_small_changes_take_few_steps(rng):
         assert result.nit <= 4
 
 
+def test_a_linear_program_pivots_to_the_next_vertex():
+    angles = np.arange(12) * np.pi / 6
+    A = np.c_[np.cos(angles), np.sin(angles)]
+    solver = fp.QPSolver(None, -A[0] - A[1], A, upper=1)
+    solver.solve()
+    for k in range(1, 11):
+        result = solver.solve(-A[k] - A[k + 1])
+        assert_allclose(A[k : k + 2] @ result.x, 1)
+        assert result.nit <= 4
+
+
+def test_holding_too_many_rows_is_mended_without_a_cold_start():
+    A = np.vstack([np.eye(3), np.ones(3)])
+    solver = fp.QPSolver(np.eye(3), [-1.1, -2, -3], A, upper=[1, 1, 1, 4])
+    solver.solve()
+    result = solver.solve(upper=[1, 1, 1, 2.8])
+    assert_allclose(result.x, [0.8, 1, 1])
+    assert result.nit <= 4
+
+
 @pytest.mark.parametrize("rank", [0, 4, 12])
 def test_large_changes_are_still_solved(rng, rank):
     root, A = rng.standard_normal((12, rank)), np.vstack([rng.standard_normal((20, 12)), np.eye(12)])

@@ -10,7 +10,7 @@ from fastprox._core.spectrum import check_semidefinite
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, frexp, isfinite, ldexp, log, sqrt
 from libc.string cimport memcmp
 
 from fastprox._core.driver cimport (

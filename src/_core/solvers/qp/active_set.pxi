@@ -1,31 +1,123 @@
-# Warm starts, and the final polish: full semismooth Newton steps on the optimality conditions, which is the primal-dual
-# active-set method (Hintermueller, Ito and Kunisch 2002). From a good guess it is exact in a step or two, and an
-# unchanged active set keeps its factorisation. From a poor one it may cycle, so the engine gives it only a few steps.
+# Warm starts, and the final polish: hold the active rows at their bounds, solve for the rest, and revise the set.
+# Full steps are the primal-dual active-set method (Hintermueller, Ito and Kunisch 2002), a semismooth Newton method.
+# Where too many rows or too few are held, a full step is wild, so it is cut short by the simplex method's ratio test.
+# From a good guess this is exact in a step or two; from a poor one it may cycle, so the engine limits its steps.
 
-cdef int active_set_step(NewtonSystem system, Iterate* point, double balance) except -1 nogil:
-    """Hold each row at the bound that A x + y / balance crosses, free the others, and solve for the rest."""
-    cdef intp i, n = system.n
-    cdef const double* lower = system.program.lower
-    cdef const double* upper = system.program.upper
-    cdef double* rows = system.rhs + n
-    cdef double* released = system.dy
-    cdef double pushed, bound, firm = 1e-10 / balance
-    for i in range(system.m):
-        pushed = point.Ax[i] + point.y[i] / balance
-        bound = clamp(pushed, lower[i], upper[i])
-        if bound != pushed or lower[i] == upper[i]:
-            system.softness[i], rows[i], released[i] = firm, bound - point.Ax[i], 0
-        else:
-            system.softness[i], rows[i], released[i], point.y[i] = LOOSE, 0, point.y[i], 0
-    clear(system.rhs, n)
-    if simd.max_abs(released, system.m):
-        system.program.multiply(BY_A_TRANSPOSED, released, system.rhs)
-    add_multiple(-1, point.gradient, system.rhs, n)
-    system.sigma = 1e-10 * balance
-    system.solve(1e-12 * point.quality.dual_size, 1e-12 * max(point.quality.primal_size, system.program.x_unit))
-    add_multiple(1, system.dx, point.x, n + system.m)
-    for i in range(system.m):  # a multiplier that pulls its row outward is dropped
-        bound = point.Ax[i] + rows[i]
-        if lower[i] < upper[i] and (point.y[i] > 0) != (upper[i] - bound < bound - lower[i]):
-            point.y[i] = 0
-    return system.program.measure(point)
+@cython.final
+cdef class ActiveSet:
+    cdef Program program
+    cdef NewtonSystem system
+    cdef intp n, m
+    cdef int* side      # 1 for a row held at its upper bound, -1 at its lower, 0 for a free one
+    cdef bint was_cut   # the last step
+    cdef bint cautious  # some step was cut
+    cdef bint rough     # rounding spoilt a factor, so the proximal weights are larger; kept from solve to solve
+
+    def __cinit__(self, NewtonSystem system):
+        self.program, self.system, self.n, self.m = system.program, system, system.n, system.m
+        self.side = zero_ints(self.m, self.program.work)
+
+    cdef inline double bound(self, intp row, int side) noexcept nogil:
+        return self.program.upper[row] if side > 0 else self.program.lower[row]
+
+    cdef inline bint pulls_outward(self, intp row, double y) noexcept nogil:
+        return y * self.side[row] < 0 and self.program.lower[row] < self.program.upper[row]
+
+    cdef int start(self, Iterate* point, double balance, double significant) except -1 nogil:
+        """Hold the equalities, and the rows whose multiplier is significant or outweighs their slack."""
+        cdef bint released = False
+        cdef intp i
+        cdef int side
+        self.was_cut, self.cautious = True, False
+        for i in range(self.m):
+            side = 1 if point.y[i] > 0 else -1
+            self.side[i] = side
+            if self.program.lower[i] == self.program.upper[i]:
+                continue
+            if not isfinite(self.bound(i, side)) or (
+                fabs(point.y[i]) <= clamp(balance * side * (self.bound(i, side) - point.Ax[i]), 0, significant)
+            ):
+                released |= point.y[i] != 0
+                self.side[i], point.y[i] = 0, 0
+        return self.program.measure(point) if released else 0
+
+    cdef int step(self, Iterate* point, double balance) except -1 nogil:
+        cdef double threshold = 0.5 * point.quality.infeasibility if self.cautious else 0
+        cdef double x_size = max(point.quality.primal_size, self.program.x_unit), length = 1
+        cdef intp i
+        for i in range(self.m):
+            if not self.side[i] and not self.was_cut:
+                self.side[i] = point.Ax[i] - self.program.upper[i] > threshold
+                self.side[i] -= self.program.lower[i] - point.Ax[i] > threshold
+            self.system.rhs[self.n + i] = self.bound(i, self.side[i]) - point.Ax[i] if self.side[i] else 0
+        scale(-1, point.gradient, self.system.rhs, self.n)
+        if not self.solve(balance, x_size, point.quality.dual_size) and not self.rough:
+            self.rough = True
+            self.solve(balance, x_size, point.quality.dual_size)
+
+        if simd.max_abs(self.system.dy, self.m) > 2 * (simd.max_abs(point.y, self.m) + point.quality.dual_size):
+            length = self.release_first(point)
+        elif simd.max_abs(self.system.dx, self.n) > 1e3 * (simd.max_abs(point.x, self.n) + x_size):
+            length = self.hold_first(point)
+        self.was_cut = length < 1
+        self.cautious |= self.was_cut
+        add_multiple(length, self.system.dx, point.x, self.n + self.m)
+        for i in range(self.m):
+            if not self.side[i] or self.pulls_outward(i, point.y[i]):
+                self.side[i], point.y[i] = 0, 0
+        self.snap(point.x, 1e-9 * x_size)
+        return self.program.measure(point)
+
+    cdef bint solve(self, double balance, double x_size, double y_size) except -1 nogil:
+        """Whether the answer is as accurate as its size allows."""
+        cdef double weight = 1e-7 if self.rough else 1e-10, firm = weight / balance
+        cdef intp i
+        self.system.sigma = weight * balance
+        for i in range(self.m):
+            self.system.softness[i] = firm if self.side[i] else LOOSE
+        cdef double miss = self.system.solve(1e-12 * y_size, 1e-12 * x_size)
+        return self.system.is_sound and miss <= 100 * max(
+            1, simd.max_abs(self.system.dx, self.n) / x_size, simd.max_abs(self.system.dy, self.m) / y_size)
+
+    cdef double release_first(self, const Iterate* point) noexcept nogil:
+        """The step, at most 1, at which a multiplier first reaches zero. That row is freed."""
+        cdef const double* dy = self.system.dy
+        cdef double length = 1
+        cdef intp i
+        for i in range(self.m):
+            if self.pulls_outward(i, dy[i]):
+                length = min(length, -point.y[i] / dy[i])
+        for i in range(self.m):
+            if self.pulls_outward(i, dy[i]) and -point.y[i] / dy[i] <= length:
+                self.side[i] = 0
+        return length
+
+    cdef double hold_first(self, const Iterate* point) except? -1 nogil:
+        """The step, at most 1, at which a free row first reaches a bound. That row is held."""
+        cdef double* Adx = self.system.rhs + self.n
+        cdef double length = 1, reach
+        cdef intp i, first = -1
+        self.program.multiply(BY_A, self.system.dx, Adx)
+        cdef double noise = 1e-9 * simd.max_abs(self.system.dx, self.n)
+        for i in range(self.m):
+            if not self.side[i] and fabs(Adx[i]) > noise:
+                reach = (self.bound(i, Adx[i] > 0) - point.Ax[i]) / Adx[i]
+                if reach < length:
+                    first, length = i, reach
+        if first >= 0:
+            self.side[first] = 1 if Adx[first] > 0 else -1
+        return max(length, 0)
+
+    cdef void snap(self, double* x, double distance) noexcept nogil:
+        """Put a variable that is held at a bound, or barely beyond one, exactly on it."""
+        cdef double value, target, coefficient
+        cdef intp i
+        for i in range(self.m):
+            coefficient = self.program.matrices.coefficient[i]
+            if coefficient:
+                value = coefficient * x[self.program.matrices.slot[i]]
+                target = clamp(value, self.program.lower[i], self.program.upper[i])
+                if self.side[i]:
+                    target = self.bound(i, self.side[i])
+                if 0 < fabs(target - value) <= distance:
+                    x[self.program.matrices.slot[i]] = target / coefficient

@@ -17,6 +17,7 @@ cdef class Engine:
     cdef Program program
     cdef NewtonSystem system
     cdef InteriorPoint interior  # None if the system is not direct
+    cdef ActiveSet active_set
     cdef Multipliers multipliers
     cdef Iterate point, best
     cdef double* farkas
@@ -28,15 +29,17 @@ cdef class Engine:
     cdef Phase phase
     cdef intp n_steps, n_idle  # in this phase; and since its error was last well below `record`
     cdef double record
+    cdef size_t reserved  # of the workspace; above it is scratch, which an exception may leave behind
 
     def __cinit__(self, Matrices matrices):
         self.program = Program(matrices)
         self.system = IterativeSystem(self.program) if matrices.pattern is None else DirectSystem(self.program)
         self.interior = None if matrices.pattern is None else InteriorPoint(self.system)
-        self.multipliers = Multipliers(self.system)
+        self.active_set, self.multipliers = ActiveSet(self.system), Multipliers(self.system)
         self.program.allocate(&self.point)
         self.program.allocate(&self.best)
         self.farkas, self.descent = self.program.work.doubles(matrices.m), self.program.work.doubles(matrices.n)
+        self.reserved = self.program.work.used
 
     cdef void place(self, const double* x, const double* y) noexcept nogil:
         """Forget the last answer, and take this point, in the user's units, for it. NULL stands for zeros."""
@@ -45,10 +48,11 @@ cdef class Engine:
             self.best.x[i] = x[i] / self.program.matrices.columns[i] if x else 0
         for i in range(self.program.m):
             self.best.y[i] = y[i] * self.program.matrices.cost / self.program.matrices.rows[i] if y else 0
-        self.balance = NAN
+        self.balance, self.active_set.rough = NAN, False
 
     cdef int start(self, double tol, bint warm, Workspace caller) except -1 nogil:
         """After `program.load`. Like `advance`, it returns RUNNING or the status that ends the run."""
+        self.program.work.release(self.reserved)
         self.program.work.deadline, self.program.work.expired = caller.deadline, caller.expired
         self.program.work.cancelled, self.program.work.single = caller.cancelled, caller.single
         self.tol = self.aim = self.program.tol = tol
@@ -71,7 +75,10 @@ cdef class Engine:
         cdef double balance = self.balance * (INDIFFERENT if self.phase == FEASIBILITY else 1)
         cdef const double* move = NULL
         if self.phase in (WARM, POLISH):
-            active_set_step(self.system, &self.point, balance)
+            if not self.n_steps:  # new bounds spoil a warm start's slacks, so there the multipliers alone may decide
+                self.active_set.start(&self.point, balance,
+                                      1e-7 * self.point.quality.dual_size if self.phase == WARM else INFINITY)
+            self.active_set.step(&self.point, balance)
         elif self.phase == MULTIPLIERS or self.interior is None:
             if not self.n_steps:
                 self.multipliers.start(&self.point, balance)
@@ -115,7 +122,7 @@ cdef class Engine:
         if self.phase == WARM:
             if error <= self.aim or (solved and self.n_idle):
                 return CONVERGED
-            if self.n_steps >= 8 or broken:
+            if self.n_steps >= 16 or broken:
                 return CONVERGED if solved else self.enter(INTERIOR)
         elif self.phase == INTERIOR:
             if least <= self.aim or broken or self.n_idle >= (2 if solved or at_limit else 60):

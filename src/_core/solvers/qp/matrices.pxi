@@ -150,6 +150,9 @@ cdef class Matrices:
             for j in range(self.n if 0 < sweep < last else 0):
                 if column_sizes[j] > 1e-200:
                     self.columns[j] /= sqrt(column_sizes[j])
+        if A:
+            round_to_powers_of_two(self.rows, self.m)
+            round_to_powers_of_two(self.columns, self.n)
         return 0
 
     cdef int assemble(self, Triplets* P, const Triplets* A, Workspace work) except -1:
@@ -176,6 +179,15 @@ cdef class Matrices:
                 add_triplet(&system, self.slot[i], j, value)
         self.pattern = analyse(size, &system, work)
         return 0
+
+
+cdef void round_to_powers_of_two(double* factors, intp n) noexcept nogil:
+    """Scaling by these is exact, so a variable on its bound stays on it."""
+    cdef intp i
+    cdef int exponent
+    for i in range(n):
+        frexp(factors[i] * sqrt(0.5), &exponent)
+        factors[i] = ldexp(1, exponent)
 
 
 cdef inline double next_jitter(unsigned long long* state) noexcept nogil:

@@ -11,6 +11,7 @@ cdef enum:
 cdef class NewtonSystem:
     cdef Program program
     cdef intp n, m
+    cdef bint is_sound  # the factor lost no pivot to rounding
     cdef double sigma
     cdef double* softness
     cdef double* rhs
@@ -56,7 +57,7 @@ cdef class DirectSystem(NewtonSystem):
             else:
                 self.reduced[slot[i]] = -self.softness[i]
         self.factored_sigma = NAN  # in case Ctrl-C leaves half a factor
-        self.ldl.factor(self.reduced, self.program.work)
+        self.is_sound = not self.ldl.factor(self.reduced, self.program.work)
         copy(self.softness, self.factored, self.m)
         self.factored_sigma = self.sigma
         return 0

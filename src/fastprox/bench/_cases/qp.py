@@ -76,7 +76,7 @@ def linear(options: Options) -> Iterator[Race]:
     from scipy.optimize import linprog
 
     for m, n in options.shapes((30, 40)):
-        sums = sp.vstack([sp.kron(sp.identity(m), np.ones((1, n))), sp.kron(np.ones((1, m)), sp.identity(n))])
+        sums: Any = sp.vstack([sp.kron(sp.identity(m), np.ones((1, n))), sp.kron(np.ones((1, m)), sp.identity(n))])
         totals, cost = np.repeat([n, m], [m, n]), np.random.default_rng(0).random(m * n)
         A, lower, upper, q = options.cast(
             sp.vstack([sums, sp.identity(m * n)], format="csc"),
