@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 import textbook
@@ -46,6 +48,19 @@ def test_steps_stay_where_the_gradient_is_finite(options):
     with np.errstate(all="ignore"):
         result = fp.proximal_gradient(f, fp.Simplex(), x0=np.full(3, 1 / 3), tol=1e-10, **options)
     assert_allclose(result.x, softmax(-c), atol=1e-5)
+
+
+@pytest.mark.parametrize("g", [fp.SquaredNorm(), fp.L2Ball(), fp.Box(-1, 2)])
+def test_an_optimum_of_zero_at_the_origin_is_certified(g):
+    f = fp.LeastSquares(textbook.regression(30, 10)[0], np.zeros(30))
+    result = fp.proximal_gradient(fp.Custom(f, gradient=f.gradient), g, x0=np.ones(10), max_iter=300)
+    assert result.fun <= result.gap < 1e-9
+
+
+@pytest.mark.parametrize("g", [None, fp.Box(0, 9)])
+def test_a_callable_may_refuse_the_origin(g):
+    f = fp.Custom(lambda x: x[0] - 2 * math.log(x[0]), gradient=lambda x: [1 - 2 / float(x[0])])
+    assert fp.proximal_gradient(f, g, x0=[1.9], step=1.0, accelerate=False).x[0] == pytest.approx(2, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,5 +1,6 @@
 """What every solver shares: the driver, its settings and observers, step schedules, and certificates."""
 
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -21,7 +22,7 @@ from fastprox._core.inputs cimport (
     FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, Parameter, common_shape, new_array, number,
     parameter, real_array, whole_number,
 )
-from fastprox._core.kernels cimport clear, copy, norm, scale, simd
+from fastprox._core.kernels cimport copy, norm, scale, simd
 from fastprox._core.linear cimport Stored, identity
 from fastprox._core.workspace cimport new_workspace
 

@@ -33,7 +33,7 @@ cdef class ProximalGradient(Method):
         self.z, self.z_next = self.work.doubles(objective.m), self.work.doubles(objective.m)
         self.here = new_anchor(objective)
         self.ahead = new_anchor(objective)
-        self.slopes, self.slopes_next = self.work.zeros(objective.m), self.work.doubles(objective.m)
+        self.slopes, self.slopes_next = self.work.doubles(objective.m), self.work.doubles(objective.m)
         self.has_affine_slopes = objective.outer.traits.is_quadratic and not objective.outer.traits.is_entrywise
         if objective.g.traits.calls_python:  # a user's indicator may be inf at its own projection, by rounding
             self.has_value = False
@@ -45,6 +45,7 @@ cdef class ProximalGradient(Method):
         copy(self.z, self.here.z, self.objective.m)
         self.here.value = self.objective.outer.gradient_at(self.z, self.here.slopes, self.objective.m, self.work)
         self.objective.A.adjoint(self.here.slopes, self.here.gradient, self.work)
+        copy(self.here.slopes, self.slopes, self.objective.m)
         self.has_gradient, self.momentum = True, 1
         return 0
 

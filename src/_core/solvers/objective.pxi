@@ -7,28 +7,20 @@ cdef class Objective:
 
     cdef int calibrate(self, const double* x0) except -1 nogil:
         """Begin a solve. S at the default start may be zero; then the nearest feasible point, or x0, sets the scale."""
+        self.bound, self.reference, self.baseline = -INFINITY, -1, 0
+        if not self.has_gap:
+            return 0
         cdef size_t mark = self.work.used
         cdef double* x = self.work.zeros(self.n)
         cdef double* z = self.work.zeros(self.m)
-        cdef int attempt
-        self.bound, self.reference, self.baseline = -INFINITY, -1, 0
-        for attempt in range(3 if self.has_gap else 0):
-            if attempt == 1 and self.g.traits.is_bounded and self.g.traits.has_prox:
-                self.g.prox_at(x, 1, x, self.n, self.work)
-                self.A.forward(x, z, self.work)
-            elif attempt == 2 and self.outer.traits.floor == 0:  # zero is optimal, so nothing else has a scale
-                copy(x0, x, self.n)
-                self.A.forward(x, z, self.work)
-            elif attempt:
-                continue
-            if not self.outer.traits.calls_python:
-                self.baseline = self.outer.magnitude_at(z, self.m, self.work)
-            else:
-                with gil:
-                    self.baseline = magnitude_if_defined(self, z)
-            self.baseline += self.g.magnitude_at(x, self.n, self.work)
-            if self.baseline > 0:
-                break
+        self.baseline = total_magnitude(self, x, z)
+        if not self.baseline > 0 and self.g.traits.is_bounded and self.g.traits.has_prox:
+            self.g.prox_at(x, 1, x, self.n, self.work)
+            self.A.forward(x, z, self.work)
+            self.baseline = total_magnitude(self, x, z)
+        if not self.baseline > 0 and (self.outer.traits.floor == 0 or is_flat(self, x)):
+            self.A.forward(x0, z, self.work)  # the optimum is zero, so nothing else has a scale
+            self.baseline = total_magnitude(self, x0, z)
         self.work.release(mark)
         return 0
 
@@ -90,14 +82,9 @@ cdef class Objective:
         """From the default start; or, failing that, from x, the first point to be certified."""
         cdef size_t mark = self.work.used
         cdef double* origin = self.work.zeros(self.n)
-        cdef double* gradient = self.work.zeros(self.n)
+        cdef double* gradient = self.work.doubles(self.n)
         self.reference = self.scaled_reference = 0
-        if self.outer.traits.calls_python:
-            with gil:
-                probe_if_defined(self, origin, gradient)
-        else:
-            self.probe(origin, gradient)
-        if not self.set_reference(gradient):
+        if not (probe_if_defined(self, origin, gradient) and self.set_reference(gradient)):
             self.probe(x, gradient)
             self.set_reference(gradient)
         self.work.release(mark)
@@ -170,21 +157,32 @@ cdef double conjugate_from_tangent(Objective objective, const double* z, double 
 
 # A user's callable need not be defined at the default start. If it fails elsewhere, that is reported there.
 
-cdef double magnitude_if_defined(Objective objective, const double* z) except? -1:
-    try:
-        with np.errstate(all="ignore"):
-            return objective.outer.magnitude_at(z, objective.m, objective.work)
-    except (ArithmeticError, ValueError):
-        return 0
+cdef double total_magnitude(Objective objective, const double* x, const double* z) except? -1 nogil:
+    cdef double penalty = objective.g.magnitude_at(x, objective.n, objective.work)
+    if not objective.outer.traits.calls_python:
+        return penalty + objective.outer.magnitude_at(z, objective.m, objective.work)
+    with gil:
+        with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
+            return penalty + objective.outer.magnitude_at(z, objective.m, objective.work)
+    return penalty
 
 
-cdef int probe_if_defined(Objective objective, const double* x, double* gradient) except -1:
-    try:
-        with np.errstate(all="ignore"):
+cdef bint probe_if_defined(Objective objective, const double* x, double* gradient) except -1 nogil:
+    if not objective.outer.traits.calls_python:
+        objective.probe(x, gradient)
+        return True
+    with gil:
+        with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
             objective.probe(x, gradient)
-    except (ArithmeticError, ValueError):
-        clear(gradient, objective.n)
-    return 0
+            return True
+    return False
+
+
+cdef bint is_flat(Objective objective, const double* x) except -1 nogil:
+    """Whether outer(A x) has a gradient of zero. The scratch memory is the caller's to release."""
+    cdef double* gradient = objective.work.doubles(objective.n)
+    return (objective.outer.traits.is_smooth and probe_if_defined(objective, x, gradient)
+            and simd.max_abs(gradient, objective.n) == 0)
 
 
 cdef tuple without_constant(Function f):
