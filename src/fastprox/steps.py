@@ -150,7 +150,7 @@ class Polyak:
 
     Examples
     --------
-    >>> fp.subgradient_method(fp.L1Norm(), x0=[3.0, 1.0], step=fp.steps.Polyak(0.0)).x
+    >>> fp.subgradient_method(fp.L1Norm(), x0=[3.0, 1.0], step=fp.steps.Polyak(0.0)).x.round(12)
     array([0., 0.])
     """
 

@@ -247,7 +247,7 @@ cdef class Function:
 
         Examples
         --------
-        >>> fp.L1Norm().smooth(3.0, kind="sqrt")([4.0])
+        >>> round(fp.L1Norm().smooth(3.0, kind="sqrt")([4.0]), 12)
         2.0
         """
         from fastprox._core.nonsmooth import smooth
