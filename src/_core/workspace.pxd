@@ -49,6 +49,8 @@ cdef class Workspace:
     cdef int poll(self, double effort) except -1 nogil
 
 
+cdef Block* take_block(size_t size) except NULL nogil
+cdef void free_blocks(Block* block) noexcept nogil
 cdef View view_of(tuple shape)
 cdef Workspace new_workspace(bint single)
 cdef int fail(const char* message) except -1 nogil

@@ -2,6 +2,9 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
+from cpython.pythread cimport (
+    NOWAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_release_lock, PyThread_type_lock,
+)
 from cpython.ref cimport Py_INCREF, Py_XDECREF
 from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
@@ -24,8 +27,56 @@ cdef int out_of_memory(double size) except -1 nogil:
         raise MemoryError(f"cannot allocate {size / 2**20:,.0f} MiB of workspace")
 
 
+# Freed blocks wait here, because a run of small solves would otherwise spend a fifth of its time on page faults. No
+# thread ever waits for the lock, so a fork cannot deadlock on it.
+cdef enum:
+    POOL_BYTES = 1 << 24
+    POOL_BLOCKS = 64
+cdef Block* pool = NULL
+cdef PyThread_type_lock pool_lock = PyThread_allocate_lock()
+
+
+cdef inline Block* unlink_fitting(Block** link, size_t size) noexcept nogil:
+    while link[0] and not size <= link[0].size <= 2 * size:
+        link = &link[0].below
+    cdef Block* block = link[0]
+    if block:
+        link[0] = block.below
+    return block
+
+
+cdef Block* take_block(size_t size) except NULL nogil:
+    """At least size bytes, aligned to a cache line, for `free_blocks` to take back."""
+    cdef Block* block = NULL
+    if pool_lock != NULL and PyThread_acquire_lock(pool_lock, NOWAIT_LOCK):
+        block = unlink_fitting(&pool, size)
+        PyThread_release_lock(pool_lock)
+    if not block:
+        block = <Block*>malloc(sizeof(Block) + size + (0 if FASTPROX_CHECKS else 64))
+        if not block:
+            out_of_memory(size)
+        block.data, block.size = <char*>(block + 1) + (0 if FASTPROX_CHECKS else -<size_t>(block + 1) % 64), size
+    block.below = NULL
+    return block
+
+
 cdef void free_blocks(Block* block) noexcept nogil:
+    """The block and those below it."""
+    global pool
     cdef Block* below
+    cdef Block** link = &pool
+    cdef size_t total = 0, count = 0
+    if block != NULL and not FASTPROX_CHECKS and pool_lock != NULL and PyThread_acquire_lock(pool_lock, NOWAIT_LOCK):
+        while block:
+            below, block.below, pool = block.below, pool, block
+            block = below
+        while link[0]:  # keep the newest that fit
+            below = link[0]
+            if count < POOL_BLOCKS and total + below.size <= POOL_BYTES:
+                link, total, count = &below.below, total + below.size, count + 1
+            else:
+                link[0], below.below, block = below.below, block, below
+        PyThread_release_lock(pool_lock)
     while block:
         below = block.below
         free(block)
@@ -62,19 +113,10 @@ cdef class Workspace:
         cdef size_t size = max(count * 8, 1) if FASTPROX_CHECKS else (count * 8 + 64) & ~(<size_t>63)
         cdef size_t capacity = size if FASTPROX_CHECKS else max(size, <size_t>32768)
         cdef Block* block = self.block
-        cdef Block** link = &self.spare
         if not block or self.used + size > block.base + block.size:
-            while link[0] and not size <= link[0].size <= 4 * capacity:
-                link = &link[0].below
-            block = link[0]
-            if block:
-                link[0] = block.below
-            else:
-                block = <Block*>malloc(sizeof(Block) + capacity + (0 if FASTPROX_CHECKS else 64))
-                if not block:
-                    out_of_memory(capacity)
-                block.data = <char*>(block + 1) + (0 if FASTPROX_CHECKS else -<size_t>(block + 1) % 64)
-                block.size = capacity
+            block = unlink_fitting(&self.spare, capacity)
+            if not block:
+                block = take_block(capacity)
             block.below, block.base, self.block = self.block, self.used, block
         cdef char* memory = block.data + (self.used - block.base)
         self.used += size

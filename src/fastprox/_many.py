@@ -89,9 +89,17 @@ class Job:
         if targets is not None and targets.shape[1] != prepared.target_size:
             raise ValueError(f"B must have {prepared.target_size} columns, one per row of A; got shape {targets.shape}")
         given = [to_real(array[:0], "B").dtype for array in (targets, starts) if array is not None]
-        batch = Batch(self.lams, prepared.shape, prepared.is_single and all(kind == np.float32 for kind in given), settings)
+        batch = Batch(
+            self.lams, prepared.shape, prepared.is_single and all(kind == np.float32 for kind in given), settings
+        )
         size = max(1, min(_CHUNK_ENTRIES // (prepared.target_size + prod(prepared.shape) + 1), rows // (16 * threads)))
-        size = 1 if targets is None and self.progress else rows + 1 if targets is None else max(size, min(rows // threads, 4))
+        size = (
+            1
+            if targets is None and self.progress
+            else rows + 1
+            if targets is None
+            else max(size, min(rows // threads, 4))
+        )
 
         def work(firsts: Iterator[int]) -> None:
             worker = prepared.borrow()
@@ -120,7 +128,9 @@ class Job:
                 settings = Settings(x0, self.tol, self.max_iter, left, self.callback, self.history)
                 with unwarned():
                     if prepared is None:
-                        results[row] = dispatch(self.f if b is None else with_target(self.f, b), multiple(self.g, lam), settings)
+                        results[row] = dispatch(
+                            self.f if b is None else with_target(self.f, b), multiple(self.g, lam), settings
+                        )
                     else:
                         worker = prepared.borrow()
                         results[row] = worker.solve(b, lam, settings)
@@ -161,7 +171,7 @@ def from_results(results: list[Result]) -> Result:
 
 def warn_of_failures(result: Result, tol: float | None) -> None:
     excused = [Status.CONVERGED, Status.STOPPED] + ([Status.MAX_ITER, Status.MAX_TIME] if tol == 0 else [])
-    failed = [] if result.success.all() else np.flatnonzero(~np.isin(result.status, excused))
+    failed = np.flatnonzero(~np.isin(result.status, excused))
     if len(failed):
         warn_unconverged(
             f"{len(failed)} of {len(result.status)} problems did not converge (see result.success); "

@@ -27,7 +27,7 @@ def _flattening_step(g: Function, v: NDArray[Any]) -> float:
         return g(g.prox(v, step)) <= floor
 
     guess = working_set.gauge(g, v)
-    if guess > 0 and flattens(guess * (1 + 1e-14)) and not flattens(guess * (1 - 1e-12)):
+    if 0 < guess < np.inf and flattens(guess * (1 + 1e-14)) and not flattens(guess * (1 - 1e-12)):
         return guess
     low, high = 1e-100, 1e100
     if flattens(low):

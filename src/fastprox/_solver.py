@@ -17,6 +17,7 @@ from fastprox._threads import count_workers
 from fastprox._types import Callback, Start
 
 _KEYWORDS = ("x0", "tol", "max_iter", "max_time", "callback", "history", "progress")
+_NOTHING_GIVEN = (None,) * len(_KEYWORDS)
 
 
 class Solver:
@@ -79,7 +80,9 @@ class Solver:
         return f"Solver({self._f!r}, {self._g!r})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return pickling.reduce("Solver", {"f": self._f, "g": self._g} | dict(zip(_KEYWORDS, self._options, strict=True)))
+        return pickling.reduce(
+            "Solver", {"f": self._f, "g": self._g} | dict(zip(_KEYWORDS, self._options, strict=True))
+        )
 
     def _merged(self, *given: Any) -> list[Any]:
         return [own if new is None else new for own, new in zip(self._options, given, strict=True)]
@@ -98,9 +101,9 @@ class Solver:
         progress: bool | None = None,
     ) -> Result:
         """Minimise ``f + lam * g``, with `b` in place of the loss's target if it is given."""
-        settings = self._settings
-        if not (x0 is tol is max_iter is max_time is callback is history is progress is None):
-            settings = Settings(*self._merged(x0, tol, max_iter, max_time, callback, history, progress))
+        given = (x0, tol, max_iter, max_time, callback, history, progress)
+        unchanged = x0 is None and given == _NOTHING_GIVEN  # an array would not compare
+        settings = self._settings if unchanged else Settings(*self._merged(*given))
         if self._prepared is None:
             lam = float(check_lams(to_number(lam, "lam"), "lam"))
             return dispatch(self._f if b is None else with_target(self._f, b), multiple(self._g, lam), settings)
@@ -148,7 +151,9 @@ class Solver:
             raise ValueError(f"B must have two axes, with a target in each row; got shape {targets.shape}")
         lams = check_lams(lam, "lam")
         if lams.shape not in ((), targets.shape[:1]):
-            raise ValueError(f"lam must be a scalar or have one entry for each of B's {len(targets)} rows, got {lams.shape}")
+            raise ValueError(
+                f"lam must be a scalar or have one entry for each of B's {len(targets)} rows, got {lams.shape}"
+            )
         options = self._merged(x0, tol, max_iter, max_time, callback, history, progress)
         job = Job(self._f, self._g, np.broadcast_to(lams, len(targets)), targets, *options)
         return job.run(self._prepared, count_workers(workers), "solve_many")

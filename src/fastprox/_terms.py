@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from operator import mul
-from typing import Any
+from typing import Any, cast
 
 from fastprox._core.errors import UnsupportedError
 from fastprox._core.functions import Function, L1Norm
@@ -14,19 +14,21 @@ _TARGETS = ("b", "y", "counts", "q")
 
 def check_function(f: object, name: str) -> Function:
     if not isinstance(f, Function):
-        raise TypeError(f"{name} must be a fastprox.Function, got {type(f).__name__}; wrap a callable in fastprox.Custom")
+        raise TypeError(
+            f"{name} must be a fastprox.Function, got {type(f).__name__}; wrap a callable in fastprox.Custom"
+        )
     return f
 
 
 def _map_terms(f: Function, change: Callable[[Function], Function], unit: float = 1.0) -> Function:
     """Apply `change` to each term under f's sums and multiples, and multiply its constants by `unit`."""
-    call, arguments = f.__reduce__()[:2]
-    terms: Any = arguments
+    reduced: Any = f.__reduce__()
+    call, arguments = reduced[:2]
     if call is sum:
-        total: Function = sum(_map_terms(t, change, unit) if isinstance(t, Function) else unit * t for t in terms[0])  # type: ignore[assignment]
-        return total
+        terms = [_map_terms(t, change, unit) if isinstance(t, Function) else unit * t for t in arguments[0]]
+        return cast(Function, sum(terms))
     if call is mul:
-        return float(terms[0]) * _map_terms(terms[1], change, unit)
+        return float(arguments[0]) * _map_terms(arguments[1], change, unit)
     return change(f)
 
 
@@ -36,7 +38,9 @@ def with_target(f: Function, target: Any) -> Function:
 
     def change(term: Function) -> Function:
         reduced: Any = term.__reduce__()
-        if reduced[0] is not restore or not ("sample_weight" in reduced[1][1] or type(term).__name__ in ("Quadratic", "MaxAffine")):
+        if reduced[0] is not restore or not (
+            "sample_weight" in reduced[1][1] or type(term).__name__ in ("Quadratic", "MaxAffine")
+        ):
             return term
         name, arguments, version = reduced[1]
         replaced.append(term)

@@ -15,7 +15,9 @@ def count_workers(workers: int) -> int:
     return int(workers)
 
 
-def share_out(jobs: Sequence[Any], work: Callable[[Iterator[Any]], None], threads: int, cancel: Callable[[], None]) -> None:
+def share_out(
+    jobs: Sequence[Any], work: Callable[[Iterator[Any]], None], threads: int, cancel: Callable[[], None]
+) -> None:
     """Run `work` on this thread and threads - 1 others, all drawing from one queue. An error in one stops them all."""
     queue, lock = iter(jobs), threading.Lock()
     errors: list[BaseException] = []

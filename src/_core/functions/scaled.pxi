@@ -79,6 +79,8 @@ cdef inline double positive(double factor) noexcept nogil:
 
 
 cdef double* divided(const double* v, double factor, intp n, Workspace work) except NULL nogil:
+    if factor == 1 and n > 0:
+        return <double*>v
     cdef double* out = work.doubles(n)
     scale(1 / positive(factor), v, out, n)
     return out

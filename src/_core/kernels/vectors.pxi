@@ -74,17 +74,35 @@ cdef intp argmax(const double* x, intp n) noexcept nogil:
     return 0
 
 
-cdef intp find_above(const double* x, intp n, double level, intp* out) noexcept nogil:
-    """out = np.flatnonzero(x > level); returns its length."""
+cdef inline intp list_above(const double* x, intp n, double level, bint magnitudes, intp* out) noexcept nogil:
     cdef intp i, count = 0
+    cdef vec v
     cdef int found
     for i from 0 <= i < n by LANES:
-        found = any_above(padded(load64(x + i, n - i), n - i, -INFINITY), splat(level))
+        v = load64(x + i, n - i)
+        found = any_above(vabs(v) if magnitudes else padded(v, n - i, -INFINITY), splat(level))
         while found:
             out[count] = i + lowest_bit(found)
             count += 1
             found &= found - 1
     return count
+
+
+cdef intp find_above(const double* x, intp n, double level, intp* out) noexcept nogil:
+    """out = np.flatnonzero(x > level); returns its length."""
+    return list_above(x, n, level, False, out)
+
+
+cdef intp find_nonzero(const double* x, intp n, intp* out) noexcept nogil:
+    """out = np.flatnonzero(abs(x) > 0); returns its length."""
+    return list_above(x, n, 0, True, out)
+
+
+cdef void inverse_roots(const double* x, double fallback, double* out, intp n) noexcept nogil:
+    """out = 1 / sqrt(x), with fallback in place of a zero"""
+    cdef intp i
+    for i in range(n):
+        out[i] = 1 / sqrt(x[i] if x[i] > 0 else fallback)
 
 
 cdef double safe_norm(const real* x, intp n) noexcept nogil:
@@ -151,3 +169,4 @@ cdef void affine(double a, const void* x, bint single, double b, void* out, bint
 loops.dot, loops.sum, loops.sum_abs, loops.max_abs, loops.norm = dot, total, sum_abs, max_abs, norm
 loops.difference_dot, loops.mix, loops.extrapolate = difference_dot, mix, extrapolate
 loops.multiply, loops.affine, loops.argmax, loops.find_above = multiply, affine, argmax, find_above
+loops.find_nonzero, loops.inverse_roots = find_nonzero, inverse_roots

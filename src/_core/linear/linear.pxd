@@ -38,6 +38,7 @@ cdef class Identity(Operator):
 
 cdef class Stored(Operator):
     """A matrix whose entries are at hand, as lines: its columns if by_columns, else its rows."""
+    cdef double* column_scales  # 1 / each column's norm; a column of zeros takes the longest one's
     cdef double* column_squares
     cdef double* shift  # subtracted from each column, or NULL
     cdef object squares_array, shift_array
@@ -71,8 +72,12 @@ cdef class Sparse(Stored):
     cdef bint single
     cdef tuple arrays
 
-    cdef double value(self, intp line, intp k) noexcept nogil
     cdef int pack(self, const intp* columns, intp count, Compressed* out, Workspace work) except -1 nogil
+
+    cdef inline double value(self, intp line, intp k) noexcept nogil:
+        """Stored entry k, which is in that line."""
+        cdef double stored = (<const float*>self.values)[k] if self.single else (<const double*>self.values)[k]
+        return stored - self.shift[line if self.by_columns else self.indices[k]] if self.shift else stored
 
 
 cdef Operator as_operator(object A, str name)

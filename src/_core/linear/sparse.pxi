@@ -27,10 +27,6 @@ cdef inline void sparse_combine(const intp* starts, const int* indices, const re
 
 @cython.final
 cdef class Sparse(Stored):
-    cdef double value(self, intp line, intp k) noexcept nogil:
-        cdef double stored = (<const float*>self.values)[k] if self.single else (<const double*>self.values)[k]
-        return stored - self.shift[line if self.by_columns else self.indices[k]] if self.shift else stored
-
     cdef int dots(self, intp first, intp count, const double* x, double* out, Workspace work) except -1 nogil:
         cdef intp i, k
         if self.shift:

@@ -72,14 +72,17 @@ cdef class Stored(Operator):
         return simd.dot(self.shift, x, self.n) if self.shift else 0
 
     cdef int measure(self, str name) except -1:
-        """The columns' squared norms; the same pass over the entries shows whether they are finite."""
+        """The columns' norms; the same pass over the entries shows whether they are finite."""
         cdef Workspace work = new_workspace(False)
-        cdef cnp.npy_intp n = self.n
-        self.squares_array = cnp.PyArray_ZEROS(1, &n, cnp.NPY_FLOAT64, 0)
+        cdef cnp.npy_intp n = self.n, both = 2 * n
+        self.squares_array = cnp.PyArray_ZEROS(1, &both, cnp.NPY_FLOAT64, 0)
         self.column_squares = <double*>cnp.PyArray_DATA(self.squares_array)
         with nogil:
             self.add_squares(self.column_squares, work)
-        if not isfinite(simd.max_abs(self.column_squares, n)):
+        cdef double largest = simd.max_abs(self.column_squares, n)
+        self.column_scales = self.column_squares + n
+        simd.inverse_roots(self.column_squares, largest if largest else 1, self.column_scales, n)
+        if not isfinite(largest):
             values = self.source.data if is_sparse(self.source) else self.source
             if np.isfinite(values.min()) and np.isfinite(values.max()):
                 raise ValueError(f"{name} has entries so large that their squares overflow; rescale it")

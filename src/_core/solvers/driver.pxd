@@ -109,7 +109,7 @@ cdef class Objective:
     cdef double bound         # the best lower bound on the optimum so far
     cdef double baseline      # S at the default start
     cdef double reference, scaled_reference  # the gradient's size there; negative until it is needed
-    cdef const double* column_squares  # of A, or NULL
+    cdef const double* column_scales  # of A, or NULL
 
     cdef int calibrate(self, const double* x0) except -1 nogil
     cdef int set_reference(self, const double* gradient) except -1 nogil

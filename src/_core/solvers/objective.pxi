@@ -99,8 +99,7 @@ cdef class Objective:
         cdef double* error = self.work.doubles(self.n)
         cdef double size = max(self.reference, simd.max_abs(gradient, self.n)), length = simd.max_abs(x, self.n)
         cdef double rounding = 0, worst = 0, unit
-        cdef bint exact = self.g.traits.is_entrywise and self.g.traits.has_nearest and self.g.traits.is_convex
-        cdef intp j
+        cdef bint exact = self.g.traits.is_entrywise and self.g.traits.has_nearest
         if exact:
             scale(-1, gradient, error, self.n)
             if self.g.subgradient_at(x, error, pull, self.n, self.work) == INFINITY:
@@ -118,11 +117,9 @@ cdef class Objective:
         if self.reference == 0 and isfinite(total):
             self.reference = total
         size = max(size, self.reference, simd.max_abs(pull, self.n))
-        if exact and self.column_squares != NULL:  # so that a column of small entries cannot hide behind large ones
+        if exact and self.column_scales != NULL and total > 0:  # so that small columns cannot hide behind large ones
             unit = max(self.scaled_reference, scaled_size(self, gradient))
-            for j in range(self.n if unit else 0):
-                if error[j] and self.column_squares[j]:
-                    worst = max(worst, fabs(error[j]) / max(unit * sqrt(self.column_squares[j]), fabs(pull[j])))
+            worst = max(worst, scaled_size(self, error) / unit if unit else 0)
         self.work.release(mark)
         return INFINITY if not isfinite(total) else max(total / size if total else 0, worst)
 
@@ -132,13 +129,15 @@ cdef class Objective:
         return self.g.intercept_at(x, self.n, self.work) if self.g.traits.has_intercept else NAN
 
 
-cdef double scaled_size(Objective objective, const double* gradient) noexcept nogil:
+cdef double scaled_size(Objective objective, const double* gradient) except? -1 nogil:
     """The gradient's largest entry, had every column of A unit length."""
-    cdef double size = 0
-    cdef intp j
-    for j in range(objective.n if objective.column_squares else 0):
-        if objective.column_squares[j]:
-            size = max(size, fabs(gradient[j]) / sqrt(objective.column_squares[j]))
+    if not objective.column_scales:
+        return 0
+    cdef size_t mark = objective.work.used
+    cdef double* scaled = objective.work.doubles(objective.n)
+    simd.multiply(gradient, objective.column_scales, scaled, objective.n)
+    cdef double size = simd.max_abs(scaled, objective.n)
+    objective.work.release(mark)
     return size
 
 
@@ -203,7 +202,7 @@ cdef Objective new_objective(Function f, Function g, intp n, Workspace work):
     if objective.A is None:
         objective.A = identity(n)
     elif isinstance(objective.A, Stored):
-        objective.column_squares = (<Stored>objective.A).column_squares
+        objective.column_scales = (<Stored>objective.A).column_scales
     objective.g, objective.work, objective.m, objective.n = g, work, objective.A.m, n
     objective.constant = f_constant + g_constant
 

@@ -1,7 +1,8 @@
 """The working-set method, for a smooth loss of a stored matrix plus a sparse penalty or simple constraints.
 
-Each round reads A once, to certify x and to rank the columns; gathers the support and the worst violators; and minimises
-the loss's quadratic model over those. For a loss that is not quadratic this is proximal Newton (Lee, Sun, Saunders 2014).
+Each round reads A once, to certify x and to rank the columns; gathers the support and the worst violators; and
+minimises the loss's quadratic model over those. For a loss that is not quadratic this is proximal Newton (Lee, Sun and
+Saunders 2014).
 """
 
 import numpy as np
@@ -13,7 +14,6 @@ cimport numpy as cnp
 from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, isnan, log, sqrt
-from libc.stdlib cimport free, malloc
 
 from fastprox._core.blas cimport cholesky, cholesky_solve
 from fastprox._core.driver cimport (
@@ -30,8 +30,8 @@ from fastprox._core.linear cimport Compressed, Dense, Sparse, Stored
 from fastprox._core.losses cimport VALUES, Loss, Offset, with_offset
 from fastprox._core.sets cimport Simplex
 from fastprox._core.sparsity cimport GroupNorm
-from fastprox._core.table cimport Entries, Lines, Terms, entry
-from fastprox._core.workspace cimport Workspace, fail
+from fastprox._core.table cimport Entries, Lines, Terms, entry, equals
+from fastprox._core.workspace cimport Block, Workspace, fail, free_blocks, take_block
 
 cnp.import_array()
 
@@ -46,6 +46,7 @@ include "working_set/group_newton.pxi"
 include "working_set/inner.pxi"
 include "working_set/selection.pxi"
 include "working_set/rounds.pxi"
+include "working_set/step.pxi"
 include "working_set/entry.pxi"
 include "working_set/batch.pxi"
 include "working_set/prepared.pxi"

@@ -24,7 +24,13 @@ class Batch:
 class Worker:
     def solve(self, b: ArrayLike | None, lam: float, settings: Settings) -> Result: ...
     def solve_rows(
-        self, batch: Batch, first: int, count: int, targets: NDArray[Any] | None, starts: NDArray[Any] | None, warm: bool
+        self,
+        batch: Batch,
+        first: int,
+        count: int,
+        targets: NDArray[Any] | None,
+        starts: NDArray[Any] | None,
+        warm: bool,
     ) -> None: ...
 
 @final

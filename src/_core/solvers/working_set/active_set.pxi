@@ -2,8 +2,8 @@
 cdef class ActiveSet:
     """Minimises a Model that has a Gram matrix and no groups, exactly (after Lawson and Hanson 1974).
 
-    Free entries take Newton steps, each within one smooth piece of its penalty. One that reaches the end of its piece is
-    fixed there, and when a step is whole the worst violators are freed. The factor is of the free entries' Hessian.
+    Free entries take Newton steps, each within one smooth piece of its penalty. One that reaches the end of its piece
+    is fixed there, and when a step is whole the worst violators are freed. The factor is of the free entries' Hessian.
 
     On the simplex, steps keep the sum. Adding a constant to the Hessian changes no such step, and makes it definite.
     """
@@ -23,7 +23,7 @@ cdef class ActiveSet:
     cdef double* scratch
 
     def __dealloc__(self):
-        free(self.factor.lower.memory)
+        free_blocks(self.factor.lower.memory)
 
     cdef int solve(self) except -1 nogil:
         cdef intp worst, tried, batch = 1, before
@@ -58,10 +58,7 @@ cdef class ActiveSet:
         """Make the free entries those that are interior at x, reusing the factor if few have changed."""
         cdef Terms* terms = &self.model.terms
         cdef double* x = self.model.x
-        cdef intp i, j, interior = 0, kept = 0, size = self.model.size
-        for j in range(size):
-            self.moved[interior] = j
-            interior += is_interior(terms, j, x[j])
+        cdef intp i, j, kept = 0, size = self.model.size, interior = find_interior(terms, x, size, self.moved)
         for i in range(self.factor.size):
             kept += is_interior(terms, self.free[i], x[self.free[i]])
         if interior + self.factor.size - 2 * kept > 4 + interior // 6:
@@ -86,7 +83,7 @@ cdef class ActiveSet:
             j = self.moved[i]
             if self.scales[j] and self.append(j, False):  # one that depends on the others stays fixed where it is
                 self.scales[j] = 0
-        self.level = self.model.gradient[self.free[0]] if self.ones and self.factor.size else 0
+        self.set_level()
         for i in range(self.factor.size):
             j = self.free[i]
             self.pieces[i] = piece_toward(terms, j, x[j])
@@ -103,6 +100,7 @@ cdef class ActiveSet:
     cdef int factorise(self, intp count) except -1 nogil:
         """Of the entries listed in `moved`, by LAPACK; the factor stays empty if they are dependent."""
         cdef intp i
+        cdef double root
         make_room(&self.factor.lower, count, 0)
         for i in range(count):
             self.free[i] = self.moved[i]
@@ -110,9 +108,10 @@ cdef class ActiveSet:
         if not cholesky(self.factor.lower.data, count, self.factor.lower.stride):
             return 0
         for i in range(count):
-            if row_of(&self.factor, i)[i] ** 2 <= SINGULAR * (self.model.squares[self.free[i]] + self.constant):
+            root = row_of(&self.factor, i)[i]
+            if root**2 <= self.model.dependent * (self.model.squares[self.free[i]] + self.constant):
                 return 0
-            self.factor.reciprocals[i] = 1 / row_of(&self.factor, i)[i]
+            self.factor.reciprocals[i] = 1 / root
         self.factor.size = count
         return 0
 
@@ -136,13 +135,28 @@ cdef class ActiveSet:
         cdef double* row = self.load_row(i, j)
         solve_forward(&self.factor, row)
         cdef double pivot = row[i] - simd.dot(row, row, i), least = SINGULAR * (self.model.squares[j] + self.constant)
+        if not forced and not pivot > self.model.dependent * (self.model.squares[j] + self.constant):
+            return False
         if not pivot > least:
-            if not forced:
-                return False
             pivot = max(least, -4 * pivot) if least else 1e-100 / self.model.scales[j] ** 2
         accept_row(&self.factor, pivot)
         self.free[i] = j
         return True
+
+    cdef intp lightest(self) noexcept nogil:
+        """The free entry with the shortest column, and so the least rounding in its gradient."""
+        cdef intp i, best = 0
+        for i in range(1, self.factor.size):
+            if self.model.scales[self.free[i]] > self.model.scales[self.free[best]]:
+                best = i
+        return best
+
+    cdef inline void set_level(self) noexcept nogil:
+        cdef intp j
+        self.level = 0
+        if self.ones != NULL and self.factor.size > 0:
+            j = self.free[self.lightest()]
+            self.level = self.tilt(j) + entry(&self.model.terms.linear, j)
 
     cdef inline double tilt(self, intp j) noexcept nogil:
         return self.model.gradient[j] - self.level + entry(&self.model.terms.l2, j) * self.model.x[j]
@@ -180,13 +194,17 @@ cdef class ActiveSet:
         cdef bint has_moved = False
         while self.factor.size:
             if self.ones:
-                along = simd.dot(self.ones, self.pull, self.factor.size) / simd.dot(self.ones, self.ones, self.factor.size)
+                along = simd.dot(self.ones, self.pull, self.factor.size)
+                along /= simd.dot(self.ones, self.ones, self.factor.size)
                 simd.mix(1, self.pull, -along, self.ones, self.pull, self.factor.size)
-                self.level -= along
                 if self.factor.size == 1:
                     break
             copy(self.pull, step, self.factor.size)
             solve_backward(&self.factor, step)
+            if self.ones:  # keep the sum exactly, by the entry that moves the fit least
+                i = self.lightest()
+                step[i] = 0
+                step[i] = -simd.sum(step, self.factor.size)
             share, blocker = 1, -1
             for i in range(self.factor.size):
                 room = fabs((self.pieces[i].high if step[i] > 0 else self.pieces[i].low) - x[self.free[i]])
@@ -223,6 +241,7 @@ cdef class ActiveSet:
             self.scratch[i], self.moves[self.moved[i]] = self.moves[self.moved[i]], 0
         simd.combine(&rows, self.moved, count, self.scratch, self.model.gradient)
         self.moved_count = 0
+        self.set_level()
         return self.model.noise + 2 * DBL_EPSILON * reach
 
 

@@ -3,6 +3,14 @@
 cdef enum:
     MEMORY = 5  # sweeps between extrapolations
 
+# How far to go, in the largest scaled violation.
+cdef struct Goal:
+    double exact     # what the certificate needs
+    double enough    # what this round needs
+    double leisure   # work, about that of a round, which may go into getting from the second to the first
+    intp support     # a guess at how many entries will be free
+    intp changes     # and at how many will be freed or fixed on the way
+
 
 cdef inline double entry_prox(const Terms* terms, intp j, double pull, double curvature) noexcept nogil:
     """The minimiser of curvature * x^2 / 2 - pull * x + entry j's penalty."""
@@ -119,18 +127,14 @@ cdef int extrapolate_sweeps(Model model, double* trail) except -1 nogil:
     return try_point(model, trail) if isfinite(total) and total else 0
 
 
-cdef bint descend_coordinates(Model model, double enough, double exact, double leisure,
-                              double patience) except -1 nogil:
-    """Sweep until the violation is `exact`, or is `enough` and `leisure` is spent; returns whether it got there.
-
-    It gives up once its rate of progress foretells more work than `patience`.
-    """
+cdef bint descend_coordinates(Model model, Goal goal, double patience) except -1 nogil:
+    """Returns whether it reached the goal. It gives up once its progress foretells more work than `patience`."""
     cdef size_t mark = model.work.used
     cdef intp j, group, sweeps = 0, size = model.size
     cdef double* trail = model.work.doubles((MEMORY + 1) * size)
     cdef double* scratch = model.work.doubles(3 * size if model.group_weights else 0)
     cdef double* curvatures = model.work.zeros(model.group_count if model.group_weights else 0)
-    cdef double worst, earlier = INFINITY, cost = model.sweep_cost(), foretold = 0
+    cdef double worst, earlier = INFINITY, cost = model.sweep_cost(goal.support), foretold = 0
     for group in range(model.group_count if model.group_weights else 0):
         for j in range(model.group_starts[group], model.group_starts[group + 1]):
             curvatures[group] = max(curvatures[group], model.diagonal[j], 1e-200)
@@ -141,16 +145,16 @@ cdef bint descend_coordinates(Model model, double enough, double exact, double l
         else:
             worst = sweep_entries(model)
         sweeps += 1
-        if not worst > (enough if sweeps * cost > leisure else exact):
+        if not worst > (goal.enough if sweeps * cost > goal.leisure else goal.exact):
             break
         copy(model.x, trail + ((sweeps - 1) % MEMORY + 1) * size, size)
         if sweeps % MEMORY == 0:
             extrapolate_sweeps(model, trail)
             copy(model.x, trail, size)
         if sweeps % (2 * MEMORY) == 2:
-            foretold = 2 * MEMORY * log(worst / enough) / log(earlier / worst) if worst < earlier else 1e3
+            foretold = 2 * MEMORY * log(worst / goal.enough) / log(earlier / worst) if worst < earlier else 2 * sweeps
             earlier = worst
         if max(foretold, sweeps) * cost > patience or sweeps >= 2000 or model.work.poll(cost):
             break
     model.work.release(mark)
-    return not worst > enough
+    return not worst > goal.enough

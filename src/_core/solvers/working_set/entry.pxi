@@ -11,7 +11,7 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
     method.objective, method.structure, method.lam = new_objective(f, g, n, work), structure, 1
     method.by_gap, method.constant = method.objective.has_gap, method.objective.constant
     method.cost, method.patience = structure.A.cost, 5
-    method.is_sparse, method.is_quadratic = isinstance(structure.A, Sparse), structure.pointwise.traits.is_quadratic
+    method.is_quadratic = structure.pointwise.traits.is_quadratic
     method.z, method.slopes, method.gradient = work.doubles(m), work.doubles(m), work.doubles(n)
     method.terms = structure.elastic.terms
     if structure.simplex is not None:
@@ -21,7 +21,8 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
             (<Entries*>&method.terms)[i].data = work.doubles(n)
 
     cdef Model model = Model.__new__(Model)
-    model.work, model.A, model.on_simplex, model.columns = work, structure.A, structure.simplex is not None, work.indices(n)
+    model.work, model.A, model.columns = work, structure.A, work.indices(n)
+    model.is_sparse, model.on_simplex = isinstance(structure.A, Sparse), structure.simplex is not None
     model.x, model.gradient, model.scales = work.doubles(n), work.doubles(n), work.doubles(n)
     model.sums, model.squares, model.diagonal = work.doubles(n), work.doubles(n), work.doubles(n)
     if not method.is_quadratic or structure.pointwise.weights or structure.factor != 1:
@@ -37,7 +38,8 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
 
 def regroup(Function f not None, Function g not None):
     """The same sum as (a smooth function, one with a prox), or None. Entrywise terms go with the prox if they can."""
-    if f.traits.is_smooth and g.traits.has_prox and not (isinstance(f, Sum) or g.traits.is_smooth and not isinstance(g, Elastic)):
+    cdef bint fits = f.traits.is_smooth and g.traits.has_prox
+    if fits and not isinstance(f, Sum) and (isinstance(g, Elastic) or not g.traits.is_smooth):
         return f, g
     cdef Sum total = add_up((f, g), 0)
     smooth = [part for part in total.others if part.is_smooth]
@@ -48,7 +50,7 @@ def regroup(Function f not None, Function g not None):
             pair = sum(first) + total.constant, sum(second) if second else Zero()
             if pair[0].is_smooth and pair[1].has_prox:
                 return pair
-    return (f, g) if f.traits.is_smooth and g.traits.has_prox else None
+    return (f, g) if fits else None
 
 
 def solve(Function f not None, Function g not None, Settings settings not None):

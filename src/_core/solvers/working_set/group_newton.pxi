@@ -1,17 +1,16 @@
-cdef bint group_newton_step(Model model) except -1 nogil:
-    """A damped Newton step on the non-zero groups' interior entries, where the model is smooth. Needs a Gram matrix.
+# Newton steps on a Model with groups and a Gram matrix, over the entries where it is smooth.
 
-    Returns whether the whole step was taken.
-    """
+
+cdef intp group_newton_direction(Model model, double* step) except -1 nogil:
+    """Zero but for the interior entries of non-zero groups. Returns their count, or 0 if there is no direction."""
     cdef size_t mark = model.work.used
-    cdef intp i, j, k, group, first, end, count = 0, size = model.size
-    cdef intp* places = model.work.indices(size)
-    cdef intp* groups = model.work.indices(size)
+    cdef intp i, j, k, group, first, end, count = 0
+    cdef intp* places = model.work.indices(model.size)
+    cdef intp* groups = model.work.indices(model.size)
     cdef double* lengths = model.work.doubles(model.group_count)
-    cdef double* step = model.work.doubles(size)
-    cdef double* point = model.work.doubles(size)
-    cdef double* x = model.x
-    cdef double stiffness, share = 1
+    cdef double* pull = model.work.doubles(model.size)
+    cdef const double* x = model.x
+    cdef double stiffness, l2 = model.terms.l2.value
     for group in range(model.group_count):
         first, end = model.group_starts[group], model.group_starts[group + 1]
         lengths[group] = norm(x + first, end - first)
@@ -21,28 +20,72 @@ cdef bint group_newton_step(Model model) except -1 nogil:
 
     # The Hessian of w ||x|| is (w / ||x||) (I - u u.T), with u = x / ||x||.
     cdef double* hessian = model.work.doubles(count * count)
+    cdef double* row
     for i in range(count):
-        j, group = places[i], groups[i]
+        j, group, row = places[i], groups[i], hessian + i * count
         stiffness = model.group_weights[group] / lengths[group] if lengths[group] else 0
         for k in range(i + 1):
-            hessian[i * count + k] = model.gram.data[j * model.gram.stride + places[k]]
+            row[k] = model.gram.data[j * model.gram.stride + places[k]]
             if groups[k] == group and stiffness:
-                hessian[i * count + k] += stiffness * ((i == k) - x[j] / lengths[group] * (x[places[k]] / lengths[group]))
-        hessian[i * count + i] += model.terms.l2.value + 10 * SINGULAR * model.squares[j] + 1e-14 * stiffness + 1e-200
-        step[i] = -(model.gradient[j] + (stiffness + model.terms.l2.value) * x[j] + piece_toward(&model.terms, j, x[j]).slope)
-
+                row[k] += stiffness * ((i == k) - x[j] / lengths[group] * (x[places[k]] / lengths[group]))
+        row[i] += l2 + SINGULAR * model.squares[j] + 1e-14 * stiffness + 1e-200
+        pull[i] = -(model.gradient[j] + (stiffness + l2) * x[j] + piece_toward(&model.terms, j, x[j]).slope)
     if count and cholesky(hessian, count, count):
-        cholesky_solve(hessian, count, count, step)
-        while share > 1e-9:
-            copy(x, point, size)
-            for i in range(count):
-                point[places[i]] = within_piece(model, places[i], x[places[i]] + share * step[i])
-            for group in range(model.group_count):  # a group that turns around has passed its kink
-                first, end = model.group_starts[group], model.group_starts[group + 1]
-                if model.group_weights[group] and simd.dot(point + first, x + first, end - first) < 0:
-                    clear(point + first, end - first)
-            if try_point(model, point):
-                break
-            share *= 0.25
+        cholesky_solve(hessian, count, count, pull)
+    else:
+        count = 0
+    clear(step, model.size)
+    for i in range(count):
+        step[places[i]] = pull[i]
     model.work.release(mark)
-    return share == 1
+    return count
+
+
+cdef double first_kink(Model model, const double* step) noexcept nogil:
+    """The share of the step, up to 1, at which an entry leaves its piece or a group turns around."""
+    cdef double inward, share = 1
+    cdef intp j, group, first, width
+    cdef Piece piece
+    for j in range(model.size):
+        if step[j]:
+            piece = piece_toward(&model.terms, j, model.x[j])
+            share = min(share, ((piece.high if step[j] > 0 else piece.low) - model.x[j]) / step[j])
+    for group in range(model.group_count):
+        first, width = model.group_starts[group], model.group_starts[group + 1] - model.group_starts[group]
+        inward = -simd.dot(model.x + first, step + first, width)
+        if inward > 0 and model.group_weights[group]:
+            share = min(share, simd.dot(model.x + first, model.x + first, width) / inward)
+    return min(share * (1 + 1e-10), 1)
+
+
+cdef bint try_step(Model model, const double* step, double share, double* point) except -1 nogil:
+    """Entries stop at their kinks, and a group that turns around stops at zero."""
+    cdef intp j, group, first, width
+    for j in range(model.size):
+        point[j] = within_piece(model, j, model.x[j] + share * step[j])
+    for group in range(model.group_count):
+        first, width = model.group_starts[group], model.group_starts[group + 1] - model.group_starts[group]
+        if model.group_weights[group] and simd.dot(point + first, model.x + first, width) < 0:
+            clear(point + first, width)
+    return try_point(model, point)
+
+
+cdef int descend_groups(Model model) except -1 nogil:
+    """Until two steps in a row are whole, or none descends."""
+    cdef size_t mark = model.work.used
+    cdef double* step = model.work.doubles(model.size)
+    cdef double* point = model.work.doubles(model.size)
+    cdef double share, kink
+    cdef intp count, whole = 0
+    for _ in range(20 + model.size):
+        count = group_newton_direction(model, step)
+        if count == 0 or model.work.poll(count * (count / 3.0) * count):
+            break
+        share, kink = 1, first_kink(model, step)
+        while share > 1e-6 * kink and not try_step(model, step, share, point):
+            share = kink if share > kink and (0.25 * share < kink or share < 0.02) else 0.25 * share
+        whole = whole + 1 if share == 1 and kink == 1 else 0
+        if whole == 2 or not share > 1e-6 * kink:
+            break
+    model.work.release(mark)
+    return 0

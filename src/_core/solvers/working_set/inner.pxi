@@ -1,35 +1,54 @@
-# The rule that chooses among the inner solvers.
+# The rule that chooses among the inner solvers: take whichever looks to be the least work.
 #
-# - The Hessian is a Gram matrix when that is about as small as the columns themselves, or small outright.
-# - With one, the active-set method runs alone on a small set, and always on the simplex. On a large set, or with groups,
-#   coordinate descent goes first, and hands over to Newton steps once it foretells more work than they would take.
-# - Without one there is only coordinate descent, on a residual. That is also the fallback when a step computed from a
-#   Gram matrix fails to lower the true objective.
+# - Dense columns get a Gram matrix, unless it would be far larger than they are. Sparse ones get it if it costs only a
+#   few sweeps. Otherwise coordinate descent works on a residual, until its progress foretells more work than a Gram
+#   matrix would be.
+# - With a Gram matrix, the active-set method runs alone when that is only a few sweeps' work, and always on the
+#   simplex. Otherwise, and with groups, coordinate descent goes first, and hands over to Newton steps likewise.
+# - If a step from a Gram matrix fails to lower the true objective, it has lost too many digits, and is not used again.
+
+cdef enum Preference:
+    UNDECIDED
+    WANTS_GRAM
+    SHUNS_GRAM
 
 cdef enum:
     SMALL_GRAM = 256
-    SMALL_SUPPORT = 96
+    LARGEST_GRAM = 2048  # of a matrix that it would outgrow
 
 
-cdef inline bint suits_gram(intp size, double stored) noexcept nogil:
-    """For `size` columns with `stored` entries."""
-    return size <= SMALL_GRAM or <double>size * (size - SMALL_GRAM) <= 2 * stored
+cdef int minimise_model(Model model, ActiveSet active_set, Goal goal, Preference* preference) except -1 nogil:
+    cdef size_t mark = model.work.used
+    cdef double size = model.size, support = goal.support, m = model.A.m, stored
+    cdef double gram_cost = size * (size - model.known) * (m / 8 + 4)
+    cdef double newton_cost = support**2 * (0.7 * min(goal.changes, support)
+                                            + (0 if active_set.factor.size else support / 12 + 24))
+    cdef bint suits = size <= SMALL_GRAM + 2 * m or model.known == model.size
+    if model.is_sparse and model.known < model.size:
+        stored = sparse_entries(<Sparse>model.A, model.columns, model.size)
+        gram_cost = 8 * stored * (6 + 0.75 * stored / m * (1 - model.known / size)) + 4 * size * (size - model.known)
+        suits = gram_cost < 128 * stored + 1e5 and size * (size - SMALL_GRAM) <= 8 * stored
+    suits = preference[0] != SHUNS_GRAM and (suits or (preference[0] == WANTS_GRAM and size <= LARGEST_GRAM))
+    if not suits and not model.on_simplex:
+        active_set.factor.size = 0
+        model.gather_columns()
+        if preference[0] == SHUNS_GRAM or size > LARGEST_GRAM:
+            descend_coordinates(model, goal, INFINITY)
+        elif not descend_coordinates(model, goal, 2 * (gram_cost + newton_cost)):
+            preference[0], suits = WANTS_GRAM, True
+        model.absorb_residual()
+        model.work.release(mark)
+        if not suits:
+            return 0
 
-
-cdef int minimise_model(Model model, ActiveSet active_set, intp support, double enough, double exact,
-                        double leisure) except -1 nogil:
-    """`support` is a guess at how many entries will be free. The rest is as for descend_coordinates."""
-    cdef double newton_cost = support * (support / 12.0 + 24) * support
-    if not model.has_gram:
-        return descend_coordinates(model, enough, exact, leisure, INFINITY)
+    model.extend_gram()
     if model.group_weights:
-        for _ in range(100):
-            if descend_coordinates(model, enough, exact, leisure, 2 * newton_cost) or model.work.expired:
+        for _ in range(30):
+            if descend_coordinates(model, goal, 2 * support**2 * (support / 12 + 24)) or model.work.expired:
                 break
-            if group_newton_step(model):
-                group_newton_step(model)
+            descend_groups(model)
         return 0
-    if not model.on_simplex and support > SMALL_SUPPORT + 4 * active_set.factor.size // 3:
-        if descend_coordinates(model, enough, exact, leisure, newton_cost):
+    if not model.on_simplex and newton_cost > 30 * model.sweep_cost(goal.support):
+        if descend_coordinates(model, goal, newton_cost):
             return 0
     return active_set.solve()

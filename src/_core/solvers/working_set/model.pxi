@@ -14,10 +14,11 @@ cdef class Model:
 
     cdef Workspace work
     cdef Stored A
+    cdef bint is_sparse
     cdef intp size
     cdef intp* columns
     cdef double* x
-    cdef double* gradient       # at x with a Gram matrix; else at the round's start
+    cdef double* gradient       # at x, less what a residual holds
     cdef double* scales         # 1 / the columns' norms, which make violations comparable
     cdef double noise           # the rounding in a scaled gradient
     cdef Terms terms
@@ -25,6 +26,8 @@ cdef class Model:
     cdef intp* group_starts
     cdef double* group_weights  # NULL unless there are groups
     cdef bint on_simplex
+    cdef bint in_order          # the set is every column, in A's own order
+    cdef double dependent       # a pivot this small beside its column's squared norm is not worth following
 
     cdef const double* weights  # NULL for ones
     cdef double mass            # their sum with an intercept, else 0
@@ -44,7 +47,7 @@ cdef class Model:
     cdef intp chunk_first
 
     def __dealloc__(self):
-        free(self.gram.memory)
+        free_blocks(self.gram.memory)
 
     cdef int sum_columns(self, intp first) except -1 nogil:
         cdef size_t mark = self.work.used
@@ -92,7 +95,7 @@ cdef class Model:
             copy(owner.diagonal, self.diagonal, self.size)
         self.has_gram = True
 
-    cdef int gather_columns(self, bint sparse) except -1 nogil:
+    cdef int gather_columns(self) except -1 nogil:
         """The form without a Gram matrix, on the scratch stack."""
         cdef intp i, j, k, m = self.A.m
         self.has_gram, self.known, self.lift, self.chunk_first = False, 0, 0, -CHUNK
@@ -103,21 +106,27 @@ cdef class Model:
                 self.roots[i] = sqrt(self.weights[i])
         if self.mass:
             self.sum_columns(0)
-        if sparse:
+        if self.is_sparse:
             (<Sparse>self.A).pack(self.columns, self.size, &self.packed, self.work)
             for k in range(self.packed.starts[self.size] if self.weights else 0):
                 self.packed.values[k] *= self.roots[self.packed.indices[k]]
         else:
             self.chunk = self.work.doubles(min(<intp>CHUNK, self.size) * m)
         for j in range(self.size):
-            if sparse:
-                k = self.packed.starts[j]
-                self.squares[j] = simd.dot(self.packed.values + k, self.packed.values + k, self.packed.starts[j + 1] - k)
+            if self.is_sparse:
+                i, k = self.packed.starts[j], self.packed.starts[j + 1]
+                self.squares[j] = simd.dot(self.packed.values + i, self.packed.values + i, k - i)
             else:
                 self.squares[j] = simd.dot(self.column(j), self.column(j), m)
             self.diagonal[j] = max(self.squares[j] - (self.sums[j] ** 2 / self.mass if self.mass else 0),
                                    SINGULAR * self.squares[j])
         return 0
+
+    cdef void absorb_residual(self) noexcept nogil:
+        """Bring the gradient up to x, so that the columns can be released."""
+        cdef intp j
+        for j in range(self.size):
+            self.gradient[j] = self.slope(j)
 
     cdef const double* column(self, intp j) noexcept nogil:
         cdef intp i, m = self.A.m, count = min(<intp>CHUNK, self.size - j)
@@ -162,19 +171,37 @@ cdef class Model:
         for k in range(self.packed.starts[j], self.packed.starts[j + 1]):
             self.residual[self.packed.indices[k]] += change * self.packed.values[k]
 
-    cdef double reach(self) noexcept nogil:
+    cdef double reach(self) except -1 nogil:
         """The sum of |x_j| ||a_j||, which sets the rounding in A @ x."""
+        cdef size_t mark = self.work.used
+        cdef intp* support = self.work.indices(self.size)
         cdef double total = 0
-        cdef intp j
-        for j in range(self.size):
-            if self.x[j]:
-                total += fabs(self.x[j]) / self.scales[j]
+        cdef intp i
+        for i in range(simd.find_nonzero(self.x, self.size, support)):
+            total += fabs(self.x[support[i]]) / self.A.column_scales[self.columns[support[i]]]
+        self.work.release(mark)
         return total
 
-    cdef double sweep_cost(self) noexcept nogil:
-        """Of moving every entry once, in vectorised multiplications; a sparse one costs about eight."""
+    cdef void take(self, const double* whole, double* out) noexcept nogil:
+        """out = whole[columns]"""
+        cdef intp j
+        if self.in_order:
+            copy(whole, out, self.size)
+        for j in range(0 if self.in_order else self.size):
+            out[j] = whole[self.columns[j]]
+
+    cdef void put(self, const double* part, double* whole) noexcept nogil:
+        """whole[columns] = part"""
+        cdef intp j
+        if self.in_order:
+            copy(part, whole, self.size)
+        for j in range(0 if self.in_order else self.size):
+            whole[self.columns[j]] = part[j]
+
+    cdef double sweep_cost(self, intp support) noexcept nogil:
+        """Of a sweep that moves `support` entries, in vectorised multiplications; a sparse one costs about eight."""
         if self.has_gram:
-            return <double>self.size * (self.size + 64)
+            return (support + 32.0) * (self.size + 32)
         if self.packed.values:
             return 16.0 * self.packed.starts[self.size] + 64.0 * self.size
         return 3.0 * self.size * self.A.m
@@ -183,6 +210,17 @@ cdef class Model:
 cdef inline bint is_interior(const Terms* terms, intp j, double x) noexcept nogil:
     """Whether the penalty on entry j is smooth at x."""
     return (x != 0 or entry(&terms.l1, j) == 0) and entry(&terms.lower, j) < x < entry(&terms.upper, j)
+
+
+cdef intp find_interior(const Terms* terms, const double* x, intp n, intp* out) noexcept nogil:
+    """List the interior entries; returns their count."""
+    cdef intp i, j, count = 0
+    cdef bint sparse = not (terms.l1.data or terms.lower.data or terms.upper.data) and not is_interior(terms, 0, 0)
+    for i in range(simd.find_nonzero(x, n, out) if sparse else n):
+        j = out[i] if sparse else i
+        out[count] = j
+        count += is_interior(terms, j, x[j])
+    return count
 
 
 cdef struct Piece:

@@ -65,8 +65,8 @@ cdef class Prepared:
         cdef ProximalGradient fallback
         if structure is None:
             worker.method = fallback = new_proximal_gradient(smooth, tunable, settings)
-            fallback.configure(new_objective(smooth, tunable, fallback.n, fallback.work), None, BACKTRACKING, True, True)
-            worker.objective = fallback.objective
+            worker.objective = new_objective(smooth, tunable, fallback.n, fallback.work)
+            fallback.configure(worker.objective, None, BACKTRACKING, True, True)
         else:
             worker.method = new_working_set(smooth, tunable, structure, settings)
             worker.objective, worker.is_working_set = (<WorkingSet>worker.method).objective, True
@@ -132,7 +132,7 @@ cdef class Worker:
         if b is not None:
             array = real_array(b, "b")
             if array.ndim == 2 and array.shape[1] > 1:
-                raise ValueError(f"b has shape {shape_of(array)}, but must be one target; for one per row, use solve_many")
+                raise ValueError(f"b has shape {shape_of(array)}, but must be one target; for more, use solve_many")
             target = vector(array, "b", self.loss.size, FINITE)
             precision |= target.precision
         if settings.x0 is not None:
@@ -143,7 +143,8 @@ cdef class Worker:
         self.load(data_of(target), False, number(lam, "lam", NON_NEGATIVE), data_of(start), False)
         return run(self.method, settings)
 
-    def solve_rows(self, Batch batch not None, intp first, intp count, cnp.ndarray targets, cnp.ndarray starts, bint warm):
+    def solve_rows(self, Batch batch not None, intp first, intp count, cnp.ndarray targets, cnp.ndarray starts,
+                   bint warm):
         """Fill in rows first .. first + count of the batch.
 
         `targets` and `starts` are C-ordered with a row each, or None. If `warm`, each solve after the batch's first

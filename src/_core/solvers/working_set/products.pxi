@@ -6,24 +6,24 @@ cdef enum:
 
 
 cdef int sparse_image(Stored A, bint is_sparse, const double* x, double* z, Workspace work) except -1 nogil:
-    """z = A @ x. A product by columns skips the zeros of x anyway; one by dense rows must gather around them."""
-    if A.by_columns or is_sparse:
-        return A.forward(x, z, work)
+    """z = A @ x, reading only the columns where x is not zero, unless A's layout makes that no cheaper."""
     cdef size_t mark = work.used
-    cdef intp* support = work.indices(A.n + 1)
-    cdef double* values = work.doubles(A.n)
-    cdef intp j, first, count = 0
+    cdef intp* support = work.indices(A.n)
+    cdef intp j, first, count = simd.find_nonzero(x, A.n, support)
+    cdef double* values = work.doubles(count)
     cdef Lines panel
-    for j in range(A.n):
-        support[count] = j
-        count += x[j] != 0
-    if 8 * count > A.n:
+    for j in range(count):
+        values[j] = x[support[j]]
+    clear(z, A.m)
+    if A.by_columns and (is_sparse or A.shift != NULL):
+        for j in range(count):
+            A.combine(support[j], 1, values + j, z, work)
+    elif A.by_columns:
+        simd.combine(&(<Dense>A).lines, support, count, values, z)
+    elif is_sparse or 8 * count > A.n:
         A.forward(x, z, work)
     else:
         panel = Lines(work.doubles(16 * count), 16, 0, False)
-        for j in range(count):
-            values[j] = x[support[j]]
-        clear(z, A.m)
         for first in range(0, A.m, 16):
             panel.length = min(16, A.m - first)
             (<Dense>A).pack(support, count, first, panel.length, <double*>panel.data, 16)
@@ -32,7 +32,8 @@ cdef int sparse_image(Stored A, bint is_sparse, const double* x, double* z, Work
     return 0
 
 
-cdef int adjoint_of_rows(Dense A, const double* rows, intp count, intp stride, double* out, Workspace work) except -1 nogil:
+cdef int adjoint_of_rows(Dense A, const double* rows, intp count, intp stride, double* out,
+                         Workspace work) except -1 nogil:
     """out = rows @ A. Each row's result has the same bits whatever rows come with it, which BLAS does not promise."""
     cdef size_t mark = work.used
     cdef double* panel = work.doubles(PANEL_COLUMNS * (PANEL_ROWS + 8))

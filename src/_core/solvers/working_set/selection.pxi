@@ -12,8 +12,8 @@ cdef class Selection:
     cdef intp count
     cdef double* storage[5]   # for the model's terms that are arrays
     cdef double worst, worst_admitted
-    cdef double largest_square  # of a column's norm
-    cdef intp support         # a guess at how many entries will be free
+    cdef bint is_partial      # violators were left out, so another round will follow
+    cdef intp support, changes  # see Goal
 
     cdef inline intp width(self, intp unit) noexcept nogil:
         return 1 if self.groups is None else self.groups.starts[unit + 1] - self.groups.starts[unit]
@@ -30,7 +30,13 @@ cdef class Selection:
                    double level) except -1 nogil:
         if self.groups is None:
             simd.elastic_excess(terms, x, gradient, level, self.scales, self.scores, self.units)
-            return 0
+        else:
+            self.score_groups(terms, group_factor, x, gradient)
+        self.worst = self.scores[simd.argmax(self.scores, self.units)] if self.units else 0
+        return 0
+
+    cdef int score_groups(self, const Terms* terms, double group_factor, const double* x,
+                          const double* gradient) except -1 nogil:
         cdef size_t mark = self.model.work.used
         cdef intp i, k, unit, n = self.model.A.n
         cdef double* excess = self.model.work.doubles(n)
@@ -56,68 +62,81 @@ cdef class Selection:
     cdef void admit(self, intp unit) noexcept nogil:
         cdef intp k
         for k in range(self.width(unit)):
-            self.model.columns[self.model.size], self.model.scales[self.model.size] = self.column(unit, k), self.scales[unit]
+            self.model.columns[self.model.size] = self.column(unit, k)
+            self.model.scales[self.model.size] = self.scales[unit]
             self.model.size += 1
         self.chosen[self.count] = unit
         self.count += 1
 
+    cdef intp find_free(self, const Terms* terms, const double* x, intp* out) noexcept nogil:
+        cdef intp unit, count = 0
+        if self.groups is None:
+            return find_interior(terms, x, self.units, out)
+        for unit in range(self.units):
+            out[count] = unit
+            count += self.is_free(terms, x, unit)
+        return count
+
     cdef void begin(self, const Terms* terms, const double* x) noexcept nogil:
         """Start from the units that are free at x."""
-        cdef intp unit
+        cdef intp i
         self.count = self.model.size = self.model.known = 0
-        for unit in range(self.units):
-            if self.is_free(terms, x, unit):
-                self.admit(unit)
+        for i in range(self.find_free(terms, x, self.chosen)):
+            self.admit(self.chosen[i])
 
-    cdef void review(self, const Terms* terms, const double* x) noexcept nogil:
+    cdef int review(self, const Terms* terms, const double* x) except -1 nogil:
         """In place of `choose`, when the set is every unit."""
-        cdef intp unit, free = 0
-        self.worst, self.worst_admitted = self.scores[simd.argmax(self.scores, self.units)], 0
-        for unit in range(self.units):
-            free += self.is_free(terms, x, unit)
-        self.support = max(free, 1) * self.model.A.n // self.units
+        cdef size_t mark = self.model.work.used
+        cdef intp free = self.find_free(terms, x, self.model.work.indices(self.units))
+        self.support, self.changes = max(free, 1) * self.model.A.n // self.units, 0
+        self.model.work.release(mark)
+        return 0
 
     cdef int choose(self, const Terms* terms, const double* x, bint keeps_gram) except -1 nogil:
-        """Admit the worst violators and those near to violating; evict the idle if the set has grown stale."""
+        """Keep the free units, and add the best of the rest: violators, then those near to violating."""
         cdef size_t mark = self.model.work.used
         cdef intp* candidates = self.model.work.indices(self.units)
         cdef double* held = self.model.work.doubles(self.count)
-        cdef double* ranking
-        cdef intp i, found, free = 0, m = self.model.A.m, n = self.model.A.n
-        self.worst, self.worst_admitted = self.scores[simd.argmax(self.scores, self.units)], 0
+        cdef double score
+        cdef intp i, ties, found, violators, free = 0
         for i in range(self.count):
-            held[i], self.scores[self.chosen[i]] = self.scores[self.chosen[i]], -INFINITY
+            held[i] = self.scores[self.chosen[i]]
             if self.is_free(terms, x, self.chosen[i]):
-                held[i] = INFINITY
+                held[i], self.scores[self.chosen[i]] = INFINITY, -INFINITY
                 free += 1
 
-        # So many new columns that their Gram matrix costs about one pass over A; more once the support is large.
-        cdef double width = <double>n / self.units
-        cdef intp room = max(<intp>(max(sqrt(ADMISSION * n), 16) / width), free // 2 if keeps_gram else free // 3) + 1
-        cdef double cutoff = -NEARNESS * max(self.worst, 0)
-        found = simd.find_above(self.scores, self.units, 0, candidates)
-        if n <= m and 2 * (found + free) >= self.units and 4 * (room + self.count) >= self.units:
+        # Room for so many that their Gram matrix costs about one pass over A; for more once the support is large. A
+        # pass costs more for each entry when A is sparse or out of cache, and a Gram matrix more when it is not kept.
+        cdef double width = <double>self.model.A.n / self.units, cutoff = -0.3 * self.worst
+        cdef bint slow = self.model.is_sparse or self.model.A.cost > 1e6
+        cdef double breadth = (3 if slow else 1.5) * (1 if keeps_gram else 0.5)
+        cdef intp room = 1 + <intp>max(max(sqrt(breadth * self.model.A.n), 16) / width, free // 2)
+        found = violators = simd.find_above(self.scores, self.units, 0, candidates)
+        if self.model.A.n <= self.model.A.m and 2 * (found + free) >= self.units and 6 * (room + free) >= self.units:
             cutoff, room = -1e300, self.units  # most will be needed, and each further round would read A again
-        self.support = <intp>((free + min(found, room) // 2) * width)
         if found < room:
             found = simd.find_above(self.scores, self.units, cutoff, candidates)
+        cdef double* ranking = self.model.work.doubles(found)
         if found > room:
-            ranking = self.model.work.doubles(found)
             for i in range(found):
                 ranking[i] = self.scores[candidates[i]]
             cutoff = nth_largest(ranking, found, room)
-        if not keeps_gram or self.count + min(found, room) > STALENESS * (free + room):
-            self.evict(held, min(max(cutoff, -NEARNESS * self.worst), 0) if found <= room else cutoff)
-        room += self.count
-        for i in range(found):  # ties at the cutoff go last, so that the worst always get in
-            if self.scores[candidates[i]] > cutoff:
-                self.admit(candidates[i])
-                self.worst_admitted = max(self.worst_admitted, self.scores[candidates[i]])
-        for i in range(found):
-            if self.scores[candidates[i]] == cutoff and self.count < room:
-                self.admit(candidates[i])
-                self.worst_admitted = max(self.worst_admitted, cutoff)
-        self.support = min(self.support, m if self.groups is None else self.model.size)
+
+        for i in range(self.count):
+            self.scores[self.chosen[i]] = -INFINITY
+        if not keeps_gram or self.count + min(found, room) > 1.1 * (free + room):
+            self.evict(held, cutoff)
+        room, self.worst_admitted = self.count + room, 0
+        for ties in range(2):  # those at the cutoff go last, so that the worst always get in
+            for i in range(found):
+                score = self.scores[candidates[i]]
+                if (score == cutoff and self.count < room) if ties else score > cutoff:
+                    self.admit(candidates[i])
+                    self.worst_admitted = max(self.worst_admitted, score)
+        self.is_partial, self.changes = cutoff > 0, min(violators, self.count - free)
+        self.support = <intp>((free + self.changes // 2) * width)
+        if self.groups is None and equals(&terms.l2, 0):
+            self.support = min(self.support, self.model.A.m)
         self.model.work.release(mark)
         return 0
 
@@ -149,37 +168,24 @@ cdef class Selection:
                 self.active_set.forget(i)
         return 0
 
-    cdef void gather(self, const Terms* terms, double group_factor, const double* x, const double* gradient) noexcept nogil:
+    cdef void gather(self, const Terms* terms, double group_factor, const double* x,
+                     const double* gradient) noexcept nogil:
         """Load the model with the set's part of everything."""
         cdef const Entries* whole = <const Entries*>terms
         cdef Entries* part = <Entries*>&self.model.terms
         cdef intp i
-        take(x, self.model.columns, self.model.x, self.model.size)
-        take(gradient, self.model.columns, self.model.gradient, self.model.size)
+        self.model.take(x, self.model.x)
+        self.model.take(gradient, self.model.gradient)
         for i in range(5):
             part[i] = whole[i]
             if whole[i].data:
                 part[i].data = self.storage[i]
-                take(whole[i].data, self.model.columns, self.storage[i], self.model.size)
+                self.model.take(whole[i].data, self.storage[i])
         if self.groups is not None:
             self.model.group_count, self.model.group_starts[0] = self.count, 0
             for i in range(self.count):
                 self.model.group_starts[i + 1] = self.model.group_starts[i] + self.width(self.chosen[i])
                 self.model.group_weights[i] = group_factor * entry(&self.groups.weights, self.chosen[i])
-
-
-cdef inline void take(const double* whole, const intp* places, double* out, intp count) noexcept nogil:
-    cdef intp j
-    for j in range(count):
-        out[j] = whole[places[j]]
-
-
-cdef double ADMISSION = 6, NEARNESS = 0.5, STALENESS = 1.5
-
-
-def tune(a, b, c):
-    global ADMISSION, NEARNESS, STALENESS
-    ADMISSION, NEARNESS, STALENESS = a, b, c
 
 
 cdef double nth_largest(double* values, intp count, intp rank) noexcept nogil:
@@ -210,22 +216,16 @@ cdef Selection new_selection(Structure structure, Model model, ActiveSet active_
     cdef Selection selection = Selection.__new__(Selection)
     cdef Workspace work = model.work
     cdef intp i, k, unit, n = model.A.n
-    cdef const double* squares = model.A.column_squares
-    cdef double total, fallback = simd.max_abs(squares, n)  # for columns of zeros
     selection.model, selection.active_set, selection.groups = model, active_set, structure.groups
-    selection.largest_square = fallback
     selection.units = n if structure.groups is None else structure.groups.count
-    selection.scales, selection.scores, selection.chosen = work.doubles(n), work.doubles(n), work.indices(n)
+    selection.scales, selection.scores, selection.chosen = model.A.column_scales, work.doubles(n), work.indices(n)
     for i in range(5):
         selection.storage[i] = work.doubles(n if (<const Entries*>terms)[i].data else 0)
     if structure.groups is not None:
         model.group_starts, model.group_weights = work.indices(n + 1), work.doubles(n)
-        for unit in range(selection.units):
-            total = 0
+        selection.scales = work.doubles(n)
+        for unit in range(selection.units):  # that of its longest column
+            selection.scales[unit] = INFINITY
             for k in range(selection.width(unit)):
-                total += squares[selection.column(unit, k)]
-            selection.scales[unit] = total / selection.width(unit)
-        squares = selection.scales
-    for unit in range(selection.units):
-        selection.scales[unit] = 1 / sqrt(squares[unit] if squares[unit] > 0 else fallback if fallback > 0 else 1)
+                selection.scales[unit] = min(selection.scales[unit], model.A.column_scales[selection.column(unit, k)])
     return selection

@@ -3,7 +3,7 @@
 cdef struct Square:
     double* data
     intp stride
-    void* memory  # NULL while data is borrowed
+    Block* memory  # NULL while data is borrowed
 
 
 cdef int make_room(Square* square, intp size, intp kept) except -1 nogil:
@@ -11,15 +11,11 @@ cdef int make_room(Square* square, intp size, intp kept) except -1 nogil:
     if size <= square.stride and square.memory:
         return 0
     cdef intp i, stride = (size + size // 4 + 16) // 16 * 16 + 8  # an odd count of cache lines spreads over the sets
-    cdef void* memory = malloc(stride * stride * sizeof(double) + 64)
-    if not memory:
-        with gil:
-            raise MemoryError(f"cannot allocate a Gram matrix of {size} columns")
-    cdef double* data = <double*>(<char*>memory + -<size_t>memory % 64)
+    cdef Block* memory = take_block(stride * stride * sizeof(double))
     for i in range(kept):
-        copy(square.data + i * square.stride, data + i * stride, kept)
-    free(square.memory)
-    square.data, square.stride, square.memory = data, stride, memory
+        copy(square.data + i * square.stride, <double*>memory.data + i * stride, kept)
+    free_blocks(square.memory)
+    square.data, square.stride, square.memory = <double*>memory.data, stride, memory
     return 0
 
 
