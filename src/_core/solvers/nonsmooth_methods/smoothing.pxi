@@ -20,6 +20,7 @@ cdef class SmoothedGradient(ProximalGradient):
     cdef double* dual                     # one such point
     cdef double bias, kept_mu
     cdef double stationarity              # the smoothed problem's relative residual
+    cdef intp stage_start, steady_until   # when mu last fell; when the step may grow again
 
     cdef int start(self) except -1 nogil:
         self.objective.A.forward(self.x, self.z, self.work)
@@ -43,7 +44,7 @@ cdef class SmoothedGradient(ProximalGradient):
         if self.narrows:
             self.smoothing.mu *= NARROWING
             self.step_next *= NARROWING
-            self.narrows = False
+            self.narrows, self.stage_start, self.steady_until = False, self.nit, 0
             self.anchor_at_x()
         if self.momentum == 1:
             self.mean.weight = 0
@@ -64,6 +65,19 @@ cdef class SmoothedGradient(ProximalGradient):
         elif needs_fun:
             self.set_fun()
         return RUNNING
+
+    cdef bint decreased_enough(self) except -1 nogil:
+        """A step that keeps probing its limit makes the stiff directions ring, which sets off false restarts. So after
+        a failure it stays as it is, until the stage is several times older."""
+        if ProximalGradient.decreased_enough(self):
+            return True
+        self.steady_until = self.nit + 3 * (self.nit - self.stage_start)
+        return False
+
+    cdef void choose_momentum(self) noexcept nogil:
+        if self.nit < self.steady_until:
+            self.curvature = 1
+        ProximalGradient.choose_momentum(self)
 
     cdef int review(self) except -1 nogil:
         cdef intp m = self.original.m
@@ -113,7 +127,9 @@ cdef class SmoothedGradient(ProximalGradient):
 
     cdef inline double error(self) noexcept nogil:
         """How far x is from the optimum, by the certificate."""
-        return self.gap if self.by_gap else self.bias + self.stationarity * self.magnitude
+        if self.by_gap:
+            return self.gap
+        return self.bias + max(self.stationarity - max(self.tol, 1e-10), 0) * max(self.magnitude, self.baseline)
 
     cdef double drop(self) except? -1 nogil:
         """How far outer_mu is below outer, at z."""
@@ -213,6 +229,7 @@ def smoothed_gradient(f_given, g_given, mu, kind, Settings settings not None):
 
     method.by_gap, method.stride, method.first_step = method.original.has_gap, 1, NAN
     method.adapts = mu is None and not f.traits.is_smooth
+    method.patience = 20_000 if method.adapts else 5000  # a stage can be long, and shows little until its end
     earlier_kind, earlier_mu = getattr(settings.earlier, "_smoothing", (-1, NAN))
     if method.adapts and earlier_kind == <int>method.smoothing.kind:
         method.smoothing.mu, method.first_step, method.is_scaled = earlier_mu, settings.earlier._step, True
