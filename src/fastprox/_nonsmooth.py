@@ -110,7 +110,7 @@ def proximal_point(
         With a prox.
     step : float, schedule from `fastprox.steps`, or callable
         Any positive step converges, and a longer one takes fewer iterations. None is a step that starts at 1 and
-        doubles at every iteration, up to 1e12.
+        doubles at every iteration, up to 2**40.
     accelerate : bool
         Add Güler's momentum, for a convex `f`. The objective may then rise at times.
     x0, tol, max_iter, max_time, callback, history, progress

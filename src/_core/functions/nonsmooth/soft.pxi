@@ -10,7 +10,7 @@ cdef inline double soft_abs(Kind kind, double r, double mu, double* slope) noexc
     if kind == SQRT:
         root = sqrt(1 + t * t)
         slope[0] = copysign(t / root, r)
-        return fabs(r) * t / (root + 1)
+        return fabs(r) * (t / (root + 1))
     decay = expm1(-2 * t)
     slope[0] = copysign(decay / (2 + decay), r)
     return mu * (log1p(2 * sinh(t / 2) ** 2) if t < 0.1 else t + log1p(decay / 2))

@@ -94,16 +94,6 @@ cdef class ProximalPoint(Method):
         return f"lengthen the step, or {Method.advice(self)}"
 
 
-cdef double distance(const double* x, const double* y, intp n, Workspace work) except? -1 nogil:
-    """norm(x - y), at any magnitude."""
-    cdef size_t mark = work.used
-    cdef double* difference = work.doubles(n)
-    simd.mix(1, x, -1, y, difference, n)
-    cdef double length = norm(difference, n)
-    work.release(mark)
-    return length
-
-
 def proximal_point(f_given, rule, bint accelerate, Settings settings not None):
     cdef Function f = as_function(f_given, "f")
     if not f.traits.has_prox:

@@ -16,11 +16,11 @@ cdef class SmoothedGradient(ProximalGradient):
     cdef Objective original
     cdef Smoothing smoothing
     cdef bint adapts, is_scaled, narrows  # mu is the method's; it suits the data; it falls at the next step
-    cdef Mean mean                        # of the slopes, the gradient and the conjugate, since the momentum was dropped
+    cdef Mean mean                        # of the slopes, the gradient and the conjugate, since the last restart
     cdef double* dual                     # one such point
     cdef double bias, kept_mu
     cdef double stationarity              # the smoothed problem's relative residual
-    cdef intp stage_start, steady_until   # when mu last fell; when the step may grow again
+    cdef intp stage_start                 # the iteration at which mu last fell
 
     cdef int start(self) except -1 nogil:
         self.objective.A.forward(self.x, self.z, self.work)
@@ -44,7 +44,7 @@ cdef class SmoothedGradient(ProximalGradient):
         if self.narrows:
             self.smoothing.mu *= NARROWING
             self.step_next *= NARROWING
-            self.narrows, self.stage_start, self.steady_until = False, self.nit, 0
+            self.narrows, self.stage_start, self.growth_resumes = False, self.nit, 0
             self.anchor_at_x()
         if self.momentum == 1:
             self.mean.weight = 0
@@ -67,17 +67,11 @@ cdef class SmoothedGradient(ProximalGradient):
         return RUNNING
 
     cdef bint decreased_enough(self) except -1 nogil:
-        """A step that keeps probing its limit makes the stiff directions ring, which sets off false restarts. So after
-        a failure it stays as it is, until the stage is several times older."""
+        """Each mu is a problem of its own, so the wait before the step grows again is counted from its start."""
         if ProximalGradient.decreased_enough(self):
             return True
-        self.steady_until = self.nit + 3 * (self.nit - self.stage_start)
+        self.growth_resumes = self.nit + 3 * (self.nit - self.stage_start)
         return False
-
-    cdef void choose_momentum(self) noexcept nogil:
-        if self.nit < self.steady_until:
-            self.curvature = 1
-        ProximalGradient.choose_momentum(self)
 
     cdef int review(self) except -1 nogil:
         cdef intp m = self.original.m
@@ -194,7 +188,7 @@ cdef class SmoothedGradient(ProximalGradient):
 
 
 cdef tuple with_smooth_terms_moved(Function f, Function g):
-    """(f, g), with f's linear and squared terms in g if that keeps its prox: there they give a gap, and cost no step."""
+    """(f, g), with f's linear and squared terms in g if that keeps its prox: there they can give a gap."""
     if not isinstance(f, Sum):
         return f, g
     moved = [term for term in (<Sum>f).terms if term.is_smooth and (<Function>term).as_elastic() is not None]
@@ -232,7 +226,8 @@ def smoothed_gradient(f_given, g_given, mu, kind, Settings settings not None):
     method.patience = 20_000 if method.adapts else 5000  # a stage can be long, and shows little until its end
     earlier_kind, earlier_mu = getattr(settings.earlier, "_smoothing", (-1, NAN))
     if method.adapts and earlier_kind == <int>method.smoothing.kind:
-        method.smoothing.mu, method.first_step, method.is_scaled = earlier_mu, settings.earlier._step, True
+        method.smoothing.mu, method.is_scaled = earlier_mu, True
+        method.first_step = getattr(settings.earlier, "_step", NAN)
     method.mean = new_mean(objective.m + method.n + 1, method.work)
     method.dual = method.work.doubles(method.mean.size)
     return run(method, settings)

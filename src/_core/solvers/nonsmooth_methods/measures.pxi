@@ -1,0 +1,22 @@
+cdef double default_magnitude(Function f, Function constraint, const double* x0, intp n,
+                              Workspace work) except? -1 nogil:
+    """S at the default start; or at x0, where that is zero or a Python callable might not be defined."""
+    cdef size_t mark = work.used
+    cdef double* x = work.zeros(n)
+    cdef double magnitude = 0
+    if not f.traits.calls_python:
+        if constraint is not None:
+            constraint.prox_at(x, 1, x, n, work)
+        magnitude = f.magnitude_at(x, n, work)
+    work.release(mark)
+    return magnitude if magnitude > 0 else f.magnitude_at(x0, n, work)
+
+
+cdef double distance(const double* x, const double* y, intp n, Workspace work) except? -1 nogil:
+    """norm(x - y), at any magnitude."""
+    cdef size_t mark = work.used
+    cdef double* difference = work.doubles(n)
+    simd.mix(1, x, -1, y, difference, n)
+    cdef double length = norm(difference, n)
+    work.release(mark)
+    return length
