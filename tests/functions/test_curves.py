@@ -133,3 +133,12 @@ def test_hard_thresholding_pairs_with_a_sign():
 def test_bad_arguments_are_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize("g", [fp.LogBarrier(), fp.NegativeEntropy()], ids=repr)
+def test_a_barrier_needs_no_start_inside_its_domain(g, rng):
+    f = fp.LeastSquares(rng.standard_normal((9, 4)), rng.standard_normal(9))
+    for result in (fp.minimize(f, g, tol=1e-12), fp.minimize(f + g, tol=1e-12)):
+        assert_allclose(f.gradient(result.x), -g.gradient(result.x), atol=1e-4)
+    with pytest.raises(ValueError, match="outside the domain"):
+        g.gradient([1.0, -1.0])

@@ -92,3 +92,8 @@ def test_pairs_that_would_be_wrong_are_refused():
 def test_bad_slope_weights_are_named(weights, message):
     with pytest.raises(ValueError, match=message):
         fp.SortedL1Norm(weights)
+
+
+def test_sums_of_the_largest_doubles_do_not_overflow():
+    assert_array_equal(fp.MonotoneCone().prox([1e308, 1e308, 0, 0]), np.full(4, 5e307))
+    assert_allclose(fp.TotalVariation(1e308).prox([1e308, -1e308, 1e308, 1e308]), np.full(4, 5e307))

@@ -118,3 +118,12 @@ def test_repr_shows_the_kind():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_prox_that_falls_short_earns_no_success(rng):
+    image = rng.standard_normal((6, 5))
+    f, g = fp.LeastSquares(None, image), fp.TotalVariation2D(0.3, max_iter=1)
+    with pytest.warns(fp.ConvergenceWarning, match="TotalVariation2D fell short"):
+        assert not fp.proximal_gradient(f, g, tol=0.1, max_iter=20).success
+    result = fp.proximal_gradient(f, g)
+    assert result.success and result.fun == pytest.approx(denoised(image, 0.3, True)[0], rel=1e-6)

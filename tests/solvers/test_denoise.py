@@ -92,3 +92,13 @@ def test_other_problems_are_left_to_other_methods():
         fp.HuberLoss(None, b),
     ):
         assert fp.minimize(f, g).method != "denoise"
+
+
+def test_the_problem_may_be_one_sum(image):
+    f, g = fp.LeastSquares(None, image), fp.TotalVariation2D(0.2)
+    assert fp.minimize(g + f + 3).fun == fp.minimize(f, g).fun + 3
+
+
+def test_a_gap_that_rounding_has_spoilt_does_not_decide(rng):
+    result = fp.minimize(fp.LeastSquares(None, 1e9 + rng.standard_normal(30)), fp.TotalVariation())
+    assert (result.success, result.criterion) == (True, "residual")

@@ -354,7 +354,8 @@ cdef object differentiate(Function f, object x, bint shortest):
         if not f.traits.is_entrywise:
             check_finite(data, n, False)
         value = f.subgradient_at(data, work.zeros(n) if shortest else NULL, out, n, work)
-    if value == INFINITY and not f.traits.is_smooth:
+    # A smooth function's value may only have overflowed; outside its domain, its gradient is NaN.
+    if value == INFINITY and (not f.traits.is_smooth or (isnan(simd.sum_abs(out, n)) and isfinite(simd.sum(data, n)))):
         raise ValueError(f"x is outside the domain of {f!r}, so there is no subgradient; take its prox first")
     report_shortfall(work)
     return new_array(out, n, shape_of(point), work.single)

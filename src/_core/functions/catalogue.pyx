@@ -21,6 +21,7 @@ from fastprox._core.workspace cimport fail
 include "catalogue/curve_losses.pxi"
 include "catalogue/curve_penalties.pxi"
 include "catalogue/pooling.pxi"
+include "catalogue/sorting.pxi"
 include "catalogue/order.pxi"
 include "catalogue/taut_string.pxi"
 include "catalogue/variation.pxi"

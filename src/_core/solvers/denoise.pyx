@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastprox._core.functions import Zero
 from fastprox._core.losses import LeastSquares
 
 cimport cython
@@ -11,9 +12,9 @@ from libc.math cimport INFINITY, NAN, isfinite
 
 from fastprox._core.catalogue cimport SWEEP, Denoising, TotalVariation2D, measure, read_image, resume, sweep
 from fastprox._core.driver cimport (
-    RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point, run, shortfall, without_constant,
+    RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point, run, without_constant,
 )
-from fastprox._core.functions cimport Function, Scaled
+from fastprox._core.functions cimport Function, Scaled, Sum, Traits
 from fastprox._core.inputs cimport NO_ARRAYS, Parameter
 from fastprox._core.kernels cimport scale, simd
 from fastprox._core.losses cimport Loss
@@ -72,7 +73,7 @@ cdef class OneProx(Denoiser):
         if self.by_gap:
             self.objective.tighten(self.x, value, gradient, gradient)
             self.objective.set_gap(self, self.x)
-            self.by_gap = self.always_by_gap or shortfall(self) <= 1
+            self.by_gap = self.always_by_gap or self.gap <= self.tol * self.magnitude
         self.residual = NAN
         if self.thorough or not self.by_gap:
             self.residual = self.objective.residual(self.x, gradient, 1 / self.curvature)
@@ -159,14 +160,22 @@ def route(Function f not None, Function g not None, Settings settings not None):
     """The Result for f + g, or None if the problem is not of this form."""
     cdef Function distance, penalty
     (distance, f_constant), (penalty, g_constant) = without_constant(f), without_constant(g)
+    if isinstance(distance, Sum) and isinstance(g, Zero):  # the whole problem was given as f
+        for term in (<Sum>distance).terms:
+            if curvature_of(term):
+                rest = list((<Sum>distance).terms)
+                rest.remove(term)
+                distance, penalty = term, without_constant(sum(rest))[0]
+                break
     if not curvature_of(distance):
         distance, penalty = penalty, distance
     cdef double curvature = curvature_of(distance)
+    if not 0 < curvature < INFINITY:
+        return None
     inner, factor = without_factor(penalty)
     cdef bint is_image = isinstance(inner, TotalVariation2D)
-    if not 0 < curvature < INFINITY or not (is_image or (
-            penalty.traits.has_prox and penalty.traits.has_value and not penalty.traits.is_iterative
-            and not penalty.traits.has_intercept)):
+    cdef Traits traits = penalty.traits
+    if not is_image and (traits.is_iterative or traits.has_intercept or not (traits.has_prox and traits.has_value)):
         return None
 
     cdef Denoiser method = ImageDenoiser.__new__(ImageDenoiser) if is_image else OneProx.__new__(OneProx)

@@ -11,6 +11,8 @@ cdef double excess(Method method, double rounding) noexcept nogil:
     if method.by_gap:
         allowed = method.tol * max(method.magnitude, method.tol * method.baseline) + rounding * method.baseline
         measure = method.gap
+    elif method.work.shortfall:  # a residual taken through an inexact prox proves nothing
+        return INFINITY
     cdef double ratio = 0 if measure <= 0 else measure / allowed
     return method.violation / method.tol if method.violation > ratio * method.tol else ratio
 
@@ -58,6 +60,7 @@ cdef int iterate(Method method, Observer observer) except -1 nogil:
             return STALLED
         if method.work.poll(method.cost):
             return MAX_TIME
+        method.work.shortfall = NULL
         status = method.advance()
         method.nit += 1
 
@@ -105,7 +108,8 @@ cdef str explain(Method method):
         text += f" and a relative violation of {method.violation:.2g}"
     if method.status == STOPPED or (method.tol == 0 and method.status <= MAX_TIME):
         return text
-    return f"{text} (tol={method.tol:g}); {method.advice()}"
+    advice = method.work.shortfall.decode() if method.work.shortfall else method.advice()
+    return f"{text} (tol={method.tol:g}); {advice}"
 
 
 cdef object run(Method method, Settings settings):

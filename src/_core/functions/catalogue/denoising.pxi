@@ -79,9 +79,10 @@ cdef void resume(Denoising* state, double last_gap) noexcept nogil:
     cdef double gap = (state.value - state.bound) / state.value
     # The gap falls about as tau^3. Doubling keeps tau from dwindling over a long series of easy problems.
     state.tau *= 2 * cbrt(gap / max(last_gap, DBL_EPSILON)) if gap > last_gap else 2
-    if not (gap < 0.1 and 0 < state.tau < INFINITY):
+    if not (gap < 0.1 and 0 < state.tau < 1):
+        state.tau = 1
+    if not gap < 0.1 and not (state.bound > 0 and state.value <= grid_objective(&state.grid, state.grid.b)):
         start_afresh(state)
-    state.tau = min(state.tau, 1)
 
 
 cdef void start_afresh(Denoising* state) noexcept nogil:

@@ -1,12 +1,39 @@
-# Isotonic regression, and the sort that comes before it in SortedL1Norm.
+# Isotonic regression, by pooling adjacent violators.
 
-cdef struct Ranked:
-    uint64_t key  # the bits of a magnitude, which order as it does
-    intp place
+cdef extern from * nogil:
+    """
+    /* A block's sum and size share a register, and a mask pools them: noise would make a branch unpredictable. */
+    #ifdef __GNUC__
+    typedef double Pool __attribute__((vector_size(16)));
+    typedef long long PoolMask __attribute__((vector_size(16)));
+    #define pool_part(pool, i) (pool)[i]
+    #define new_pool(sum, size) ((Pool){sum, size})
+    static inline Pool join_if_above(double a, double b, Pool run, double sum, double size, Py_ssize_t *runs) {
+        PoolMask apart = (PoolMask)(new_pool(a, a) <= new_pool(b, b));
+        *runs -= apart[0];
+        return new_pool(sum, size) + (Pool)(~apart & (PoolMask)run);
+    }
+    #else
+    typedef struct { double parts[2]; } Pool;
+    #define pool_part(pool, i) (pool).parts[i]
+    #define new_pool(sum, size) ((Pool){{sum, size}})
+    static inline Pool join_if_above(double a, double b, Pool run, double sum, double size, Py_ssize_t *runs) {
+        *runs += a <= b;
+        return a <= b ? new_pool(sum, size) : new_pool(sum + run.parts[0], size + run.parts[1]);
+    }
+    #endif
+    """
+    ctypedef struct Pool:
+        pass
+    double pool_part(Pool pool, int i)
+    Pool new_pool(double total, double size)
+    Pool join_if_above(double a, double b, Pool run, double total, double size, intp* runs)
 
 cdef enum:
     CHUNK = 1024  # entries, whose passes stay in the first cache
-    FEW = 24      # entries, for which insertion beats another round of buckets
+
+# Sums of entries above HUGE_ENTRY, times their count, might overflow, so such input is scaled down by an exact factor.
+cdef double HUGE_ENTRY = 2.0**900, HEADROOM = 2.0**128
 
 
 cdef int pool_violators(const double* x, double* out, intp n, Workspace work) except -1 nogil:
@@ -15,6 +42,11 @@ cdef int pool_violators(const double* x, double* out, intp n, Workspace work) ex
     Neighbouring blocks that are out of order may be pooled in any order. While that removes many, whole passes do it
     without a branch; then a stack finishes, so the time is linear.
     """
+    if HUGE_ENTRY < simd.max_abs(x, n) < INFINITY:
+        scale(1 / HEADROOM, x, out, n)
+        pool_violators(out, out, n, work)
+        scale(HEADROOM, out, out, n)
+        return 0
     cdef size_t mark = work.used
     cdef intp before, count, first = 0, top = 0, capacity = min(n, 3 * CHUNK)
     cdef double* sizes = work.doubles(capacity)  # out and sizes hold a stack of blocks' sums and sizes
@@ -35,23 +67,16 @@ cdef int pool_violators(const double* x, double* out, intp n, Workspace work) ex
 cdef inline intp pool_runs(const double* sums, const double* sizes, double* pooled_sums, double* pooled_sizes,
                            intp count) noexcept nogil:
     """Pool each run of blocks whose means fall. NULL sizes are ones. Returns how many blocks are left."""
-    cdef double last_sum = sums[0], last_size = sizes[0] if sizes else 1, total = last_sum, span = last_size
-    cdef double size, value
+    cdef double size, total, last_sum = sums[0], last_size = sizes[0] if sizes else 1
+    cdef Pool run = new_pool(last_sum, last_size)
     cdef intp i, top = 0
-    cdef uint64_t joins  # a mask: a compiler turns a conditional into a branch, which noise makes unpredictable
     for i in range(1, count):
-        value, size = sums[i], sizes[i] if sizes else 1
-        pooled_sums[top], pooled_sizes[top] = total, span
-        joins = sign_mask(value * last_size - last_sum * size)
-        top += 1 + joins
-        total, span = value + from_bits(to_bits(total) & joins), size + from_bits(to_bits(span) & joins)
-        last_sum, last_size = value, size
-    pooled_sums[top], pooled_sizes[top] = total, span
+        total, size = sums[i], sizes[i] if sizes else 1
+        pooled_sums[top], pooled_sizes[top] = pool_part(run, 0), pool_part(run, 1)
+        run = join_if_above(last_sum * size, total * last_size, run, total, size, &top)
+        last_sum, last_size = total, size
+    pooled_sums[top], pooled_sizes[top] = pool_part(run, 0), pool_part(run, 1)
     return top + 1
-
-
-cdef inline uint64_t sign_mask(double value) noexcept nogil:
-    return 0 - (to_bits(value) >> 63)
 
 
 cdef intp pool_on_stack(double* sums, double* sizes, intp top, intp count) noexcept nogil:
@@ -79,68 +104,10 @@ cdef void spread_means(double* sums, const double* sizes, intp count, intp n) no
 
 
 cdef inline void fill(double* out, double value, intp n) noexcept nogil:
-    cdef intp i
-    for i in range(n):
+    cdef intp i = 0
+    while i + 4 <= n:
+        out[i] = out[i + 1] = out[i + 2] = out[i + 3] = value
+        i += 4
+    while i < n:
         out[i] = value
-
-
-cdef inline uint64_t to_bits(double value) noexcept nogil:
-    cdef uint64_t bits
-    memcpy(&bits, &value, 8)
-    return bits
-
-
-cdef inline double from_bits(uint64_t bits) noexcept nogil:
-    cdef double value
-    memcpy(&value, &bits, 8)
-    return value
-
-
-cdef int sort_falling(Ranked* items, intp n, Workspace work) except -1 nogil:
-    """A stable radix sort, from the leading digit of the keys' range. Each round uses up at least four bits."""
-    cdef size_t mark = work.used
-    if n > FEW:
-        sort_into_buckets(items, <Ranked*>work.doubles(2 * n), n, work)
-    work.release(mark)
-    cdef Ranked item
-    cdef intp i, j
-    for i in range(1, n):
-        item, j = items[i], i
-        while j and items[j - 1].key < item.key:
-            items[j] = items[j - 1]
-            j -= 1
-        items[j] = item
-    return 0
-
-
-cdef int sort_into_buckets(Ranked* items, Ranked* spare, intp n, Workspace work) except -1 nogil:
-    """Leaves each item within FEW places of its own."""
-    cdef uint64_t high = items[0].key, low = high
-    cdef intp i, bucket, start = 0, falls = 1
-    for i in range(1, n):
-        high, low = max(high, items[i].key), min(low, items[i].key)
-        falls &= items[i].key <= items[i - 1].key
-    if falls:
-        return 0
-    cdef int shift = 0
-    while (high - low) >> shift >= <uint64_t>min(2 * n, 4096):
-        shift += 1
-    cdef size_t mark = work.used
-    cdef intp buckets = ((high - low) >> shift) + 1
-    cdef intp* ends = <intp*>work.zeros(buckets)
-    for i in range(n):
-        ends[(high - items[i].key) >> shift] += 1
-    for bucket in range(buckets):
-        ends[bucket], start = start, start + ends[bucket]
-    for i in range(n):
-        bucket = (high - items[i].key) >> shift
-        spare[ends[bucket]] = items[i]
-        ends[bucket] += 1
-    memcpy(items, spare, n * sizeof(Ranked))
-    start = 0
-    for bucket in range(buckets):
-        if ends[bucket] - start > FEW:
-            sort_into_buckets(items + start, spare, ends[bucket] - start, work)
-        start = ends[bucket]
-    work.release(mark)
-    return 0
+        i += 1

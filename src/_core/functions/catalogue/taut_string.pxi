@@ -28,6 +28,11 @@ cdef enum:
 cdef int pull_taut(const double* x, const Entries* weights, double step, double* out, intp n,
                    Workspace work) except -1 nogil:
     """out may be x."""
+    if HUGE_ENTRY < simd.max_abs(x, n) < INFINITY:
+        scale(1 / HEADROOM, x, out, n)
+        pull_taut(out, weights, step / HEADROOM, out, n, work)
+        scale(HEADROOM, out, out, n)
+        return 0
     cdef size_t mark = work.used
     cdef String string = String(x, out, weights, step, n, 0, 0)
     if x == out:

@@ -1,0 +1,70 @@
+# A sort of magnitudes that keeps their places, without the GIL.
+
+cdef struct Ranked:
+    uint64_t key  # the bits of a magnitude, which order as it does
+    intp place
+
+cdef enum:
+    FEW = 24  # entries, for which insertion beats another round of buckets
+
+
+cdef inline uint64_t to_bits(double value) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &value, 8)
+    return bits
+
+
+cdef inline double from_bits(uint64_t bits) noexcept nogil:
+    cdef double value
+    memcpy(&value, &bits, 8)
+    return value
+
+
+cdef int sort_falling(Ranked* items, intp n, Workspace work) except -1 nogil:
+    """A stable radix sort, from the leading digit of the keys' range. Each round uses up at least four bits."""
+    cdef size_t mark = work.used
+    if n > FEW:
+        sort_into_buckets(items, <Ranked*>work.doubles(2 * n), n, work)
+    work.release(mark)
+    cdef Ranked item
+    cdef intp i, j
+    for i in range(1, n):
+        item, j = items[i], i
+        while j and items[j - 1].key < item.key:
+            items[j] = items[j - 1]
+            j -= 1
+        items[j] = item
+    return 0
+
+
+cdef int sort_into_buckets(Ranked* items, Ranked* spare, intp n, Workspace work) except -1 nogil:
+    """Leaves each item within FEW places of its own."""
+    cdef uint64_t high = items[0].key, low = high
+    cdef intp i, bucket, start = 0, falls = 1
+    for i in range(1, n):
+        high, low = max(high, items[i].key), min(low, items[i].key)
+        falls &= items[i].key <= items[i - 1].key
+    if falls:
+        return 0
+    cdef int shift = 0
+    while (high - low) >> shift >= <uint64_t>min(2 * n, 4096):
+        shift += 1
+    cdef size_t mark = work.used
+    cdef intp buckets = ((high - low) >> shift) + 1
+    cdef intp* ends = <intp*>work.zeros(buckets)
+    for i in range(n):
+        ends[(high - items[i].key) >> shift] += 1
+    for bucket in range(buckets):
+        ends[bucket], start = start, start + ends[bucket]
+    for i in range(n):
+        bucket = (high - items[i].key) >> shift
+        spare[ends[bucket]] = items[i]
+        ends[bucket] += 1
+    memcpy(items, spare, n * sizeof(Ranked))
+    start = 0
+    for bucket in range(buckets):
+        if ends[bucket] - start > FEW:
+            sort_into_buckets(items + start, spare, ends[bucket] - start, work)
+        start = ends[bucket]
+    work.release(mark)
+    return 0
