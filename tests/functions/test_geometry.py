@@ -17,7 +17,7 @@ KINDS = [np.asarray, sparse.csr_array, sparse.csc_array, aslinearoperator]
 
 @pytest.mark.parametrize("grain", [1e-9, 0.25, 10.0])
 @pytest.mark.parametrize("share", [1e-3, 0.25, 0.999])
-@pytest.mark.parametrize("n", [4, 3000])
+@pytest.mark.parametrize("n", [4, 5000])
 def test_capped_simplex_clips_at_the_level_that_gives_the_sum(grain, share, n, rng):
     x = np.round(rng.standard_normal(n) / grain) * grain
     for upper in np.full(n, 0.25), rng.integers(0, 3, n) / 4:
@@ -83,9 +83,9 @@ def test_exponential_cone_recovers_planted_projections(rng):
     assert_array_equal(f.prox([[-1.0, -1, 2], [-1, 0, -2], [0, 0, 0]], axis=1), [[-1, 0, 2], [-1, 0, 0], [0, 0, 0]])
 
 
-@pytest.mark.parametrize("k", [0, 1, 37, 199, 500])
+@pytest.mark.parametrize("k", [0, 1, 37, 2500, 4999, 9000])
 def test_l0_ball_keeps_the_first_of_equal_entries(k, rng):
-    x = rng.integers(-9, 10, 200).astype(float)
+    x = rng.integers(-99, 100, 5000).astype(float)
     expected = x.copy()
     expected[np.argsort(-np.abs(x), kind="stable")[k:]] = 0
     assert_array_equal(fp.L0Ball(k).prox(x), expected)

@@ -26,7 +26,7 @@ from fastprox._core.kernels cimport clear, copy, norm, scale, simd
 from fastprox._core.ldl cimport Pattern, SparseLDL, Triplets, analyse, list_entries, new_ldl
 from fastprox._core.linear cimport Dense, Operator, Sparse, as_operator, mirror
 from fastprox._core.sets cimport Set, slack
-from fastprox._core.table cimport Lines, entry, intp
+from fastprox._core.table cimport Entries, Lines, Terms, entry, intp
 from fastprox._core.workspace cimport Workspace, fail, new_workspace
 
 cnp.import_array()

@@ -69,35 +69,60 @@ cdef class CappedSimplex(Set):
         """The projection of x * gain * radius."""
         if not is_finite(x, n):
             return poison(out, n)
+        if self.radius == 0:
+            clear(out, n)
+            return 0
         cdef size_t mark = work.used
         cdef double* values = work.doubles(n)
         cdef double* caps = work.doubles(n)
         cdef double unit = 1 / max(self.radius, DBL_MIN)
-        cdef intp i, free = 0
+        cdef intp i, j, chosen, free = 0, n_guesses = 2 if n > 8 * SAMPLE else 0
+        cdef Level guesses[2]
+        cdef uint64_t state = 1
+        for j in range(n_guesses):  # the levels at which a sample has too much, and too little, of its share
+            for i in range(SAMPLE):
+                chosen = pick(&state, n)
+                values[i], caps[i] = x[chosen], min(entry(&self.caps.entries, chosen) * unit, 1)
+            guesses[j] = find_level(values, caps, SAMPLE, gain, (0.7 + 0.7 * j) * SAMPLE / n, NULL, 0, &free)
         for i in range(n):
             values[i], caps[i] = x[i], min(entry(&self.caps.entries, i) * unit, 1)
-        cdef Level level = find_level(values, caps, n, gain, &free)
+        cdef Level level = find_level(values, caps, n, gain, 1, guesses, n_guesses, &free)
         if free:  # one Newton step takes back what the running sums lost
-            self.clip(x, level, gain, values, n)
-            level.offset += (self.radius - simd.sum(values, n)) * unit / free
-        self.clip(x, level, gain, out, n)
+            level.offset += (self.radius - clip(x, level, gain, self.radius, self.caps.entries, NULL, n)) * unit / free
+        clip(x, level, gain, self.radius, self.caps.entries, out, n)
         work.release(mark)
         return work.poll(50.0 * n)
 
-    cdef void clip(self, const double* x, Level level, double gain, double* out, intp n) noexcept nogil:
-        cdef double unit = 1 / max(self.radius, DBL_MIN), cap, rise
-        cdef intp i
-        for i in range(n):
-            cap, rise = min(entry(&self.caps.entries, i), self.radius), max(height(x[i], level, gain), 0)
-            out[i] = cap if rise >= cap * unit else self.radius * rise
+
+cdef double clip(const double* x, Level level, double gain, double radius, Entries caps, double* out,
+                 intp n) noexcept nogil:
+    """The sum of clip(radius * height, 0, caps), which goes in `out` unless that is NULL."""
+    cdef double block[SAMPLE]
+    cdef double total = 0
+    cdef Entries zero = Entries(NULL, 0)
+    cdef Terms box = Terms(zero, zero, zero, zero, caps)
+    cdef intp count, first = 0
+    while first < n:
+        count = min(<intp>SAMPLE, n - first)
+        simd.affine(1, x + first, False, -level.entry, block, False, count)
+        simd.affine(gain, block, False, level.offset, block, False, count)
+        scale(radius, block, block, count)
+        simd.shrink(&box, first, 1, block, block, count, False)
+        total += simd.sum(block, count)
+        if out:
+            copy(block, out + first, count)
+        first += count
+    return total
 
 
-cdef Level find_level(double* values, double* caps, intp count, double gain, intp* free) noexcept nogil:
-    """The level at which the clipped heights add up to 1, and how many lie strictly between their bounds there."""
-    cdef Level low = Level(-INFINITY, 0), high = Level(INFINITY, 0), pivot = low, base = Level(0, 0)
+cdef Level find_level(double* values, double* caps, intp count, double gain, double target, const Level* guesses,
+                      intp n_guesses, intp* free) noexcept nogil:
+    """The level at which the clipped heights add up to target, and how many lie strictly between their bounds."""
+    cdef Level low = Level(-INFINITY, 0), high = Level(INFINITY, 0), pivot = low, base = Level(0, 0), guess
     cdef double capped = 0, above_base = 0, total, least, most
     cdef uint64_t state = 1
     cdef intp i, kept
+    free[0] = 0
     for _ in range(1000):  # each turn settles a breakpoint, and halves the rest on average
         if count == 0:
             break
@@ -105,10 +130,14 @@ cdef Level find_level(double* values, double* caps, intp count, double gain, int
         pivot = Level(values[i // 2], caps[i // 2])
         if height(pivot.entry, high, gain) < 0 and (i % 2 or height(pivot.entry, low, gain) <= pivot.offset):
             pivot.offset = 0
+        if n_guesses:
+            n_guesses -= 1
+            guess = guesses[n_guesses]
+            if height(guess.entry, high, gain) < guess.offset < height(guess.entry, low, gain):
+                pivot = guess
         total = capped + (above_base + free[0] * height(base.entry, pivot, gain) if free[0] else 0)
-        for i in range(count):
-            total += min(max(height(values[i], pivot, gain), 0), caps[i])
-        if total > 1:
+        total += clip(values, pivot, gain, 1, Entries(caps, 0), NULL, count)
+        if total > target:
             low = pivot
         else:
             high = pivot
@@ -124,4 +153,4 @@ cdef Level find_level(double* values, double* caps, intp count, double gain, int
                 capped += caps[i] * (least >= caps[i])
                 kept += (most > 0) & (least < caps[i])
         count = kept
-    return Level(base.entry, (1 - capped - above_base) / free[0]) if free[0] else pivot
+    return Level(base.entry, (target - capped - above_base) / free[0]) if free[0] else pivot

@@ -1,3 +1,7 @@
+cdef enum:
+    SAMPLE = 512  # entries, from which a search through many more takes its first guesses
+
+
 cdef inline double allowance(double size, intp n, Workspace work) noexcept nogil:
     """How far outside a set rounding, and underflow, can leave a point of n entries and of this size."""
     return 2 * slack(n, work) * size + (FLT_MIN if work.single else DBL_MIN)

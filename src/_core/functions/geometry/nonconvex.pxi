@@ -38,8 +38,10 @@ cdef class L0Ball(NonconvexSet):
         cdef intp i, ties = self.k
         cdef double cut = kth_largest(x, n, &ties, work.doubles(n)) if self.k else INFINITY
         for i in range(n):
-            ties -= fabs(x[i]) == cut
-            out[i] = x[i] if (fabs(x[i]) > cut) | ((fabs(x[i]) == cut) & (ties >= 0)) else 0
+            if fabs(x[i]) == cut:
+                out[i], ties = x[i] if ties > 0 else 0, ties - 1
+            else:
+                out[i] = x[i] * (fabs(x[i]) > cut) + 0.0  # no branch to mispredict, and no negative zero
         work.release(mark)
         return 0
 
@@ -47,10 +49,16 @@ cdef class L0Ball(NonconvexSet):
 cdef double kth_largest(const double* x, intp count, intp* k, double* kept) noexcept nogil:
     """Of the magnitudes, by Hoare's selection. k becomes how many of the k largest are equal to it."""
     cdef uint64_t state = 1
+    cdef double sample[SAMPLE]
     cdef double pivot, side, size
     cdef intp i, above, level, left
     while True:  # count falls on every turn
         pivot, above, level = fabs(x[pick(&state, count)]), 0, 0
+        if count > 4 * SAMPLE:  # just past the k-th, so that the side kept is the short one (Floyd and Rivest 1975)
+            for i in range(SAMPLE):
+                sample[i] = x[pick(&state, count)]
+            i = k[0] * SAMPLE // count + (24 if 2 * k[0] < count else -24)
+            pivot = kth_largest(sample, SAMPLE, &i, sample)
         for i in range(count):
             above += fabs(x[i]) > pivot
             level += fabs(x[i]) == pivot
