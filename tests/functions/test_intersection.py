@@ -22,6 +22,16 @@ def test_three_sets_meet_in_a_simplex(rng):
     assert_allclose(f.prox(x), fp.project_simplex(x), atol=1e-8)
 
 
+@pytest.mark.parametrize("angle", [1e-1, 1e-3])
+def test_a_thin_wedge_takes_few_steps(angle):
+    f = fp.Intersection(fp.Halfspace([angle, 1], angle), fp.Halfspace([angle, -1], angle), max_iter=100)
+    assert_allclose(f.prox([5.0, 0.3]), [1, 0], atol=1e-6)
+
+
+def test_cones_that_meet_only_at_their_apex():
+    assert_array_equal(fp.Intersection(fp.SecondOrderCone(), fp.Halfspace([1, 0.2, 0.3], 0)).prox([1.0, 2, -1]), 0)
+
+
 def test_bounds_merge_exactly():
     f = fp.Intersection(fp.Box(-1, 2), fp.NonNegative(), fp.LinfBall(3), max_iter=1)
     assert_array_equal(f.prox([-5.0, 1, 5]), [0, 1, 2])

@@ -18,8 +18,9 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, hypot, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 
+from fastprox._core.blas cimport cholesky, cholesky_solve
 from fastprox._core.functions cimport (
     UNPAIRED, Elastic, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, lacks, new_elastic,
 )
@@ -41,4 +42,5 @@ include "calculus/precompose.pxi"
 include "calculus/conjugate.pxi"
 include "calculus/separable.pxi"
 include "calculus/distance.pxi"
+include "calculus/anderson.pxi"
 include "calculus/intersection.pxi"

@@ -85,55 +85,75 @@ cdef class Intersection(Set):
         work.release(mark)
         return 0
 
-    cdef bint reach_consensus(self, const double* x, double* u, intp n, Workspace work) except -1 nogil:
-        """ADMM on: minimise |u - x|^2 / 2 with u in the first set, z_i in set i, and u = z_i; w_i is y_i / rho.
+    cdef int project_copies(self, const double* s, double* z, intp n, Workspace work) except -1 nogil:
+        cdef intp i
+        for i in range(self.count - 1):
+            (<Function>self.items[i + 1]).prox_at(s + i * n, 1, z + i * n, n, work)
+        return 0
 
-        Dykstra's method is the like with a fixed step, and stalls when x is far from the sets.
+    cdef int find_gap(self, const double* x, double rho, const double* s, double* z, double* u, double* gap, intp n,
+                      Workspace work) except -1 nogil:
+        """One step of ADMM is s += gap, where gap_i = u - z_i."""
+        cdef intp i, others = self.count - 1
+        self.project_copies(s, z, n, work)
+        simd.mix(2, z, -1, s, gap, others * n)
+        scale(1 / (1 + others * rho), x, u, n)
+        for i in range(others):
+            simd.mix(1, u, rho / (1 + others * rho), gap + i * n, u, n)
+        (<Function>self.items[0]).prox_at(u, 1, u, n, work)
+        for i in range(others):
+            simd.mix(1, u, -1, z + i * n, gap + i * n, n)
+        return 0
+
+    cdef bint reach_consensus(self, const double* x, double* u, intp n, Workspace work) except -1 nogil:
+        """Accelerated ADMM on: minimise |u - x|^2 / 2 with u in the first set, z_i in set i, and u = z_i.
+
+        Its state is s_i = z_i + multiplier_i / rho. Dykstra's method is the like with a fixed step, and stalls when x
+        is far from the sets.
         """
-        cdef intp i, iteration, others = self.count - 1, size = others * n, next_balance = 4
-        cdef double* state = work.slot(<void*>self, 2 * size + 1).numbers
-        cdef double* z = state + 1
-        cdef double* w = z + size
-        cdef double* fresh = work.doubles(n)
-        cdef double rho = state[0], far = norm(x, n), target = max(0.01 * self.tol, 8 * DBL_EPSILON)
-        cdef double apart, moved, length, change
-        state[0] = 0  # a run that fails leaves no warm start
-        if rho == 0:
-            rho = 1
-            clear(w, size)
-            for i in range(others):
-                copy(u, z + i * n, n)
-        for iteration in range(1, self.max_iter + 1):
-            scale(1 / (1 + others * rho), x, u, n)
-            for i in range(others):
-                simd.mix(1, z + i * n, -1, w + i * n, fresh, n)
-                simd.mix(1, u, rho / (1 + others * rho), fresh, u, n)
-            (<Function>self.items[0]).prox_at(u, 1, u, n, work)
-            apart = moved = 0
-            for i in range(others):
-                simd.mix(1, u, 1, w + i * n, w + i * n, n)
-                (<Function>self.items[i + 1]).prox_at(w + i * n, 1, fresh, n, work)
-                simd.mix(1, w + i * n, -1, fresh, w + i * n, n)
-                apart = hypot(apart, separation(u, fresh, n, work))
-                moved = hypot(moved, rho * separation(z + i * n, fresh, n, work))
-                copy(fresh, z + i * n, n)
-            length = norm(u, n)
-            if apart <= target * length and moved <= max(target * max(far, length), 8 * DBL_EPSILON * rho * length):
-                state[0] = rho
+        cdef intp i, iteration, size = (self.count - 1) * n, next_balance = 4
+        cdef double* kept = work.slot(<void*>self, size + 1).numbers
+        cdef double* s = kept + 1
+        cdef double* z = work.doubles(size)
+        cdef double* gap = work.doubles(size)
+        cdef double rho = kept[0] or 1, far = norm(x, n), target = max(0.01 * self.tol, 8 * DBL_EPSILON)
+        cdef double apart, before = INFINITY, length, change
+        cdef bint is_guess = False
+        cdef Anderson history
+        start_anderson(&history, size, work)
+        for i in range(0 if kept[0] else self.count - 1):
+            copy(u, s + i * n, n)
+        kept[0] = 0  # a run that fails leaves no warm start
+        for iteration in range(self.max_iter):
+            self.find_gap(x, rho, s, z, u, gap, n, work)
+            apart, length = norm(gap, size), norm(u, n)
+            if apart <= min(target * length, max(target * max(far, length) / rho, 8 * DBL_EPSILON * length)):
+                kept[0] = rho
                 return True
-            if not isfinite(apart + moved) or work.poll(20.0 * size):
+            if work.poll(100.0 * size):
                 return False
-            if iteration == next_balance:
-                if iteration > 50 and length <= 64 * DBL_EPSILON * far and self.holds(work.zeros(n), n, work):
-                    clear(u, n)  # at a cone's apex no relative test can pass
-                    return True
-                next_balance += 4 + iteration // 8
-                change = sqrt((apart / max(length, apart)) / (moved / max(far, length))) if apart and moved else (
-                    10 if apart else 0.1)
-                change = min(max(change, 0.1), 10)
-                if not 0.5 < change < 2 and 1e-3 < rho * change < 1e200:
-                    rho *= change
-                    scale(1 / change, w, w, size)
+            if is_guess and not apart <= before:  # take the plain step instead, which never lengthens the gap
+                copy(history.image, s, size)
+                history.seen, is_guess = 0, False
+                continue
+            if not isfinite(apart):
+                return False
+            is_guess, before = accelerate(&history, s, gap, apart), apart
+            if iteration < next_balance:
+                continue
+
+            if iteration > 50 and length <= 64 * DBL_EPSILON * far and self.holds(work.zeros(n), n, work):
+                clear(u, n)  # at a cone's apex no relative test can pass
+                return True
+            next_balance = iteration + 6 + iteration // 4
+            self.project_copies(history.image, gap, n, work)  # the next z, for ADMM's two residuals
+            change = sqrt(max(far, length) / (rho * separation(gap, z, size, work)))
+            for i in range(self.count - 1):
+                simd.mix(1, u, -1, gap + i * n, z + i * n, n)
+            change = min(max(change * sqrt(min(norm(z, size) / length, 1)), 0.1), 10)
+            if (change < 0.5 or change > 2) and 1e-3 < rho * change < 1e200:
+                simd.mix(1 - 1 / change, gap, 1 / change, history.image, s, size)
+                rho, history.seen, is_guess = rho * change, 0, False
         return False
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:

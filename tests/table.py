@@ -1,0 +1,201 @@
+"""One row or more for every exported function. `functions/test_table.py` holds each row to the same properties."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+import fastprox as fp
+
+
+class Data:
+    """Arguments for a function of n entries, or of a matrix of n rows. `unit` is the unit of length."""
+
+    def __init__(self, n, seed=0, unit=1.0, zero_weights=False, dtype=np.float64):
+        rng = np.random.default_rng(seed)
+        self.n, self.unit = n, unit
+        self.r = 0.75 * unit  # a length
+        self.t = 0.0 if zero_weights else 0.5 * unit  # a slope
+        self.k = (rng.uniform(0.2, 2, n) * (np.arange(n) % 2 if zero_weights else 1)).astype(dtype)  # curvatures
+        self.w = unit * self.k  # slopes
+        self.c = unit * rng.standard_normal(n).astype(dtype)  # a point
+        self.a = rng.standard_normal(n).astype(dtype)  # a direction
+        self.A = rng.integers(-8, 9, (2, n)).astype(dtype)[[0, 1, 0]] / 8  # not of full rank
+        self.b = self.A @ self.c
+        self.y = (-1) ** np.arange(n, dtype=dtype)
+        self.counts = np.arange(n, dtype=dtype)
+        self.groups = np.arange(n) % 2
+
+
+@dataclass(frozen=True)
+class Row:
+    build: Callable  # from Data
+    oracle: Callable  # (x, Data) -> a CVXPY expression, constraints, or a pair of them; a number if it is not convex
+    shape: Callable = lambda n: (n,)
+    least: int = 0  # the smallest n; below it, a ValueError
+    has_units: bool = True  # with every length and slope in another unit, the prox is the same
+    symmetric: bool = False  # it sees only the symmetric part of x
+    accuracy: float = 1e-11
+    largest: float = 1e100  # magnitude of x; beyond it, a prox that iterates may warn
+
+
+def matrix(n):
+    return n, n + 1
+
+
+def square(n):
+    return n, n
+
+
+def indicator(inside):
+    return 0.0 if inside else np.inf
+
+
+def image_variation(x, order):
+    rows, columns = x.shape
+    down = cp.vstack([x[1:] - x[:-1], np.zeros((1, columns))])
+    right = cp.hstack([x[:, 1:] - x[:, :-1], np.zeros((rows, 1))])
+    return cp.sum(cp.norm(cp.vstack([cp.vec(down, order="C"), cp.vec(right, order="C")]), order, axis=0))
+
+
+def grouped(x):
+    return cp.norm(x[::2]) + cp.norm(x[1::2])
+
+
+def mcp(x, w, gamma):
+    size = np.minimum(np.abs(x), gamma * w)
+    return np.sum(w * size - size**2 / (2 * gamma))
+
+
+def scad(x, w, gamma):
+    size = np.minimum(np.abs(x), gamma * w)
+    return np.sum(w * size - np.maximum(size - w, 0) ** 2 / (2 * (gamma - 1)))
+
+
+def margins(x, d):
+    return cp.multiply(d.y, x)
+
+
+# fmt: off
+ROWS = {
+    "Zero": Row(lambda d: fp.Zero(), lambda x, d: 0 * cp.sum(x)),
+    "Linear": Row(lambda d: fp.Linear(d.c), lambda x, d: d.c @ x),
+    "SquaredNorm": Row(lambda d: fp.SquaredNorm(d.k), lambda x, d: d.k @ x**2 / 2),
+    "L1Norm": Row(lambda d: fp.L1Norm(d.w), lambda x, d: d.w @ cp.abs(x)),
+    "L2Norm": Row(lambda d: fp.L2Norm(d.t), lambda x, d: d.t * cp.norm(x)),
+    "LinfNorm": Row(lambda d: fp.LinfNorm(d.t), lambda x, d: d.t * cp.norm_inf(x)),
+    "Max": Row(lambda d: fp.Max(d.t), lambda x, d: d.t * cp.max(x), least=1),
+    "ElasticNet": Row(lambda d: fp.ElasticNet(d.w, 2), lambda x, d: d.w @ cp.abs(x) + cp.sum_squares(x)),
+    "GroupNorm": Row(lambda d: fp.GroupNorm(d.groups, d.t), lambda x, d: d.t * grouped(x)),
+    "SortedL1Norm": Row(lambda d: fp.SortedL1Norm(-np.sort(-d.w)), lambda x, d: cp.dotsort(cp.abs(x), d.w)),
+    "TotalVariation": Row(lambda d: fp.TotalVariation(d.t), lambda x, d: d.t * cp.norm1(cp.diff(x))),
+    "TotalVariation weighted": Row(
+        lambda d: fp.TotalVariation(d.w[1:]), lambda x, d: d.w[1:] @ cp.abs(cp.diff(x))),
+    "TotalVariation2D": Row(
+        lambda d: fp.TotalVariation2D(d.t), lambda x, d: d.t * image_variation(x, 2), matrix, accuracy=1e-4),
+    "TotalVariation2D anisotropic": Row(
+        lambda d: fp.TotalVariation2D(d.t, isotropic=False), lambda x, d: d.t * image_variation(x, 1), matrix,
+        accuracy=1e-4),
+    "NuclearNorm": Row(lambda d: fp.NuclearNorm(d.t), lambda x, d: d.t * cp.normNuc(x), matrix),
+    "NegativeLogDet": Row(
+        lambda d: fp.NegativeLogDet(d.t), lambda x, d: -d.t * cp.log_det(x), square, has_units=False, symmetric=True,
+        accuracy=1e-8),
+    "LogBarrier": Row(lambda d: fp.LogBarrier(d.w), lambda x, d: -d.w @ cp.log(x), has_units=False),
+    "NegativeEntropy": Row(lambda d: fp.NegativeEntropy(d.w), lambda x, d: -d.w @ cp.entr(x), has_units=False),
+    "L0Norm": Row(lambda d: fp.L0Norm(d.w), lambda x, d: d.w @ (x != 0), has_units=False),
+    "MCP": Row(lambda d: fp.MCP(d.w, 3), lambda x, d: mcp(x, d.w, 3)),
+    "SCAD": Row(lambda d: fp.SCAD(d.w, 3.7), lambda x, d: scad(x, d.w, 3.7)),
+
+    "LeastSquares": Row(
+        lambda d: fp.LeastSquares(None, d.c, sample_weight=d.k), lambda x, d: d.k @ (x - d.c) ** 2 / 2),
+    "LeastSquares of a matrix": Row(
+        lambda d: fp.LeastSquares(d.A, d.b), lambda x, d: cp.sum_squares(d.A @ x - d.b) / 2, accuracy=1e-9),
+    "LogisticLoss": Row(
+        lambda d: fp.LogisticLoss(None, d.y, sample_weight=d.k), lambda x, d: d.k @ cp.logistic(-margins(x, d)),
+        has_units=False),
+    "HingeLoss": Row(
+        lambda d: fp.HingeLoss(None, d.y, sample_weight=d.k), lambda x, d: d.k @ cp.pos(1 - margins(x, d)),
+        has_units=False),
+    "SquaredHingeLoss": Row(
+        lambda d: fp.SquaredHingeLoss(None, d.y, sample_weight=d.k), lambda x, d: d.k @ cp.pos(1 - margins(x, d)) ** 2,
+        has_units=False),
+    "HuberLoss": Row(
+        lambda d: fp.HuberLoss(None, d.c, d.r, sample_weight=d.k), lambda x, d: d.k @ cp.huber(x - d.c, d.r) / 2),
+    "AbsoluteLoss": Row(lambda d: fp.AbsoluteLoss(None, d.c, sample_weight=d.w), lambda x, d: d.w @ cp.abs(x - d.c)),
+    "QuantileLoss": Row(
+        lambda d: fp.QuantileLoss(None, d.c, 0.8, sample_weight=d.w),
+        lambda x, d: d.w @ cp.maximum(0.8 * (d.c - x), 0.2 * (x - d.c))),
+    "PoissonLoss": Row(
+        lambda d: fp.PoissonLoss(None, d.counts, sample_weight=d.k),
+        lambda x, d: d.k @ (cp.exp(x) - cp.multiply(d.counts, x)), has_units=False),
+    "MaxAffine": Row(lambda d: fp.MaxAffine(None, d.c), lambda x, d: cp.max(x + d.c), least=1, has_units=False),
+    "MaxAffine of a matrix": Row(lambda d: fp.MaxAffine(d.A, d.b), lambda x, d: cp.max(d.A @ x + d.b)),
+    "Quadratic": Row(
+        lambda d: fp.Quadratic(d.A.T @ d.A, d.c), lambda x, d: cp.sum_squares(d.A @ x) / 2 + d.c @ x, accuracy=1e-9),
+
+    "NonNegative": Row(lambda d: fp.NonNegative(), lambda x, d: [x >= 0]),
+    "Box": Row(lambda d: fp.Box(-d.w, d.r), lambda x, d: [x >= -d.w, x <= d.r]),
+    "Point": Row(lambda d: fp.Point(d.c), lambda x, d: [x == d.c]),
+    "L1Ball": Row(lambda d: fp.L1Ball(d.t), lambda x, d: [cp.norm1(x) <= d.t]),
+    "L2Ball": Row(lambda d: fp.L2Ball(d.t), lambda x, d: [cp.norm(x) <= d.t]),
+    "LinfBall": Row(lambda d: fp.LinfBall(d.t), lambda x, d: [cp.abs(x) <= d.t]),
+    "Simplex": Row(lambda d: fp.Simplex(d.t), lambda x, d: [x >= 0, cp.sum(x) == d.t], least=1),
+    "CappedSimplex": Row(
+        lambda d: fp.CappedSimplex(float(d.w.sum()) / 2, d.w),
+        lambda x, d: [x >= 0, x <= d.w, cp.sum(x) == d.w.sum() / 2], least=1),
+    "Hyperplane": Row(lambda d: fp.Hyperplane(d.a, d.n * d.t), lambda x, d: [d.a @ x == d.n * d.t]),
+    "Halfspace": Row(lambda d: fp.Halfspace(d.a, -d.n * d.t), lambda x, d: [d.a @ x <= -d.n * d.t]),
+    "AffineSet": Row(lambda d: fp.AffineSet(d.A, d.b), lambda x, d: [d.A @ x == d.b]),
+    "AffineSet sparse": Row(lambda d: fp.AffineSet(sparse.csr_array(d.A), d.b), lambda x, d: [d.A @ x == d.b]),
+    "AffineSet matrix-free": Row(lambda d: fp.AffineSet(aslinearoperator(d.A), d.b), lambda x, d: [d.A @ x == d.b]),
+    "Polyhedron": Row(
+        lambda d: fp.Polyhedron(d.A, d.b - d.r, d.b + d.t), lambda x, d: [d.A @ x >= d.b - d.r, d.A @ x <= d.b + d.t],
+        accuracy=1e-6, largest=1e15),
+    "SecondOrderCone": Row(lambda d: fp.SecondOrderCone(), lambda x, d: [cp.norm(x[1:]) <= x[0]]),
+    "ExponentialCone": Row(lambda d: fp.ExponentialCone(), lambda x, d: [cp.ExpCone(x[0], x[1], x[2])], lambda n: (3,)),
+    "MonotoneCone": Row(lambda d: fp.MonotoneCone(), lambda x, d: [cp.diff(x) >= 0]),
+    "PSDCone": Row(lambda d: fp.PSDCone(), lambda x, d: [x >> 0], square, symmetric=True),
+    "NuclearBall": Row(lambda d: fp.NuclearBall(d.t), lambda x, d: [cp.normNuc(x) <= d.t], matrix),
+    "L0Ball": Row(lambda d: fp.L0Ball(2), lambda x, d: indicator(np.count_nonzero(x) <= 2)),
+    "RankBall": Row(lambda d: fp.RankBall(1), lambda x, d: indicator(np.linalg.matrix_rank(x, 1e-9) <= 1), matrix),
+    "Sphere": Row(lambda d: fp.Sphere(d.t), lambda x, d: indicator(np.isclose(np.linalg.norm(x), d.t)), least=1),
+    "Stiefel": Row(
+        lambda d: fp.Stiefel(), lambda x, d: indicator(np.allclose(x @ x.T, np.eye(d.n))), matrix, has_units=False),
+
+    "SeparableSum": Row(
+        lambda d: fp.SeparableSum([(fp.L2Norm(d.t), slice(0, None, 2)), (fp.L1Ball(d.r), slice(1, None, 2))]),
+        lambda x, d: (d.t * cp.norm(x[::2]), [cp.norm1(x[1::2]) <= d.r])),
+    "Distance": Row(lambda d: fp.Distance(fp.Box(-d.w, d.w)), lambda x, d: cp.norm(cp.pos(cp.abs(x) - d.w)),
+                    has_units=False),
+    "Intersection": Row(
+        lambda d: fp.Intersection(fp.L2Ball(d.r), fp.Halfspace(d.a, 0), fp.Box(-d.r / 2, d.w)),
+        lambda x, d: [cp.norm(x) <= d.r, d.a @ x <= 0, x >= -d.r / 2, x <= d.w], accuracy=1e-6),
+    "Function multiple and sum": Row(
+        lambda d: 3 * fp.L2Norm(d.t) + fp.Linear(d.c) + fp.SquaredNorm(2),
+        lambda x, d: 3 * d.t * cp.norm(x) + d.c @ x + cp.sum_squares(x)),
+    "Function entrywise sum": Row(
+        lambda d: fp.AbsoluteLoss(None, d.c, sample_weight=d.w) + fp.SquaredNorm(d.k) + fp.Box(-d.r, d.r),
+        lambda x, d: (d.w @ cp.abs(x - d.c) + d.k @ x**2 / 2, [cp.abs(x) <= d.r])),
+    "Function sparse groups": Row(
+        lambda d: fp.L1Norm(d.w / 4) + fp.NonNegative() + fp.GroupNorm(d.groups, d.t),
+        lambda x, d: (d.w @ cp.abs(x) / 4 + d.t * grouped(x), [x >= 0])),
+    "Function fused lasso": Row(
+        lambda d: fp.Box(-d.r, d.r) + fp.TotalVariation(d.t) + fp.L1Norm(d.t / 4),
+        lambda x, d: (d.t * (cp.norm1(cp.diff(x)) + cp.norm1(x) / 4), [cp.abs(x) <= d.r])),
+    "Function precomposed with a scalar": Row(
+        lambda d: fp.L2Ball(d.t).precompose(-3, d.c), lambda x, d: [cp.norm(d.c - 3 * x) <= d.t]),
+    "Function precomposed with a diagonal": Row(
+        lambda d: (fp.L1Norm(d.t) + fp.NonNegative()).precompose(d.a, d.c),
+        lambda x, d: (d.t * (d.a @ x + d.c.sum()), [cp.multiply(d.a, x) + d.c >= 0])),
+    "Function precomposed with a matrix": Row(
+        lambda d: fp.L1Norm(d.t).precompose(d.A, d.b), lambda x, d: d.t * cp.norm1(d.A @ x + d.b)),
+    "Function conjugate of a norm": Row(
+        lambda d: fp.NuclearNorm(d.t).conjugate(), lambda x, d: [cp.sigma_max(x) <= d.t], matrix),
+    "Function conjugate of a set": Row(
+        lambda d: fp.Box(-d.w, d.r).conjugate(), lambda x, d: d.w @ cp.neg(x) + d.r * cp.sum(cp.pos(x))),
+    "Function envelope": Row(lambda d: fp.L1Norm(d.t).envelope(2), lambda x, d: cp.sum(cp.huber(x, 2 * d.t)) / 4),
+}
+# fmt: on
