@@ -4,10 +4,10 @@ from numpy.typing import ArrayLike
 
 from fastprox._core import denoise, gradient, working_set
 from fastprox._core.driver import Settings
-from fastprox._core.errors import UnsupportedError
 from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative, Zero
 from fastprox._core.losses import LeastSquares
 from fastprox._core.result import Result
+from fastprox._split_route import by_splitting, for_polyhedra
 from fastprox._terms import check_function
 from fastprox._types import Callback, Matrix, Start
 
@@ -27,6 +27,7 @@ def _by_proximal_gradient(f: Function, g: Function, settings: Settings) -> Resul
 # Each returns None where it does not apply; the fastest comes first.
 _ROUTES = (
     denoise.route,
+    for_polyhedra,
     _by_working_set,
     _by_proximal_gradient,
 )
@@ -37,7 +38,7 @@ def dispatch(f: Function, g: Function, settings: Settings) -> Result:
         result = route(f, g, settings)
         if result is not None:
             return result
-    raise UnsupportedError(f"no method applies to {f!r} and {g!r}: one must be smooth, and the other have a prox")
+    return by_splitting(f, g, settings)
 
 
 def minimize(

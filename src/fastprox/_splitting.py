@@ -1,1 +1,338 @@
-__all__: list[str] = []
+"""Configuration of the methods for constraints and for sums of several terms."""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastprox._blocks import Shape, blocks_of, has_direct_prox, require_convex, shape_of_image
+from fastprox._core import splitting
+from fastprox._core.convert import is_sparse, to_number
+from fastprox._core.driver import Settings
+from fastprox._core.errors import UnsupportedError
+from fastprox._core.functions import Function
+from fastprox._core.result import Result
+from fastprox._core.splitting import Block, describe
+from fastprox._types import Callback, Matrix, Start
+
+__all__ = ["admm", "dual_ascent", "method_of_multipliers", "primal_dual"]
+
+
+def _mask(inequality: ArrayLike, rows: int) -> NDArray[np.bool_] | None:
+    mask = np.asarray(inequality)
+    if mask.dtype.kind not in "biu" or not np.isin(mask, (0, 1)).all():
+        raise TypeError(f"inequality must be a bool, or a mask with a bool for each row of A; got {inequality!r}")
+    if mask.shape not in ((), (rows,)):
+        raise ValueError(f"inequality must have shape ({rows},) to match the rows of A, got {mask.shape}")
+    return np.full(rows, mask, bool) if mask.any() else None
+
+
+def _constraint(
+    f: Function, A: Matrix, b: ArrayLike, inequality: ArrayLike, settings: Settings
+) -> tuple[tuple[Block, Any, Any], Shape, int]:
+    """((the coupling, b, the mask), the shape of x, the precision)"""
+    matrix, (rows, columns), precision, _ = splitting.check_matrix(A, "A")
+    target, own = splitting.check_array(b, "b", rows)
+    _check_columns(f, "f", columns, "A")
+    shape = splitting.shape_of_point((f,), (columns,), settings)
+    coupling = Block(None, splitting.stored_if_small(matrix), (rows,), False)
+    return (coupling, target, _mask(inequality, rows)), shape, precision | own
+
+
+def _check_columns(f: Function, name: str, columns: int, matrix: str) -> None:
+    shape = describe(f, name)["shape"]
+    if shape is not None and prod(shape) != columns:
+        raise ValueError(f"{matrix} has {columns} columns, but {name} is a function of {prod(shape)} entries")
+
+
+def _whole(f: Function, shape: Shape) -> tuple[list[Block], float]:
+    """One block that is used through its prox."""
+    parts, constant = splitting.summands(f)
+    return [Block(sum(parts[1:], parts[0]) if constant else f, None, shape, True)], constant
+
+
+def dual_ascent(
+    f: Function,
+    A: Matrix,
+    b: ArrayLike,
+    *,
+    inequality: ArrayLike = False,
+    step: float | None = None,
+    x0: Start = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Minimise a strongly convex `f` subject to ``A @ x == b``, by gradient steps on the multipliers.
+
+    Each iteration is ``x = argmin f(x) + y @ A @ x``, then ``y += step * (A @ x - b)``, clipped on inequality rows.
+
+    Parameters
+    ----------
+    f : Function
+        Strongly convex. A `SeparableSum` is minimised block by block.
+    A : array_like, sparse matrix or operator
+    b : float or array_like
+    inequality : bool or array_like of bool
+        The rows that need only ``A @ x <= b``.
+    step : float, optional
+        Used exactly. By default the solver scales the rows, adapts the step and adds momentum.
+    x0, tol, max_iter, max_time, callback, history, progress
+        As for `proximal_gradient`.
+
+    Returns
+    -------
+    Result
+        With `dual`, the multipliers y, and `violation`.
+
+    Examples
+    --------
+    >>> result = fp.dual_ascent(fp.SquaredNorm(), [[1.0, 1.0]], [2.0])
+    >>> result.x.round(4), result.dual.round(4)
+    (array([1., 1.]), array([-1.]))
+    """
+    settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
+    require_convex("dual_ascent", f=f)
+    step = None if step is None else splitting.check_positive(step, "step")
+    constraint, shape, precision = _constraint(f, A, b, inequality, settings)
+    if not f.strong_convexity > 0:
+        raise UnsupportedError(
+            f"dual_ascent needs a strongly convex f, and {f!r} is not known to be; use method_of_multipliers"
+        )
+    by_prox = has_direct_prox(f) or (f.has_prox and type(f).__name__ == "SeparableSum")
+    blocks, constant = _whole(f, shape) if by_prox else blocks_of(f, shape)
+    modulus = f.strong_convexity if by_prox else 0.0
+    return splitting.dual_ascent(f, blocks, *constraint, step, modulus, shape, precision, constant, settings)
+
+
+def method_of_multipliers(
+    f: Function,
+    A: Matrix,
+    b: ArrayLike,
+    *,
+    inequality: ArrayLike = False,
+    rho: float | None = None,
+    x0: Start = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Minimise a convex `f` subject to ``A @ x == b``, by the augmented Lagrangian.
+
+    Each iteration is ``x = argmin f(x) + y @ (A @ x - b) + rho * ||A @ x - b||**2 / 2``, then
+    ``y += rho * (A @ x - b)``. The first is a cached factorisation for a quadratic `f`, and Newton steps otherwise.
+
+    Parameters
+    ----------
+    f : Function
+        Any sum of terms that are smooth or have a prox, precomposed or not.
+    A : array_like, sparse matrix or operator
+    b : float or array_like
+    inequality : bool or array_like of bool
+        The rows that need only ``A @ x <= b``.
+    rho : float, optional
+        Used exactly. By default the solver scales the problem and raises the penalty as it goes.
+    x0, tol, max_iter, max_time, callback, history, progress
+        As for `proximal_gradient`.
+
+    Returns
+    -------
+    Result
+        With `dual`, the multipliers y, and `violation`.
+
+    Examples
+    --------
+    >>> fp.method_of_multipliers(fp.L1Norm(), [[1.0, 2.0]], [4.0]).x.round(4)
+    array([0., 2.])
+    """
+    settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
+    require_convex("method_of_multipliers", f=f)
+    rho = None if rho is None else splitting.check_positive(rho, "rho")
+    constraint, shape, precision = _constraint(f, A, b, inequality, settings)
+    blocks, constant = blocks_of(f, shape)
+    return splitting.multipliers(f, blocks, *constraint, rho, shape, precision, constant, settings)
+
+
+def _multiple_of_identity(matrix: Any) -> float:
+    """The multiple, or 0."""
+    if not (isinstance(matrix, np.ndarray) or is_sparse(matrix)) or not 0 < matrix.shape[0] == matrix.shape[1]:
+        return 0.0
+    diagonal = matrix.diagonal()
+    if diagonal.min() != diagonal.max() or (matrix != 0).sum() != len(diagonal):
+        return 0.0
+    return float(diagonal[0])
+
+
+def _side(f: Function, shape: Shape, coupling: Block, is_multiple: bool) -> tuple[list[Block], float]:
+    """A quadratic with a matrix is factored together with the coupling, even though it has a prox."""
+    traits = describe(f, "f")
+    by_prox = is_multiple and f.has_prox and not (traits["is_quadratic"] and traits["is_iterative"])
+    blocks, constant = _whole(f, shape) if by_prox else blocks_of(f, shape)
+    return [*blocks, coupling], constant
+
+
+def admm(
+    f: Function,
+    g: Function,
+    *,
+    A: Matrix = None,
+    B: Matrix = None,
+    c: ArrayLike | None = None,
+    rho: float | None = None,
+    relaxation: float | None = None,
+    x0: Start = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Minimise ``f(x) + g(z)`` subject to ``A @ x + B @ z == c``, by the alternating direction method of multipliers.
+
+    A block is a prox when its matrix is a multiple of the identity, a cached factorisation when its function is
+    quadratic, and otherwise an inner solve.
+
+    Parameters
+    ----------
+    f, g : Function
+        Convex.
+    A, B : array_like, sparse matrix or operator, optional
+        The identity and minus the identity by default.
+    c : float or array_like, optional
+        Zero by default.
+    rho : float, optional
+        Used exactly. By default the solver scales the rows, adapts the penalty and extrapolates.
+    relaxation : float, optional
+        Between 0 and 2; 1 is the textbook method, and the default when `rho` is given.
+    x0, tol, max_iter, max_time, callback, history, progress
+        As for `proximal_gradient`.
+
+    Returns
+    -------
+    Result
+        With `z`, `dual` and `violation`. Without `A`, `B` and `c`, its `x` is `z`, the sparse or feasible one.
+
+    Examples
+    --------
+    >>> f, differences = fp.LeastSquares(None, [0.0, 1.0, 8.0]), [[-1.0, 1.0, 0.0], [0.0, -1.0, 1.0]]
+    >>> fp.admm(f, fp.L1Norm(2.0), A=differences).x.round(3)
+    array([1.5, 1.5, 6. ])
+    """
+    settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
+    require_convex("admm", f=f, g=g)
+    rho = None if rho is None else splitting.check_positive(rho, "rho")
+    if relaxation is not None and not 0 < (relaxation := to_number(relaxation, "relaxation")) < 2:
+        raise ValueError(f"relaxation must lie strictly between 0 and 2, got {relaxation:g}")
+    first, second, target, precision = _couplings(f, g, A, B, c, settings)
+    f_blocks, f_constant = _side(f, *first)
+    g_blocks, g_constant = _side(g, *second)
+    is_default = A is None and B is None and c is None
+    precision |= describe(g, "g")["precision"]
+    shapes, constant = (first[0], second[0]), f_constant + g_constant
+    return splitting.admm(
+        f, g, f_blocks, g_blocks, target, rho, relaxation, is_default, *shapes, precision, constant, settings
+    )
+
+
+def _couplings(
+    f: Function, g: Function, A: Matrix, B: Matrix, c: ArrayLike | None, settings: Settings
+) -> tuple[tuple[Shape, Block, bool], tuple[Shape, Block, bool], Any, int]:
+    """For each side, (the shape of its variable, its coupling, whether that is a multiple of I); c; the precision."""
+    given = {name: splitting.check_matrix(matrix, name) for name, matrix in (("A", A), ("B", B)) if matrix is not None}
+    sizes = {name: checked[1] for name, checked in given.items()}
+    rows = next((size[0] for size in sizes.values()), None)
+    if len(sizes) == 2 and sizes["A"][0] != sizes["B"][0]:
+        raise ValueError(f"A and B must have as many rows as each other, got shapes {sizes['A']} and {sizes['B']}")
+    target, precision = splitting.check_array(0.0 if c is None else c, "c", rows)
+    if rows is None:
+        shape = z_shape = image = splitting.shape_of_point((f, g), np.shape(target) or None, settings)
+    else:
+        columns = {name: sizes[name][1] if name in sizes else rows for name in "AB"}
+        _check_columns(f, "f", columns["A"], "A")
+        _check_columns(g, "g", columns["B"], "B")
+        shape, image = splitting.shape_of_point((f,), (columns["A"],), settings), (rows,)
+        z_shape = describe(g, "g")["shape"] or (columns["B"],)
+    sides = []
+    for name, own, sign in (("A", shape, 1.0), ("B", z_shape, -1.0)):
+        matrix, multiple = None, sign
+        if name in given:
+            matrix, multiple = given[name][0], _multiple_of_identity(given[name][3])
+            precision |= given[name][2]
+        matrix = None if multiple else splitting.stored_if_small(matrix)
+        sides.append((own, Block(None, matrix, image, False, multiple), bool(multiple)))
+    return sides[0], sides[1], target, precision
+
+
+def primal_dual(
+    f: Function | None,
+    g: Function | None,
+    h: Function,
+    K: Matrix,
+    *,
+    x0: Start = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Minimise ``f(x) + g(x) + h(K @ x)`` with products, gradients and proxes alone: nothing is factored.
+
+    The method is Condat and Vu's, with steps that it chooses and adapts, and extrapolation.
+
+    Parameters
+    ----------
+    f : Function or None
+        Smooth and convex.
+    g : Function or None
+        Convex, with a prox.
+    h : Function
+        Convex, with a prox.
+    K : array_like, sparse matrix or operator
+        None is the identity.
+    x0, tol, max_iter, max_time, callback, history, progress
+        As for `proximal_gradient`.
+
+    Returns
+    -------
+    Result
+        With `dual`, a subgradient of `h` at ``K @ x``; and `violation`, where `h` is a constraint.
+
+    Examples
+    --------
+    >>> f, differences = fp.LeastSquares(None, [0.0, 1.0, 8.0]), [[-1.0, 1.0, 0.0], [0.0, -1.0, 1.0]]
+    >>> fp.primal_dual(f, fp.Box(0.0, 5.0), fp.L1Norm(2.0), differences).x.round(2)
+    array([1.5, 1.5, 5. ])
+    """
+    settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
+    given = {name: term for name, term in (("f", f), ("g", g)) if term is not None}
+    require_convex("primal_dual", **given, h=h)
+    if f is not None and not f.is_smooth:
+        raise UnsupportedError(f"f must be smooth, but is {f!r}; pass it as g or h, or use minimize")
+    for name, term in (("g", g), ("h", h)):
+        if term is not None and not term.has_prox:
+            raise UnsupportedError(f"{name} must have a prox, but is {term!r}; minimize splits it into its terms")
+    functions, precision = tuple(given.values()), describe(h, "h")["precision"]
+    if K is None:
+        matrix, shape = None, splitting.shape_of_point((*functions, h), None, settings)
+    else:
+        matrix, (_, columns), own, _ = splitting.check_matrix(K, "K")
+        for name, term in given.items():
+            _check_columns(term, name, columns, "K")
+        shape, precision = splitting.shape_of_point(functions, (columns,), settings), precision | own
+    home, constant = ([], 0.0) if g is None else _whole(g, shape)
+    smooth, offset = ([], 0.0) if f is None else blocks_of(f, shape, tabulate=False)
+    parts, last = splitting.summands(h)
+    h = sum(parts[1:], parts[0]) if last else h
+    dual = Block(h, matrix, shape if matrix is None else shape_of_image(h, matrix), True)
+    blocks, constant = [*home, *smooth, dual], constant + offset + last
+    return splitting.primal_dual(functions, blocks, dual, g is not None, shape, precision, constant, settings)

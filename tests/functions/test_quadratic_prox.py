@@ -90,3 +90,12 @@ def test_float32_stays_float32(rng):
     point = fp.LeastSquares(A, b).prox(np.ones(4, np.float32))
     assert point.dtype == np.float32
     assert_allclose(point, prox_by_lstsq(A, b, np.ones(9), False, np.ones(4), 1.0), atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["c", "csr", "operator"])
+def test_the_conjugate_is_finite_on_the_range_of_the_gradient_alone(rng, kind):
+    A, b, x = rng.standard_normal((3, 6)), rng.standard_normal(3), rng.standard_normal(6)
+    for f in (fp.LeastSquares(KINDS[kind](A), b), 2 * fp.Quadratic(KINDS[kind](A.T @ A), x[::-1])):
+        slope = f.gradient(x)
+        assert f.conjugate()(slope) == pytest.approx(slope @ x - f(x))
+        assert f.conjugate()(slope + 1e-3 * np.linalg.svd(A)[2][-1]) == np.inf

@@ -3,7 +3,7 @@ from cpython.pythread cimport PyThread_type_lock
 from cpython.ref cimport PyObject
 
 from fastprox._core.ldl cimport SparseLDL
-from fastprox._core.linear cimport Operator
+from fastprox._core.linear cimport Compressed, Operator
 from fastprox._core.table cimport intp
 from fastprox._core.workspace cimport Workspace
 
@@ -26,6 +26,7 @@ cdef class Term:
     cdef double probe       # the mean squared entry, if A is matrix-free; negative until it is needed
     cdef double* gram       # for the weights in `profile`; NULL until it is needed
     cdef double* profile
+    cdef Compressed by_rows  # of a sparse A, for its Gram matrix
 
     cdef int apply(self, const double* x, const double* target, double* out, Workspace work) except -1 nogil
     cdef int add_squares(self, const double* weights, bint per_row, double* out, Workspace work) except -1 nogil
@@ -42,7 +43,7 @@ cdef class System:
     cdef double* jacobi     # the inverse of the whole matrix's diagonal
     cdef Route route
     cdef bint is_accurate   # `precondition` alone solves the system
-    cdef double cost        # about the flops in a product
+    cdef double effort      # about the multiplications in a factorisation, once it is planned
 
     cdef bint is_wide
     cdef intp side          # of the dense factor
@@ -57,6 +58,7 @@ cdef class System:
     cdef double* pivots
 
     cdef int define(self, intp n, tuple terms) except -1
+    cdef int choose_route(self, Workspace work) except -1
     cdef int factor(self, Workspace work) except -1 nogil
     cdef int multiply(self, const double* x, double* out, Workspace work) except -1 nogil
     cdef int precondition(self, const double* r, double* out, Workspace work) except -1 nogil

@@ -17,7 +17,7 @@ from fastprox._core.blas cimport cholesky, cholesky_solve, eigh
 from fastprox._core.inputs cimport new_array
 from fastprox._core.kernels cimport clear, copy, norm, scale, simd
 from fastprox._core.ldl cimport Pattern, Triplets, add_triplet, analyse, list_entries, new_ldl, reserve_triplets
-from fastprox._core.linear cimport Dense, Sparse, Stored, mirror
+from fastprox._core.linear cimport Dense, Sparse, Stored, add_outer_products, mirror, transpose
 from fastprox._core.table cimport Lines
 from fastprox._core.workspace cimport Slot, new_workspace
 

@@ -65,8 +65,31 @@ cdef int add_panel_products(double* panel, intp count, const double* roots, intp
     return 0
 
 
-cdef int column_gram(Term term, const double* weights, double* out, Workspace work) except -1 nogil:
-    """The lower triangle of A.T @ diag(weights) @ A; or of the symmetric A itself, if weights is NULL."""
+cdef int add_sparse_gram(Term term, const double* weights, double* out, Workspace memory,
+                         Workspace work) except -1 nogil:
+    cdef size_t mark = work.used
+    cdef intp i, n = term.A.n
+    cdef intp* columns = work.indices(n)
+    cdef Compressed lines
+    if not term.by_rows.starts:
+        for i in range(n):
+            columns[i] = i
+        (<Sparse>term.A).pack(columns, n, &lines, work)
+        transpose(&lines, term.A.m, &term.by_rows, memory)
+    for i in range(term.A.m):
+        if weights[i] > 0:
+            lines = Compressed(term.by_rows.starts + i, term.by_rows.indices, term.by_rows.values, 1)
+            add_outer_products(&lines, weights + i, 0, out, n)
+            work.poll((<double>(lines.starts[1] - lines.starts[0])) ** 2)
+    work.release(mark)
+    return 0
+
+
+cdef int column_gram(Term term, const double* weights, double* out, Workspace memory, Workspace work) except -1 nogil:
+    """The lower triangle of A.T @ diag(weights) @ A; or of the symmetric A itself, if weights is NULL.
+
+    What the term keeps for the next time goes in `memory`.
+    """
     cdef size_t mark = work.used
     cdef intp i, first, length, count, n = term.A.n
     cdef intp* indices = work.indices(max(term.A.m, n))
@@ -78,9 +101,7 @@ cdef int column_gram(Term term, const double* weights, double* out, Workspace wo
         for i in range(n):
             (<Stored>term.A).combine(i, 1, &one, out + i * n, work)
     elif term.is_sparse:
-        for i in range(n):
-            indices[i] = i
-        (<Stored>term.A).gram(indices, 0, n, weights, out, n, work)
+        add_sparse_gram(term, weights, out, memory, work)
     else:
         panel, count = work.doubles(n * PITCH), list_active(weights, term.A.m, indices)
         for first from 0 <= first < count by PANEL:
@@ -113,7 +134,7 @@ cdef int add_gram(System system, Term term, Workspace work) except -1 nogil:
     if term.weights:
         is_known &= keeps_profile(term.weights, factor, term.profile, term.A.m)
     if not is_known:
-        column_gram(term, term.profile if term.weights else NULL, term.gram, work)
+        column_gram(term, term.profile if term.weights else NULL, term.gram, system.memory, work)
     simd.mix(1, system.lower, factor, term.gram, system.lower, system.n * system.n)
     return 0
 

@@ -112,8 +112,10 @@ cdef tuple decompose_tall(Resolvent self, Term term, cnp.ndarray weights):
     cdef intp n = term.A.n
     cdef cnp.ndarray gram = np.empty((n, n)), vector = np.empty(n)
     cdef double* out = data(gram)
+    cdef Term passing = new_term(term.A, term.weights, False)
+    cdef Workspace memory = new_workspace(False)
     with nogil:
-        column_gram(term, term.weights, out, work)
+        column_gram(passing, term.weights, out, memory, work)
     if term.centred:
         term.A.adjoint(term.weights, data(vector), work)
         gram -= np.outer(vector, vector / weights.sum())

@@ -29,6 +29,8 @@ cdef bint plan_sparse(System system, Workspace work) except -1:
     work.release(mark)
     if pattern is None:
         return False
+    for k in range(pattern.n_panels):
+        system.effort += pattern.panels[k].width * (<double>pattern.panels[k].height) ** 2 / 2
     system.ldl, system.pivots = new_ldl(pattern, system.n), system.memory.doubles(first)
     return True
 

@@ -8,17 +8,20 @@ cdef class System:
         cdef Term term
         self.memory, self.n, self.terms = new_workspace(False), n, terms
         self.items, self.count = PySequence_Fast_ITEMS(terms), len(terms)
-        self.diagonal, self.jacobi, self.cost = self.memory.zeros(n), self.memory.doubles(n), n
+        self.diagonal, self.jacobi = self.memory.zeros(n), self.memory.doubles(n)
         for term in terms:
             self.n_rows += term.A.m if term.weights else 0
-            self.cost += 2 * term.A.cost
+        return 0
+
+    cdef int choose_route(self, Workspace work) except -1:
+        self.route = plan(self, work)
         return 0
 
     cdef int factor(self, Workspace work) except -1 nogil:
         cdef intp i
         if self.route == UNPLANNED:
             with gil:
-                self.route = plan(self, work)
+                self.choose_route(work)
         self.is_accurate = self.route != ITERATIVE or self.count == 0
         copy(self.diagonal, self.jacobi, self.n)
         for i in range(self.count):
@@ -114,11 +117,12 @@ cdef Route plan(System system, Workspace work) except UNPLANNED:
     if not system.count or not n:
         return ITERATIVE
     system.side = side = system.n_rows if system.is_wide else n
-    if side <= DENSE_LIMIT and (system.is_wide or side <= SMALL or dense_entries >= 0.1 * n * n):
+    if side <= DENSE_LIMIT and (system.is_wide or side <= SMALL or dense_entries >= 0.35 * n * n):
+        system.effort = side * (side * (side / 6.0) + dense_entries / 2)
         system.lower = system.memory.doubles(side * side)
         if system.is_wide:
             system.row_gram, system.active = system.memory.doubles(side * side), system.memory.indices(side)
             system.n_active = <intp*>system.memory.zeros(system.count)
             system.profile, system.reciprocals = system.memory.zeros(n), system.memory.doubles(n)
         return DENSE
-    return SPARSE if dense_entries <= FREE_FILL and plan_sparse(system, work) else ITERATIVE
+    return SPARSE if dense_entries <= 5e6 and plan_sparse(system, work) else ITERATIVE

@@ -40,6 +40,7 @@ cdef class Conjugate(Function):
         self.traits.is_quadratic = given.is_quadratic and self.modulus > 0
         self.traits.has_value = (given.has_conjugate and not given.is_iterative) or (
             self.modulus > 0 and given.has_value)
+        self.traits.has_value |= given.is_quadratic and given.is_iterative and given.has_prox  # by a linear solve
         self.traits.has_subgradient = self.modulus > 0 or (
             self.traits.has_value and (given.is_homogeneous or (exact and given.is_bounded)))
         self.traits.has_conjugate = given.has_value
@@ -54,7 +55,7 @@ cdef class Conjugate(Function):
         cdef double* moved = work.doubles(n)
         cdef double* room
         cdef double value
-        if not self.original.traits.has_conjugate:
+        if self.modulus > 0 and not self.original.traits.has_conjugate:
             self.find_maximiser(v, moved, n, work)
             value = simd.dot(v, moved, n) - self.original.value_at(moved, n, work)
         else:

@@ -1,0 +1,40 @@
+"""Methods that split a sum of terms h(K x): dual ascent, multipliers, ADMM and primal-dual."""
+
+import numpy as np
+
+cimport cython
+cimport numpy as cnp
+from cpython.ref cimport PyObject
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
+
+from fastprox._core.blas cimport cholesky, cholesky_solve
+from fastprox._core.driver cimport DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, round_point, run, shortfall
+from fastprox._core.factor cimport ITERATIVE, System, Term, fill_signs, new_term
+from fastprox._core.functions cimport Elastic, Function, Scaled, Sum, as_function
+from fastprox._core.inputs cimport FINITE, POSITIVE, Parameter, new_array, number, parameter, vector
+from fastprox._core.kernels cimport clear, copy, norm, scale, simd
+from fastprox._core.linear cimport Operator, Stored, as_operator
+from fastprox._core.losses cimport Offset, Quadratic
+from fastprox._core.table cimport Lines, intp
+from fastprox._core.workspace cimport View, Workspace, new_workspace, view_of
+
+cnp.import_array()
+
+include "splitting/arithmetic.pxi"
+include "splitting/inspection.pxi"
+include "splitting/block.pxi"
+include "splitting/curvature.pxi"
+include "splitting/problem.pxi"
+include "splitting/units.pxi"
+include "splitting/certificate.pxi"
+include "splitting/newton.pxi"
+include "splitting/subproblem.pxi"
+include "splitting/anderson.pxi"
+include "splitting/method.pxi"
+include "splitting/multipliers.pxi"
+include "splitting/dual_ascent.pxi"
+include "splitting/admm.pxi"
+include "splitting/primal_dual.pxi"
+include "splitting/automatic.pxi"

@@ -1,0 +1,172 @@
+cdef enum Role:
+    SMOOTH    # used through its gradient
+    ROUGH     # used through its prox
+    COUPLING  # the constraint K x = target, or K x <= target on some rows
+
+
+@cython.final
+cdef class Multiple(Operator):
+    """Of the identity."""
+
+    cdef double factor
+
+    def __cinit__(self, intp n, double factor):
+        self.m = self.n = n
+        self.factor, self.cost = factor, n
+
+    cdef int forward(self, const double* x, double* out, Workspace work) except -1 nogil:
+        scale(self.factor, x, out, self.n)
+        return 0
+
+    cdef int adjoint(self, const double* u, double* out, Workspace work) except -1 nogil:
+        return self.forward(u, out, work)
+
+
+@cython.final
+cdef class Block:
+    """One term h(K x) of an objective, and its part of a method's state."""
+
+    cdef Function h             # None for a coupling
+    cdef Operator K
+    cdef Role role
+    cdef Workspace work
+    cdef intp m
+    cdef tuple shape            # of h's points
+    cdef View view
+    cdef double multiple        # K is this multiple of the identity; else 0
+    cdef bint is_entrywise
+    cdef bint restricts         # h is infinite somewhere, by design
+
+    cdef double* u              # K x
+    cdef double* z              # y is always a subgradient of h at z
+    cdef double* y
+    cdef double* centre         # the multiplier that the augmented Lagrangian is built on
+    cdef double* rho            # the penalty, by row
+    cdef double* steps          # 1 / rho
+    cdef double* unit           # the inverse of each row's norm, in the problem's units of x
+    cdef bint is_uniform        # every row has the same unit and penalty
+    cdef double* kept           # y and z at the best point
+
+    cdef double* target         # of a coupling
+    cdef const unsigned char* inequality  # by row, or NULL
+    cdef object mask
+
+    cdef Term rows              # K, with the curvature of y in u as its weights
+    cdef Term square            # the Hessian, if h is a Quadratic of x itself
+    cdef Offset offset          # h without its factor, if it is a loss with an intercept
+    cdef double factor
+    cdef bint has_hessian       # `rows` or `square` is the curvature itself, and not an estimate
+
+    def __cinit__(self, Function h, Operator K, tuple shape not None, bint by_prox, double multiple=1):
+        """h is None for a coupling; K is None for a multiple of the identity; shape is that of K x."""
+        self.h, self.shape, self.view, self.m, self.factor = h, shape, view_of(shape), 1, 1
+        for length in shape:
+            self.m *= <intp>length
+        self.K, self.multiple = Multiple(self.m, multiple) if K is None else K, multiple if K is None else 0
+        self.role = COUPLING if h is None else ROUGH if by_prox else SMOOTH
+        self.is_entrywise = self.has_hessian = h is None or h.traits.is_entrywise
+        if h is None:
+            return
+        h.check_shape(shape)
+        cdef Elastic elastic = h.as_elastic()
+        self.restricts = h.traits.is_set or h.traits.is_bounded or (elastic is not None and (
+            elastic.lower_part.most > -INFINITY or elastic.upper_part.least < INFINITY
+            or elastic.l1_part.most == INFINITY))
+        if isinstance(h, Scaled):
+            self.factor, h = (<Scaled>h).factor, (<Scaled>h).inner
+        if not by_prox and K is None and isinstance(h, Quadratic):
+            self.square, self.has_hessian = new_term((<Quadratic>h).operator, NULL, False), True
+            self.square.factor = self.factor
+        elif not by_prox and K is not None and isinstance(h, Offset):
+            self.offset, self.has_hessian = h, True
+
+    cdef int allocate(self, Workspace work) except -1:
+        cdef intp m = self.m
+        self.work, self.kept = work, work.zeros(2 * m)
+        self.u, self.z, self.y, self.centre = work.zeros(m), work.zeros(m), work.zeros(m), work.zeros(m)
+        self.rho, self.steps, self.unit = work.zeros(m), work.zeros(m), work.doubles(m)
+        self.rows = new_term(self.K, work.zeros(m), self.offset is not None)
+        if self.role == COUPLING:
+            self.target = work.zeros(m)
+        return 0
+
+    cdef void set_penalty(self, double rho, const double* unit) noexcept nogil:
+        """rho * unit**2, or rho itself if unit is NULL."""
+        cdef intp i
+        for i in range(self.m):
+            self.rho[i] = rho * unit[i] * unit[i] if unit else rho
+            self.steps[i] = 1 / self.rho[i]
+
+    cdef double value(self, const double* point) except? -1 nogil:
+        self.work.view = self.view
+        return 0 if self.role == COUPLING else self.h.value_at(point, self.m, self.work)
+
+    cdef double magnitude(self, const double* point) except? -1 nogil:
+        self.work.view = self.view
+        return 0 if self.role == COUPLING else self.h.magnitude_at(point, self.m, self.work)
+
+    cdef double slope(self, const double* point, const double* toward, double* out) except? -1 nogil:
+        """A subgradient; returns the value."""
+        self.work.view = self.view
+        return self.h.subgradient_at(point, toward, out, self.m, self.work)
+
+    cdef int prox(self, const double* v, double* out) except -1 nogil:
+        """With each row's own step."""
+        cdef intp i
+        self.work.view = self.view
+        if self.is_uniform:
+            return self.h.prox_at(v, self.steps[0] if self.m else 1, out, self.m, self.work)
+        for i in range(self.m):
+            self.work.first = i
+            self.h.prox_at(v + i, self.steps[i], out + i, 1, self.work)
+        self.work.first = 0
+        return 0
+
+    cdef void shift(self, const double* u, double* out) noexcept nogil:
+        """u + centre / rho, where the prox is taken."""
+        simd.multiply(self.centre, self.steps, out, self.m)
+        simd.mix(1, u, 1, out, out, self.m)
+
+    cdef int respond(self, const double* u, double* y, double* z) except -1 nogil:
+        """y, the slope at u of this block's part of the augmented Lagrangian; and z. Neither may be u."""
+        cdef intp i, m = self.m
+        if self.role == SMOOTH:
+            copy(u, z, m)
+            self.slope(u, NULL, y)
+        elif self.role == ROUGH:
+            self.shift(u, y)
+            self.prox(y, z)
+            simd.mix(1, y, -1, z, y, m)
+            simd.multiply(self.rho, y, y, m)
+        else:
+            copy(self.target, z, m)
+            simd.mix(1, u, -1, z, y, m)
+            simd.multiply(self.rho, y, y, m)
+            simd.mix(1, y, 1, self.centre, y, m)
+            for i in range(m if self.inequality else 0):
+                if self.inequality[i] and y[i] < 0 and self.rho[i] > 0:
+                    y[i], z[i] = 0, u[i] + self.centre[i] * self.steps[i]
+        return 0
+
+    cdef int visit(self, const double* x) except -1 nogil:
+        """Set u, y and z for this x."""
+        self.K.forward(x, self.u, self.work)
+        return self.respond(self.u, self.y, self.z)
+
+    cdef int add_pull(self, const double* y, double* total, double* pull) except -1 nogil:
+        """pull = K.T @ y, and total += pull."""
+        self.K.adjoint(y, pull, self.work)
+        simd.mix(1, total, 1, pull, total, self.K.n)
+        return self.work.poll(2 * self.K.cost)
+
+
+cdef int load(double* out, object values, intp n) except -1:
+    """Copy an array of n entries, or repeat a number. Returns 0, and does nothing, for anything else."""
+    if values is None or (np.ndim(values) and np.size(values) != n):
+        return 0
+    cdef cnp.ndarray array = np.empty(n)
+    array[:] = np.ravel(values)
+    if not isfinite(simd.max_abs(<double*>cnp.PyArray_DATA(array), n)):
+        return 0
+    copy(<double*>cnp.PyArray_DATA(array), out, n)
+    return 1

@@ -1,0 +1,203 @@
+cdef class PrimalDual(Splitting):
+    """Condat 2013 and Vu 2013, for smooth blocks, the home g, and any other rough blocks h(K x):
+
+        x_next = prox of g at x - tau (grad f(x) + K.T y)
+        y_next = prox of h* at y + sigma K (2 x_next - x)
+
+    with 1 / tau = L / 2 + sigma |K|^2 in the problem's units. L is raised whenever the gradient shows more curvature,
+    sigma follows the ratio of the distances that y and x travel (Applegate et al. 2021), and (x, y) is extrapolated.
+    """
+
+    cdef intp size            # of the state: x, then each y
+    cdef double* state
+    cdef double* metric       # the factors that put the state in the norm in which a step is nonexpansive
+    cdef double* epoch        # the state when sigma was last chosen
+    cdef double* steps        # tau, by entry
+    cdef double* last_x       # with the smooth blocks' gradient there
+    cdef double* last_gradient
+    cdef double sigma, first_sigma, lipschitz, norm_squared
+    cdef intp next_balance
+    cdef Anderson anderson
+
+    cdef int configure(self, Problem problem) except -1:
+        cdef Block block
+        if problem.home is not None and not problem.home.is_entrywise:  # its prox takes one step for all entries
+            equilibrate(problem, True)
+        calibrate(problem, self.x)
+        self.pose(problem)
+        self.size, self.stride, problem.reference_share = self.n, 20, max(problem.lenience, 0.3)
+        for block in problem.blocks:
+            self.size += block.m if self.is_dual(block) else 0
+            self.has_value &= block.h.traits.has_value
+            if block.role == SMOOTH:
+                self.lipschitz = 0.1 * problem.force / problem.length
+        self.state, self.metric = self.work.zeros(self.size), self.work.zeros(self.size)
+        self.epoch, self.steps = self.work.zeros(self.size), self.work.zeros(self.n)
+        self.last_x, self.last_gradient = self.work.zeros(self.n), self.work.zeros(self.n)
+        self.anderson, self.sigma = Anderson(self.size, self.work), self.earlier_step()
+        return 0
+
+    cdef bint is_dual(self, Block block) noexcept nogil:
+        return block.role == ROUGH and block is not self.problem.home
+
+    cdef int set_steps(self) except -1 nogil:
+        cdef intp b, i, first = self.n
+        cdef double stiffness = 0.55 * self.lipschitz + self.sigma * self.norm_squared or self.sigma
+        self.step = 1 / stiffness
+        for i in range(self.n):
+            self.steps[i] = self.step * self.problem.inverse_columns[i] ** 2
+            self.metric[i] = 1 / sqrt(self.steps[i])
+        if self.problem.home is not None:
+            self.problem.home.set_penalty(stiffness, self.problem.columns)
+        for b in range(self.problem.count):
+            if self.is_dual(<Block>self.problem.items[b]):
+                (<Block>self.problem.items[b]).set_penalty(self.sigma, (<Block>self.problem.items[b]).unit)
+                for i in range((<Block>self.problem.items[b]).m):
+                    self.metric[first + i] = sqrt((<Block>self.problem.items[b]).steps[i])
+                first += (<Block>self.problem.items[b]).m
+        self.anderson.reset()
+        return 0
+
+    cdef double find_norm(self) except -1 nogil:
+        """|K|^2 by the power method, with a margin for what that leaves out."""
+        cdef size_t mark = self.work.used
+        cdef double* v = self.work.doubles(self.n)
+        cdef double* total = self.work.doubles(self.n)
+        cdef double* pull = self.work.doubles(self.n)
+        cdef double estimate = sqrt(<double>self.n), before
+        cdef intp b, k
+        fill_signs(v, self.n, 1)
+        simd.affine(1, v, False, 0.3, v, False, self.n)
+        for k in range(100):
+            simd.multiply(self.problem.inverse_columns, v, v, self.n)
+            scale(1 / estimate, v, v, self.n)
+            clear(total, self.n)
+            for b in range(self.problem.count):
+                if self.is_dual(<Block>self.problem.items[b]):
+                    add_normal_product(<Block>self.problem.items[b], v, total, pull)
+            simd.multiply(self.problem.inverse_columns, total, v, self.n)
+            before, estimate = estimate, norm(v, self.n)
+            if not is_usable(estimate) or (k >= 20 and estimate < 1.001 * before):
+                break
+        self.work.release(mark)
+        return 1.06 * estimate if is_usable(estimate) else 0
+
+    cdef int start(self) except -1 nogil:
+        cdef intp b, first = self.n
+        self.norm_squared = self.find_norm()
+        self.first_sigma = self.problem.force / self.problem.length / sqrt(self.norm_squared or 1)
+        self.sigma, self.next_balance = self.sigma or self.first_sigma, 10
+        copy(self.x, self.state, self.n)
+        for b in range(self.problem.count):
+            if self.is_dual(<Block>self.problem.items[b]):
+                copy((<Block>self.problem.items[b]).centre, self.state + first, (<Block>self.problem.items[b]).m)
+                first += (<Block>self.problem.items[b]).m
+        copy(self.state, self.epoch, self.size)
+        self.set_steps()
+        self.problem.visit(self.x)
+        if self.problem.home is not None:
+            clear(self.problem.home.centre, self.n)
+        self.measure(VALUE)
+        return RUNNING
+
+    cdef bint meets_more_curvature(self, const double* gradient) except -1 nogil:
+        """Since the last point. The gradient is cocoercive, so across / along never exceeds the true L."""
+        cdef size_t mark = self.work.used
+        cdef double* change = self.work.doubles(self.n)
+        cdef double along = simd.difference_dot(gradient, self.last_gradient, self.state, self.last_x, self.n)
+        simd.mix(1, gradient, -1, self.last_gradient, change, self.n)
+        cdef double across = rms_product(change, self.problem.inverse_columns, self.n, self.work)
+        cdef double noise = 1e3 * self.work.eps * max(
+            self.problem.force, rms_product(gradient, self.problem.inverse_columns, self.n, self.work))
+        cdef double seen = across / along * across * self.n
+        self.work.release(mark)
+        copy(self.state, self.last_x, self.n)
+        copy(gradient, self.last_gradient, self.n)
+        if not (self.nit and across > noise and self.lipschitz < seen < INFINITY):
+            return False
+        self.lipschitz = 1.1 * seen
+        return True
+
+    cdef int advance(self) except -1 nogil:
+        cdef size_t mark = self.work.used
+        cdef intp b, m, first = self.n, n = self.n
+        cdef double* total = self.work.zeros(n)
+        cdef double* scratch = self.work.doubles(n)
+        cdef double* change = self.work.doubles(self.size)
+        for b in range(self.problem.count):
+            if (<Block>self.problem.items[b]).role == SMOOTH:
+                (<Block>self.problem.items[b]).visit(self.state)
+                (<Block>self.problem.items[b]).add_pull((<Block>self.problem.items[b]).y, total, scratch)
+        if not isfinite(simd.max_abs(total, n)):  # the step left f's domain
+            self.work.release(mark)
+            if self.nit == 0 or self.step * self.first_sigma < 1e-30:
+                return DIVERGED
+            copy(self.last_x, self.state, n)
+            self.lipschitz = 4 / self.step
+            self.set_steps()
+            return self.finish_step()
+        if self.meets_more_curvature(total):
+            self.set_steps()
+        for b in range(self.problem.count):
+            if self.is_dual(<Block>self.problem.items[b]):
+                copy(self.state + first, (<Block>self.problem.items[b]).centre, (<Block>self.problem.items[b]).m)
+                (<Block>self.problem.items[b]).add_pull(self.state + first, total, scratch)
+                first += (<Block>self.problem.items[b]).m
+
+        simd.multiply(self.steps, total, total, n)
+        simd.mix(1, self.state, -1, total, total, n)
+        if self.problem.home is not None:
+            self.problem.home.respond(total, self.problem.home.y, self.problem.home.z)
+        copy(total if self.problem.home is None else self.problem.home.z, self.x, n)
+        simd.mix(1, self.x, -1, self.state, change, n)
+        simd.mix(1, self.x, 1, change, scratch, n)
+        first = n
+        for b in range(self.problem.count):
+            if self.is_dual(<Block>self.problem.items[b]):
+                m = (<Block>self.problem.items[b]).m
+                (<Block>self.problem.items[b]).visit(scratch)
+                simd.mix(1, (<Block>self.problem.items[b]).y, -1, self.state + first, change + first, m)
+                first += m
+
+        simd.multiply(self.metric, self.state, self.state, self.size)
+        simd.multiply(self.metric, change, change, self.size)
+        self.anderson.step(self.state, change)
+        for b in range(self.size):
+            self.state[b] /= self.metric[b]
+        if self.nit + 1 >= self.next_balance and (self.has_value or self.nit < 50):  # a step may define a denoiser
+            self.balance(change)
+        self.work.release(mark)
+        return self.finish_step()
+
+    cdef int balance(self, double* travel) except -1 nogil:
+        """Make x and y travel equally far in the metric, at ever longer intervals so that the steps settle."""
+        simd.mix(1, self.state, -1, self.epoch, travel, self.size)
+        simd.multiply(self.metric, travel, travel, self.size)
+        cdef double factor = norm(travel + self.n, self.size - self.n) / norm(travel, self.n)
+        copy(self.state, self.epoch, self.size)
+        self.next_balance += max(10, 3 * self.nit // 10)
+        if factor > 0 and not 0.7 < factor < 1.4:
+            self.sigma = clip(self.sigma * clip(sqrt(factor), 0.1, 10), 1e-6 * self.first_sigma, 1e6 * self.first_sigma)
+            self.set_steps()
+        return 0
+
+    cdef double adapted(self) noexcept:
+        return self.sigma
+
+
+cdef int add_normal_product(Block block, const double* v, double* total, double* pull) except -1 nogil:
+    """total += K.T @ (unit**2 * (K @ v))"""
+    block.K.forward(v, block.u, block.work)
+    simd.multiply(block.unit, block.u, block.u, block.m)
+    simd.multiply(block.unit, block.u, block.u, block.m)
+    return block.add_pull(block.u, total, pull)
+
+
+def primal_dual(tuple functions, list blocks, Block reported, bint has_home, tuple shape, int precision,
+                double constant, Settings settings not None):
+    """The functions are those of x itself. With has_home, the first rough block of x is taken by a prox step."""
+    cdef PrimalDual method = PrimalDual()
+    method.open("primal_dual", settings, functions, shape, precision)
+    method.reported, method.constant = reported, constant
+    method.configure(new_problem(blocks, method.n, method.work, method.tol, has_home))
+    return run(method, settings)

@@ -1,0 +1,132 @@
+cdef enum Way:
+    BY_PROX      # K is a multiple of the identity
+    BY_PROXES    # there is no penalty, and f is strongly convex: long proximal point steps
+    BY_FACTOR    # f is quadratic
+    BY_NEWTON
+
+
+@cython.final
+cdef class Subproblem:
+    """argmin of f(x) + centre . (K x - target) + rho |K x - target|^2 / 2, where the problem is f and that coupling."""
+
+    cdef Problem problem
+    cdef Block coupling
+    cdef Workspace work
+    cdef intp n
+    cdef Way way
+    cdef double* x
+    cdef Newton newton
+    cdef Hessian hessian
+    cdef double* pull      # minus the quadratic's gradient at zero
+    cdef bint is_stale     # the penalty has changed since the last solve
+    cdef double modulus
+
+    def __cinit__(self, Problem problem, bint has_penalty, double modulus=0):
+        cdef Block block, coupling = problem.coupling
+        cdef bint is_quadratic = not (has_penalty and coupling.inequality)
+        self.problem, self.coupling, self.work, self.n = problem, coupling, problem.work, problem.n
+        self.x, self.is_stale, self.modulus = self.work.zeros(self.n), True, modulus
+        for block in problem.blocks:
+            is_quadratic &= block is coupling or (
+                block.role == SMOOTH and block.h.traits.is_quadratic and block.has_hessian)
+        if problem.count == 2 and problem.home is not None and (modulus or coupling.multiple and not coupling.inequality):
+            self.way = BY_PROXES if modulus else BY_PROX
+        elif is_quadratic:
+            self.way, self.hessian, self.pull = BY_FACTOR, new_hessian(problem, has_penalty), self.work.zeros(self.n)
+            for block in problem.blocks:
+                if block is not coupling:
+                    block.visit(self.x)
+                    measure_curvature(block, problem.length)
+                    block.add_pull(block.y, self.pull, self.work.doubles(self.n))
+            scale(-1, self.pull, self.pull, self.n)
+        else:
+            self.way, self.newton = BY_NEWTON, Newton(problem, True, has_penalty)
+
+    cdef int set_penalty(self, double rho, const double* unit) except -1 nogil:
+        """As in Block. A function that is not entrywise needs equal units, to be solved by its prox."""
+        self.coupling.set_penalty(rho, unit)
+        self.is_stale = True
+        if self.way == BY_PROX:
+            self.problem.home.set_penalty(rho * self.coupling.multiple**2, unit)
+            self.problem.home.is_uniform = not unit
+        elif self.way == BY_PROXES:
+            self.problem.home.set_penalty(1e-4 * self.modulus, NULL)
+            self.problem.home.is_uniform = True
+        return 0
+
+    cdef int start(self, const double* x) except -1 nogil:
+        copy(x, self.x, self.n)
+        if self.way == BY_NEWTON:
+            return self.newton.start(x)
+        if self.problem.home is not None:
+            clear(self.problem.home.centre, self.n)
+        return self.problem.visit(x)
+
+    cdef int solve(self, double tol) except -1 nogil:
+        """Sets x, and the coupling's u. An iterative way stops at about tol; at 0, near rounding."""
+        cdef size_t mark = self.work.used
+        cdef double* scratch = self.work.doubles(max(self.n, self.coupling.m))
+        cdef double* tilt = self.work.doubles(self.n)
+        if self.way == BY_PROX:
+            simd.multiply(self.coupling.centre, self.coupling.steps, scratch, self.n)
+            simd.mix(1 / self.coupling.multiple, self.coupling.target, -1 / self.coupling.multiple, scratch, scratch,
+                     self.n)
+            self.problem.home.respond(scratch, self.problem.home.y, self.problem.home.z)
+            copy(self.problem.home.z, self.x, self.n)
+        elif self.way == BY_PROXES:  # each step divides the error by 1e4
+            self.coupling.K.adjoint(self.coupling.centre, tilt, self.work)
+            for _ in range(2 if tol else 4):
+                simd.mix(1, self.x, -1e4 / self.modulus, tilt, scratch, self.n)
+                self.problem.home.respond(scratch, self.problem.home.y, self.problem.home.z)
+                copy(self.problem.home.z, self.x, self.n)
+        elif self.way == BY_FACTOR:
+            self.solve_quadratic(tol, scratch, tilt)
+        else:
+            self.iterate(max(tol, 1e-12))
+        self.coupling.K.forward(self.x, self.coupling.u, self.work)
+        self.is_stale = False
+        self.work.release(mark)
+        return 0
+
+    cdef int refactor(self) except -1 nogil:
+        """Damping keeps the matrix definite where nothing else is sure to, and moves no fixed point."""
+        cdef intp j
+        copy(self.coupling.rho, self.coupling.rows.weights, self.coupling.m)
+        if not (self.coupling.multiple and self.n and self.coupling.rho[0]):
+            clear(self.hessian.damping, self.n)
+            for j in range(self.hessian.count):
+                (<Term>self.hessian.items[j]).add_diagonal(self.hessian.damping, self.work)
+            for j in range(self.n):
+                self.hessian.damping[j] = 1e-11 * (
+                    self.hessian.damping[j] or self.problem.force / self.problem.length * self.problem.columns[j] ** 2)
+        return self.hessian.assemble(self.work)
+
+    cdef int solve_quadratic(self, double tol, double* scratch, double* rhs) except -1 nogil:
+        if self.is_stale:
+            self.refactor()
+        simd.multiply(self.coupling.rho, self.coupling.target, scratch, self.coupling.m)
+        simd.mix(1, scratch, -1, self.coupling.centre, scratch, self.coupling.m)
+        self.coupling.K.adjoint(scratch, rhs, self.work)
+        simd.mix(1, rhs, 1, self.pull, rhs, self.n)
+        for _ in range(2 if self.n and self.hessian.damping[0] and not tol else 1):
+            simd.multiply(self.hessian.damping, self.x, scratch, self.n)
+            simd.mix(1, rhs, 1, scratch, scratch, self.n)
+            self.hessian.solve(scratch, self.x, 1e-3 if tol else 1e-13, 10 * self.n + 100, self.work)
+        return 0
+
+    cdef int iterate(self, double tol) except -1 nogil:
+        self.newton.level = min(self.newton.level, 1e4)
+        for _ in range(40):
+            self.newton.advance(tol)
+            if not tol < max(self.newton.primal_error, self.newton.dual_error) < INFINITY or self.work.expired:
+                break
+        copy(self.newton.answer(), self.x, self.n)
+        return 0
+
+    cdef int refresh(self) except -1 nogil:
+        """A factorisation finds x without its gradient, which a duality gap needs."""
+        cdef intp b
+        for b in range(self.problem.count if self.way == BY_FACTOR else 0):
+            if (<Block>self.problem.items[b]).role == SMOOTH:
+                (<Block>self.problem.items[b]).visit(self.x)
+        return 0
