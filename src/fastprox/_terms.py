@@ -32,19 +32,40 @@ def _map_terms(f: Function, change: Callable[[Function], Function], unit: float 
     return change(f)
 
 
+def _target_name(term: Function) -> str | None:
+    """The argument that is a loss's target; None for any other function."""
+    call, arguments = term.__reduce__()[:2]
+    if call is not restore:
+        return None
+    name, keywords = arguments[:2]
+    is_loss = "sample_weight" in keywords or name in ("Quadratic", "MaxAffine")
+    return next(key for key in _TARGETS if key in keywords) if is_loss else None
+
+
+def target_shape(f: Function) -> tuple[int, ...] | None:
+    """Of the target of f's loss; None unless it has exactly one."""
+    shapes: list[tuple[int, ...]] = []
+
+    def note(term: Function) -> Function:
+        if key := _target_name(term):
+            shapes.append(getattr(term, key).shape)
+        return term
+
+    _map_terms(f, note)
+    return shapes[0] if len(shapes) == 1 else None
+
+
 def with_target(f: Function, target: Any) -> Function:
     """f with the target of its one loss replaced."""
     replaced = []
 
     def change(term: Function) -> Function:
-        reduced: Any = term.__reduce__()
-        if reduced[0] is not restore or not (
-            "sample_weight" in reduced[1][1] or type(term).__name__ in ("Quadratic", "MaxAffine")
-        ):
+        key = _target_name(term)
+        if key is None:
             return term
-        name, arguments, version = reduced[1]
+        name, arguments, version = term.__reduce__()[1]
         replaced.append(term)
-        loss: Function = restore(name, arguments | {key: target for key in _TARGETS if key in arguments}, version)
+        loss: Function = restore(name, arguments | {key: target}, version)
         return loss
 
     result = _map_terms(f, change)

@@ -126,6 +126,12 @@ cdef class Worker:
             (<WorkingSet>self.method).first_gradient = NULL
         return 0
 
+    cdef double intercept(self) noexcept nogil:
+        """Of the last solve."""
+        if self.is_working_set:
+            return (<WorkingSet>self.method).intercept
+        return (<ProximalGradient>self.method).intercept
+
     def solve(self, b, lam, Settings settings not None):
         cdef Parameter target = None, start = None
         cdef int precision = NO_ARRAYS
@@ -176,8 +182,7 @@ cdef class Worker:
                     if together:
                         (<WorkingSet>self.method).first_gradient = gradients + i % block * n
                     drive(self.method, None)
-                    batch.record(first + i, self.method, (<WorkingSet>self.method).intercept if self.is_working_set
-                                 else (<ProximalGradient>self.method).intercept)
+                    batch.record(first + i, self.method, self.intercept())
                     if self.method.status != CONVERGED and first + i < batch.first_failure:
                         with gil:
                             if first + i < batch.first_failure:
