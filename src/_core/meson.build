@@ -35,6 +35,10 @@ foreach name : modules + ['kernels/table']
   endif
 endforeach
 
+# The C API's declarations are public, so they live in the package; fastprox/capi.py leads to the module.
+modules += 'capi'
+configure_file(input: '../fastprox/capi.pxd', output: '@PLAINNAME@', copy: true, build_subdir: 'fastprox' / '_core')
+
 checks = get_option('checks') ? 'True' : 'False'
 cython_args = [
   '-I', meson.current_build_dir(),

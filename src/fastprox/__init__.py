@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401, F403
 # mypy: implicit-reexport
+import importlib as _importlib
 import typing as _typing
 
 from fastprox import steps
@@ -39,3 +40,10 @@ from fastprox._splitting import *
 __version__ = _VERSION
 if not _typing.TYPE_CHECKING:  # a type checker cannot evaluate this, and would take it to export nothing
     __all__ = [name for name in dir() if not name.startswith("_")]
+
+    def __getattr__(name: str) -> _typing.Any:
+        """The modules that need an extra are imported on first use."""
+        if name in ("distributed", "estimators", "plot"):
+            return _importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+

@@ -1,0 +1,39 @@
+"""Check sparsecode's answers against optimality conditions. First: pip install --no-build-isolation ."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import sparsecode
+
+import fastprox as fp
+
+rng, lam = np.random.default_rng(0), 0.5
+dictionary, signals = rng.standard_normal((32, 64)) / np.sqrt(32), rng.standard_normal((2000, 32))
+solver = fp.Solver(fp.LeastSquares(dictionary, signals[0]), fp.L1Norm(), tol=1e-10)
+
+codes, gaps = sparsecode.encode(solver, signals, lam)
+pull = (signals - codes @ dictionary.T) @ dictionary
+assert codes.any() and gaps.max() < 1e-8 and np.abs(pull).max() < lam + 1e-7
+assert np.allclose(pull[codes != 0], lam * np.sign(codes[codes != 0]))
+
+with ThreadPoolExecutor(2) as pool:
+    halves = pool.map(lambda half: sparsecode.encode(solver, half, lam)[0], np.split(signals, 2))
+assert np.array_equal(np.vstack(list(halves)), codes)
+
+try:
+    sparsecode.encode(solver, np.full((1, 32), np.nan), lam)
+except ValueError as error:
+    assert "NaN" in str(error)
+else:
+    raise AssertionError("a signal of NaN was accepted")
+
+shrunk, lengths = codes.astype(np.float32), np.linalg.norm(codes, axis=1, keepdims=True)
+sparsecode.shrink(fp.L2Norm(), shrunk, 2.0)
+assert np.allclose(shrunk, codes * (1 - 2 / np.maximum(lengths, 2)), atol=1e-5)
+
+proportions = codes.copy()
+sparsecode.to_proportions(proportions)
+level = (codes - proportions).max(axis=1, keepdims=True)
+assert np.allclose(proportions, np.maximum(codes - level, 0)) and np.allclose(proportions.sum(axis=1), 1)
+
+print(f"{len(signals)} signals coded with {np.count_nonzero(codes) / len(signals):.1f} atoms each; all checks passed.")

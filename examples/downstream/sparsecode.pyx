@@ -1,0 +1,61 @@
+# cython: boundscheck=False, wraparound=False
+"""Sparse coding, with fastprox called from loops that do not hold the GIL."""
+
+import numpy as np
+
+cimport fastprox.capi as capi
+
+if capi.api_version() < capi.API_VERSION:
+    raise ImportError("sparsecode was built against a newer fastprox; upgrade fastprox-solvers")
+
+
+def encode(solver, const double[:, ::1] signals, double lam):
+    """A code and its duality gap for each signal. Threads may share `solver`, since each call has its own handle."""
+    cdef capi.SolverHandle* handle = capi.solver_new(solver)
+    cdef double[:, ::1] codes
+    cdef double[::1] gaps
+    cdef Py_ssize_t row = 0
+    cdef int code = capi.OK
+    try:
+        if signals.shape[1] != capi.solver_target_size(handle):
+            raise ValueError(f"signals must have {capi.solver_target_size(handle)} columns")
+        codes, gaps = np.empty((signals.shape[0], capi.solver_size(handle))), np.empty(signals.shape[0])
+        with nogil:
+            for row in range(signals.shape[0]):
+                code = capi.solve_f64(handle, &signals[row, 0], lam, NULL, &codes[row, 0])
+                if code != capi.OK:
+                    break
+                gaps[row] = capi.solver_gap(handle)
+        capi.solver_raise(handle)
+        if code != capi.OK:
+            raise RuntimeError(f"signal {row} did not converge (status {code})")
+    finally:
+        capi.solver_free(handle)
+    return np.asarray(codes), np.asarray(gaps)
+
+
+def shrink(penalty, float[:, ::1] codes, double step):
+    """Replace each row by its prox under any fastprox function."""
+    cdef capi.ProxHandle* handle = capi.prox_new(penalty, codes.shape[1])
+    cdef Py_ssize_t row = 0
+    cdef int code = capi.OK
+    try:
+        with nogil:
+            for row in range(codes.shape[0]):
+                code = capi.prox_f32(handle, &codes[row, 0], step, &codes[row, 0])
+                if code != capi.OK:
+                    break
+        capi.prox_raise(handle)
+        if code != capi.OK:
+            raise RuntimeError(f"the prox of row {row} fell short of its tolerance")
+    finally:
+        capi.prox_free(handle)
+
+
+def to_proportions(double[:, ::1] codes):
+    """Replace each row by the nearest one that is not negative and adds up to 1."""
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(codes.shape[0]):
+            if capi.project_simplex_f64(&codes[row, 0], 1, &codes[row, 0], codes.shape[1]) != capi.OK:
+                raise ValueError("codes must be finite, with at least one column")

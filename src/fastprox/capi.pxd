@@ -1,0 +1,76 @@
+# fastprox from compiled code: `cimport fastprox.capi`. Later versions only add to this file.
+#
+# Arrays    are contiguous, in C order, and the caller's. None is kept after a call returns, and only the output is
+#           written. An output may be the input itself, but must not overlap it otherwise.
+# Handles   belong to the caller, from *_new until exactly one *_free. Each keeps its Python object alive.
+# Threads   A handle serves one thread at a time; make one per thread, from the same function or Solver if you like.
+#           Kernels never take the GIL. Calls on a handle may, briefly, so do not hold it while you wait for them.
+
+cdef extern from *:
+    """
+    typedef struct fastprox_prox fastprox_prox;
+    typedef struct fastprox_solver fastprox_solver;
+    """
+    ctypedef struct ProxHandle "fastprox_prox"
+    ctypedef struct SolverHandle "fastprox_solver"
+
+cdef enum:
+    API_VERSION = 1
+
+# What calls return. Treat a code that is not listed by its sign.
+cdef enum:
+    OK = 0
+    # The output is written, but is not certified. These are the values of fastprox.Status.
+    MAX_ITER = 1  # also from an iterative prox that fell short
+    MAX_TIME = 2
+    STOPPED = 3
+    STALLED = 4
+    DIVERGED = 5
+    INFEASIBLE = 6
+    UNBOUNDED = 7
+    # The output is undefined. A handle stays usable, and keeps the exception for *_raise.
+    INVALID_ARGUMENT = -1
+    NO_MEMORY = -2
+    INTERRUPTED = -3  # by Ctrl-C
+    FAILED = -4       # any other exception
+
+# Of the installed library; at least API_VERSION, unless it is older than the one that you compiled against.
+cdef int api_version() noexcept nogil
+
+# Kernels, on n entries. The first two pass NaN through; for the others, x must be finite.
+cdef int soft_threshold_f32(const float* x, double threshold, float* out, Py_ssize_t n) noexcept nogil
+cdef int soft_threshold_f64(const double* x, double threshold, double* out, Py_ssize_t n) noexcept nogil
+cdef int project_box_f32(const float* x, double lower, double upper, float* out, Py_ssize_t n) noexcept nogil
+cdef int project_box_f64(const double* x, double lower, double upper, double* out, Py_ssize_t n) noexcept nogil
+cdef int project_simplex_f32(const float* x, double radius, float* out, Py_ssize_t n) noexcept nogil
+cdef int project_simplex_f64(const double* x, double radius, double* out, Py_ssize_t n) noexcept nogil
+cdef int project_l1_ball_f32(const float* x, double radius, float* out, Py_ssize_t n) noexcept nogil
+cdef int project_l1_ball_f64(const double* x, double radius, double* out, Py_ssize_t n) noexcept nogil
+cdef int project_l2_ball_f32(const float* x, double radius, float* out, Py_ssize_t n) noexcept nogil
+cdef int project_l2_ball_f64(const double* x, double radius, double* out, Py_ssize_t n) noexcept nogil
+
+# The prox of a fastprox.Function, for points of one shape: an integer or a tuple.
+cdef ProxHandle* prox_new(object function, object shape) except NULL
+cdef void prox_free(ProxHandle* handle) noexcept nogil  # NULL is allowed
+cdef int prox_f32(ProxHandle* handle, const float* x, double step, float* out) noexcept nogil
+cdef int prox_f64(ProxHandle* handle, const double* x, double step, double* out) noexcept nogil
+# An iterative prox may start from its last answer, until this is called.
+cdef void prox_reset(ProxHandle* handle) noexcept nogil
+# Raises the exception behind the latest negative code, once; returns 0 if there is none.
+cdef int prox_raise(ProxHandle* handle) except -1
+
+# A fastprox.Solver, with the keywords that it was made with.
+cdef SolverHandle* solver_new(object solver) except NULL
+cdef void solver_free(SolverHandle* handle) noexcept nogil  # NULL is allowed
+cdef Py_ssize_t solver_size(const SolverHandle* handle) noexcept nogil         # the entries of x and x0
+cdef Py_ssize_t solver_target_size(const SolverHandle* handle) noexcept nogil  # of b; 0 if f has no one target
+# x = solver.solve(b, lam=lam, x0=x0).x, with a code in place of a warning. b and x0 may each be NULL, for None.
+cdef int solve_f32(SolverHandle* handle, const float* b, double lam, const float* x0, float* x) noexcept nogil
+cdef int solve_f64(SolverHandle* handle, const double* b, double lam, const double* x0, double* x) noexcept nogil
+# The latest solve's Result. NaN stands for None; after a negative code all are NaN, and nit is 0.
+cdef double solver_fun(const SolverHandle* handle) noexcept nogil
+cdef double solver_gap(const SolverHandle* handle) noexcept nogil
+cdef double solver_residual(const SolverHandle* handle) noexcept nogil
+cdef double solver_intercept(const SolverHandle* handle) noexcept nogil
+cdef Py_ssize_t solver_nit(const SolverHandle* handle) noexcept nogil
+cdef int solver_raise(SolverHandle* handle) except -1

@@ -1,0 +1,12 @@
+"""scikit-learn estimators. They need the ``sklearn`` extra, and scale each loss as a mean, as scikit-learn does."""
+
+# ruff: noqa: E402
+from fastprox._core.extras import require as _require
+
+_require("sklearn", "sklearn", "fastprox.estimators")
+
+from fastprox.estimators._cross_validated import LassoCV
+from fastprox.estimators._logistic import SparseLogisticRegression
+from fastprox.estimators._regression import ElasticNet, GroupLasso, Lasso
+
+__all__ = ["ElasticNet", "GroupLasso", "Lasso", "LassoCV", "SparseLogisticRegression"]

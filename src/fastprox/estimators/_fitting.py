@@ -1,0 +1,106 @@
+"""Mean losses solved as fastprox's sums, with scikit-learn's tolerance and warning."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn import exceptions
+
+from fastprox._core.errors import ConvergenceWarning, unwarned
+from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative
+from fastprox._core.losses import LeastSquares, LogisticLoss
+from fastprox._core.result import Result
+from fastprox._many import from_results
+from fastprox._minimize import minimize
+from fastprox._path import solve_path
+from fastprox._solver import Solver
+from fastprox._types import Array, Matrix
+
+_BATCH_FROM = 8  # targets; fewer do not repay a Solver's Gram matrix
+
+
+class _EitherConvergenceWarning(ConvergenceWarning, exceptions.ConvergenceWarning):
+    """Caught by a filter on either library's category."""
+
+
+def mixed_penalty(l1_ratio: float, positive: bool = False) -> Function:
+    g = L1Norm() if l1_ratio == 1 else ElasticNet(float(l1_ratio), 1 - float(l1_ratio))
+    return g + NonNegative() if positive else g
+
+
+@dataclass(frozen=True)
+class Fits:
+    """Solutions, one in each row. The gaps are those of the mean loss, and NaN where there is none."""
+
+    coefs: Array
+    intercepts: Array
+    gaps: Array
+    iterations: list[int]
+    misses: list[str]  # how far each got, of those that missed the tolerance
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The weighted mean of a loss over the rows of X, plus ``alpha * penalty``."""
+
+    loss: type[LeastSquares] | type[LogisticLoss]
+    X: Matrix
+    weights: Array | None
+    fit_intercept: bool
+    penalty: Function
+    tol: float
+    max_iter: int
+
+    @property
+    def total_weight(self) -> float:
+        return float(self.X.shape[0] if self.weights is None else self.weights.sum(dtype=np.float64))
+
+    def loss_for(self, target: Array) -> Function:
+        return self.loss(self.X, target, intercept=self.fit_intercept, sample_weight=self.weights)
+
+    def solve(self, targets: Array, alpha: float, starts: Array | None) -> Fits:
+        """For each row of `targets`."""
+        lam, limits = float(alpha) * self.total_weight, self._limits()
+        with unwarned():
+            if len(targets) >= _BATCH_FROM:
+                solver = Solver(self.loss_for(targets[0]), self.penalty, **limits)
+                return self._fits(solver.solve_many(targets, lam=lam, x0=starts), targets)
+            results = [
+                minimize(self.loss_for(target), lam * self.penalty, x0=None if starts is None else starts[row], **limits)
+                for row, target in enumerate(targets)
+            ]
+        return self._fits(from_results(results), targets)
+
+    def solve_path(self, target: Array, alphas: Array, start: Array | None = None) -> Fits:
+        with unwarned():
+            path = solve_path(self.loss_for(target), self.penalty, alphas * self.total_weight, x0=start, **self._limits())
+        return self._fits(path, target[None])
+
+    def _limits(self) -> dict[str, Any]:
+        return {"tol": float(self.tol), "max_iter": self.max_iter}
+
+    def _fits(self, result: Result, targets: Array) -> Fits:
+        gaps, missed = result.gap / self.total_weight, ~result.success
+        if missed.any() and self.loss is LeastSquares:
+            # The solver aims at tol times the objective, which is stricter than scikit-learn's tol * mean(y**2).
+            values = targets.astype(np.float64)
+            if self.fit_intercept:
+                values -= np.average(values, 1, self.weights, keepdims=True)
+            missed &= ~(gaps <= self.tol * np.average(values**2, 1, self.weights))
+        intercepts = np.zeros(len(gaps)) if result.intercept is None else result.intercept
+        misses = [
+            f"{result.nit[row]} iterations left a duality gap of {gaps[row]:.3g}"
+            for row in np.flatnonzero(missed)
+        ]
+        return Fits(result.x, intercepts.astype(self.X.dtype), gaps.astype(self.X.dtype), result.nit.tolist(), misses)
+
+
+def warn_of_misses(fits: Sequence[Fits]) -> None:
+    """Once, at the line that called the public method that calls this."""
+    misses, total = [miss for fit in fits for miss in fit.misses], sum(len(fit.gaps) for fit in fits)
+    if misses:
+        subject = "the fit did not converge:" if total == 1 else f"{len(misses)} of {total} fits did not converge; in one,"
+        advice = "raise max_iter or tol, or scale the features"
+        warnings.warn(f"{subject} {misses[0]}; {advice}", _EitherConvergenceWarning, stacklevel=3)

@@ -1,0 +1,85 @@
+"""scikit-learn's grid of alphas, and the `path` method of its estimators."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_X_y
+
+from fastprox._core.convert import to_real
+from fastprox._core.losses import LeastSquares
+from fastprox._many import check_lams
+from fastprox._types import Array, Matrix
+from fastprox.estimators._base import FORMATS, check_count, check_number, check_weights
+from fastprox.estimators._fitting import Problem, mixed_penalty, warn_of_misses
+
+_LEAST_ALPHA = 1e-15
+
+
+def alpha_grid(problem: Problem, y: Array, alphas: ArrayLike, eps: float, l1_ratio: float, positive: bool) -> Array:
+    """Falling: `alphas` itself, or that many from the least alpha at which every coefficient is zero."""
+    if not isinstance(alphas, Integral):
+        grid = check_lams(alphas, "alphas")
+        if grid.ndim != 1 or not grid.size:
+            raise ValueError(f"alphas must be a count, or a list of at least one value; got shape {grid.shape}")
+        return -np.sort(-grid)
+    check_count(alphas, "alphas")
+    check_number(eps, "eps")
+    if eps == 0 or l1_ratio == 0:
+        raise ValueError("eps and l1_ratio must be positive for an automatic grid; or pass alphas as a list")
+    pull = -problem.loss_for(y).gradient(np.zeros(problem.X.shape[1]))
+    largest = (pull if positive else np.abs(pull)).max() / (problem.total_weight * l1_ratio)
+    if largest <= _LEAST_ALPHA:
+        return np.full(int(alphas), _LEAST_ALPHA)
+    return np.geomspace(largest, largest * eps, int(alphas))
+
+
+def elastic_net_path(
+    X: Matrix,
+    y: ArrayLike,
+    *,
+    l1_ratio: float = 0.5,
+    eps: float = 1e-3,
+    n_alphas: int = 100,
+    alphas: ArrayLike | None = None,
+    precompute: Any = "auto",
+    Xy: ArrayLike | None = None,
+    copy_X: bool = True,
+    coef_init: ArrayLike | None = None,
+    verbose: int = False,
+    return_n_iter: bool = False,
+    positive: bool = False,
+    check_input: bool = True,
+    sample_weight: ArrayLike | None = None,
+    tol: float = 1e-4,
+    max_iter: int = 1000,
+    random_state: Any = None,
+    selection: str = "cyclic",
+) -> tuple[Any, ...]:
+    """The elastic net's path for one target, with no intercept. The arguments are those of scikit-learn's `enet_path`.
+
+    Returns
+    -------
+    alphas : ndarray of shape (n_alphas,)
+    coefs : ndarray of shape (n_features, n_alphas)
+    dual_gaps : ndarray of shape (n_alphas,)
+    n_iters : list of int
+        Only with `return_n_iter`.
+
+    Examples
+    --------
+    >>> from fastprox.estimators import ElasticNet
+    >>> ElasticNet.path([[1.0], [-1.0]], [2.0, -2.0], l1_ratio=1, alphas=[2.0, 0.5])[1]
+    array([[0. , 1.5]])
+    """
+    check_number(l1_ratio, "l1_ratio", 1)
+    X, target = check_X_y(X, y, y_numeric=True, **FORMATS)
+    target = target.astype(X.dtype)
+    penalty = mixed_penalty(l1_ratio, positive)
+    problem = Problem(LeastSquares, X, check_weights(sample_weight, X), False, penalty, tol, max_iter)
+    grid = alpha_grid(problem, target, n_alphas if alphas is None else alphas, eps, l1_ratio, positive)
+    start = None if coef_init is None else to_real(coef_init, "coef_init").astype(X.dtype)
+    fits = problem.solve_path(target, grid, start)
+    warn_of_misses([fits])
+    return (grid, fits.coefs.T, fits.gaps, fits.iterations)[: 4 if return_n_iter else 3]

@@ -1,0 +1,150 @@
+"""Pictures of results. They need the ``plot`` extra."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastprox._core.extras import require
+from fastprox._core.result import Result
+from fastprox._types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["convergence", "path"]
+
+_ticker = require("matplotlib.ticker", "plot", "fastprox.plot")
+
+_MEASURES = {
+    "gap": "duality gap",
+    "residual": "relative residual",
+    "fun": "objective above the least seen",
+    "step": "step",
+}
+_MOST_NAMED = 10  # the colours in Matplotlib's cycle
+_MOST_MARKED = 30  # iterations
+
+
+def convergence(
+    *results: Result, measure: str | None = None, labels: Sequence[str] | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw each run's progress against its iterations, on a logarithmic scale, where zero is off the bottom.
+
+    Parameters
+    ----------
+    *results : Result
+        From solves with ``history=True``.
+    measure : {"gap", "residual", "fun", "step"}, optional
+        By default, the first of these that every run has. "fun" is drawn above the least value that any run reached.
+    labels : sequence of str, optional
+        One per result; by default, their methods.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> f = fp.LeastSquares([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]], [5.0, 3.0, 2.0])
+    >>> fp.plot.convergence(fp.proximal_gradient(f, fp.L1Norm(), history=True)).get_ylabel()
+    'duality gap'
+    """
+    if not results:
+        raise TypeError("convergence needs at least one result")
+    histories = [_history(result) for result in results]
+    shared = [name for name in _MEASURES if all(np.isfinite(getattr(history, name)).any() for history in histories)]
+    measure = shared[0] if measure is None and shared else measure
+    if measure is None or measure not in shared:
+        raise ValueError(f"measure must be one that every result has, here one of {shared}; got {measure!r}")
+    if labels is None:
+        methods = [result.method for result in results]
+        labels = [f"{name} ({k + 1})" if methods.count(name) > 1 else name for k, name in enumerate(methods)]
+    _check_labels(labels, len(results), "results")
+    curves = [getattr(history, measure) for history in histories]
+    floor = min(curve[np.isfinite(curve)].min() for curve in curves) if measure == "fun" else 0
+
+    ax = _new_axes() if ax is None else ax
+    for curve, label in zip(curves, labels, strict=True):
+        known = np.flatnonzero(np.isfinite(curve))
+        ax.plot(known, curve[known] - floor, marker="." if len(known) <= _MOST_MARKED else "", label=label)
+    ax.set(xlabel="iteration", ylabel=_MEASURES[measure], yscale="log")
+    ax.xaxis.set_major_locator(_ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False)
+    return ax
+
+
+def path(result: Result, *, labels: Sequence[str] | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Draw the coefficients against a logarithmic `lam`: the ten largest in colour, and none that is always zero.
+
+    A cross on the axis marks a solve that did not converge. A `lam` of zero is left out.
+
+    Parameters
+    ----------
+    result : Result
+        From `solve_path`.
+    labels : sequence of str, optional
+        One per coefficient, for the legend.
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> f = fp.LeastSquares([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]], [5.0, 3.0, 2.0])
+    >>> fp.plot.path(fp.solve_path(f, fp.L1Norm()), labels=["age", "dose"]).get_xscale()
+    'log'
+    """
+    if not isinstance(result, Result) or result.lams is None:
+        raise ValueError("result must come from solve_path")
+    rows = np.argsort(result.lams)
+    rows = rows[result.lams[rows] > 0]
+    if not len(rows):
+        raise ValueError("result has no positive lam to draw on a logarithmic axis")
+    lams, coefficients = result.lams[rows], result.x[rows].reshape(len(rows), -1)
+    if labels is not None:
+        _check_labels(labels, coefficients.shape[1], "coefficients")
+    sizes = np.abs(coefficients).max(axis=0)
+    order: Array = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    marker = "." if len(rows) == 1 else ""
+
+    ax = _new_axes() if ax is None else ax
+    for j in order[:_MOST_NAMED]:
+        ax.plot(lams, coefficients[:, j], marker=marker, label=f"x[{j}]" if labels is None else list(labels)[j])
+    ax.plot(lams, coefficients[:, order[_MOST_NAMED:]], marker=marker, color="0.7", linewidth=0.7, zorder=1.9)
+    failed = lams[~result.success[rows]]
+    if len(failed):
+        place = ax.get_xaxis_transform()
+        ax.plot(failed, np.zeros_like(failed), "kx", transform=place, clip_on=False, label="not converged")
+    ax.set(xlabel="lam", ylabel="coefficient", xscale="log")
+    ax.grid(alpha=0.3)
+    if len(order) or len(failed):
+        ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax
+
+
+def _history(result: Result) -> Any:
+    if not isinstance(result, Result):
+        raise TypeError(f"each result must be a fastprox.Result, got {type(result).__name__}; unpack a list with *")
+    if np.ndim(result.success):
+        raise ValueError("each result must be of one solve, not of a batch or a path")
+    if result.history is None:
+        raise ValueError("a result has no history; solve with history=True")
+    return result.history
+
+
+def _check_labels(labels: Sequence[str], count: int, things: str) -> None:
+    if isinstance(labels, str) or len(labels) != count:
+        raise ValueError(f"labels must have one entry for each of the {count} {things}")
+
+
+def _new_axes() -> "Axes":
+    from matplotlib import pyplot  # on use, since a caller with axes of its own may not want a backend
+
+    return pyplot.subplots(layout="constrained")[1]
