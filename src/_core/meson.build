@@ -14,6 +14,7 @@ modules = [
   'functions/losses',
   'solvers/driver',
   'solvers/gradient',
+  'solvers/remote',
 ]
 foreach path : [
   'linear/ldl', 'linear/factor', 'functions/sparsity', 'functions/nonsmooth', 'functions/catalogue',

@@ -169,9 +169,14 @@ def from_results(results: list[Result]) -> Result:
     return stacked
 
 
-def warn_of_failures(result: Result, tol: float | None) -> None:
+def failed_rows(result: Result, tol: float | None) -> NDArray[np.intp]:
+    """Those that ended short of tol without being asked to."""
     excused = [Status.CONVERGED, Status.STOPPED] + ([Status.MAX_ITER, Status.MAX_TIME] if tol == 0 else [])
-    failed = np.flatnonzero(~np.isin(result.status, excused))
+    return np.flatnonzero(~np.isin(result.status, excused))
+
+
+def warn_of_failures(result: Result, tol: float | None) -> None:
+    failed = failed_rows(result, tol)
     if len(failed):
         warn_unconverged(
             f"{len(failed)} of {len(result.status)} problems did not converge (see result.success); "

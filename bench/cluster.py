@@ -1,0 +1,82 @@
+"""L1 logistic regression on a local cluster of two worker processes, to within 1e-6 of the optimal objective."""
+
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import fastprox as fp
+from fastprox.bench._case import Options, Race, Tuned, heavy
+from fastprox.bench._problems import Array
+
+CHUNKS = 16
+
+
+def _rows(block: Array, n: int, dtype: str, block_id: tuple[int, int]) -> Array:
+    """Gaussian columns, each correlated 0.6 with the last."""
+    A = np.random.default_rng(block_id[0]).standard_normal((n, len(block)))
+    for j in range(1, n):
+        A[j] = 0.6 * A[j - 1] + 0.8 * A[j]
+    return np.ascontiguousarray(A.T, dtype)
+
+
+def _labels(A: Array, block_id: tuple[int]) -> Array:
+    """0 or 1, from a logistic model in which a fifth of the columns count."""
+    truth = np.random.default_rng(0).standard_normal(A.shape[1]) * (np.arange(A.shape[1]) % 5 == 0)
+    return (A @ truth > np.random.default_rng([1, block_id[0]]).logistic(size=len(A))).astype(A.dtype)
+
+
+def _generate(m: int, n: int, dtype: str) -> tuple[Any, Any]:
+    import dask.array as da
+
+    layout = da.empty((m, 1), chunks=(-(-m // CHUNKS), 1))
+    A = layout.map_blocks(_rows, n, dtype, chunks=(layout.chunks[0], (n,)), meta=np.empty((0, 0), dtype)).persist()
+    return A, A.map_blocks(_labels, drop_axis=1, meta=np.empty(0, dtype)).persist()
+
+
+def _dask_glm(method: str, A: Any, y: Any, lam: float, tol: float) -> Array:
+    from dask_glm import algorithms
+
+    tolerances = {"abstol": tol / 100, "reltol": tol} if method == "admm" else {"tol": tol, "max_iter": 1000}
+    return np.asarray(getattr(algorithms, method)(A, y, regularizer="l1", lamduh=lam, **tolerances))
+
+
+def _peak_memory(call: Callable[[], Any]) -> float:
+    """In MB, of the client and the scheduler, which share this process."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def _race(options: Options, m: int, n: int) -> Race:
+    from fastprox import distributed
+
+    A, y = _generate(m, n, options.dtype)
+    lam = 0.01 * float(abs((y - 0.5) @ A).max())
+
+    def ours(tol: float) -> Array:
+        return distributed.minimize(fp.LogisticLoss, A, y, fp.L1Norm(lam), tol=tol).x
+
+    def objective(x: Array) -> float:
+        return float(np.logaddexp(0, (1 - 2 * y) * (A @ x.astype(float))).sum() + lam * np.abs(x).sum(dtype=float))
+
+    least = objective(ours(options.limit(1e-10, 1e-6)))
+    label = f"{m}x{n}, client peak {_peak_memory(partial(ours, 1e-6)):.1f} MB"
+    methods = ("proximal_grad", "lbfgs", "admm")
+    rivals = {f"dask-glm {method}": Tuned(partial(_dask_glm, method, A, y, lam)) for method in methods}
+    return Race(label, Tuned(ours), rivals, lambda x: objective(x) / least - 1, options.limit(1e-6), parallel=True)
+
+
+@heavy
+def logistic(options: Options) -> Iterator[Race]:
+    """Rows generated on the workers; lam is a hundredth of its largest useful value."""
+    from distributed import Client
+
+    with Client(n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None):
+        for m, n in options.shapes((2_000_000, 100)):
+            yield _race(options, m, n)

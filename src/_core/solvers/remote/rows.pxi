@@ -1,0 +1,83 @@
+cdef double* entries(cnp.ndarray vector, intp size) except NULL:
+    if not (cnp.PyArray_TYPE(vector) == cnp.NPY_FLOAT64 and cnp.PyArray_ISCARRAY_RO(vector)
+            and cnp.PyArray_SIZE(vector) == size):
+        raise ValueError(f"expected {size} contiguous float64 entries")
+    return <double*>cnp.PyArray_DATA(vector)
+
+
+@cython.final
+cdef class Rows:
+    """A dense or sparse chunk of A, checked once and read in place. Its products are in double."""
+
+    cdef Stored A
+
+    def __cinit__(self, A):
+        self.A = <Stored?>as_operator(A, "A")
+
+    def __reduce__(self):
+        return Rows, (self.A.source,)
+
+    @property
+    def matrix(self):
+        return self.A.source
+
+    @property
+    def column_squares(self):
+        return self.A.squares_array
+
+    def forward(self, cnp.ndarray x not None):
+        cdef Workspace work = new_workspace(False)
+        cdef cnp.ndarray z = np.empty(self.A.m)
+        cdef double* given = entries(x, self.A.n)
+        cdef double* out = entries(z, self.A.m)
+        with nogil:
+            self.A.forward(given, out, work)
+        return z
+
+    def adjoint(self, cnp.ndarray u not None):
+        cdef Workspace work = new_workspace(False)
+        cdef cnp.ndarray v = np.empty(self.A.n)
+        cdef double* given = entries(u, self.A.m)
+        cdef double* out = entries(v, self.A.n)
+        with nogil:
+            self.A.adjoint(given, out, work)
+        return v
+
+    def gram(self, cnp.ndarray weights not None):
+        """A.T @ diag(weights) @ A"""
+        cdef Workspace work = new_workspace(False)
+        cdef intp n = self.A.n
+        cdef cnp.ndarray gram = np.empty((n, n)), columns = np.arange(n, dtype=np.intp)
+        cdef double* given = entries(weights, self.A.m)
+        cdef double* out = entries(gram, n * n)
+        with nogil:
+            self.A.gram(<intp*>cnp.PyArray_DATA(columns), 0, n, given, out, n, work)
+        return gram
+
+
+def derivatives(Loss loss not None, cnp.ndarray z not None):
+    """The value of the loss's terms at z, and their first and second derivatives."""
+    cdef Workspace work = new_workspace(False)
+    cdef intp m = loss.pointwise.size
+    cdef cnp.ndarray both = np.empty((2, m))
+    cdef double* given = entries(z, m)
+    cdef double* out = entries(both, 2 * m)
+    cdef double value
+    with nogil:
+        value = loss.pointwise.derivatives(given, out, out + m, m, work)
+    return value, both[0], both[1]
+
+
+def conjugate(Loss loss not None, cnp.ndarray u not None):
+    """Of the loss's terms."""
+    cdef Workspace work = new_workspace(False)
+    cdef double* given = entries(u, loss.pointwise.size)
+    cdef double value
+    with nogil:
+        value = loss.pointwise.conjugate_at(given, loss.pointwise.size, work)
+    return value
+
+
+def magnitude(Loss loss not None, cnp.ndarray z not None):
+    """See Function.magnitude_at."""
+    return loss.pointwise.magnitude_at(entries(z, loss.pointwise.size), loss.pointwise.size, new_workspace(False))

@@ -1,0 +1,82 @@
+"""A chunk of the data as it first reaches a worker, and what must be known of all chunks before any is used."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from fastprox._core.convert import is_sparse, to_real
+from fastprox._core.functions import Function
+from fastprox._core.remote import Rows
+from fastprox._types import Array, Matrix
+from fastprox.distributed._graph import Report, add
+
+
+@dataclass(frozen=True)
+class Family:
+    """A loss class, with its own arguments such as Huber's delta."""
+
+    loss: Any
+    arguments: dict[str, Any]
+
+    def __call__(self, A: Matrix, target: Any, weights: Any = None, **more: Any) -> Function:
+        loss: Function = self.loss(A, target, sample_weight=weights, **self.arguments, **more)
+        return loss
+
+    @property
+    def target(self) -> str:
+        """ "b" for values, "y" for labels, or "counts"."""
+        return str(self.loss._arguments[1])
+
+
+class Chunk:
+    """Some rows of the data, checked."""
+
+    def __init__(self, A: Matrix, b: Any, weights: Any, family: Family) -> None:
+        self.rows = Rows(A.tocsr() if hasattr(A, "tocsr") and not is_sparse(A) else A)  # as from the sparse package
+        self.b = to_real(b, family.target).astype(np.float64)
+        self.weights = None if weights is None else to_real(weights, "sample_weight").astype(np.float64)
+        if family.target != "y":
+            family(None, self.b, self.weights)
+        elif np.isfinite(self.b).all():  # one chunk cannot tell whether its labels are valid
+            family(None, np.ones_like(self.b), self.weights)
+        else:
+            family(None, self.b)
+
+    def __sizeof__(self) -> int:
+        """The scheduler moves tasks to their data only if it knows the data to be large."""
+        A = self.rows.matrix
+        parts = (A.data, A.indices, A.indptr) if is_sparse(A) else (A,)
+        return int(sum(part.nbytes for part in parts) + 3 * self.b.nbytes)
+
+
+def survey(chunk: Chunk, family: Family, intercept: bool) -> tuple[Report, dict[float, float]]:
+    """Sums over the rows; and the weight of each label, of which three are enough to show that there are too many."""
+    weights = np.ones_like(chunk.b) if chunk.weights is None else chunk.weights
+    sums = {"weight": weights.sum(), "target": weights @ chunk.b, "size": weights @ np.abs(chunk.b)}
+    if intercept:
+        sums |= {"sums": chunk.rows.adjoint(np.ones_like(chunk.b)), "squares": chunk.rows.column_squares}
+    labels = np.unique(chunk.b)[:3] if family.target == "y" else ()
+    return sums, {float(label): float(weights @ (chunk.b == label)) for label in labels}
+
+
+def merge_surveys(*surveys: tuple[Report, dict[float, float]]) -> tuple[Report, dict[float, float]]:
+    sums, classes = zip(*surveys, strict=True)
+    labels = sorted(set().union(*classes))[:3]
+    return add(*sums), {label: sum(found.get(label, 0.0) for found in classes) for label in labels}
+
+
+def shifted(rows: Rows, shift: Array) -> Rows:
+    """With `shift` taken from each row: a copy, unless it is zero. The columns that it touches are dense already."""
+    if not shift.any():
+        return rows
+    A = rows.matrix
+    if is_sparse(A):
+        return Rows(A - scipy.sparse.csr_array(np.ones((A.shape[0], 1))) @ scipy.sparse.csr_array(shift[None]))
+    return Rows(A - shift)
+
+
+def with_ones(A: Matrix) -> Matrix:
+    ones = np.ones((A.shape[0], 1), A.dtype)
+    return scipy.sparse.hstack([A, scipy.sparse.csc_array(ones)], format="csc") if is_sparse(A) else np.hstack([A, ones])

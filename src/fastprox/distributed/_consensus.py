@@ -1,0 +1,118 @@
+"""Consensus ADMM (Boyd et al. 2011, section 7), for many columns: a round moves only vectors.
+
+It is written as the Douglas-Rachford map of one centre s_i per chunk, in a diagonal metric M_i = rho * D_i:
+
+    x_i = argmin f_i(x) + ||x - s_i||**2 / 2 in M_i,   on the workers, from the last x_i
+    z   = argmin g(z) + sum of ||z - (2 x_i - s_i)||**2 / 2 in M_i
+    s_i += z - x_i
+
+D_i follows the chunk's own column norms, so units do not matter, and a chunk has little say in a column that it lacks.
+"""
+
+from itertools import repeat
+
+import numpy as np
+import scipy.sparse
+
+from fastprox._core import working_set
+from fastprox._types import Array
+from fastprox.distributed import _graph
+from fastprox.distributed._problem import Point, Problem
+from fastprox.distributed._shard import Shard
+
+_MEMORY, _MEMORY_BYTES = 20, 2**28  # the most past steps, and the most room for them
+
+
+class Anderson:
+    """Extrapolates a fixed-point iteration from its last steps (Walker, Ni 2011); undoes one that goes wrong."""
+
+    def __init__(self, size: int) -> None:
+        self.memory = min(_MEMORY, _MEMORY_BYTES // (16 * size))
+        self.images: list[Array] = []
+        self.moves: list[Array] = []
+
+    def next(self, image: Array, move: Array) -> Array:
+        """`move` is the image less its argument, in the norm in which the map is nonexpansive."""
+        if len(self.moves) > 1 and np.linalg.norm(move) > 2 * np.linalg.norm(self.moves[-1]):
+            image, self.images, self.moves = self.images[-1], [], []
+            return image
+        self.images, self.moves = [*self.images, image][-self.memory - 1 :], [*self.moves, move][-self.memory - 1 :]
+        changes = np.diff(self.moves, axis=0)
+        gram = changes @ changes.T
+        if not gram.any():
+            return image
+        ridge = 1e-10 * (gram.trace() + move @ move) * np.eye(len(gram))
+        weights = np.linalg.solve(gram + ridge, changes @ move)
+        return image - np.tensordot(weights, np.diff(self.images, axis=0), 1)
+
+
+class Consensus:
+    name, max_iter, patience = "distributed_admm", 10_000, 200
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.step, self.rounds = problem, 0.1, 0  # step is rho
+
+    def start(self, x0: Array, tol: float, by_gap: bool) -> tuple[Point, Point]:
+        problem = self.problem
+        origin, x = problem.open(x0, tol, None)
+        self.point = problem.evaluate(x, None) if x.any() else origin
+        self.anchored = by_gap or bool(problem.width)  # a residual needs the gradient at z itself
+        self.metric = self._choose_metric()
+        self.local = self.centres = np.tile(problem.join(x), (len(self.metric), 1))
+        self.z = self._agree(self.local)
+        self.mark = self.local, np.zeros_like(self.local)
+        self.anderson = Anderson(self.local.size)
+        return origin, self.point
+
+    def _choose_metric(self) -> Array:
+        problem = self.problem
+        shares = problem.sizes[:, None] / problem.m
+        typical = problem.squares.mean() or 1.0
+        if working_set.traits(problem.g)["is_entrywise"]:
+            own = np.array([found["squares"] for found in _graph.fetch(problem.tasks(Shard.scales, problem.width))])
+            metric = own + 0.1 * shares * np.where(problem.squares > 0, problem.squares, 1e-6 * typical)
+        else:  # the z-step is then a plain prox
+            metric = shares * np.full(problem.n, typical)
+        return np.asarray(problem.bend * (np.column_stack([metric, problem.sizes]) if problem.intercept else metric))
+
+    def _agree(self, points: Array) -> Array:
+        """The z-step."""
+        n, total = self.problem.n, self.metric.sum(axis=0)
+        z: Array = (self.metric * points).sum(axis=0) / total
+        roots = np.sqrt(self.step * total[:n])
+        z[:n] = self.problem.fit(scipy.sparse.diags_array(roots, format="csc"), roots * z[:n], self.point.x)
+        return z
+
+    def advance(self, error: float) -> Point:
+        problem = self.problem
+        if problem.is_too_round(self.point) and self.point.blur > 0.3 * error:
+            problem.width *= 0.3
+            self.anderson = Anderson(self.local.size)
+        # The same round certifies the last z, so that an iteration takes one round trip.
+        tol = float(np.clip(1e-4 * (error / (self.point.magnitude or 1.0)) ** 2, 1e-15, 1e-8))
+        arguments = self.centres, self.step * self.metric, self.local, repeat(problem.width), repeat(tol)
+        local = _graph.tasks(Shard.prox, problem.shards, *arguments)
+        anchors = local if self.anchored else repeat(None)
+        arguments = repeat(self.z), repeat(problem.width), repeat(None), anchors
+        reports = _graph.tasks(Shard.evaluate, problem.shards, *arguments)
+        report, *solved = _graph.fetch([_graph.fold(_graph.add, reports), *local])
+        self.point, self.local = problem.point(self.z, report), np.array(solved)
+
+        self.rounds += 1
+        if self.rounds >= 4 and self.rounds & (self.rounds - 1) == 0:  # ever more rarely, so that it converges
+            self._adapt_rho()
+        self.z = self._agree(2 * self.local - self.centres)
+        move = self.z - self.local
+        self.centres = self.anderson.next(self.centres + move, (np.sqrt(self.metric) * move).ravel())
+        return self.point
+
+    def _adapt_rho(self) -> None:
+        """Towards the ratio of how far the multipliers and the points have lately moved (Applegate et al. 2021)."""
+        multipliers = self.step * (self.centres - self.local)  # over the metric
+        primal = np.sum(self.metric * (self.local - self.mark[0]) ** 2)
+        dual = np.sum(self.metric * (multipliers - self.mark[1]) ** 2)
+        self.mark = self.local, multipliers
+        factor = np.clip((dual / primal) ** 0.5 / self.step, 0.1, 10) if primal > 0 and dual > 0 else 1.0
+        if not 0.5 < factor < 2:
+            self.step *= factor
+            self.centres, self.anderson = self.local + multipliers / self.step, Anderson(self.local.size)

@@ -1,0 +1,102 @@
+"""The checks of the arguments, and the choice of a method."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from fastprox._core import remote
+from fastprox._core.convert import to_real
+from fastprox._core.driver import Settings
+from fastprox._core.errors import UnsupportedError
+from fastprox._core.functions import Function, Zero
+from fastprox._core.losses import Loss
+from fastprox._core.result import Result
+from fastprox._minimize import dispatch
+from fastprox._terms import check_function
+from fastprox._types import Callback, Start
+from fastprox.distributed._chunk import Family
+from fastprox.distributed._consensus import Consensus
+from fastprox.distributed._graph import Lazy, by_rows, per_row
+from fastprox.distributed._newton import Newton
+from fastprox.distributed._problem import Problem
+
+FEW_COLUMNS = 2000  # a Hessian is then at most 32 MB
+
+
+def minimize(
+    loss: type[Function],
+    A: Lazy,
+    b: Any,
+    g: Function | None = None,
+    *,
+    intercept: bool = False,
+    sample_weight: Any = None,
+    x0: Start = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback = None,
+    history: bool = False,
+    progress: bool = False,
+    **arguments: Any,
+) -> Result:
+    """Minimise ``loss(A, b) + g`` over data that stays on the workers.
+
+    Parameters
+    ----------
+    loss : class
+        Any loss that takes `sample_weight`, such as `fastprox.LogisticLoss`.
+    A : dask.array.Array
+        Split by rows, into dense or sparse chunks of any sizes.
+    b : dask.array.Array or array_like
+        The target, chunked in any way. Labels are encoded once, over all chunks.
+    g : Function, optional
+        A penalty or a set, with a prox.
+    intercept : bool
+        For a smooth loss, fit an unpenalised offset, ``result.intercept``.
+    sample_weight : dask.array.Array or array_like, optional
+    x0, tol, max_iter, max_time, callback, history, progress
+        As for `fastprox.minimize`. `max_time` is checked between iterations.
+    **arguments
+        The loss's own: `delta` or `quantile`.
+
+    Returns
+    -------
+    Result
+        With the same certificate as on one machine.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> from fastprox import distributed
+    >>> A = da.from_array(np.array([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]]), chunks=(2, -1))
+    >>> result = distributed.minimize(fp.LeastSquares, A, [5.0, 3.0, 2.0], fp.L1Norm(3.0))
+    >>> result.x.round(6), result.success
+    (array([2., 1.]), True)
+    """
+    settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
+    if not (isinstance(loss, type) and issubclass(loss, Loss) and hasattr(loss, "sample_weight") and loss is not Loss):
+        raise TypeError(f"loss must be a class of losses that add up over rows, such as fastprox.LeastSquares; got {loss!r}")
+    family, g = Family(loss, arguments), Zero() if g is None else check_function(g, "g")
+    if not g.has_prox:
+        raise UnsupportedError(f"g must have a prox, and {g!r} has none; fastprox.minimize splits it on one machine")
+    if intercept and not family(None, [1.0]).is_smooth:
+        raise UnsupportedError(f"{loss.__name__} takes no intercept; give A a column of ones")
+
+    A = by_rows(A, "A")
+    sizes = [size for size in A.chunks[0] if size] or [0]
+    b, weights = per_row(b, family.target, sizes), sample_weight
+    single = A.dtype == b.dtype == np.float32
+    if weights is not None and np.ndim(weights) == 0:
+        weights = da.full(A.shape[0], to_real(weights, "sample_weight").item(), chunks=(tuple(sizes),))
+    elif weights is not None:
+        weights = per_row(weights, "sample_weight", sizes)
+        single &= weights.dtype == np.float32
+    if A.shape[0] == 0:
+        empty = np.empty(A.shape, np.float32 if single else np.float64)
+        return dispatch(family(empty, empty.sum(axis=1), **({"intercept": True} if intercept else {})), g, settings)
+
+    problem = Problem(family, g, A, b, weights, bool(intercept))
+    steps = Newton(problem) if problem.n <= FEW_COLUMNS else Consensus(problem)
+    return remote.solve(steps, problem.example, g, problem.n, single, settings)

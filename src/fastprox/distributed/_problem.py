@@ -1,0 +1,163 @@
+"""The client's view of the data: sums over all chunks, a round at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any, Protocol
+
+import numpy as np
+
+from fastprox._core import working_set
+from fastprox._core.driver import Settings
+from fastprox._core.errors import unwarned
+from fastprox._core.functions import Function, Zero
+from fastprox._core.losses import LeastSquares
+from fastprox._core.result import Result
+from fastprox._minimize import dispatch
+from fastprox._types import Array, Matrix
+from fastprox.distributed import _graph
+from fastprox.distributed._chunk import Chunk, Family, merge_surveys, survey
+from fastprox.distributed._graph import Lazy, Report
+from fastprox.distributed._shard import SHARES, Curvature, Plan, Shard
+
+EPS = float(np.finfo(np.float64).eps)
+
+
+@dataclass(frozen=True)
+class Point:
+    """What a round found: the loss at `x` and `offset`, and the sums of a dual point u that stays on the workers."""
+
+    x: Array
+    offset: float
+    report: Report
+    value: float
+    magnitude: float
+    balance: Array  # u is these multiples of the parts of the slopes; with an intercept, it adds up to zero
+    gradient: Array  # A.T @ u
+    blur: float  # what rounding the kinks adds to the gap
+    defect: float  # the part of the optimality residual that `gradient` does not show
+
+    def conjugate(self, share: float) -> float:
+        """An upper bound on the loss's conjugate at ``share * u``."""
+        table = self.report["conjugates"]
+        total = sum(np.interp(share * part, SHARES, row) for part, row in zip(self.balance, table, strict=True))
+        return float(total - table[1:, 0].sum())  # each part counts the other's rows, at zero
+
+
+class Problem:
+    """The loss over all chunks, and g."""
+
+    def __init__(self, family: Family, g: Function, A: Lazy, b: Lazy, weights: Lazy | None, intercept: bool) -> None:
+        self.family, self.g, self.intercept = family, g, intercept
+        self.example = family(None, [1.0])
+        self.m, self.n = A.shape
+        self.sizes = np.array([size for size in A.chunks[0] if size])
+        self._blocks = _graph.blocks(A), _graph.blocks(b), repeat(None) if weights is None else _graph.blocks(weights)
+        self.width = 0.0  # to which kinks are rounded
+
+    def open(self, x0: Array, tol: float, curvature: Curvature | None) -> tuple[Point, Array]:
+        """Check and settle the data, in two rounds. Returns the default start's evaluation, and a feasible start."""
+        self.shape, self.tol = x0.shape, tol
+        self._settle()
+        scales = _graph.fold(_graph.add, self.tasks(Shard.scales, self.width))
+        reports = _graph.fold(_graph.add, self.tasks(Shard.evaluate, self.join(x0.ravel() * 0), self.width, curvature))
+        found, report = _graph.fetch([scales, reports])
+        self.squares, self.bend = found["squares"], found["bend"] / self.m or 1.0
+        self.unit_step = 1 / (self.bend * self.squares.sum() or 1.0)
+        self._baseline, self._slopes = report["magnitude"], np.abs(report["totals"]).sum()
+        start = self.g.prox(x0, self.unit_step) if self.penalty(x0) == np.inf else x0
+        return self.point(self.join(x0.ravel() * 0), report), start.ravel()
+
+    def _settle(self) -> None:
+        """Agree on the labels' meaning, and on the best intercept at x = 0."""
+        family = self.family
+        chunks = _graph.keep(_graph.tasks(Chunk, *self._blocks, repeat(family)))
+        surveys = _graph.tasks(survey, chunks, repeat(family), repeat(self.intercept))
+        ((sums, classes),) = _graph.fetch([_graph.fold(merge_surveys, surveys)])
+        mean = sums["target"] / (sums["weight"] or 1.0)
+        # A loss of one row per label, or of one mean row, raises what the whole loss would, and has its intercept.
+        summary = (list(classes), list(classes.values())) if classes else ([mean], [sums["weight"]])
+        loss = family(np.zeros((len(summary[0]), 1)), *summary, **({"intercept": True} if self.intercept else {}))
+        self.means = shift = np.zeros(self.n)
+        self.first_offset = centre = 0.0
+        if self.intercept:
+            means = sums["sums"] / self.m
+            shift = np.where(means * sums["sums"] > 0.999 * sums["squares"], means, 0.0)  # they would cost digits
+            self.means = means - shift
+            if family.target == "b":
+                centre = mean
+            else:
+                self.first_offset = _minimise(loss, Zero(), np.zeros(1), 1e-6).intercept
+        label = None if not classes else max(classes) if len(classes) == 2 else 1.0
+        self.plan = Plan(family, self.intercept, shift, centre, label)
+        self.shards = _graph.keep(_graph.tasks(Shard, chunks, repeat(self.plan)))
+        if not self.example.is_smooth:
+            self.width = 1.0 if classes else sums["size"] / (sums["weight"] or 1.0) or 1.0
+
+    def tasks(self, method: Callable[..., Any], *arguments: Any) -> list[Lazy]:
+        return _graph.tasks(method, self.shards, *map(repeat, arguments))
+
+    def total(self, method: Callable[..., Report], *arguments: Any) -> Report:
+        """One round."""
+        report: Report = _graph.fetch([_graph.fold(_graph.add, self.tasks(method, *arguments))])[0]
+        return report
+
+    def join(self, x: Array, offset: float | None = None) -> Array:
+        """The vector that workers take. The default offset keeps the mean prediction where it is best at x = 0."""
+        return np.append(x, self.first_offset - self.means @ x if offset is None else offset) if self.intercept else x
+
+    def evaluate(self, x: Array, offset: float | None, curvature: Curvature | None = None) -> Point:
+        v = self.join(x, offset)
+        return self.point(v, self.total(Shard.evaluate, v, self.width, curvature))
+
+    def point(self, v: Array, report: Report) -> Point:
+        balance, blur = np.ones(len(report["totals"])), report.get("blur", 0.0)
+        defect = report.get("slack", 0.0) / (self.scale(report["magnitude"]) or 1.0)
+        with np.errstate(invalid="ignore", over="ignore"):  # a step may have gone too far
+            if self.intercept and (sizes := np.abs(report["totals"])).any():
+                balance = np.divide(sizes.min(), sizes, out=balance, where=sizes > sizes.min())
+                defect = abs(sizes[0] - sizes[1]) / max(sizes.sum(), self._slopes)
+            gradient = balance @ report["gradients"]
+        offset = float(v[-1]) if self.intercept else 0.0
+        return Point(v[: self.n], offset, report, report["value"], report["magnitude"], balance, gradient, blur, defect)
+
+    def scale(self, magnitude: float) -> float:
+        """What tol is relative to."""
+        return float(max(magnitude, self.tol * self._baseline))
+
+    def is_too_round(self, point: Point) -> bool:
+        """Whether rounding the kinks costs a good part of what tol allows."""
+        return bool(point.blur > max(0.25 * self.tol, 1e3 * EPS) * self.scale(point.magnitude))
+
+    def intercept_at(self, point: Point) -> float | None:
+        return float(point.offset + self.plan.centre - self.plan.shift @ point.x) if self.intercept else None
+
+    def penalty(self, x: Array) -> float:
+        """g, or 0 where it is known only by its prox."""
+        return self.g(x.reshape(self.shape)) if working_set.traits(self.g)["has_value"] else 0.0
+
+    def fit(self, R: Matrix, target: Array, start: Array) -> Array:
+        """The minimiser of ``||R @ x - target||**2 / 2 + g(x)``, far more exactly than the whole solve needs."""
+        tol = max(1e-5 * min(self.tol, 1e-6), 1e-14)
+        return _minimise(LeastSquares(R, target), self.g, start.reshape(self.shape), tol).x.ravel()
+
+
+def _minimise(f: Function, g: Function, start: Array, tol: float) -> Result:
+    with unwarned():
+        return dispatch(f, g, Settings(start, tol, 5000))
+
+
+class Steps(Protocol):
+    """A method, as the compiled driver runs it."""
+
+    name: str
+    max_iter: int
+    patience: int  # iterations without progress before it has stalled
+    problem: Problem
+    step: float
+
+    def start(self, x0: Array, tol: float, by_gap: bool) -> tuple[Point, Point]:
+        """The evaluations of the default start, and of the start."""
+
+    def advance(self, error: float) -> Point | None:
+        """The next iterate, or None if there is no better one. `error` estimates ``fun - optimum`` at the last."""

@@ -1,0 +1,148 @@
+"""What a worker does in a round. A shard never changes: all the state of a solve is in the client's vectors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastprox._core import remote
+from fastprox._core.catalogue import HuberLoss
+from fastprox._core.driver import Settings
+from fastprox._core.errors import unwarned
+from fastprox._core.functions import Function, Linear, SquaredNorm
+from fastprox._minimize import dispatch
+from fastprox._types import Array, Matrix
+from fastprox.distributed._chunk import Chunk, Family, shifted, with_ones
+from fastprox.distributed._graph import Report
+
+# The multiples of the slopes at which the conjugate is taken. The one that makes them dual feasible is known only once
+# every chunk has answered, but the conjugate is convex, so interpolation bounds it from above without another round.
+SHARES = np.array([0.0, 0.5, 0.9, 0.999, 1.0])
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What all chunks must agree on. The loss is taken at ``(A - shift) @ x + offset`` against ``b - centre``."""
+
+    family: Family
+    intercept: bool
+    shift: Array
+    centre: float
+    positive_label: float | None
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """A request for the Hessian, from every `stride`-th row. `damping` times a majorant's fills in where it is flat."""
+
+    stride: int
+    damping: float
+
+
+class Shard:
+    """A chunk's part of the loss. A point `v` is x and then, with an intercept, the offset."""
+
+    def __init__(self, chunk: Chunk, plan: Plan) -> None:
+        self.chunk, self.plan, self.rows = chunk, plan, shifted(chunk.rows, plan.shift)
+        label = plan.positive_label
+        self.target = chunk.b - plan.centre if label is None else np.where(chunk.b == label, 1.0, -1.0)
+        self.terms = plan.family(None, self.target, chunk.weights)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shard, (self.chunk, self.plan)
+
+    def __sizeof__(self) -> int:
+        return self.chunk.__sizeof__() * (1 if self.rows is self.chunk.rows else 2)
+
+    @cached_property
+    def _kinks(self) -> tuple[Array, Array]:
+        """A term with a kink is ``rise * abs(r) + tilt * r``, with ``r = z - target``."""
+        reach = 1 + np.abs(self.target)
+        low, high = self.terms.subgradient(self.target - reach), self.terms.subgradient(self.target + reach)
+        return (high - low) / 2, (high + low) / 2
+
+    @cached_property
+    def _design(self) -> Matrix:
+        return with_ones(self.rows.matrix) if self.plan.intercept else self.rows.matrix
+
+    @cached_property
+    def _loss(self) -> Function:
+        return self.plan.family(self._design, self.target, self.chunk.weights)
+
+    def _rounded(self, A: Matrix, width: float) -> Function:
+        """The abs(r) parts, each made a parabola within `width` of its kink."""
+        return HuberLoss(A, self.target, width, sample_weight=self._kinks[0] / width)
+
+    def _image(self, v: Array) -> Array:
+        return self.rows.forward(v[:-1]) + v[-1] if self.plan.intercept else self.rows.forward(v)
+
+    def _derivatives(self, z: Array, width: float) -> tuple[float, Array, Array]:
+        if not width:
+            return remote.derivatives(self.terms, z)
+        value, slopes, bends = remote.derivatives(self._rounded(None, width), z)
+        tilt = self._kinks[1]
+        return value + tilt @ (z - self.target), slopes + tilt, bends
+
+    def scales(self, width: float) -> Report:
+        """The columns' squared norms, and the rows' total curvature where the loss is most bent."""
+        z = self.target * 0 if self.plan.family.target != "b" and not width else self.target
+        if self.plan.family.target == "counts":
+            z = np.log(self.target + (self.target.mean() or 1.0))
+        return {"squares": self.rows.column_squares, "bend": self._derivatives(z, width)[2].sum()}
+
+    def evaluate(self, v: Array, width: float, curvature: Curvature | None, anchor: Array | None = None) -> Report:
+        """The loss at `v`, and a dual point: the slopes at `anchor`, by default `v`, of the loss rounded by `width`."""
+        z = self._image(v)
+        with np.errstate(over="ignore", invalid="ignore"):  # a step may go too far
+            tangent = z if anchor is None else self._image(anchor)
+            smooth, slopes, bends = self._derivatives(tangent, width)
+            # With an intercept a dual point must add up to zero, which the client arranges by scaling these apart.
+            parts = (np.maximum(slopes, 0), np.minimum(slopes, 0)) if self.plan.intercept else (slopes,)
+            report: Report = {
+                "value": self.terms(z) if width or anchor is not None else smooth,
+                "smooth": smooth,
+                "magnitude": remote.magnitude(self.terms, z),
+                "gradients": np.array([self.rows.adjoint(part) for part in parts]),
+                "totals": np.array([part.sum() for part in parts]),
+                "conjugates": np.array([[remote.conjugate(self.terms, s * part) for s in SHARES] for part in parts]),
+            }
+            if width:  # the Fenchel-Young gaps of the slopes: the second is the price of the rounding alone
+                conjugate = report["conjugates"][0, -1]
+                report["slack"] = report["value"] + conjugate - slopes @ z
+                report["blur"] = self.terms(tangent) + conjugate - slopes @ tangent
+            if curvature is not None:
+                report["hessian"] = self._hessian(z, slopes, bends, width, curvature)
+        return report
+
+    def _hessian(self, z: Array, slopes: Array, bends: Array, width: float, curvature: Curvature) -> Array:
+        if width or isinstance(self.terms, HuberLoss):  # the majorant is that of iteratively reweighted least squares
+            flat = np.flatnonzero((bends == 0) & (z != self.target))
+            pull = slopes - self._kinks[1] if width else slopes
+            bends[flat] = curvature.damping * np.abs(pull[flat] / (z[flat] - self.target[flat]))
+        rows = self.rows
+        if curvature.stride > 1:
+            sample = bends[:: curvature.stride]
+            rows, bends = remote.Rows(rows.matrix[:: curvature.stride]), sample * (len(bends) / len(sample))
+        hessian = rows.gram(bends)
+        if not self.plan.intercept:
+            return hessian
+        border = rows.adjoint(bends)
+        return np.block([[hessian, border[:, None]], [border, bends.sum()]])
+
+    def search(self, v: Array, direction: Array, lengths: Array, width: float) -> Report:
+        """The rounded loss at each of these steps along a line."""
+        z, change = self._image(v), self._image(direction)
+        terms = self._rounded(None, width) if width else self.terms
+        values = np.array([terms(z + length * change) for length in lengths])
+        if width:
+            values += self._kinks[1] @ (z - self.target) + lengths * (self._kinks[1] @ change)
+        return {"values": values}
+
+    def prox(self, centre: Array, metric: Array, start: Array, width: float, tol: float) -> Array:
+        """The minimiser of the rounded loss plus ``sum(metric * (v - centre)**2) / 2``, to a relative gap of `tol`."""
+        loss, pull = self._loss, metric * centre
+        if width:
+            loss, pull = self._rounded(self._design, width), pull - self.rows.adjoint(self._kinks[1])
+        with unwarned():
+            return dispatch(loss, SquaredNorm(metric) + Linear(-pull), Settings(start, tol, 30)).x
