@@ -9,22 +9,25 @@ modules = [
   'inputs',
   'points',
   'linear/linear',
+  'linear/ldl',
   'functions/functions',
+  'linear/factor',
   'functions/sets',
   'functions/losses',
+  'functions/sparsity',
+  'functions/nonsmooth',
+  'functions/catalogue',
+  'functions/geometry',
+  'functions/calculus',
   'solvers/driver',
   'solvers/gradient',
+  'solvers/working_set',
+  'solvers/nonsmooth_methods',
+  'solvers/denoise',
+  'solvers/splitting',
+  'solvers/qp',
   'solvers/remote',
 ]
-foreach path : [
-  'linear/ldl', 'linear/factor', 'functions/sparsity', 'functions/nonsmooth', 'functions/catalogue',
-  'functions/geometry', 'functions/calculus', 'solvers/working_set', 'solvers/nonsmooth_methods', 'solvers/denoise',
-  'solvers/splitting', 'solvers/qp',
-]
-  if fs.exists(path + '.pyx')
-    modules += path
-  endif
-endforeach
 
 # Cython finds a module's .pxd only in a tree that spells its package, so stage one.
 foreach package : ['fastprox', 'fastprox' / '_core']
@@ -50,6 +53,7 @@ cython_args = [
 c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math') + [
   '-DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION',
   '-DCYTHON_CLINE_IN_TRACEBACK=0',
+  '-DFASTPROX_VERSION="@0@"'.format(meson.project_version()),
   '-DFASTPROX_CHECKS=@0@'.format(get_option('checks').to_int()),
 ]
 dependencies = [dependency('numpy'), cc.find_library('m', required: false)]

@@ -1,14 +1,23 @@
 """Proximal operators and first-order convex solvers, with a compiled core and answers that carry a certificate."""
 
-# ruff: noqa: F401, F403
-# mypy: implicit-reexport
 import importlib as _importlib
 import typing as _typing
 
 from fastprox import steps
-from fastprox._catalogue import *
-from fastprox._config import VERSION as _VERSION
 from fastprox._config import show_config
+from fastprox._core.calculus import Distance, Intersection, SeparableSum
+from fastprox._core.catalogue import (
+    HuberLoss,
+    L0Norm,
+    LogBarrier,
+    MonotoneCone,
+    NegativeEntropy,
+    PoissonLoss,
+    SortedL1Norm,
+    SquaredHingeLoss,
+    TotalVariation,
+    TotalVariation2D,
+)
 from fastprox._core.errors import ConvergenceWarning, UnsupportedError
 from fastprox._core.functions import (
     Box,
@@ -23,27 +32,128 @@ from fastprox._core.functions import (
     SquaredNorm,
     Zero,
 )
+from fastprox._core.geometry import (
+    AffineSet,
+    CappedSimplex,
+    ExponentialCone,
+    Halfspace,
+    Hyperplane,
+    L0Ball,
+    NegativeLogDet,
+    NuclearBall,
+    NuclearNorm,
+    PSDCone,
+    RankBall,
+    SecondOrderCone,
+    Sphere,
+    Stiefel,
+)
+from fastprox._core.kernels import version as _version
 from fastprox._core.losses import LeastSquares, LogisticLoss, Quadratic
+from fastprox._core.nonsmooth import AbsoluteLoss, HingeLoss, L2Norm, LinfNorm, Max, MaxAffine, QuantileLoss
 from fastprox._core.points import project_box, project_l1_ball, project_l2_ball, project_simplex, soft_threshold
+from fastprox._core.qp import Polyhedron
 from fastprox._core.result import Result, Status
 from fastprox._core.sets import L1Ball, L2Ball, Simplex
 from fastprox._core.sparsity import MCP, SCAD, GroupNorm
-from fastprox._geometry import *
 from fastprox._gradient import proximal_gradient
 from fastprox._minimize import lasso, minimize, nnls
-from fastprox._nonsmooth import *
+from fastprox._nonsmooth import fixed_point, proximal_point, smoothed_gradient, subgradient_method
 from fastprox._path import solve_path
-from fastprox._qp import *
+from fastprox._qp import QPSolver, solve_qp
 from fastprox._solver import Solver
-from fastprox._splitting import *
+from fastprox._splitting import admm, dual_ascent, method_of_multipliers, primal_dual
 
-__version__ = _VERSION
-if not _typing.TYPE_CHECKING:  # a type checker cannot evaluate this, and would take it to export nothing
-    __all__ = [name for name in dir() if not name.startswith("_")]
+__version__ = _version
+__all__ = [
+    "MCP",
+    "SCAD",
+    "AbsoluteLoss",
+    "AffineSet",
+    "Box",
+    "CappedSimplex",
+    "ConvergenceWarning",
+    "Custom",
+    "Distance",
+    "ElasticNet",
+    "ExponentialCone",
+    "Function",
+    "GroupNorm",
+    "Halfspace",
+    "HingeLoss",
+    "HuberLoss",
+    "Hyperplane",
+    "Intersection",
+    "L0Ball",
+    "L0Norm",
+    "L1Ball",
+    "L1Norm",
+    "L2Ball",
+    "L2Norm",
+    "LeastSquares",
+    "Linear",
+    "LinfBall",
+    "LinfNorm",
+    "LogBarrier",
+    "LogisticLoss",
+    "Max",
+    "MaxAffine",
+    "MonotoneCone",
+    "NegativeEntropy",
+    "NegativeLogDet",
+    "NonNegative",
+    "NuclearBall",
+    "NuclearNorm",
+    "PSDCone",
+    "Point",
+    "PoissonLoss",
+    "Polyhedron",
+    "QPSolver",
+    "Quadratic",
+    "QuantileLoss",
+    "RankBall",
+    "Result",
+    "SecondOrderCone",
+    "SeparableSum",
+    "Simplex",
+    "Solver",
+    "SortedL1Norm",
+    "Sphere",
+    "SquaredHingeLoss",
+    "SquaredNorm",
+    "Status",
+    "Stiefel",
+    "TotalVariation",
+    "TotalVariation2D",
+    "UnsupportedError",
+    "Zero",
+    "admm",
+    "dual_ascent",
+    "fixed_point",
+    "lasso",
+    "method_of_multipliers",
+    "minimize",
+    "nnls",
+    "primal_dual",
+    "project_box",
+    "project_l1_ball",
+    "project_l2_ball",
+    "project_simplex",
+    "proximal_gradient",
+    "proximal_point",
+    "show_config",
+    "smoothed_gradient",
+    "soft_threshold",
+    "solve_path",
+    "solve_qp",
+    "steps",
+    "subgradient_method",
+]
+
+if not _typing.TYPE_CHECKING:  # a type checker would take this to mean that every name exists
 
     def __getattr__(name: str) -> _typing.Any:
         """The modules that need an extra are imported on first use."""
         if name in ("distributed", "estimators", "plot"):
             return _importlib.import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-

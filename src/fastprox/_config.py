@@ -7,8 +7,6 @@ import numpy as np
 
 from fastprox._core import kernels
 
-VERSION = "0.1.0"
-
 
 @overload
 def show_config(mode: Literal["stdout"] = "stdout") -> None: ...
@@ -30,7 +28,7 @@ def show_config(mode: str = "stdout") -> dict[str, str] | None:
         raise ValueError(f"mode must be 'stdout' or 'dicts', got {mode!r}")
     blas = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
     config = {
-        "version": VERSION,
+        "version": kernels.version,
         "simd": kernels.chosen,
         "simd_available": ", ".join(kernels.available),
         "blas": f"{blas.get('name', 'unknown')} {blas.get('version', '')}".strip(),

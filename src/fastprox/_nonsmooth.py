@@ -1,4 +1,4 @@
-"""The functions that have kinks, and the configuration of the methods for them."""
+"""The configuration of the methods for functions that have kinks."""
 
 from collections.abc import Callable
 
@@ -10,23 +10,8 @@ from fastprox._core.convert import to_number
 from fastprox._core.driver import Settings
 from fastprox._core.errors import UnsupportedError
 from fastprox._core.functions import Function, Zero
-from fastprox._core.nonsmooth import AbsoluteLoss, HingeLoss, L2Norm, LinfNorm, Max, MaxAffine, QuantileLoss
 from fastprox._core.result import Result
 from fastprox._types import Array, Callback, Start
-
-__all__ = [
-    "AbsoluteLoss",
-    "HingeLoss",
-    "L2Norm",
-    "LinfNorm",
-    "Max",
-    "MaxAffine",
-    "QuantileLoss",
-    "fixed_point",
-    "proximal_point",
-    "smoothed_gradient",
-    "subgradient_method",
-]
 
 
 def subgradient_method(

@@ -6,11 +6,9 @@ from numpy.typing import ArrayLike
 
 from fastprox._core import pickling
 from fastprox._core.driver import Settings
-from fastprox._core.qp import Polyhedron, Problem
+from fastprox._core.qp import Problem
 from fastprox._core.result import Result
 from fastprox._types import Callback, Matrix, Start
-
-__all__ = ["Polyhedron", "QPSolver", "solve_qp"]
 
 
 def solve_qp(

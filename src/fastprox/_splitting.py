@@ -16,8 +16,6 @@ from fastprox._core.result import Result
 from fastprox._core.splitting import Block, describe
 from fastprox._types import Callback, Matrix, Start
 
-__all__ = ["admm", "dual_ascent", "method_of_multipliers", "primal_dual"]
-
 
 def _mask(inequality: ArrayLike, rows: int) -> NDArray[np.bool_] | None:
     mask = np.asarray(inequality)

@@ -112,7 +112,7 @@ def test_a_sampled_hessian_that_misses_a_rare_column_is_given_up(rng):
     A = rng.standard_normal((30_000, 3))
     A[:, 2] = 0
     A[1:200:10, 2] = 1
-    y = A @ [1, -1, 2] > rng.logistic(size=len(A))
+    y = rng.logistic(size=len(A)) < A @ [1, -1, 2]
     result = distributed.minimize(fp.LogisticLoss, da.from_array(A, (10_000, 3)), y, fp.L1Norm(0.5))
     assert_same(result, fp.minimize(fp.LogisticLoss(A, y), fp.L1Norm(0.5), tol=1e-10))
     assert result.nit <= 12

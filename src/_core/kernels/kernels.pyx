@@ -24,3 +24,9 @@ if chosen not in available:
     raise ImportError(f"FASTPROX_SIMD is {chosen!r}, but this machine offers only {', '.join(available)}")
 
 simd = (<Loops*>PyCapsule_GetPointer(import_module(f"fastprox._core.loops_{chosen}").table, b"fastprox.loops"))[0]
+
+
+cdef extern from *:
+    const char* FASTPROX_VERSION  # the build defines it
+
+version = FASTPROX_VERSION.decode()

@@ -1,2 +1,3 @@
 available: tuple[str, ...]
 chosen: str
+version: str
