@@ -3,7 +3,7 @@ project(
   'c', 'cython',
   version: '0.1.0',
   meson_version: '>=1.10',
-  default_options: ['buildtype=release'],
+  default_options: ['buildtype=release', 'b_ndebug=if-release'],
 )
 
 py = import('python').find_installation(pure: false)

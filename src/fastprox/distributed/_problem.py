@@ -63,6 +63,7 @@ class Problem:
         reports = _graph.fold(_graph.add, self.tasks(Shard.evaluate, self.join(x0.ravel() * 0), self.width, curvature))
         found, report = _graph.fetch([scales, reports])
         self.squares, self.bend = found["squares"], found["bend"] / self.m or 1.0
+        self.scales = 1 / np.sqrt(np.where(self.squares > 0, self.squares, self.squares.max(initial=0) or 1.0))
         self.unit_step = 1 / (self.bend * self.squares.sum() or 1.0)
         self._baseline, self._slopes = report["magnitude"], np.abs(report["totals"]).sum()
         start = self.g.prox(x0, self.unit_step) if self.penalty(x0) == np.inf else x0

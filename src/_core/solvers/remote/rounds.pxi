@@ -18,7 +18,7 @@ cdef class Ray(Function):
 
 @cython.final
 cdef class Rounds(Method):
-    cdef object steps, kept, squares
+    cdef object steps, kept, scales
     cdef Ray ray
     cdef Objective objective
     cdef double unit_step
@@ -30,8 +30,8 @@ cdef class Rounds(Method):
     cdef int begin(self, object x0) except -1:
         cdef Objective objective = self.objective
         origin, first = self.steps.start(x0, self.tol, self.by_gap)
-        self.squares, self.unit_step = self.steps.problem.squares, self.steps.problem.unit_step
-        objective.column_squares = entries(self.squares, self.n)
+        self.scales, self.unit_step = self.steps.problem.scales, self.steps.problem.unit_step
+        objective.column_scales = entries(self.scales, self.n)
         for point in (origin, first):  # the second sets the scales only if the default start has none
             if not objective.reference:
                 objective.set_reference(entries(point.gradient, self.n))
