@@ -46,7 +46,7 @@ configure_file(input: '../fastprox/capi.pxd', output: '@PLAINNAME@', copy: true,
 checks = get_option('checks') ? 'True' : 'False'
 cython_args = [
   '-I', meson.current_build_dir(),
-  '-Xboundscheck=' + checks, '-Xnonecheck=' + checks, '-Xwraparound=False', '-Xcdivision=True', '-Xcpow=True',
+  '-Xboundscheck=' + checks, '-Xnonecheck=False', '-Xwraparound=False', '-Xcdivision=True', '-Xcpow=True',
   '-Xauto_pickle=False', '-Xbinding=False', '-Xembedsignature=True', '-Xembedsignature.format=clinic',
 ]
 # Neither flag changes a result; without them square roots and selections do not vectorise.

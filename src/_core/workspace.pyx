@@ -14,7 +14,7 @@ from libc.string cimport memset
 
 
 cdef extern from *:
-    const bint FASTPROX_CHECKS  # then every request is its own allocation, which a sanitizer can guard
+    const bint FASTPROX_CHECKS  # then each request is its own allocation, never reused, which a sanitizer can guard
 
 
 cdef int fail(const char* message) except -1 nogil:
@@ -36,6 +36,26 @@ cdef Block* pool = NULL
 cdef PyThread_type_lock pool_lock = PyThread_allocate_lock()
 
 
+cdef Block* new_block(size_t size) except NULL nogil:
+    cdef Block* block = <Block*>malloc(sizeof(Block) + (0 if FASTPROX_CHECKS else size + 64))
+    if not block:
+        out_of_memory(size)
+    block.size = size
+    block.data = <char*>malloc(size) if FASTPROX_CHECKS else <char*>(block + 1) + -<size_t>(block + 1) % 64
+    if not block.data:
+        free(block)
+        out_of_memory(size)
+    if FASTPROX_CHECKS:
+        memset(block.data, 0xff, size)  # NaN, so that reading it before writing shows
+    return block
+
+
+cdef inline void free_block(Block* block) noexcept nogil:
+    if FASTPROX_CHECKS:
+        free(block.data)
+    free(block)
+
+
 cdef inline Block* unlink_fitting(Block** link, size_t size) noexcept nogil:
     while link[0] and not size <= link[0].size <= 2 * size:
         link = &link[0].below
@@ -52,10 +72,7 @@ cdef Block* take_block(size_t size) except NULL nogil:
         block = unlink_fitting(&pool, size)
         PyThread_release_lock(pool_lock)
     if not block:
-        block = <Block*>malloc(sizeof(Block) + size + (0 if FASTPROX_CHECKS else 64))
-        if not block:
-            out_of_memory(size)
-        block.data, block.size = <char*>(block + 1) + (0 if FASTPROX_CHECKS else -<size_t>(block + 1) % 64), size
+        block = new_block(size)
     block.below = NULL
     return block
 
@@ -79,8 +96,19 @@ cdef void free_blocks(Block* block) noexcept nogil:
         PyThread_release_lock(pool_lock)
     while block:
         below = block.below
-        free(block)
+        free_block(block)
         block = below
+
+
+cdef Slot* new_slot(intp count) except NULL nogil:
+    cdef Slot* slot = <Slot*>calloc(sizeof(Slot) // 8 + 1 + (0 if FASTPROX_CHECKS else count), 8)
+    if not slot:
+        out_of_memory(8.0 * count)
+    slot.count, slot.numbers = count, <double*>calloc(count, 8) if FASTPROX_CHECKS else <double*>(slot + 1)
+    if not slot.numbers:
+        free(slot)
+        out_of_memory(8.0 * count)
+    return slot
 
 
 @cython.final
@@ -100,6 +128,8 @@ cdef class Workspace:
         while self.slots:
             slot, self.slots = self.slots, self.slots.next
             Py_XDECREF(slot.kept)
+            if FASTPROX_CHECKS:
+                free(slot.numbers)
             free(slot)
 
     cdef int set_shape(self, tuple shape) except -1:
@@ -120,8 +150,6 @@ cdef class Workspace:
             block.below, block.base, self.block = self.block, self.used, block
         cdef char* memory = block.data + (self.used - block.base)
         self.used += size
-        if FASTPROX_CHECKS:
-            memset(memory, 0xff, size)  # NaN, so that reading it before writing shows
         return <double*>memory
 
     cdef double* zeros(self, intp count) except NULL nogil:
@@ -135,7 +163,7 @@ cdef class Workspace:
         while self.block and self.block.base >= mark and (mark > 0 or self.block.below != NULL or FASTPROX_CHECKS):
             block, self.block = self.block, self.block.below
             if FASTPROX_CHECKS:
-                free(block)
+                free_block(block)
             else:
                 block.below, self.spare = self.spare, block
         self.used = mark
@@ -146,11 +174,8 @@ cdef class Workspace:
         while slot and (slot.owner != owner or slot.count != count):
             slot = slot.next
         if not slot:
-            slot = <Slot*>calloc(count + sizeof(Slot) // 8 + 1, 8)
-            if not slot:
-                out_of_memory(8.0 * count)
-            slot.owner, slot.count, slot.numbers = owner, count, <double*>(slot + 1)
-            slot.next, self.slots = self.slots, slot
+            slot = new_slot(count)
+            slot.owner, slot.next, self.slots = owner, self.slots, slot
         return slot
 
     cdef int keep(self, Slot* slot, object value) except -1:
