@@ -36,7 +36,8 @@ print(result)
 
 figure = Figure(figsize=(9, 3.3), layout="constrained")
 errors = {}
-for axes, (name, image) in zip(figure.subplots(1, 3), {"sharp": sharp, "seen": seen, "restored": result.x}.items()):
+images = {"sharp": sharp, "seen": seen, "restored": result.x}
+for axes, (name, image) in zip(figure.subplots(1, 3), images.items(), strict=True):
     errors[name] = np.sqrt(np.mean((image - sharp) ** 2))
     axes.imshow(image, cmap="gray", vmin=0, vmax=1)
     axes.set_title(f"{name}: error {errors[name]:.3f}" if errors[name] else name)

@@ -72,7 +72,7 @@ def dual_ascent(
     Parameters
     ----------
     f : Function
-        Strongly convex. A `SeparableSum` is minimised block by block.
+        Strongly convex; a matrix-free quadratic is taken to be. A `SeparableSum` is minimised block by block.
     A : array_like, sparse matrix or operator
     b : float or array_like
     inequality : bool or array_like of bool
@@ -97,11 +97,12 @@ def dual_ascent(
     require_convex("dual_ascent", f=f)
     step = None if step is None else splitting.check_positive(step, "step")
     constraint, shape, precision = _constraint(f, A, b, inequality, settings)
-    if not f.strong_convexity > 0:
+    terms = [describe(term, "f") for term in splitting.summands(f)[0]]
+    if not (any(term["is_quadratic"] and term["calls_python"] for term in terms) or f.strong_convexity > 0):
         raise UnsupportedError(
             f"dual_ascent needs a strongly convex f, and {f!r} is not known to be; use method_of_multipliers"
         )
-    by_prox = has_direct_prox(f) or (f.has_prox and type(f).__name__ == "SeparableSum")
+    by_prox = (has_direct_prox(f) or (f.has_prox and type(f).__name__ == "SeparableSum")) and f.strong_convexity > 0
     blocks, constant = _whole(f, shape) if by_prox else blocks_of(f, shape)
     modulus = f.strong_convexity if by_prox else 0.0
     return splitting.dual_ascent(f, blocks, *constraint, step, modulus, shape, precision, constant, settings)

@@ -22,7 +22,8 @@ PROBLEMS = {  # (f, g) from a way to store a matrix; the same for CVXPY; the cri
         lambda cp, x: cp.sum_squares(A @ x - b) / 2 + 2 * cp.tv(x), "residual"),
     "with an intercept": (
         lambda M: (fp.LogisticLoss(M(A), y, intercept=True), fp.L1Norm().precompose(M(D)) + fp.L1Norm(0.3)),
-        lambda cp, x: cp.sum(cp.logistic(-cp.multiply(y, A @ x + cp.Variable()))) + cp.tv(x) + 0.3 * cp.norm1(x), "gap"),
+        lambda cp, x: cp.sum(cp.logistic(-cp.multiply(y, A @ x + cp.Variable()))) + cp.tv(x) + 0.3 * cp.norm1(x),
+        "gap"),
     "deviations": (lambda M: (fp.AbsoluteLoss(M(A), b), None), lambda cp, x: cp.norm1(A @ x - b), "residual"),
     "quantile": (
         lambda M: (fp.QuantileLoss(M(A), b, 0.8), fp.ElasticNet(1.0, 0.1)),
@@ -107,6 +108,7 @@ def test_a_large_sparse_problem_stays_sparse(rng):
     A = sp.random_array((4000, 3000), density=1e-3, rng=rng, format="csr")
     result = fp.minimize(fp.HingeLoss(A, rng.random(4000) < 0.5), fp.SquaredNorm(3.0))
     assert result.success and result.gap <= 1e-6 * result.fun
+    assert result.nit < 500  # short columns must not shorten the steps of the rest
 
 
 def test_float32_stays_float32():
@@ -126,5 +128,5 @@ def test_an_empty_polyhedron_is_never_a_success():
 def test_what_is_missing_is_named():
     with pytest.raises(fp.UnsupportedError, match=r"needs convex functions, but g is L0Norm"):
         fp.minimize(fp.AbsoluteLoss(A, b), fp.L0Norm())
-    with pytest.raises(fp.UnsupportedError, match="neither a gradient nor a prox.*subgradient_method"):
+    with pytest.raises(fp.UnsupportedError, match=r"neither a gradient nor a prox.*subgradient_method"):
         fp.minimize(fp.Custom(np.sum, subgradient=np.sign), fp.L1Norm(), x0=[1.0])

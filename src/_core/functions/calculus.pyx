@@ -20,7 +20,6 @@ from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 
-from fastprox._core.blas cimport cholesky, cholesky_solve
 from fastprox._core.functions cimport (
     UNPAIRED, Elastic, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, lacks, new_elastic,
 )
@@ -42,5 +41,5 @@ include "calculus/precompose.pxi"
 include "calculus/conjugate.pxi"
 include "calculus/separable.pxi"
 include "calculus/distance.pxi"
-include "calculus/anderson.pxi"
+include "../linear/anderson.pxi"
 include "calculus/intersection.pxi"

@@ -9,7 +9,6 @@ from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
-from fastprox._core.blas cimport cholesky, cholesky_solve
 from fastprox._core.driver cimport DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, round_point, run, shortfall
 from fastprox._core.factor cimport ITERATIVE, System, Term, fill_signs, new_term
 from fastprox._core.functions cimport Elastic, Function, Scaled, Sum, as_function
@@ -17,11 +16,12 @@ from fastprox._core.inputs cimport FINITE, POSITIVE, Parameter, new_array, numbe
 from fastprox._core.kernels cimport clear, copy, norm, scale, simd
 from fastprox._core.linear cimport Operator, Stored, as_operator
 from fastprox._core.losses cimport Offset, Quadratic
-from fastprox._core.table cimport Lines, intp
+from fastprox._core.table cimport intp
 from fastprox._core.workspace cimport View, Workspace, new_workspace, view_of
 
 cnp.import_array()
 
+include "../linear/anderson.pxi"
 include "splitting/arithmetic.pxi"
 include "splitting/inspection.pxi"
 include "splitting/block.pxi"
@@ -31,7 +31,6 @@ include "splitting/units.pxi"
 include "splitting/certificate.pxi"
 include "splitting/newton.pxi"
 include "splitting/subproblem.pxi"
-include "splitting/anderson.pxi"
 include "splitting/method.pxi"
 include "splitting/multipliers.pxi"
 include "splitting/dual_ascent.pxi"

@@ -117,8 +117,7 @@ cdef class Intersection(Set):
         cdef double* z = work.doubles(size)
         cdef double* gap = work.doubles(size)
         cdef double rho = kept[0] or 1, far = norm(x, n), target = max(0.01 * self.tol, 8 * DBL_EPSILON)
-        cdef double apart, before = INFINITY, length, change
-        cdef bint is_guess = False
+        cdef double apart, length, change
         cdef Anderson history
         start_anderson(&history, size, work)
         for i in range(0 if kept[0] else self.count - 1):
@@ -132,13 +131,10 @@ cdef class Intersection(Set):
                 return True
             if work.poll(100.0 * size):
                 return False
-            if is_guess and not apart <= before:  # take the plain step instead, which never lengthens the gap
-                copy(history.image, s, size)
-                history.seen, is_guess = 0, False
+            if not accelerate(&history, s, gap):
                 continue
             if not isfinite(apart):
                 return False
-            is_guess, before = accelerate(&history, s, gap, apart), apart
             if iteration < next_balance:
                 continue
 
@@ -153,7 +149,8 @@ cdef class Intersection(Set):
             change = min(max(change * sqrt(min(norm(z, size) / length, 1)), 0.1), 10)
             if (change < 0.5 or change > 2) and 1e-3 < rho * change < 1e200:
                 simd.mix(1 - 1 / change, gap, 1 / change, history.image, s, size)
-                rho, history.seen, is_guess = rho * change, 0, False
+                rho *= change
+                restart_anderson(&history)
         return False
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:

@@ -71,6 +71,7 @@ cdef int nearest_in_hull(Operator A, const intp* rows, intp count, const double*
                                 work.doubles(capacity * capacity))
     cdef double* z = work.doubles(A.m)
     cdef double* away = work.doubles(A.n)
+    cdef double* sizes = work.zeros(A.n)  # each column's largest entry among the corners
     cdef double distance = INFINITY, before, reach = 0
     for _ in range(20 * capacity):
         clear(z, A.m)
@@ -78,6 +79,8 @@ cdef int nearest_in_hull(Operator A, const intp* rows, intp count, const double*
         A.adjoint(z, out, work)
         if count == 1:
             return 0
+        for k in range(A.n):
+            sizes[k] = max(sizes[k], fabs(out[k]))
         simd.mix(1, out, -1, toward, away, A.n)
         reach = max(reach, norm(away, A.n))
         A.forward(away, z, work)
@@ -88,6 +91,8 @@ cdef int nearest_in_hull(Operator A, const intp* rows, intp count, const double*
         for k in range(corral.size):
             z[corral.rows[k]] = corral.weights[k]
         A.adjoint(z, out, work)
+        for k in range(A.n):  # so that rounding does not lead off a ridge
+            out[k] = toward[k] if fabs(out[k] - toward[k]) <= 16 * DBL_EPSILON * sizes[k] else out[k]
         simd.mix(1, out, -1, toward, away, A.n)
         before, distance = distance, norm(away, A.n)
         if distance <= 64 * DBL_EPSILON * reach:  # so that a minimiser's subgradient is exactly zero

@@ -18,6 +18,7 @@ cdef class SmoothedGradient(ProximalGradient):
     cdef bint adapts, is_scaled, narrows  # mu is the method's; it suits the data; it falls at the next step
     cdef Mean mean                        # of the slopes, the gradient and the conjugate, since the last restart
     cdef double* dual                     # one such point
+    cdef double* best_slopes              # those that gave the best bound, in this run or an earlier one
     cdef double bias, kept_mu
     cdef double stationarity              # the smoothed problem's relative residual
     cdef intp stage_start                 # the iteration at which mu last fell
@@ -28,6 +29,9 @@ cdef class SmoothedGradient(ProximalGradient):
             fail("f is not finite at the start; pass any set as g, not as a term of f")
         self.original.has_gap = True  # the baseline is needed either way
         self.original.calibrate(self.x)
+        if self.by_gap and self.original.outer.traits.has_conjugate and simd.max_abs(self.best_slopes, self.original.m):
+            self.objective.A.adjoint(self.best_slopes, self.dual, self.work)
+            self.original.tighten(self.z, 0, self.best_slopes, self.dual)
         if self.adapts and not self.is_scaled:
             self.scale_mu()
         ProximalGradient.start(self)
@@ -79,10 +83,17 @@ cdef class SmoothedGradient(ProximalGradient):
         if self.adapts and not self.is_scaled and self.scale_mu():
             self.anchor_at_x()
         if self.by_gap:
-            self.original.tighten(self.z, simd.dot(mean, self.z, m) - mean[m + self.n], mean, mean + m)
+            self.tighten(simd.dot(mean, self.z, m) - mean[m + self.n], mean, mean + m)
         self.examine(False)
         self.narrows = self.adapts and self.is_scaled and self.error() <= 2 * self.bias and (
             self.bias > 64 * DBL_EPSILON * max(self.magnitude, self.baseline))
+        return 0
+
+    cdef int tighten(self, double value, const double* slopes, const double* gradient) except -1 nogil:
+        cdef double before = self.original.bound
+        self.original.tighten(self.z, value, slopes, gradient)
+        if self.original.bound > before:
+            copy(slopes, self.best_slopes, self.original.m)
         return 0
 
     cdef inline int set_fun(self) except -1 nogil:
@@ -99,7 +110,7 @@ cdef class SmoothedGradient(ProximalGradient):
         self.objective.A.adjoint(slopes, gradient, self.work)
         cdef double conjugate = simd.dot(slopes, self.z, m) - value  # of outer_mu, which is above that of outer
         if self.by_gap:
-            self.original.tighten(self.z, value, slopes, gradient)
+            self.tighten(value, slopes, gradient)
         if self.original.outer.traits.has_conjugate:
             conjugate = min(conjugate, self.original.outer.conjugate_at(slopes, m, self.work))
         if rounds:
@@ -177,7 +188,8 @@ cdef class SmoothedGradient(ProximalGradient):
         return Method.restore(self)
 
     cdef dict extras(self):
-        return ProximalGradient.extras(self) | {"_smoothing": (<int>self.smoothing.kind, self.smoothing.mu)}
+        slopes = new_array(self.best_slopes, self.original.m, None, False)
+        return ProximalGradient.extras(self) | {"_smoothing": (<int>self.smoothing.kind, self.smoothing.mu, slopes)}
 
     cdef str advice(self):
         if self.status == DIVERGED:
@@ -224,7 +236,10 @@ def smoothed_gradient(f_given, g_given, mu, kind, Settings settings not None):
     method.by_gap, method.stride, method.first_step = method.original.has_gap, 1, NAN
     method.adapts = mu is None and not f.traits.is_smooth
     method.patience = 20_000 if method.adapts else 5000  # a stage can be long, and shows little until its end
-    earlier_kind, earlier_mu = getattr(settings.earlier, "_smoothing", (-1, NAN))
+    earlier_kind, earlier_mu, slopes = getattr(settings.earlier, "_smoothing", (-1, NAN, ()))
+    method.best_slopes = method.work.zeros(objective.m)
+    for i in range(objective.m if len(slopes) == objective.m else 0):
+        method.best_slopes[i] = slopes[i]
     if method.adapts and earlier_kind == <int>method.smoothing.kind:
         method.smoothing.mu, method.is_scaled = earlier_mu, True
         method.first_step = getattr(settings.earlier, "_step", NAN)

@@ -20,7 +20,8 @@ cdef class ADMM(Splitting):
     cdef double* unit          # of each row, whose penalty is step * unit**2; or NULL
     cdef double* inverse_unit
     cdef double relaxation, first_step
-    cdef Anderson anderson     # None with a given rho
+    cdef bint adapts           # rho was not given
+    cdef Anderson anderson
     cdef double error          # the larger of the last relative residuals
     cdef double imbalance      # the sum of the logarithms of their ratio
     cdef intp n_balances, next_balance
@@ -55,22 +56,22 @@ cdef class ADMM(Splitting):
         cdef double* miss = self.work.doubles(m)
         cdef double* moved = self.work.doubles(m)
         cdef const double* image = self.second.coupling.u  # B z
-        cdef double accuracy = 0 if self.anderson is None else 1e-3 * clip(self.error, 0.1 * self.tol or 1e-9, 1e-2)
+        cdef double accuracy = 1e-3 * clip(self.error, 0.1 * self.tol or 1e-9, 1e-2) if self.adapts else 0
         simd.mix(1, self.c, -2, image, moved, m)
         simd.mix(1, moved, 1, self.s, self.reported.target, m)
         self.first.solve(accuracy)
 
         simd.mix(1, self.c, -1, self.reported.u, miss, m)
         simd.mix(self.relaxation, miss, -self.relaxation, image, miss, m)
-        if self.anderson is None or self.nit == 0:
+        if not self.adapts or self.nit == 0:
             simd.mix(1, self.s, 1, miss, self.s, m)
         elif self.unit:
             simd.multiply(self.unit, self.s, self.s, m)
             simd.multiply(self.unit, miss, miss, m)
-            self.anderson.step(self.s, miss)
+            accelerate(&self.anderson, self.s, miss)
             simd.multiply(self.inverse_unit, self.s, self.s, m)
         else:
-            self.anderson.step(self.s, miss)
+            accelerate(&self.anderson, self.s, miss)
 
         copy(image, moved, m)
         copy(self.s, self.second.coupling.target, m)
@@ -79,7 +80,7 @@ cdef class ADMM(Splitting):
         simd.multiply(self.reported.rho, self.reported.y, self.reported.y, m)
         copy(self.second.x if self.is_default else self.first.x, self.x, self.n)
         copy(self.first.x if self.is_default else self.second.x, self.other, self.second.n)
-        if self.anderson is not None:
+        if self.adapts:
             self.balance(moved, miss)
         self.work.release(mark)
         return self.finish_step() if isfinite(simd.max_abs(self.reported.y, m)) else DIVERGED
@@ -108,7 +109,7 @@ cdef class ADMM(Splitting):
         self.next_balance += max(5, self.nit // 4)
         if not 0.5 < factor < 2:
             self.set_penalty(clip(self.step * factor, 1e-8 * self.first_step, 1e8 * self.first_step))
-            self.anderson.reset()
+            restart_anderson(&self.anderson)
         return 0
 
     cdef int measure(self, Depth depth) except -1 nogil:
@@ -167,11 +168,12 @@ cdef class ADMM(Splitting):
         return 0
 
     cdef double adapted(self) noexcept:
-        return 0 if self.anderson is None else self.step
+        return self.step if self.adapts else 0
 
     cdef dict extras(self):
         cdef dict fields = Splitting.extras(self)
-        fields["z"] = new_array(self.x if self.is_default else self.other, self.second.n, self.z_shape, self.work.single)
+        cdef const double* z = self.x if self.is_default else self.other
+        fields["z"] = new_array(z, self.second.n, self.z_shape, self.work.single)
         return fields
 
 
@@ -229,5 +231,6 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
     if rho is None:
         method.step = choose_units(method)
         method.step = method.earlier_step() or method.step
-        method.anderson = Anderson(method.m, work)
+        method.adapts = True
+        start_anderson(&method.anderson, method.m, work)
     return run(method, settings)

@@ -21,6 +21,11 @@ cdef class PrimalDual(Splitting):
 
     cdef int configure(self, Problem problem) except -1:
         cdef Block block
+        for block in problem.blocks:  # in the units of a short column, its curvature would shorten every step
+            if problem.home is None and block.multiple == 1 and block.is_entrywise and block.role == SMOOTH and (
+                    block.h.traits.has_prox):
+                problem.home, block.role = block, ROUGH
+                equilibrate(problem, False)
         if problem.home is not None and not problem.home.is_entrywise:  # its prox takes one step for all entries
             equilibrate(problem, True)
         calibrate(problem, self.x)
@@ -34,8 +39,8 @@ cdef class PrimalDual(Splitting):
         self.state, self.metric = self.work.zeros(self.size), self.work.zeros(self.size)
         self.epoch, self.steps = self.work.zeros(self.size), self.work.zeros(self.n)
         self.last_x, self.last_gradient = self.work.zeros(self.n), self.work.zeros(self.n)
-        self.anderson, self.sigma = Anderson(self.size, self.work), self.earlier_step()
-        return 0
+        self.sigma = self.earlier_step()
+        return start_anderson(&self.anderson, self.size, self.work)
 
     cdef bint is_dual(self, Block block) noexcept nogil:
         return block.role == ROUGH and block is not self.problem.home
@@ -55,7 +60,7 @@ cdef class PrimalDual(Splitting):
                 for i in range((<Block>self.problem.items[b]).m):
                     self.metric[first + i] = sqrt((<Block>self.problem.items[b]).steps[i])
                 first += (<Block>self.problem.items[b]).m
-        self.anderson.reset()
+        restart_anderson(&self.anderson)
         return 0
 
     cdef double find_norm(self) except -1 nogil:
@@ -161,7 +166,7 @@ cdef class PrimalDual(Splitting):
 
         simd.multiply(self.metric, self.state, self.state, self.size)
         simd.multiply(self.metric, change, change, self.size)
-        self.anderson.step(self.state, change)
+        accelerate(&self.anderson, self.state, change)
         for b in range(self.size):
             self.state[b] /= self.metric[b]
         if self.nit + 1 >= self.next_balance and (self.has_value or self.nit < 50):  # a step may define a denoiser

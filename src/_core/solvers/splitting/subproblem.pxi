@@ -29,7 +29,8 @@ cdef class Subproblem:
         for block in problem.blocks:
             is_quadratic &= block is coupling or (
                 block.role == SMOOTH and block.h.traits.is_quadratic and block.has_hessian)
-        if problem.count == 2 and problem.home is not None and (modulus or coupling.multiple and not coupling.inequality):
+        cdef bint is_plain = coupling.multiple and not coupling.inequality
+        if problem.count == 2 and problem.home is not None and (modulus or is_plain):
             self.way = BY_PROXES if modulus else BY_PROX
         elif is_quadratic:
             self.way, self.hessian, self.pull = BY_FACTOR, new_hessian(problem, has_penalty), self.work.zeros(self.n)
