@@ -8,7 +8,12 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 SOURCES := meson.build meson.options $(shell find src -name __pycache__ -prune -o -print)
 CYTHON := $(filter %.pyx %.pxd %.pxi,$(SOURCES))
 
-.PHONY: bench test lint peers clean
+# The checked build. Without optimisation it compiles several times sooner, and no access is optimised away.
+SANITIZED := build/sanitized
+SANITIZE_OPTIONS := checks=true b_sanitize=address,undefined b_lundef=false b_ndebug=false optimization=0
+SANITIZE_FLAGS := -g1 -fsanitize=float-cast-overflow -fno-sanitize-recover=all
+
+.PHONY: bench test lint stubtest sanitize peers clean
 .PRECIOUS: $(VENV)/%.group
 
 bench: $(VENV)/installed
@@ -21,6 +26,16 @@ lint: $(VENV)/lint.group
 	$(BIN)/ruff check .
 	@echo cython-lint; $(BIN)/cython-lint $(CYTHON)
 	$(BIN)/mypy
+
+stubtest: $(VENV)/installed $(VENV)/lint.group
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml --ignore-missing-stub --ignore-disjoint-bases \
+		fastprox._core
+
+# Python is not linked to the sanitizer's runtime, which must load first and must find the C++ library to catch throws.
+sanitize: $(VENV)/sanitized $(VENV)/test.group
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) libstdc++.so.6" PYTHONPATH=$(CURDIR)/$(SANITIZED) PYTHONMALLOC=malloc \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0 UBSAN_OPTIONS=print_stacktrace=1 \
+		$(BIN)/python -m pytest --capture=sys $(ARGS)
 
 peers: $(VENV)/installed $(VENV)/peers.group
 	$(BIN)/python -m bench $(ARGS)
@@ -39,7 +54,18 @@ $(VENV)/%.group: pyproject.toml $(VENV)/created
 	@touch $@
 
 # A real install, as users get, from a build folder that is kept: only what changed is compiled again.
-$(VENV)/installed: $(VENV)/build.group $(SOURCES)
+# WHEEL names a wheel to install instead.
+$(VENV)/installed: $(VENV)/build.group $(SOURCES) $(WHEEL)
+ifdef WHEEL
+	$(BIN)/python -m pip install --quiet --force-reinstall --no-deps $(WHEEL)
+else
 	@echo "Compiling fastprox; the first build takes a few minutes."
 	$(BIN)/python -m pip install --quiet --no-build-isolation --config-settings=build-dir=build/make .
+endif
+	@touch $@
+
+$(VENV)/sanitized: $(VENV)/build.group $(SOURCES)
+	@echo "Compiling fastprox with sanitizers; the first build takes a few minutes."
+	CC=gcc $(BIN)/python -m pip install --quiet --no-build-isolation --no-deps --upgrade --target $(SANITIZED) \
+		-Cbuild-dir=build/sanitize $(SANITIZE_OPTIONS:%=-Csetup-args=-D%) -Csetup-args=-Dc_args="$(SANITIZE_FLAGS)" .
 	@touch $@

@@ -27,6 +27,25 @@ cdef int out_of_memory(double size) except -1 nogil:
         raise MemoryError(f"cannot allocate {size / 2**20:,.0f} MiB of workspace")
 
 
+checks = FASTPROX_CHECKS
+cdef intp countdown = 0
+
+
+def refuse_allocation(intp number):
+    """For tests of a checked build: make that allocation from now fail, or none if 0. Returns the last count's rest."""
+    global countdown
+    rest, countdown = countdown, number
+    return rest
+
+
+cdef inline bint is_refused() noexcept nogil:
+    global countdown
+    if not (FASTPROX_CHECKS and countdown):
+        return False
+    countdown -= 1
+    return countdown == 0
+
+
 # Freed blocks wait here, because a run of small solves would otherwise spend a fifth of its time on page faults. No
 # thread ever waits for the lock, so a fork cannot deadlock on it.
 cdef enum:
@@ -38,7 +57,8 @@ cdef PyThread_type_lock pool_lock = PyThread_allocate_lock()
 
 cdef Block* new_block(size_t size) except NULL nogil:
     cdef Block* block = <Block*>malloc(sizeof(Block) + (0 if FASTPROX_CHECKS else size + 64))
-    if not block:
+    if not block or is_refused():
+        free(block)
         out_of_memory(size)
     block.size = size
     block.data = <char*>malloc(size) if FASTPROX_CHECKS else <char*>(block + 1) + -<size_t>(block + 1) % 64
@@ -102,7 +122,8 @@ cdef void free_blocks(Block* block) noexcept nogil:
 
 cdef Slot* new_slot(intp count) except NULL nogil:
     cdef Slot* slot = <Slot*>calloc(sizeof(Slot) // 8 + 1 + (0 if FASTPROX_CHECKS else count), 8)
-    if not slot:
+    if not slot or is_refused():
+        free(slot)
         out_of_memory(8.0 * count)
     slot.count, slot.numbers = count, <double*>calloc(count, 8) if FASTPROX_CHECKS else <double*>(slot + 1)
     if not slot.numbers:

@@ -1,5 +1,7 @@
 """Configuration of the proximal gradient method."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Literal
 

@@ -1,5 +1,7 @@
 """The choice of a method, and the named models that go through it."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from fastprox._core import denoise, gradient, working_set

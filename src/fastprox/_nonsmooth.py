@@ -1,5 +1,7 @@
 """The configuration of the methods for functions that have kinks."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """Regularisation paths."""
 
+from __future__ import annotations
+
 from math import sqrt
 from operator import index
 from typing import Any

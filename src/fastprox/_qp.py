@@ -1,5 +1,7 @@
 """Quadratic and linear programs."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from numpy.typing import ArrayLike

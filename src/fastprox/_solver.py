@@ -1,5 +1,7 @@
 """A problem prepared once, and solved for many targets."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

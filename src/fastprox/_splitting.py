@@ -1,5 +1,7 @@
 """Configuration of the methods for constraints and for sums of several terms."""
 
+from __future__ import annotations
+
 from math import prod
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Pictures of results. They need the ``plot`` extra."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -27,8 +29,8 @@ _MOST_MARKED = 30  # iterations
 
 
 def convergence(
-    *results: Result, measure: str | None = None, labels: Sequence[str] | None = None, ax: "Axes | None" = None
-) -> "Axes":
+    *results: Result, measure: str | None = None, labels: Sequence[str] | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw each run's progress against its iterations, on a logarithmic scale, where zero is off the bottom.
 
     Parameters
@@ -77,7 +79,7 @@ def convergence(
     return ax
 
 
-def path(result: Result, *, labels: Sequence[str] | None = None, ax: "Axes | None" = None) -> "Axes":
+def path(result: Result, *, labels: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
     """Draw the coefficients against a logarithmic `lam`: the ten largest in colour, and none that is always zero.
 
     A cross on the axis marks a solve that did not converge. A `lam` of zero is left out.
@@ -144,7 +146,7 @@ def _check_labels(labels: Sequence[str], count: int, things: str) -> None:
         raise ValueError(f"labels must have one entry for each of the {count} {things}")
 
 
-def _new_axes() -> "Axes":
+def _new_axes() -> Axes:
     from matplotlib import pyplot  # on use, since a caller with axes of its own may not want a backend
 
     return pyplot.subplots(layout="constrained")[1]

@@ -1,5 +1,7 @@
 """Stepsize rules, for a solver's `step`. A number, or any callable ``k -> step`` with k from 1, is one too."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from math import inf, isfinite
 

@@ -124,14 +124,15 @@ def test_one_handle_serves_both_precisions_call_after_call(name, rng):
 
 
 def test_an_iterative_prox_reports_a_shortfall_and_resumes_until_it_is_reset(rng):
-    f, x, outs = fp.TotalVariation2D(max_iter=3), rng.standard_normal((8, 8)), np.empty((3, 8, 8))
+    f, x, outs = fp.TotalVariation2D(0.2, max_iter=10), rng.standard_normal((8, 8)), np.empty((3, 8, 8))
     with opened("prox", f, x.shape) as handle:
         assert call("prox_f64", handle, x, 1.0, outs[0]) == fp.Status.MAX_ITER
         call("prox_f64", handle, x, 1.0, outs[1])
         call("prox_reset", handle)
         call("prox_f64", handle, x, 1.0, outs[2])
     assert_array_equal(outs[2], outs[0])
-    assert not np.array_equal(outs[1], outs[0])
+    first, resumed = (f(out) + 0.5 * np.sum((out - x) ** 2) for out in outs[:2])
+    assert resumed < first
 
 
 @pytest.mark.parametrize(
@@ -183,9 +184,10 @@ def test_a_handle_keeps_its_object_alive_until_it_is_freed():
     for kind, arguments in (("prox", (f, 3)), ("solver", (fp.Solver(fp.LeastSquares(np.eye(2), [1, 2])),))):
         before = sys.getrefcount(arguments[0])
         handle = call(f"{kind}_new", *arguments)
-        assert sys.getrefcount(arguments[0]) == before + 1
+        during = sys.getrefcount(arguments[0])  # not inside an assert, which holds a reference of its own
         call(f"{kind}_free", handle)
-        assert sys.getrefcount(arguments[0]) == before
+        after = sys.getrefcount(arguments[0])
+        assert (during, after) == (before + 1, before)
         call(f"{kind}_free", None)
 
 

@@ -269,6 +269,7 @@ cdef class Function:
 
     @property
     def is_convex(self):
+        """Whether it is known to be convex."""
         return self.traits.is_convex
 
     @property
@@ -278,6 +279,7 @@ cdef class Function:
 
     @property
     def has_prox(self):
+        """Whether `prox` is available."""
         return self.traits.has_prox
 
     def __add__(self, other):

@@ -1,8 +1,11 @@
+from typing import Self, final
+
 from fastprox._types import Callback, Start
 
+@final
 class Settings:
-    def __init__(
-        self,
+    def __new__(
+        cls,
         x0: Start = None,
         tol: float | None = None,
         max_iter: int | None = None,
@@ -10,4 +13,4 @@ class Settings:
         callback: Callback = None,
         history: bool = False,
         progress: bool = False,
-    ) -> None: ...
+    ) -> Self: ...

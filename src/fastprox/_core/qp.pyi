@@ -1,4 +1,4 @@
-from typing import Any, final
+from typing import Any, Self, final
 
 from numpy.typing import ArrayLike
 
@@ -9,9 +9,7 @@ from fastprox._types import Matrix
 
 @final
 class Problem:
-    def __init__(
-        self, P: Matrix, q: ArrayLike, A: Matrix, lower: ArrayLike | None, upper: ArrayLike | None
-    ) -> None: ...
+    def __new__(cls, P: Matrix, q: ArrayLike, A: Matrix, lower: ArrayLike | None, upper: ArrayLike | None) -> Self: ...
     def arguments(self) -> dict[str, Any]: ...
     def reset(self) -> None: ...
     def solve(
@@ -20,15 +18,15 @@ class Problem:
 
 @final
 class Polyhedron(Function):
-    def __init__(
-        self,
+    def __new__(
+        cls,
         A: Matrix,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         *,
         tol: float = 1e-8,
         max_iter: int = 10_000,
-    ) -> None: ...
+    ) -> Self: ...
     @property
     def A(self) -> Matrix: ...
     @property

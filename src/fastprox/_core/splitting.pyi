@@ -1,4 +1,4 @@
-from typing import Any, TypeAlias, final
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,9 +13,9 @@ _Operator: TypeAlias = Any  # a checked matrix, which only compiled code can use
 
 @final
 class Block:
-    def __init__(
-        self, h: Function | None, K: _Operator | None, shape: _Shape, by_prox: bool, multiple: float = 1
-    ) -> None: ...
+    def __new__(
+        cls, h: Function | None, K: _Operator | None, shape: _Shape, by_prox: bool, multiple: float = 1
+    ) -> Self: ...
 
 def describe(f: object, name: str) -> dict[str, Any]: ...
 def summands(f: Function) -> tuple[tuple[Function, ...], float]: ...

@@ -1,5 +1,7 @@
 """A prepared solver, mapped over the chunks of an array of targets."""
 
+from __future__ import annotations
+
 import sys
 from typing import Any
 

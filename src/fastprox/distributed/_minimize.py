@@ -1,5 +1,7 @@
 """The checks of the arguments, and the choice of a method."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import dask.array as da

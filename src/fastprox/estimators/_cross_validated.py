@@ -1,5 +1,7 @@
 """The lasso, with alpha chosen by cross-validation."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self

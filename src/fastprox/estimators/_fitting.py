@@ -68,14 +68,18 @@ class Problem:
                 solver = Solver(self.loss_for(targets[0]), self.penalty, **limits)
                 return self._fits(solver.solve_many(targets, lam=lam, x0=starts), targets)
             results = [
-                minimize(self.loss_for(target), lam * self.penalty, x0=None if starts is None else starts[row], **limits)
+                minimize(
+                    self.loss_for(target), lam * self.penalty, x0=None if starts is None else starts[row], **limits
+                )
                 for row, target in enumerate(targets)
             ]
         return self._fits(from_results(results), targets)
 
     def solve_path(self, target: Array, alphas: Array, start: Array | None = None) -> Fits:
         with unwarned():
-            path = solve_path(self.loss_for(target), self.penalty, alphas * self.total_weight, x0=start, **self._limits())
+            path = solve_path(
+                self.loss_for(target), self.penalty, alphas * self.total_weight, x0=start, **self._limits()
+            )
         return self._fits(path, target[None])
 
     def _limits(self) -> dict[str, Any]:
@@ -91,8 +95,7 @@ class Problem:
             missed &= ~(gaps <= self.tol * np.average(values**2, 1, self.weights))
         intercepts = np.zeros(len(gaps)) if result.intercept is None else result.intercept
         misses = [
-            f"{result.nit[row]} iterations left a duality gap of {gaps[row]:.3g}"
-            for row in np.flatnonzero(missed)
+            f"{result.nit[row]} iterations left a duality gap of {gaps[row]:.3g}" for row in np.flatnonzero(missed)
         ]
         return Fits(result.x, intercepts.astype(self.X.dtype), gaps.astype(self.X.dtype), result.nit.tolist(), misses)
 
@@ -101,6 +104,8 @@ def warn_of_misses(fits: Sequence[Fits]) -> None:
     """Once, at the line that called the public method that calls this."""
     misses, total = [miss for fit in fits for miss in fit.misses], sum(len(fit.gaps) for fit in fits)
     if misses:
-        subject = "the fit did not converge:" if total == 1 else f"{len(misses)} of {total} fits did not converge; in one,"
+        subject = (
+            "the fit did not converge:" if total == 1 else f"{len(misses)} of {total} fits did not converge; in one,"
+        )
         advice = "raise max_iter or tol, or scale the features"
         warnings.warn(f"{subject} {misses[0]}; {advice}", _EitherConvergenceWarning, stacklevel=3)

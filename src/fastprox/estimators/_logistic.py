@@ -1,5 +1,7 @@
 """Penalised logistic regression."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """scikit-learn's grid of alphas, and the `path` method of its estimators."""
 
+from __future__ import annotations
+
 from numbers import Integral
 from typing import Any
 

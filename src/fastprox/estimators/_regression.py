@@ -1,5 +1,7 @@
 """Penalised least squares at one alpha."""
 
+from __future__ import annotations
+
 from numbers import Integral
 from typing import Any, Self
 
@@ -51,7 +53,9 @@ class AtOneAlpha(MultiOutputMixin, Regressor):
             False skips scikit-learn's search for NaN; the solver still refuses it.
         """
         self._check_arguments()
-        X, values = validate_data(self, X, y, multi_output=True, y_numeric=True, ensure_all_finite=check_input, **FORMATS)
+        X, values = validate_data(
+            self, X, y, multi_output=True, y_numeric=True, ensure_all_finite=check_input, **FORMATS
+        )
         targets = np.ascontiguousarray(np.atleast_2d(to_real(values, "y").T), X.dtype)
         weights, penalty = check_weights(sample_weight, X), self._penalty(X)
         problem = Problem(LeastSquares, X, weights, self.fit_intercept, penalty, self.tol, self.max_iter)

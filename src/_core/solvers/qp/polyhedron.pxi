@@ -1,6 +1,7 @@
 @cython.final
 cdef class Polyhedron(Set):
-    """The set ``lower <= A @ x <= upper``.
+    """Polyhedron(A, lower=None, upper=None, *, tol=1e-8, max_iter=10000)\n--\n
+    The set ``lower <= A @ x <= upper``.
 
     A projection solves a quadratic program. Inside a solver, each starts from the last one's active rows.
     Projecting on an empty polyhedron raises `ValueError`.
