@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from fastprox._core.errors import unwarned
-from fastprox._core.working_set import point_shape
+from fastprox._core.functions import point_shape
 from fastprox._solver import Solver
 from fastprox._terms import target_shape
 

@@ -14,9 +14,9 @@ from fastprox._core.convert import to_real
 from fastprox._core.driver import Settings
 from fastprox._core.errors import unwarned, warn_unconverged
 from fastprox._core.extras import require
-from fastprox._core.functions import Function
+from fastprox._core.functions import Function, point_shape
 from fastprox._core.result import Result, Status
-from fastprox._core.working_set import Batch, Prepared, point_shape
+from fastprox._core.working_set import Batch, Prepared
 from fastprox._minimize import dispatch
 from fastprox._terms import multiple, with_target
 from fastprox._threads import share_out

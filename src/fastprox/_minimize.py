@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from fastprox._core import denoise, gradient, working_set
 from fastprox._core.driver import Settings
-from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative, Zero
+from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative, Zero, regroup
 from fastprox._core.losses import LeastSquares
 from fastprox._core.result import Result
 from fastprox._split_route import by_splitting, for_polyhedra
@@ -15,12 +15,12 @@ from fastprox._types import Callback, Matrix, Start
 
 
 def _by_working_set(f: Function, g: Function, settings: Settings) -> Result | None:
-    pair = working_set.regroup(f, g)
+    pair = regroup(f, g)
     return None if pair is None else working_set.solve(*pair, settings)
 
 
 def _by_proximal_gradient(f: Function, g: Function, settings: Settings) -> Result | None:
-    pair = working_set.regroup(f, g)
+    pair = regroup(f, g)
     if pair is None:
         return None
     return gradient.solve(*pair, None, "backtracking", f.is_convex and g.is_convex, True, settings)

@@ -13,7 +13,7 @@ from fastprox._core import working_set
 from fastprox._core.convert import to_number, to_real
 from fastprox._core.driver import Settings
 from fastprox._core.errors import unwarned
-from fastprox._core.functions import Function
+from fastprox._core.functions import Function, gauge, point_shape, traits
 from fastprox._core.result import Result
 from fastprox._many import Job, check_lams
 from fastprox._minimize import dispatch
@@ -28,7 +28,7 @@ def _flattening_step(g: Function, v: NDArray[Any]) -> float:
     def flattens(step: float) -> bool:
         return g(g.prox(v, step)) <= floor
 
-    guess = working_set.gauge(g, v)
+    guess = gauge(g, v)
     if 0 < guess < np.inf and flattens(guess * (1 + 1e-14)) and not flattens(guess * (1 - 1e-12)):
         return guess
     low, high = 1e-100, 1e100
@@ -44,11 +44,11 @@ def _flattening_step(g: Function, v: NDArray[Any]) -> float:
 
 def largest_lam(f: Function, g: Function, x0: Start) -> float:
     """The least lam from which the solution no longer changes; for a nonsmooth f, a bound on it."""
-    shape = working_set.point_shape(g) or working_set.point_shape(f)
+    shape = point_shape(g) or point_shape(f)
     if shape is None and x0 is None:
         raise ValueError("x0 is needed, because nothing in the problem fixes the size of x")
     x = np.zeros(shape or to_real(x0.x if isinstance(x0, Result) else x0, "x0").shape)
-    if not g.has_prox or working_set.traits(g)["is_set"]:
+    if not g.has_prox or traits(g)["is_set"]:
         raise ValueError(f"the path of {g!r} has no largest lam to start from; pass lams")
 
     def pull(x: NDArray[Any]) -> tuple[float, NDArray[Any]]:
@@ -59,7 +59,7 @@ def largest_lam(f: Function, g: Function, x0: Start) -> float:
 
     size, v = pull(x)
     lam = size * _flattening_step(g, v)
-    if working_set.traits(g)["is_coercive"]:
+    if traits(g)["is_coercive"]:
         return lam
     for large in (lam or size) * 1e4 ** np.arange(1, 6):  # first fit what g leaves free
         with unwarned():

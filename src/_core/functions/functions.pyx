@@ -12,7 +12,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan
 
 from fastprox._core.inputs cimport (
     ANY_NUMBER, DOUBLE, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, Allowed, c_ordered, check_bounds,
@@ -35,3 +35,4 @@ include "scaled.pxi"
 include "traits.pxi"
 include "sum.pxi"
 include "custom.pxi"
+include "inspection.pxi"

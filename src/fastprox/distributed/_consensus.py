@@ -14,7 +14,7 @@ from itertools import repeat
 import numpy as np
 import scipy.sparse
 
-from fastprox._core import working_set
+from fastprox._core.functions import traits
 from fastprox._types import Array
 from fastprox.distributed import _graph
 from fastprox.distributed._problem import Point, Problem
@@ -68,7 +68,7 @@ class Consensus:
         problem = self.problem
         shares = problem.sizes[:, None] / problem.m
         typical = problem.squares.mean() or 1.0
-        if working_set.traits(problem.g)["is_entrywise"]:
+        if traits(problem.g)["is_entrywise"]:
             own = np.array([found["squares"] for found in _graph.fetch(problem.tasks(Shard.scales, problem.width))])
             metric = own + 0.1 * shares * np.where(problem.squares > 0, problem.squares, 1e-6 * typical)
         else:  # the z-step is then a plain prox

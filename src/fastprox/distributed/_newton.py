@@ -8,7 +8,7 @@ near them, ever more finely, and is still certified as it stands.
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
-from fastprox._core import working_set
+from fastprox._core.functions import traits
 from fastprox._types import Array
 from fastprox.distributed._problem import EPS, Point, Problem
 from fastprox.distributed._shard import Curvature, Shard
@@ -23,10 +23,10 @@ class Newton:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.step = problem, 1.0
-        traits = working_set.traits(problem.example)
-        self.is_quadratic = traits["is_quadratic"]
+        known = traits(problem.example)
+        self.is_quadratic = known["is_quadratic"]
         self.name = "distributed_gram" if self.is_quadratic else "distributed_newton"
-        sampled = traits["is_smooth"] and not self.is_quadratic
+        sampled = known["is_smooth"] and not self.is_quadratic
         self.stride = max(1, problem.m // (_ROWS_PER_COLUMN * max(problem.n, 1))) if sampled else 1
         self.damping, self.ridge, self.last_decrease = 1.0, _LEAST_RIDGE, np.inf
 
@@ -57,7 +57,7 @@ class Newton:
         level = here.report["smooth"] + penalty + 32 * EPS * (here.magnitude + abs(penalty))
         trial = self._evaluate(goal)
         value = trial.report["smooth"] + problem.penalty(trial.x)
-        if value <= level - 1e-4 * max(decrease, 0) or not working_set.traits(problem.g)["has_value"]:
+        if value <= level - 1e-4 * max(decrease, 0) or not traits(problem.g)["has_value"]:
             self.step, self.damping, self.ridge = 1.0, 0.1 * self.damping, max(0.01 * self.ridge, _LEAST_RIDGE)
             return self._accept(trial)
         return self._backtrack(v, goal - v, level)

@@ -7,10 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fastprox._core import working_set
 from fastprox._core.driver import Settings
 from fastprox._core.errors import unwarned
-from fastprox._core.functions import Function, Zero
+from fastprox._core.functions import Function, Zero, traits
 from fastprox._core.losses import LeastSquares
 from fastprox._core.result import Result
 from fastprox._minimize import dispatch
@@ -135,7 +134,7 @@ class Problem:
 
     def penalty(self, x: Array) -> float:
         """g, or 0 where it is known only by its prox."""
-        return self.g(x.reshape(self.shape)) if working_set.traits(self.g)["has_value"] else 0.0
+        return self.g(x.reshape(self.shape)) if traits(self.g)["has_value"] else 0.0
 
     def fit(self, R: Matrix, target: Array, start: Array) -> Array:
         """The minimiser of ``||R @ x - target||**2 / 2 + g(x)``, far more exactly than the whole solve needs."""
