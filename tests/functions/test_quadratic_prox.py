@@ -99,3 +99,12 @@ def test_the_conjugate_is_finite_on_the_range_of_the_gradient_alone(rng, kind):
         slope = f.gradient(x)
         assert f.conjugate()(slope) == pytest.approx(slope @ x - f(x))
         assert f.conjugate()(slope + 1e-3 * np.linalg.svd(A)[2][-1]) == np.inf
+
+
+@pytest.mark.parametrize("least", [0, 1e-9, 1e-3, 0.9])
+@pytest.mark.parametrize("spacing", [np.linspace, np.geomspace])
+def test_the_modulus_of_a_large_quadratic_is_a_close_lower_bound(least, spacing, rng):
+    basis, values = np.linalg.qr(rng.standard_normal((250, 250)))[0], spacing(least or 1e-3, 1, 250)
+    values[0] = least
+    P = (basis * values) @ basis.T
+    assert 0.9 * least <= fp.Quadratic((P + P.T) / 2, np.zeros(250)).strong_convexity <= least

@@ -12,6 +12,7 @@ Vector = NDArray[np.float64]
 
 EPS = float(np.finfo(np.float64).eps)
 DENSE_LIMIT = 2000  # the largest side of a matrix that is formed just to find an eigenvalue
+SMALL = 200  # the side up to which all eigenvalues cost no more than an estimate of one
 
 
 def lanczos(apply: Callable[[Vector], Vector], n: int, steps: int = 300) -> tuple[float, float]:
@@ -42,14 +43,30 @@ def lanczos(apply: Callable[[Vector], Vector], n: int, steps: int = 300) -> tupl
 
 
 def least_eigenvalue(matrix: Any) -> float:
-    """A lower bound on the smallest eigenvalue of a semidefinite matrix; tight unless it is large and sparse."""
+    """A lower bound on the smallest eigenvalue of a semidefinite matrix; nearly tight unless it is large and sparse."""
     n = matrix.shape[0]
     if n == 0:
         return 0.0
     if is_sparse(matrix) and n > DENSE_LIMIT:  # Gershgorin's discs
         return max(0.0, float((2 * matrix.diagonal() - np.asarray(abs(matrix).sum(axis=1)).ravel()).min()))
-    values = np.linalg.eigvalsh(np.asarray(matrix.toarray() if is_sparse(matrix) else matrix, np.float64))
+    dense = np.asarray(matrix.toarray() if is_sparse(matrix) else matrix, np.float64)
+    if n > SMALL and (bound := _bound_by_cholesky(dense)) is not None:
+        return bound
+    values = np.linalg.eigvalsh(dense)
     return max(0.0, float(values[0] - 4 * np.sqrt(n) * EPS * values[-1]))
+
+
+def _bound_by_cholesky(matrix: NDArray[np.float64]) -> float | None:
+    """One factor gives an estimate, by Lanczos steps on the inverse, and a second proves it. None if it does not."""
+    from scipy.linalg.blas import dtrsv
+
+    factor, rounding = _cholesky(matrix, 0.0), 4 * EPS * float(matrix.trace())
+    if factor is None or factor.diagonal().min() ** 2 <= rounding:
+        return 0.0
+    guess = 0.99 / lanczos(lambda v: dtrsv(factor, dtrsv(factor, v, trans=1)), len(matrix), steps=20)[1]
+    if guess <= rounding:
+        return 0.0
+    return guess - rounding if _is_definite(matrix, -guess) else None
 
 
 def check_semidefinite(matrix: Any, name: str) -> None:
@@ -91,11 +108,17 @@ def _is_definite(matrix: Any, shift: float) -> bool:
         except RuntimeError:
             return False
         return bool(np.array_equal(factor.perm_r, factor.perm_c) and factor.U.diagonal().min() > 0)
+    return _cholesky(matrix, shift) is not None
+
+
+def _cholesky(matrix: Any, shift: float) -> NDArray[np.float64] | None:
+    """The factor of a symmetric matrix + shift * I, in the upper triangle; None unless that is definite."""
     from scipy.linalg.lapack import dpotrf
 
-    dense = np.array(matrix, np.float64, order="F")
+    dense = np.array(matrix.T if matrix.flags.c_contiguous else matrix, np.float64, order="F")
     dense[np.diag_indices_from(dense)] += shift
-    return bool(dpotrf(dense, overwrite_a=True, clean=False)[1] == 0)
+    factor, info = dpotrf(dense, overwrite_a=True, clean=False)
+    return None if info else np.asarray(factor)
 
 
 def _examine_operator(operator: Any, tolerance: float) -> tuple[bool, bool]:
