@@ -93,7 +93,7 @@ ROWS = {
     "SortedL1Norm": Row(lambda d: fp.SortedL1Norm(-np.sort(-d.w)), lambda x, d: cp.dotsort(cp.abs(x), d.w)),
     "TotalVariation": Row(lambda d: fp.TotalVariation(d.t), lambda x, d: d.t * cp.norm1(cp.diff(x))),
     "TotalVariation weighted": Row(
-        lambda d: fp.TotalVariation(d.w[1:]), lambda x, d: d.w[1:] @ cp.abs(cp.diff(x))),
+        lambda d: fp.TotalVariation(d.w[1:]), lambda x, d: d.w[1:] @ cp.abs(cp.diff(x)), least=1),
     "TotalVariation2D": Row(
         lambda d: fp.TotalVariation2D(d.t), lambda x, d: d.t * image_variation(x, 2), matrix, accuracy=1e-4),
     "TotalVariation2D anisotropic": Row(

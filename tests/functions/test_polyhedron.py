@@ -79,3 +79,10 @@ def test_failures_are_reported():
         fp.Polyhedron(np.eye(3), 0, 1, max_iter=1).prox([2.0, -1.0, 0.5])
     with pytest.raises(ValueError, match="lower must not exceed upper"):
         fp.Polyhedron(np.eye(2), 1, 0)
+
+
+def test_the_conjugate_is_the_optimum_of_a_linear_program():
+    support = fp.Polyhedron([[1.0, 2.0], [1.0, 0.0]], [-np.inf, -1.0], [4.0, 2.0]).conjugate()
+    assert [support(v) for v in ([1, 1], [0, 1], [-1, 0], [0, 0], [0, -1])] == pytest.approx([3, 2.5, 1, 0, np.inf])
+    with pytest.raises(ValueError, match="empty"):
+        fp.Polyhedron([[1.0], [1.0]], [1.0, -2.0], [2.0, -1.0]).conjugate()([1.0])

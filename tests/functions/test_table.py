@@ -189,7 +189,7 @@ def test_a_pickle_holds_the_same_function(row):
 def test_an_empty_point_is_its_own_prox_or_is_refused(row):
     x = point(row, 0)
     if row.least:
-        with pytest.raises(ValueError, match=r"empty|at least one"):
+        with pytest.raises(ValueError, match=r"empty|at least one|one value per difference"):
             row.build(Data(0)).prox(x)
     else:
         f = row.build(Data(0))
@@ -228,3 +228,21 @@ def test_nan_passes_through_or_is_refused(row):
         assert np.isnan(f.prox(x).flat[0])
     except ValueError as error:
         assert "NaN" in str(error)
+
+
+@rows()
+@pytest.mark.parametrize("zero_weights", [False, True])
+def test_an_infinite_entry_gives_the_limit_and_no_nan(row, zero_weights):
+    f = row.build(Data(4, zero_weights=zero_weights))
+    for place, sign in (0, 1), (0, -1), (1, 1), (1, -1):
+        x, values = np.full(row.shape(4), 0.1), []
+        for x.flat[place] in sign * np.array([1e10, 1e20, np.inf]):
+            values.append(f(x))
+        near, far, limit = values
+        if far != pytest.approx(near):
+            assert limit == np.copysign(np.inf, far)
+        else:  # a domain need not reach to infinity
+            assert limit in (pytest.approx(far), np.inf)
+        for ask in f.prox, f.subgradient:
+            with suppress(ValueError, fp.UnsupportedError):
+                assert not np.isnan(ask(x)).any()

@@ -1,5 +1,6 @@
 cdef enum:
     MAX_DEPTH = 100
+    BLOCK = 1024  # float32 entries that are widened at a time
 
 cdef struct ProxCall:
     PyObject* function
@@ -117,9 +118,11 @@ cdef class Function:
 
     cdef Workspace workspace_for(self, cnp.ndarray x, object axis):
         cdef Workspace work = new_workspace(is_single(x) and not self.precision & DOUBLE)
-        if self.shape is not None or self.traits.calls_python or not self.traits.is_entrywise:
-            work.set_shape(shape_of(x) if axis is None else (x.shape[axis_index(x, axis)],))
-            self.check_shape(work.shape)
+        if self.traits.is_entrywise and not self.traits.calls_python and (self.shape is None or (
+                x.ndim == len(self.shape) == 1 and x.shape[0] == <intp>self.shape[0])):
+            return work  # it needs no shape, and building one would cost a quarter of a short call
+        work.set_shape(shape_of(x) if axis is None else (x.shape[axis_index(x, axis)],))
+        self.check_shape(work.shape)
         return work
 
     # What users call.
@@ -132,9 +135,12 @@ cdef class Function:
         point = c_ordered(point, False)
         cdef const double* data = <const double*>cnp.PyArray_DATA(point)
         cdef intp n = cnp.PyArray_SIZE(point)
-        cdef double value
+        cdef double size, value
         with nogil:
-            value = NAN if isnan(simd.sum_abs(data, n)) else self.value_at(data, n, work)
+            size = simd.sum_abs(data, n)
+            value = NAN if isnan(size) else self.value_at(data, n, work)
+            if isnan(value) and size == INFINITY:
+                value = limit_at(self, data, n, work)
         report_shortfall(work)
         return value
 
@@ -320,14 +326,15 @@ cdef int prox_map(void* context, const void* x, void* out, intp n, bint single) 
 cdef int prox_in_either_precision(Function f, const void* x, double step, void* out, intp n, bint single,
                                   Workspace work) except -1 nogil:
     cdef size_t mark = work.used
-    cdef intp block = 1024 if f.traits.is_entrywise else max(n, 1), first = 0, count
+    cdef intp block = BLOCK if f.traits.is_entrywise else max(n, 1), first = 0, count
+    cdef double local[BLOCK]
     cdef double* wide
     if not f.traits.is_entrywise:
         check_finite(x, n, single)
         work.poll(10.0 * n)
     if not single:
         return f.prox_at(<const double*>x, step, <double*>out, n, work)
-    wide = work.doubles(min(block, n))
+    wide = &local[0] if block <= BLOCK else work.doubles(n)
     while first < n:
         work.first, count = first, min(block, n - first)
         simd.affine(1, <const float*>x + first, True, 0, wide, False, count)
@@ -344,6 +351,18 @@ cdef int check_finite(const void* x, intp n, bint single) except -1 nogil:
     return 0
 
 
+cdef double limit_at(Function f, const double* x, intp n, Workspace work) except? -1 nogil:
+    """The value where x has infinite entries, which a formula would multiply by zero weights: see if it still grows."""
+    cdef double* finite = work.doubles(n)
+    cdef double values[2]
+    cdef intp i, k
+    for k in range(2):
+        for i in range(n):
+            finite[i] = x[i] if isfinite(x[i]) else copysign(1e305 * (1 + k), x[i])
+        values[k] = f.value_at(finite, n, work)
+    return values[1] * INFINITY if fabs(values[1]) > fabs(values[0]) else values[1]
+
+
 cdef object differentiate(Function f, object x, bint shortest):
     cdef cnp.ndarray point = real_array(x, "x")
     cdef Workspace work = f.workspace_for(point, None)
@@ -357,7 +376,8 @@ cdef object differentiate(Function f, object x, bint shortest):
             check_finite(data, n, False)
         value = f.subgradient_at(data, work.zeros(n) if shortest else NULL, out, n, work)
     # A smooth function's value may only have overflowed; outside its domain, its gradient is NaN.
-    if value == INFINITY and (not f.traits.is_smooth or (isnan(simd.sum_abs(out, n)) and isfinite(simd.sum(data, n)))):
+    if (value == INFINITY and not f.traits.is_smooth) or (
+            not (isfinite(value) or isnan(simd.sum_abs(data, n))) and isnan(simd.sum_abs(out, n))):
         raise ValueError(f"x is outside the domain of {f!r}, so there is no subgradient; take its prox first")
     report_shortfall(work)
     return new_array(out, n, shape_of(point), work.single)

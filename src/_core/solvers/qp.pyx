@@ -5,6 +5,7 @@
 
 import numpy as np
 
+from fastprox._core.errors import unwarned
 from fastprox._core.spectrum import check_semidefinite
 
 cimport cython

@@ -41,6 +41,7 @@ cdef class Conjugate(Function):
         self.traits.has_value = (given.has_conjugate and not given.is_iterative) or (
             self.modulus > 0 and given.has_value)
         self.traits.has_value |= given.is_quadratic and given.is_iterative and given.has_prox  # by a linear solve
+        self.traits.has_value |= hasattr(original, "_solves_for_conjugate")
         self.traits.has_subgradient = self.modulus > 0 or (
             self.traits.has_value and (given.is_homogeneous or (exact and given.is_bounded)))
         self.traits.has_conjugate = given.has_value
@@ -60,7 +61,8 @@ cdef class Conjugate(Function):
             value = simd.dot(v, moved, n) - self.original.value_at(moved, n, work)
         else:
             value = self.original.conjugate_at(v, n, work)
-        if value == INFINITY:  # the original's conjugate errs on the high side, and knows nothing of float32
+        # A closed form errs on the high side, and knows nothing of float32. A solve has its own tolerance.
+        if value == INFINITY and not self.traits.is_iterative:
             room = work.doubles(n)
             scale(4 * slack(1 if self.traits.is_entrywise else n, work), v, room, n)
             copy(v, moved, n)
@@ -116,7 +118,7 @@ cdef class Conjugate(Function):
             for i in range(n):
                 if fabs(exact[i] - out[i]) <= 1000 * DBL_EPSILON * max(fabs(v[i]), fabs(out[i])):
                     out[i] = exact[i]
-        elif separation(exact, out, n, work) <= 8 * DBL_EPSILON * norm(v, n):
+        elif separation(exact, out, n, work) <= 8 * sqrt(n) * DBL_EPSILON * norm(v, n):
             copy(exact, out, n)
         return 0
 

@@ -15,7 +15,7 @@ cdef class MonotoneCone(Set):
         cdef double top = -INFINITY
         cdef intp i
         for i in range(n):
-            if top - x[i] > 4 * work.eps * fabs(x[i]):
+            if top - x[i] > 4 * work.eps * fabs(x[i]) or top > x[i] == -INFINITY:
                 return False
             top = max(top, x[i])
         return True

@@ -5,6 +5,8 @@
 cdef struct Level:
     double entry, offset
 
+cdef double NO_CAP = 2  # in units of the radius: finite, but out of every entry's reach
+
 
 cdef inline double height(double x, Level level, double gain) noexcept nogil:
     """x - level, in units of the radius."""
@@ -82,10 +84,10 @@ cdef class CappedSimplex(Set):
         for j in range(n_guesses):  # the levels at which a sample has too much, and too little, of its share
             for i in range(SAMPLE):
                 chosen = pick(&state, n)
-                values[i], caps[i] = x[chosen], min(entry(&self.caps.entries, chosen) * unit, 1)
+                values[i], caps[i] = x[chosen], min(entry(&self.caps.entries, chosen) * unit, NO_CAP)
             guesses[j] = find_level(values, caps, SAMPLE, gain, (0.7 + 0.7 * j) * SAMPLE / n, NULL, 0, &free)
         for i in range(n):
-            values[i], caps[i] = x[i], min(entry(&self.caps.entries, i) * unit, 1)
+            values[i], caps[i] = x[i], min(entry(&self.caps.entries, i) * unit, NO_CAP)
         cdef Level level = find_level(values, caps, n, gain, 1, guesses, n_guesses, &free)
         if free:  # one Newton step takes back what the running sums lost
             level.offset += (self.radius - clip(x, level, gain, self.radius, self.caps.entries, NULL, n)) * unit / free

@@ -94,7 +94,10 @@ cdef class NuclearNorm(Function):
         return self.weight * singular_norm(x, True, work)
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        return clamp_singular(x, step * self.weight, 0, INFINITY, n, out, work)
+        if self.weight:
+            return clamp_singular(x, step * self.weight, 0, INFINITY, n, out, work)
+        copy(x, out, n)
+        return 0
 
     cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
                                Workspace work) except? -1 nogil:

@@ -1,3 +1,6 @@
+cdef const char* EMPTY = "the Polyhedron is empty: no x satisfies lower <= A @ x <= upper"
+
+
 @cython.final
 cdef class Polyhedron(Set):
     """Polyhedron(A, lower=None, upper=None, *, tol=1e-8, max_iter=10000)\n--\n
@@ -24,6 +27,7 @@ cdef class Polyhedron(Set):
     """
 
     _arguments = ("A", "lower", "upper", "tol", "max_iter")
+    _solves_for_conjugate = True
     cdef readonly object A, lower, upper
     cdef readonly double tol
     cdef readonly intp max_iter
@@ -84,6 +88,19 @@ cdef class Polyhedron(Set):
         slot.numbers[0] = self.project(<Engine>slot.kept, x, out, warm, work)
         return 0
 
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        """A linear program, which is neither cheap nor exact, so no duality gap relies on it."""
+        if not isfinite(simd.max_abs(v, n)):
+            return NAN
+        with gil, unwarned():
+            program = Problem(None, -new_array(v, n, None, work.single), self.A, self.lower, self.upper)
+            result = program.solve(None, None, None, Settings(None, self.accuracy(work), self.max_iter))
+            if result.status == INFEASIBLE:
+                fail(EMPTY)
+            if result.status not in (CONVERGED, UNBOUNDED):
+                work.shortfall = "the conjugate of a Polyhedron missed its tol; raise its max_iter or tol, or rescale A"
+            return INFINITY if result.status == UNBOUNDED else 0.0 - result.fun
+
     cdef bint project(self, Engine engine, const double* x, double* out, bint warm, Workspace work) except -1 nogil:
         if not warm:
             engine.place(NULL, NULL)
@@ -94,7 +111,7 @@ cdef class Polyhedron(Set):
                 break
             status = engine.advance()
         if status == INFEASIBLE:
-            fail("the Polyhedron is empty: no x satisfies lower <= A @ x <= upper")
+            fail(EMPTY)
         if not engine.best.quality.error <= engine.tol:
             work.shortfall = "the projection on a Polyhedron missed its tol; raise its max_iter or tol, or rescale A"
         engine.program.assign(&engine.best, &engine.point)
