@@ -1,6 +1,5 @@
 from collections.abc import Callable
-from typing import Literal, Self, final
-from typing import Any, Literal
+from typing import Any, Literal, Self, final
 
 from numpy.typing import ArrayLike
 
