@@ -69,7 +69,9 @@ def test_weighted_smooth_losses_match_one_machine(A, b, rng, loss, intercept, me
 
 
 @pytest.mark.parametrize(
-    "g", [None, fp.NonNegative(), fp.Simplex(), fp.GroupNorm(np.arange(8) // 2, 9.0) + 3, fp.TotalVariation(9.0)], ids=repr
+    "g",
+    [None, fp.NonNegative(), fp.Simplex(), fp.GroupNorm(np.arange(8) // 2, 9.0) + 3, fp.TotalVariation(9.0)],
+    ids=repr,
 )
 def test_penalties_and_sets_have_the_criterion_of_one_machine(A, b, g, method):
     y = target(fp.LogisticLoss, b)

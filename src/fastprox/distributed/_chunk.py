@@ -79,4 +79,6 @@ def shifted(rows: Rows, shift: Array) -> Rows:
 
 def with_ones(A: Matrix) -> Matrix:
     ones = np.ones((A.shape[0], 1), A.dtype)
-    return scipy.sparse.hstack([A, scipy.sparse.csc_array(ones)], format="csc") if is_sparse(A) else np.hstack([A, ones])
+    return (
+        scipy.sparse.hstack([A, scipy.sparse.csc_array(ones)], format="csc") if is_sparse(A) else np.hstack([A, ones])
+    )

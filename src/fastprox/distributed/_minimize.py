@@ -79,7 +79,9 @@ def minimize(
     """
     settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
     if not (isinstance(loss, type) and issubclass(loss, Loss) and hasattr(loss, "sample_weight") and loss is not Loss):
-        raise TypeError(f"loss must be a class of losses that add up over rows, such as fastprox.LeastSquares; got {loss!r}")
+        raise TypeError(
+            f"loss must be a class of losses that add up over rows, such as fastprox.LeastSquares; got {loss!r}"
+        )
     family, g = Family(loss, arguments), Zero() if g is None else check_function(g, "g")
     if not g.has_prox:
         raise UnsupportedError(f"g must have a prox, and {g!r} has none; fastprox.minimize splits it on one machine")

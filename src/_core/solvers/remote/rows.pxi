@@ -5,6 +5,11 @@ cdef double* entries(cnp.ndarray vector, intp size) except NULL:
     return <double*>cnp.PyArray_DATA(vector)
 
 
+cdef cnp.ndarray aligned(vector):
+    """An array that has crossed the network lies wherever its message put it."""
+    return np.require(vector, np.float64, "CA")
+
+
 @cython.final
 cdef class Rows:
     """A dense or sparse chunk of A, checked once and read in place. Its products are in double."""
@@ -23,9 +28,10 @@ cdef class Rows:
 
     @property
     def column_squares(self):
-        return self.A.squares_array
+        return self.A.squares_array[:self.A.n]
 
-    def forward(self, cnp.ndarray x not None):
+    def forward(self, x):
+        x = aligned(x)
         cdef Workspace work = new_workspace(False)
         cdef cnp.ndarray z = np.empty(self.A.m)
         cdef double* given = entries(x, self.A.n)
