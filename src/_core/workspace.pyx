@@ -1,5 +1,7 @@
 """What one thread needs for one call: scratch memory, functions' warm starts, and the clock."""
 
+from contextvars import ContextVar
+
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.pythread cimport (
@@ -26,6 +28,9 @@ cdef int out_of_memory(double size) except -1 nogil:
     with gil:
         raise MemoryError(f"cannot allocate {size / 2**20:,.0f} MiB of workspace")
 
+
+# Only the main thread hears Ctrl-C. Threads that share a job put their list of errors here, and stop once it has one.
+shared_errors = ContextVar("shared_errors", default=())
 
 checks = FASTPROX_CHECKS
 cdef intp countdown = 0
@@ -230,6 +235,8 @@ cdef class Workspace:
             self.last_signals = now
             with gil:
                 PyErr_CheckSignals()
+                if shared_errors.get():
+                    raise KeyboardInterrupt
         return self.expired
 
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from operator import index
 from typing import Any
 
+from fastprox._core.workspace import shared_errors
+
 
 def count_workers(workers: int) -> int:
     if index(workers) == -1:
@@ -31,11 +33,14 @@ def share_out(
             yield job
 
     def guarded() -> None:
+        token = shared_errors.set(errors)
         try:
             work(draw())
         except BaseException as error:
             errors.append(error)
             cancel()
+        finally:
+            shared_errors.reset(token)
 
     others = [threading.Thread(target=guarded) for _ in range(min(threads, len(jobs)) - 1)]
     try:

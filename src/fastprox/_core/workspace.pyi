@@ -1,6 +1,9 @@
+from collections.abc import Sequence
+from contextvars import ContextVar
 from typing import final
 
 checks: bool
+shared_errors: ContextVar[Sequence[BaseException]]
 
 def refuse_allocation(number: int) -> int: ...
 

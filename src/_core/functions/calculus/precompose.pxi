@@ -97,7 +97,7 @@ cdef str precomposed_repr(Function f, object a, object b):
 def precompose(Function f not None, a, b=0.0):
     """The function ``f(a * x + b)``; see `Function.precompose`."""
     cdef Parameter shift = parameter(b, "b", FINITE)
-    if not (is_sparse(a) or hasattr(a, "matvec")):
+    if not (getattr(a, "ndim", 0) == 2 or is_sparse(a) or hasattr(a, "matvec")):  # a matrix's size is checked first
         a = real_array(a, "a")
         if a.ndim < 2:
             return new_affine(f, parameter(a, "a", FINITE), shift)

@@ -1,0 +1,191 @@
+"""Measurements that need a process of their own: peak memory, leaks, failed allocations and the wait for Ctrl-C.
+
+``python tests/probes.py COUNT`` runs that many small solves, and prints what they leaked.
+"""
+
+import contextlib
+import ctypes
+import gc
+import multiprocessing
+import platform
+import signal
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+from workloads import PROXES, SOLVES, Problem
+
+import fastprox as fp
+from fastprox._core import workspace
+
+CALLS = SOLVES | PROXES
+
+needs_release_build = pytest.mark.skipif(
+    workspace.checks or platform.libc_ver()[0] != "glibc", reason="measures a release build, with glibc's allocator"
+)
+
+
+def isolated(function, *arguments, seconds=120):
+    """``function(*arguments)`` in a new process with one BLAS thread. A crash or a hang there fails the test."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["fastprox", "pytest", "scipy.sparse.linalg"])
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_report, args=(sender, function, arguments))
+    child.start()
+    sender.close()
+    try:
+        assert receiver.poll(seconds), "the process hangs"
+        return receiver.recv()
+    finally:
+        child.kill()
+        child.join()
+
+
+def _report(sender, function, arguments):
+    warnings.simplefilter("ignore", fp.ConvergenceWarning)
+    threadpool_limits(1)
+    sender.send(function(*arguments))
+
+
+def _status(field):
+    return 1024 * int(Path("/proc/self/status").read_text().split(field + ":")[1].split()[0])
+
+
+def growth(call):
+    """By how many bytes the process's peak rises above its size before the call. tracemalloc would miss the core's."""
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _status("VmRSS")
+    call()
+    return _status("VmHWM") - before
+
+
+def growth_of_solve(name, sizes, options):
+    problem = Problem(*sizes)
+    return growth(lambda: CALLS[name](problem, **options))
+
+
+def growth_of_batch(rows, workers):
+    """Beyond the result."""
+    problem, results = Problem(32, 64), []
+    B = np.random.default_rng(0).standard_normal((rows, 32))
+    peak = growth(lambda: results.append(problem.solver.solve_many(B, workers=workers)))
+    return peak - sum(field.nbytes for field in vars(results[0]).values() if isinstance(field, np.ndarray))
+
+
+class _Heap(ctypes.Structure):
+    _fields_ = [(name, ctypes.c_size_t) for name in ("a", "b", "c", "d", "mapped", "e", "f", "used", "g", "h")]
+
+
+def leak(call, count, rounds=2):
+    """The bytes from malloc, and the Python objects, that `count` calls leave behind: the least of several rounds.
+
+    A leak shows in every round, and a cache that is filling does not.
+    """
+    mallinfo = ctypes.CDLL(None).mallinfo2
+    mallinfo.restype = _Heap
+
+    def after(calls):
+        for _ in range(calls):
+            call()
+        gc.collect()
+        getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
+        heap = mallinfo()
+        return np.array([heap.mapped + heap.used, sys.getallocatedblocks()])
+
+    gc.freeze()
+    return np.diff([after(min(count, 1000)), *(after(count) for _ in range(rounds))], axis=0).min(axis=0).tolist()
+
+
+def leak_of_solve(name, ending, count):
+    """`ending` is None, or what the callback raises."""
+    problem = Problem(6, 9)
+
+    def fail(state):
+        raise ending
+
+    def call():
+        with pytest.raises(ending) if ending else contextlib.nullcontext():
+            CALLS[name](problem, **({"callback": fail, "history": True, "tol": 0} if ending else {"max_iter": 20}))
+
+    return leak(call, count)
+
+
+def leak_of_interrupted_solve(name, count):
+    """A real signal is heard in the compiled loop."""
+    problem = Problem(6, 9)
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+
+    def call():
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_REAL, 0.01)
+            CALLS[name](problem, tol=0, max_iter=10**9)
+
+    return leak(call, count)
+
+
+def leak_of_small_solves(count):
+    """Half with a prepared solver, and half from the arrays."""
+    problem = Problem(6, 9)
+    return leak(lambda: (problem.solver.solve(problem.b), fp.lasso(problem.A, problem.b, problem.lam)), count // 2, 1)
+
+
+def leak_on_purpose(count):
+    kept = []
+    return leak(lambda: kept.append(np.ones(1000)), count)
+
+
+def longest_deafness(name, sizes, seconds):
+    """The longest that a signal waits during `seconds` of calls, which it then ends as Ctrl-C does.
+
+    The clock is the process's own, so other work on the machine does not count.
+    """
+    problem, heard = Problem(*sizes), []
+
+    def hear(number, frame):
+        heard.append(time.process_time())
+        if heard[-1] > heard[0] + seconds:
+            signal.setitimer(signal.ITIMER_PROF, 0)
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGPROF, hear)
+    heard.append(time.process_time())
+    with contextlib.suppress(KeyboardInterrupt):
+        signal.setitimer(signal.ITIMER_PROF, 0.01, 0.01)
+        while True:
+            CALLS[name](problem, tol=0 if name in SOLVES else 1e-300, max_iter=10**9)
+    return np.diff([*heard, time.process_time()]).max()
+
+
+@contextlib.contextmanager
+def memory_cap(spare):
+    import resource  # not on Windows
+
+    limits = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (_status("VmSize") + spare, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, limits)
+
+
+def outcome_under_cap(table, name, spare):
+    """The exception that ``table()[name]()`` raises with `spare` bytes to use, its text, and the processor time."""
+    call, start = table()[name], time.process_time()
+    try:
+        with memory_cap(spare):
+            call()
+    except Exception as error:
+        outcome = type(error), str(error), time.process_time() - start
+    else:
+        outcome = None, "", time.process_time() - start
+    assert SOLVES["lasso"](Problem(6, 9)).success
+    return outcome
+
+
+if __name__ == "__main__":
+    print("{} bytes and {} Python objects leaked".format(*leak_of_small_solves(int(sys.argv[1]))))

@@ -1,0 +1,158 @@
+"""A call of every solver and every prox that iterates or factorises, on data of any size, for `tests/safety`."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+import fastprox as fp
+
+
+class Problem:
+    """Data and functions that the calls share. A sparse matrix has ten entries per line of its longer side."""
+
+    def __init__(self, m, n, form="C", dtype=np.float64):
+        rng = np.random.default_rng(0)
+        if form in ("C", "F"):
+            A = rng.standard_normal((m, n) if form == "C" else (n, m), dtype)
+            self.A = A if form == "C" else A.T
+        elif form == "banded":
+            self.A = sparse.diags_array(rng.standard_normal((10, m), dtype), offsets=range(10), shape=(m, n)).tocsr()
+        else:
+            count = 10 * max(m, n)
+            places = rng.integers(m, size=count, dtype=np.int32), rng.integers(n, size=count, dtype=np.int32)
+            self.A = sparse.coo_array((rng.standard_normal(count, dtype), places), (m, n)).asformat(form)
+        self.m, self.n, self.x = m, n, rng.standard_normal(n, dtype)
+        self.feasible = self.A @ (np.arange(n) < 5).astype(dtype)
+        self.b = self.feasible + rng.standard_normal(m, dtype) / 10
+        self.y, self.B = np.where(self.b > 0, 1, -1).astype(dtype), np.stack([self.b, -self.b, self.feasible])
+        self.lam = 0.3 * float(np.abs(self.A.T @ self.b).max())
+        self.l1 = fp.L1Norm(self.lam)
+
+    @cached_property
+    def image(self):
+        return np.random.default_rng(1).standard_normal((min(self.m, 1000), min(self.n, 1000)))
+
+    @cached_property
+    def squares(self):
+        return fp.LeastSquares(self.A, self.b)
+
+    @cached_property
+    def deviations(self):
+        return fp.AbsoluteLoss(self.A, self.b)
+
+    @cached_property
+    def logistic(self):
+        return fp.LogisticLoss(self.A, self.y, intercept=True)
+
+    @cached_property
+    def groups(self):
+        return fp.GroupNorm(np.arange(self.n) // 4, self.lam)
+
+    @cached_property
+    def solver(self):
+        return fp.Solver(self.squares, self.l1)
+
+    @cached_property
+    def polyhedron(self):
+        return fp.Polyhedron(self.A, self.feasible - 0.1, self.feasible + 0.1)
+
+    @cached_property
+    def affine_set(self):
+        return fp.AffineSet(self.A, self.feasible)
+
+    @cached_property
+    def identity(self):
+        return sparse.eye_array(self.n, format="csc")
+
+
+NEAR = fp.SquaredNorm()
+SETS = fp.L1Ball(3), fp.L2Ball(), fp.MonotoneCone()
+
+# Each takes a Problem and the keywords that all solvers share.
+SOLVES = {
+    "proximal_gradient": lambda p, **k: fp.proximal_gradient(p.squares, p.l1, **k),
+    "proximal_gradient, logistic": lambda p, **k: fp.proximal_gradient(p.logistic, fp.L1Ball(), **k),
+    "lasso": lambda p, **k: fp.lasso(p.A, p.b, p.lam, intercept=True, **k),
+    "nnls": lambda p, **k: fp.nnls(p.A, p.b, **k),
+    "minimize, logistic": lambda p, **k: fp.minimize(p.logistic, 0.2 * p.l1, **k),
+    "minimize, groups": lambda p, **k: fp.minimize(p.squares, p.groups, **k),
+    "minimize, MCP": lambda p, **k: fp.minimize(p.squares, fp.MCP(p.lam), **k),
+    "minimize, two penalties": lambda p, **k: fp.minimize(p.squares, fp.TotalVariation() + p.groups, **k),
+    "minimize, nonsmooth": lambda p, **k: fp.minimize(p.deviations, fp.L1Norm(), **k),
+    "minimize, denoising": lambda p, **k: fp.minimize(fp.LeastSquares(None, p.image), fp.TotalVariation2D(0.5), **k),
+    "subgradient_method": lambda p, **k: fp.subgradient_method(p.deviations, fp.L2Ball(), **k),
+    "smoothed_gradient": lambda p, **k: fp.smoothed_gradient(p.deviations, fp.L1Norm(), **k),
+    "proximal_point": lambda p, **k: fp.proximal_point(p.squares, step=1e-3, **k),
+    "fixed_point": lambda p, **k: fp.fixed_point(lambda x: np.roll(x, 1), x0=p.x, **k),
+    "dual_ascent": lambda p, **k: fp.dual_ascent(NEAR + fp.L1Norm(), p.A, p.feasible, **k),
+    "method_of_multipliers": lambda p, **k: fp.method_of_multipliers(fp.L1Norm(), p.A, p.feasible, **k),
+    "admm": lambda p, **k: fp.admm(p.squares, p.l1, **k),
+    "admm, a matrix": lambda p, **k: fp.admm(NEAR, fp.L1Norm(), A=p.A, c=p.b, **k),
+    "primal_dual": lambda p, **k: fp.primal_dual(None, fp.L1Norm(), fp.AbsoluteLoss(None, p.b), p.A, **k),
+    "solve_qp": lambda p, **k: fp.solve_qp(p.identity, p.x, p.A, p.feasible - 1, p.feasible + 1, **k),
+    "solve_qp, linear": lambda p, **k: fp.solve_qp(None, p.A.T @ p.b, p.A, p.feasible - 1, p.feasible + 1, **k),
+    "QPSolver": lambda p, **k: fp.QPSolver(p.identity, p.x, p.A, None, p.feasible).solve(-p.x, **k),
+    "solve_path": lambda p, **k: fp.solve_path(p.squares, p.l1, [1.0, 0.7, 0.5], **k),
+    "Solver.solve": lambda p, **k: p.solver.solve(p.feasible, **k),
+    "Solver.solve_many": lambda p, **k: p.solver.solve_many(p.B, **k),
+    "Solver.solve_many, workers": lambda p, **k: p.solver.solve_many(p.B, workers=2, **k),
+    "Solver.solve_many, nonsmooth": lambda p, **k: fp.Solver(p.deviations, p.l1).solve_many(p.B, workers=2, **k),
+}
+
+# Each takes a Problem, and the constructor's keywords if it has any.
+PROXES = {
+    "TotalVariation2D": lambda p, **k: fp.TotalVariation2D(0.5, **k).prox(p.image),
+    "Intersection": lambda p, **k: fp.Intersection(*SETS, **k).prox(p.image.ravel()),
+    "Polyhedron": lambda p, **k: p.polyhedron.prox(p.x),
+    "AffineSet": lambda p, **k: p.affine_set.prox(p.x),
+    "LeastSquares": lambda p, **k: p.squares.prox(p.x, 1e6),
+}
+
+
+def too_large():
+    """Calls whose input is small or untouched, and whose work needs gigabytes."""
+    n = 2**30
+    A, b = sparse.csr_array(([1.0], ([0], [0])), (2, n)), np.ones(2)
+    x, square = np.broadcast_to(1.0, n), np.broadcast_to(1.0, (2**15, 2**15))
+    return {
+        "a kernel": lambda: fp.project_simplex(x),
+        "a prox": lambda: fp.NuclearNorm().prox(square),
+        "a constructor": lambda: fp.L1Norm(x),
+        "proximal_gradient": lambda: fp.proximal_gradient(fp.LeastSquares(A, b), fp.L1Norm()),
+        "lasso": lambda: fp.lasso(A, b, 0.1),
+        "subgradient_method": lambda: fp.subgradient_method(fp.AbsoluteLoss(A, b)),
+        "admm": lambda: fp.admm(fp.LeastSquares(A, b), fp.L1Norm()),
+        "a path": lambda: fp.solve_path(fp.LeastSquares(np.eye(2), b), fp.L1Norm(), n_lams=n),
+        "a batch": lambda: fp.Solver(fp.LeastSquares(np.eye(2), b)).solve_many(np.broadcast_to(b, (n, 2))),
+    }
+
+
+def past_a_limit():
+    def nest(wrap):
+        f = fp.L2Norm()
+        for _ in range(10**6):
+            f = wrap(f)
+
+    b, l1 = np.ones(2), fp.L1Norm()
+    calls = {
+        "nested envelopes": lambda: nest(lambda f: f.envelope(1)),
+        "nested matrices": lambda: nest(lambda f: f.precompose(np.eye(2)) + l1),
+        "nested blocks": lambda: nest(lambda f: fp.SeparableSum([(f, slice(None))])),
+    }
+    takers = {
+        "lasso": lambda A: fp.lasso(A, b, 1.0),
+        "HingeLoss": lambda A: fp.HingeLoss(A, b),
+        "MaxAffine": lambda A: fp.MaxAffine(A, b),
+        "Quadratic": lambda A: fp.Quadratic(A, b),
+        "AffineSet": lambda A: fp.AffineSet(A, b),
+        "Polyhedron": lambda A: fp.Polyhedron(A, -b, b),
+        "precompose": lambda A: l1.precompose(A),
+        "solve_qp": lambda A: fp.solve_qp(None, b, A),
+        "dual_ascent": lambda A: fp.dual_ascent(NEAR, A, b),
+        "admm": lambda A: fp.admm(NEAR, l1, A=A),
+        "primal_dual": lambda A: fp.primal_dual(NEAR, None, l1, A),
+    }
+    for kind, A in (("integer", np.broadcast_to(1, (2, 2**31))), ("sparse", sparse.coo_array((2**31, 2)))):
+        calls |= {f"{name}, {kind}": partial(take, A) for name, take in takers.items()}
+    return calls
