@@ -1,11 +1,10 @@
 """The one layer that converts and checks numbers and arrays. Ordinary input stays in C."""
 
 from math import prod
-from operator import index
 
 import numpy as np
 
-from fastprox._core.convert import to_number, to_real
+from fastprox._core.convert import to_number, to_real, to_whole
 
 cimport cython
 cimport numpy as cnp
@@ -64,16 +63,7 @@ cdef double number(object value, str name, Allowed allowed) except? -1:
 
 
 cdef intp whole_number(object value, str name, intp least) except? -1:
-    """Also takes a float that is whole, such as 1e6."""
-    try:
-        result = index(value)
-    except TypeError:
-        result = number(value, name, FINITE)
-        if result != int(result):
-            raise ValueError(f"{name} must be a whole number, got {value}") from None
-    if result < least:
-        raise ValueError(f"{name} must be at least {least}, got {value}")
-    return min(int(result), 2 ** (8 * <object>sizeof(intp) - 2))
+    return min(to_whole(value, name, least), 2 ** (8 * <object>sizeof(intp) - 2))
 
 
 @cython.final

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from math import prod
+
 from numpy.typing import ArrayLike
 
 from fastprox._core import denoise, gradient, working_set
 from fastprox._core.driver import Settings
-from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative, Zero, regroup
+from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative, Zero, point_shape, regroup
 from fastprox._core.losses import LeastSquares
 from fastprox._core.result import Result
 from fastprox._split_route import by_splitting, for_polyhedra
@@ -128,6 +130,8 @@ def lasso(
         g: Function = L1Norm(lam) if type(l2) is float and l2 == 0 else ElasticNet(lam, l2)
     except (TypeError, ValueError) as error:  # under the name that the caller used
         raise type(error)(str(error).replace("weight", "lam", 1).replace("l1", "lam", 1)) from None
+    if (shape := point_shape(g)) and prod(shape) != (columns := prod(point_shape(f) or ())):
+        raise ValueError(f"lam and l2 must have one entry for each of A's {columns} columns, got shape {shape}")
     if positive:
         g += NonNegative()
     return dispatch(f, g, Settings(x0, tol, max_iter, max_time, callback, history, progress))

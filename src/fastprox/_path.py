@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from math import sqrt
-from operator import index
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastprox._core import working_set
-from fastprox._core.convert import to_number, to_real
+from fastprox._core.convert import to_number, to_real, to_whole
 from fastprox._core.driver import Settings
 from fastprox._core.errors import unwarned
 from fastprox._core.functions import Function, gauge, point_shape, traits
@@ -116,8 +115,9 @@ def solve_path(
     check_function(f, "f")
     check_function(g, "g")
     if lams is None:
-        if index(n_lams) < 1 or not 0 < to_number(min_ratio, "min_ratio") <= 1:
-            raise ValueError(f"n_lams must be positive and min_ratio in (0, 1], got {n_lams} and {min_ratio}")
+        n_lams, min_ratio = to_whole(n_lams, "n_lams", 1), to_number(min_ratio, "min_ratio")
+        if not 0 < min_ratio <= 1:
+            raise ValueError(f"min_ratio must be above 0 and at most 1, got {min_ratio:g}")
         lams = largest_lam(f, tangent_at_zero(g), x0) * np.geomspace(1, min_ratio, n_lams)
     grid = check_lams(lams, "lams")
     if grid.ndim != 1:

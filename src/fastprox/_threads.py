@@ -3,14 +3,15 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from operator import index
 from typing import Any
 
+from fastprox._core.convert import to_whole
 from fastprox._core.workspace import shared_errors
 
 
 def count_workers(workers: int) -> int:
-    if index(workers) == -1:
+    workers = to_whole(workers, "workers", -1)
+    if workers == -1:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if workers < 1:
         raise ValueError(f"workers must be positive, or -1 for every core; got {workers}")

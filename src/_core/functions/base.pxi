@@ -390,7 +390,7 @@ cdef inline int report_shortfall(Workspace work) except -1:
 
 
 cdef bint is_scalar(object value) except -1:
-    return isinstance(value, (float, int, np.number)) or (cnp.PyArray_Check(value) and value.ndim == 0)
+    return isinstance(value, (float, int, np.number, Real)) or (cnp.PyArray_Check(value) and value.ndim == 0)
 
 
 cdef bint is_given(object value) except -1:

@@ -70,7 +70,11 @@ strong_convexity=0.0, is_convex=True)\n--\n
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         with gil:
-            return read_point(self.given_prox(argument(x, n, work), step), "prox", out, n, work)
+            is_tame = simd.max_abs(x, n) < (1e15 if work.single else 1e100)  # else the solver reports the divergence
+            read_point(self.given_prox(argument(x, n, work), step), "prox", out, n, work)
+            if is_tame and not isfinite(simd.max_abs(out, n)):
+                raise ValueError("prox returned NaN or infinity for a finite argument")
+        return 0
 
     def __reduce__(self):
         return pickling.reduce("Custom", {

@@ -1,5 +1,6 @@
 """The Function interface, the entrywise penalties and bounds, and the calculus that every solver relies on."""
 
+from numbers import Real
 from operator import mul
 
 import numpy as np

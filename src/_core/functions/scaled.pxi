@@ -15,6 +15,9 @@ cdef class Scaled(Function):
         cdef double value = self.inner.subgradient_at(x, divided(toward, self.factor, n, work) if toward else NULL, out,
                                                       n, work)
         scale(positive(self.factor), out, out, n)
+        cdef intp i
+        for i in range(0 if self.factor else n):  # only the normals of the domain outlast a factor of zero
+            out[i] = 0 if fabs(out[i]) < 1e-100 else out[i]
         work.release(mark)
         return weighted(self.factor, value)
 

@@ -10,15 +10,31 @@ cdef int read_answer(object answer, str name, double* out, intp n) except -1:
     return 0
 
 
+cdef int call_product(object source, str name, const double* x, intp n, double* out, intp m, bint single) except -1:
+    """The product with an iterate that is diverging may overflow; that is for the solver to report."""
+    read_answer(getattr(source, name)(new_array(x, n, None, single)), name, out, m)
+    if not isfinite(simd.max_abs(out, m)) and simd.max_abs(x, n) < (1e15 if single else 1e100):
+        raise ValueError(f"{name} returned NaN or infinity for a finite argument")
+    return 0
+
+
+def product(source, bint adjoint, vector):
+    """A checked product with a user's operator, for set-up code in Python."""
+    cdef cnp.ndarray x = np.ascontiguousarray(vector, np.float64), out = np.empty(source.shape[adjoint])
+    call_product(source, "rmatvec" if adjoint else "matvec", <double*>cnp.PyArray_DATA(x), x.size,
+                 <double*>cnp.PyArray_DATA(out), out.size, False)
+    return out
+
+
 @cython.final
 cdef class MatrixFree(Operator):
     cdef int forward(self, const double* x, double* out, Workspace work) except -1 nogil:
         with gil:
-            return read_answer(self.source.matvec(new_array(x, self.n, None, work.single)), "matvec", out, self.m)
+            return call_product(self.source, "matvec", x, self.n, out, self.m, work.single)
 
     cdef int adjoint(self, const double* u, double* out, Workspace work) except -1 nogil:
         with gil:
-            return read_answer(self.source.rmatvec(new_array(u, self.m, None, work.single)), "rmatvec", out, self.n)
+            return call_product(self.source, "rmatvec", u, self.m, out, self.n, work.single)
 
 
 cdef MatrixFree matrix_free_operator(object source, str name):

@@ -34,7 +34,10 @@ cdef class Observer:
         method.work.effort += 1e6  # a callable's cost is unknown, so have the next poll read the clock
         with gil:
             x = new_array(method.x, method.n, method.work.shape, method.work.single)
-            return bool(self.callback(SimpleNamespace(x=x, fun=method.fun + method.constant, nit=method.nit)))
+            answer = self.callback(SimpleNamespace(x=x, fun=method.fun + method.constant, nit=method.nit))
+            if cnp.PyArray_Check(answer) and answer.size != 1:
+                raise TypeError(f"callback must return None or a truth value, got an array of shape {answer.shape}")
+            return bool(answer)
 
     cdef object history(self):
         fun, gap, residual, step = new_array(self.rows, 4 * self.count, (self.count, 4), False).T.copy()

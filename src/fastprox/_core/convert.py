@@ -4,6 +4,7 @@ import copy
 import numbers
 import sys
 from decimal import Decimal
+from operator import index
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,7 @@ def to_real(value: Any, name: str) -> NDArray[Any]:
     """A native, aligned, C- or Fortran-ordered array: float32 if it came as float32, else float64."""
     if value is None or is_sparse(value):
         raise TypeError(f"{name} must be a dense array of real numbers, got {type(value).__name__}")
-    if hasattr(value, "mask") and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill or drop them first")
+    check_unmasked(value, name)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -43,6 +43,11 @@ def to_real(value: Any, name: str) -> NDArray[Any]:
         raise ValueError(f"{name} holds a number too large for float64") from None
 
 
+def check_unmasked(value: Any, name: str) -> None:
+    if hasattr(value, "mask") and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill or drop them first")
+
+
 def _check_objects(array: NDArray[Any], name: str) -> None:
     for kind in set(map(type, array.flat)):
         if kind is type(None) or kind.__name__ in ("NAType", "MaskedConstant"):
@@ -60,6 +65,20 @@ def to_number(value: Any, name: str) -> float:
     if array.ndim:
         raise ValueError(f"{name} must be a single number, got an array of shape {array.shape}")
     return float(array)
+
+
+def to_whole(value: Any, name: str, least: int) -> int:
+    """Also takes a float that is whole, such as 1e6."""
+    try:
+        whole = index(value)
+    except TypeError:
+        number = to_number(value, name)
+        if not number.is_integer():
+            raise ValueError(f"{name} must be a finite whole number, got {value}") from None
+        whole = int(number)
+    if whole < least:
+        raise ValueError(f"{name} must be at least {least}, got {value}")
+    return whole
 
 
 def check_axes(shape: tuple[int, ...], name: str) -> None:

@@ -1,4 +1,6 @@
-from typing import final
+from typing import Any, final
+
+from numpy.typing import ArrayLike, NDArray
 
 class Operator: ...
 
@@ -18,3 +20,5 @@ class MatrixFree(Operator): ...
 
 @final
 class Centred(Operator): ...
+
+def product(source: Any, adjoint: bool, vector: ArrayLike) -> NDArray[Any]: ...

@@ -1,6 +1,7 @@
 """Extreme eigenvalues of symmetric matrices, for Lipschitz constants and for checking convexity."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,8 @@ def _bound_by_cholesky(matrix: NDArray[np.float64]) -> float | None:
     factor, rounding = _cholesky(matrix, 0.0), 4 * EPS * float(matrix.trace())
     if factor is None or factor.diagonal().min() ** 2 <= rounding:
         return 0.0
-    guess = 0.99 / lanczos(lambda v: dtrsv(factor, dtrsv(factor, v, trans=1)), len(matrix), steps=20)[1]
+    most = lanczos(lambda v: dtrsv(factor, dtrsv(factor, v, trans=1)), len(matrix), steps=80)[1]
+    guess = (1 - 1e-10) / most - rounding
     if guess <= rounding:
         return 0.0
     return guess - rounding if _is_definite(matrix, -guess) else None
@@ -123,11 +125,9 @@ def _cholesky(matrix: Any, shift: float) -> NDArray[np.float64] | None:
 
 def _examine_operator(operator: Any, tolerance: float) -> tuple[bool, bool]:
     """Without the entries, these are tests on a few vectors, and can miss a small fault."""
-    n = operator.shape[0]
+    from fastprox._core.linear import product  # which imports this module
 
-    def apply(v: Vector) -> Vector:
-        return np.asarray(operator.matvec(v), np.float64).ravel()
-
+    n, apply = operator.shape[0], partial(product, operator, False)
     u, v = np.random.default_rng(0).standard_normal((2, n))
     least, most = lanczos(apply, n, steps=30)
     size = max(most, -least)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fastprox._core.convert import is_sparse
+from fastprox._core.linear import product
 from fastprox._core.spectrum import EPS, Vector, lanczos
 
 
@@ -17,7 +18,7 @@ def row_scales(A: Any) -> Vector:
     elif isinstance(A, np.ndarray):
         squares = np.einsum("ij,ij->i", A, A, dtype=np.float64)
     else:
-        squares = np.full(m, lanczos(lambda u: np.asarray(A.matvec(A.rmatvec(u)), np.float64).ravel(), m, 30)[1])
+        squares = np.full(m, lanczos(lambda u: product(A, False, product(A, True, u)), m, 30)[1])
     scales: Vector = 1 / np.sqrt(np.where(squares > 0, squares, 1.0))
     return scales
 

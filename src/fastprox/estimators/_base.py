@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from fastprox._core.convert import to_real
+from fastprox._core.convert import check_axes, check_unmasked, to_real
 from fastprox._types import Array, Matrix
 
 # How X is converted. Either sparse format, and either dense order, is read in place.
@@ -29,6 +29,18 @@ def check_number(value: Any, name: str, most: float = inf) -> None:
 def check_count(value: Any, name: str) -> None:
     if not isinstance(value, Integral) or int(value) < 1:
         raise ValueError(f"{name} must be a positive integer, got {value!r}")
+
+
+def screened(values: Any, name: str) -> Any:
+    """For scikit-learn's validation, which would drop a mask, widen swapped float32, and scan a matrix of any size."""
+    check_unmasked(values, name)
+    if len(getattr(values, "shape", ())) == 2:
+        check_axes(values.shape, name)
+    if not isinstance(values, np.ndarray):
+        return values
+    if values.dtype == object and any(value is None for value in values.flat):
+        raise ValueError(f"{name} has missing entries (None or NaN); fill or drop them first")
+    return np.asarray(values, values.dtype.newbyteorder("=") if values.dtype.kind == "f" else None)
 
 
 def check_weights(sample_weight: ArrayLike | None, X: Matrix) -> Array | None:
@@ -76,5 +88,6 @@ class LinearModel(BaseEstimator):
 
     def _linear(self, X: Matrix) -> Array:
         check_is_fitted(self)
-        scores: Array = validate_data(self, X, reset=False, **FORMATS) @ self.coef_.T + self.intercept_
+        X = validate_data(self, screened(X, "X"), reset=False, **FORMATS)
+        scores: Array = X @ self.coef_.T + self.intercept_
         return scores

@@ -16,7 +16,7 @@ from sklearn.utils.validation import validate_data
 
 from fastprox._core.losses import LeastSquares
 from fastprox._types import Array, Matrix
-from fastprox.estimators._base import FORMATS, check_weights
+from fastprox.estimators._base import FORMATS, check_weights, screened
 from fastprox.estimators._fitting import Fits, Problem, mixed_penalty, warn_of_misses
 from fastprox.estimators._paths import alpha_grid, elastic_net_path
 from fastprox.estimators._regression import Regressor
@@ -94,6 +94,7 @@ class LassoCV(Regressor):
             For the splitter, such as `groups`; they need scikit-learn's metadata routing.
         """
         self._check_arguments()
+        X, y = screened(X, "X"), screened(y, "y")
         X, target = validate_data(self, X, y, y_numeric=True, **FORMATS)
         target, weights = target.astype(X.dtype), check_weights(sample_weight, X)
         penalty = mixed_penalty(1, self.positive)

@@ -14,7 +14,7 @@ from sklearn.utils.validation import validate_data
 
 from fastprox._core.losses import LogisticLoss
 from fastprox._types import Array, Matrix
-from fastprox.estimators._base import FORMATS, LinearModel, check_weights
+from fastprox.estimators._base import FORMATS, LinearModel, check_weights, screened
 from fastprox.estimators._fitting import Problem, mixed_penalty, warn_of_misses
 
 
@@ -78,6 +78,7 @@ class SparseLogisticRegression(ClassifierMixin, LinearModel):
         sample_weight : float or array_like of shape (n_samples,), optional
         """
         self._check_arguments()
+        X, y = screened(X, "X"), screened(y, "y")
         X, labels = validate_data(self, X, y, **FORMATS)
         check_classification_targets(labels)
         classes, codes = np.unique(labels, return_inverse=True)

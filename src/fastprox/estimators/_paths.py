@@ -13,7 +13,7 @@ from fastprox._core.convert import to_real
 from fastprox._core.losses import LeastSquares
 from fastprox._many import check_lams
 from fastprox._types import Array, Matrix
-from fastprox.estimators._base import FORMATS, check_count, check_number, check_weights
+from fastprox.estimators._base import FORMATS, check_count, check_number, check_weights, screened
 from fastprox.estimators._fitting import Problem, mixed_penalty, warn_of_misses
 
 _LEAST_ALPHA = 1e-15
@@ -76,6 +76,8 @@ def elastic_net_path(
     array([[0. , 1.5]])
     """
     check_number(l1_ratio, "l1_ratio", 1)
+    check_number(tol, "tol")
+    X, y = screened(X, "X"), screened(y, "y")
     X, target = check_X_y(X, y, y_numeric=True, **FORMATS)
     target = target.astype(X.dtype)
     penalty = mixed_penalty(l1_ratio, positive)

@@ -16,7 +16,7 @@ from fastprox._core.functions import Function, NonNegative
 from fastprox._core.losses import LeastSquares
 from fastprox._core.sparsity import GroupNorm
 from fastprox._types import Array, Matrix
-from fastprox.estimators._base import FORMATS, LinearModel, check_count, check_weights
+from fastprox.estimators._base import FORMATS, LinearModel, check_count, check_weights, screened
 from fastprox.estimators._fitting import Fits, Problem, mixed_penalty, warn_of_misses
 from fastprox.estimators._paths import elastic_net_path
 
@@ -53,6 +53,7 @@ class AtOneAlpha(MultiOutputMixin, Regressor):
             False skips scikit-learn's search for NaN; the solver still refuses it.
         """
         self._check_arguments()
+        X, y = screened(X, "X"), screened(y, "y")
         X, values = validate_data(
             self, X, y, multi_output=True, y_numeric=True, ensure_all_finite=check_input, **FORMATS
         )
