@@ -1,0 +1,427 @@
+"""Every public entry point, with clean arguments. `input/test_rules.py` runs each rule of docs/input.md on each."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib.util import find_spec
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+import fastprox as fp
+from fastprox._core.functions import traits
+
+
+@dataclass(frozen=True)
+class Argument:
+    """`axes` has a letter per axis, and axes with one letter have one length. `traits` are any of these words:
+
+    matrix    may be sparse, or an operator (unless it is `stored`)
+    hessian   must be symmetric and semidefinite
+    column    may be a column
+    target    may be a column, or zero
+    lam       may be zero, or large enough to end the path
+    weight    must not be negative
+    infinite  may be infinite
+    point     is not problem data, so NaN may pass through
+    labels    has no precision of its own
+    """
+
+    value: object
+    axes: str = ""
+    traits: str = ""
+
+    def has(self, trait):
+        return trait in self.traits.split()
+
+
+@dataclass(frozen=True)
+class Entry:
+    call: Callable  # from the arguments, by keyword, to an array
+    arguments: dict
+    accuracy: float = 1e-10
+    model: Callable | None = None  # (x, **arguments) -> what the answer minimises, in CVXPY, then any constraints
+    needs: str = ""  # the axes that must not be empty
+    entrywise: bool = False
+
+
+A = Argument([[1, 1, 0], [1, 0, 2], [0, 1, 0], [2, 0, 1]], "mn", "matrix")
+b = Argument([5, 3, 0, 2], "m", "target")
+y = Argument([1, 0, 0, 1], "m", "column")
+C, d = Argument([[1, 1, 0], [0, 1, 2]], "kn", "matrix"), Argument([2, 3], "k", "target")
+P = Argument([[2, 1, 0], [1, 2, 0], [0, 0, 1]], "nn", "matrix hessian")
+VECTOR, IMAGE = Argument([3, 0, 2], "n"), Argument([[3, 0, 2], [0, 1, 4], [2, 4, 1]], "nn")
+X = replace(VECTOR, traits="point")
+WEIGHTS, L1_WEIGHTS = Argument([2, 1, 1], "n", "weight"), Argument([2, 1, 0], "n", "weight infinite")
+SAMPLES = Argument([1, 2, 1, 1], "m", "weight column")
+NUMBER, SIZE, HALF, THREE = Argument(1), *(Argument(value, "", "weight") for value in (2, 0.5, 3))
+BOX = {"lower": Argument([0, 1, 0], "n", "infinite"), "upper": Argument([2, 3, 1], "n", "infinite")}
+SIDES = {"lower": Argument([0, 0], "k", "infinite column"), "upper": Argument([2, 1], "k", "infinite column")}
+ITERATIVE = {"tol": Argument(2.0**-40, "", "weight"), "max_iter": Argument(10_000, "", "weight")}
+REGRESSION, CLASSIFICATION = {"A": A, "b": b, "sample_weight": SAMPLES}, {"A": A, "y": y, "sample_weight": SAMPLES}
+KEYWORDS = {
+    "x0": Argument([1, 0, 1], "n"),
+    "tol": Argument(2.0**-22, "", "weight"),
+    "max_iter": Argument(20_000, "", "weight"),
+    "max_time": Argument(100, "", "weight infinite"),
+}
+ENTRIES = {}
+
+
+# Kernels and step rules.
+
+ENTRIES["soft_threshold"] = Entry(fp.soft_threshold, {"x": X, "threshold": L1_WEIGHTS}, entrywise=True)
+ENTRIES["project_box"] = Entry(fp.project_box, {"x": X} | BOX, entrywise=True)
+ENTRIES["project_simplex"] = Entry(fp.project_simplex, {"x": X, "radius": SIZE}, needs="n")
+ENTRIES["project_l1_ball"] = Entry(fp.project_l1_ball, {"x": X, "radius": SIZE})
+ENTRIES["project_l2_ball"] = Entry(fp.project_l2_ball, {"x": X, "radius": SIZE})
+
+
+def two_steps(rule, **arguments):
+    return fp.subgradient_method(fp.L2Norm(), x0=[30.0, 40.0], step=rule(**arguments), tol=0, max_iter=2).x
+
+
+for name, arguments in {
+    "Constant": {"a": SIZE},
+    "ConstantLength": {"a": SIZE},
+    "Diminishing": {"a": SIZE, "power": HALF},
+    "FixedHorizon": {"distance": SIZE, "subgradient_bound": SIZE, "theta": SIZE},
+    "Polyak": {"f_star": NUMBER},
+    "StronglyConvex": {"mu": SIZE},
+}.items():
+    ENTRIES[f"steps.{name}"] = Entry(partial(two_steps, getattr(fp.steps, name)), arguments)
+
+
+# Functions: an entry for the constructor, and one for each method that it offers.
+
+# fmt: off
+FUNCTIONS = {
+    "Zero": {}, "Linear": {"c": VECTOR}, "SquaredNorm": {"weight": WEIGHTS}, "L1Norm": {"weight": L1_WEIGHTS},
+    "L2Norm": {"weight": SIZE}, "LinfNorm": {"weight": SIZE}, "Max": {"weight": SIZE},
+    "ElasticNet": {"l1": L1_WEIGHTS, "l2": WEIGHTS},
+    "GroupNorm": {"groups": Argument([0, 1, 0], "n", "labels"), "weight": Argument([1, 2], "g", "weight")},
+    "SortedL1Norm": {"weights": WEIGHTS}, "TotalVariation": {"weight": Argument([1, 2], "g", "weight")},
+    "TotalVariation2D": {"weight": replace(IMAGE, traits="weight")} | ITERATIVE | {"tol": KEYWORDS["tol"]},
+    "NuclearNorm": {"weight": SIZE}, "NegativeLogDet": {"weight": SIZE}, "LogBarrier": {"weight": WEIGHTS},
+    "NegativeEntropy": {"weight": WEIGHTS}, "L0Norm": {"weight": WEIGHTS},
+    "MCP": {"weight": WEIGHTS, "gamma": THREE}, "SCAD": {"weight": WEIGHTS, "gamma": THREE},
+
+    "LeastSquares": REGRESSION, "LogisticLoss": CLASSIFICATION, "HingeLoss": CLASSIFICATION,
+    "SquaredHingeLoss": CLASSIFICATION, "HuberLoss": REGRESSION | {"delta": SIZE}, "AbsoluteLoss": REGRESSION,
+    "QuantileLoss": REGRESSION | {"quantile": Argument(0.25, "", "weight")},
+    "PoissonLoss": {"A": A, "counts": replace(b, traits="target weight"), "sample_weight": SAMPLES},
+    "MaxAffine": {"A": A, "b": b}, "Quadratic": {"P": P, "q": replace(VECTOR, traits="target")},
+
+    "NonNegative": {}, "Box": BOX, "Point": {"p": VECTOR}, "L1Ball": {"radius": SIZE}, "L2Ball": {"radius": SIZE},
+    "LinfBall": {"radius": SIZE}, "Simplex": {"radius": SIZE},
+    "CappedSimplex": {"radius": SIZE, "upper": replace(WEIGHTS, traits="weight infinite")},
+    "Hyperplane": {"a": VECTOR, "b": Argument(0)}, "Halfspace": {"a": VECTOR, "b": NUMBER},
+    "AffineSet": {"A": C, "b": d}, "Polyhedron": {"A": C} | SIDES | ITERATIVE,
+    "SecondOrderCone": {}, "ExponentialCone": {}, "MonotoneCone": {}, "PSDCone": {}, "NuclearBall": {"radius": SIZE},
+    "L0Ball": {"k": SIZE}, "RankBall": {"k": SIZE}, "Sphere": {"radius": SIZE}, "Stiefel": {},
+}
+CALCULUS = {
+    "Custom": (partial(fp.Custom, lambda x: np.sum(x * x), gradient=lambda x: 2 * x, prox=lambda x, t: x / (1 + 2 * t)),
+               {"lipschitz": SIZE, "strong_convexity": SIZE}),
+    "SeparableSum": (lambda: fp.SeparableSum([(fp.L2Norm(), slice(1, None)), (fp.L1Norm(), slice(0, 1))]), {}),
+    "Distance": (lambda: fp.Distance(fp.L1Ball()), {}),
+    "Intersection": (partial(fp.Intersection, fp.L2Ball(2), fp.LinfBall(1.5)), ITERATIVE),
+    "Function.__mul__": (lambda factor: factor * fp.L2Norm(), {"factor": SIZE}),
+    "Function.__truediv__": (lambda divisor: fp.L2Norm() / divisor, {"divisor": SIZE}),
+    "Function.__add__": (lambda constant: fp.L2Norm() + fp.SquaredNorm() + constant, {"constant": NUMBER}),
+    "Function.precompose scalar": (fp.L2Norm().precompose, {"a": Argument(2), "b": VECTOR}),
+    "Function.precompose diagonal": (fp.L1Norm().precompose, {"a": VECTOR, "b": replace(WEIGHTS, traits="")}),
+    "Function.precompose matrix": (fp.L2Norm().precompose, {"a": A, "b": b}),
+    "Function.conjugate": (lambda: fp.ElasticNet(1, 2).conjugate(), {}),
+    "Function.envelope": (fp.L2Norm().envelope, {"mu": SIZE}),
+    "Function.smooth": (partial(fp.L1Norm().smooth, kind="sqrt"), {"mu": SIZE}),
+}
+# fmt: on
+OF_IMAGES = {"TotalVariation2D", "NuclearNorm", "NegativeLogDet", "PSDCone", "NuclearBall", "RankBall", "Stiefel"}
+NEVER_EMPTY = {"Max", "Simplex", "CappedSimplex", "Sphere", "ExponentialCone", "TotalVariation", "GroupNorm"}
+ACCURACY = {"TotalVariation2D": 2e-3, "Polyhedron": 1e-7, "Intersection": 1e-7}
+
+
+def clean(arguments, dtype=float):
+    return {key: np.array(given.value, dtype) if given.axes else float(given.value) for key, given in arguments.items()}
+
+
+def use(build, x, **arguments):
+    """The prox, or else a subgradient; with the value there added."""
+    f = build(**arguments)
+    answer = f.prox(x) if f.has_prox else f.subgradient(x)
+    return answer + f(answer if f.has_prox else x)
+
+
+def add_function(name, build, arguments):
+    x = replace(IMAGE, traits="point") if name in OF_IMAGES else X
+    needs = "n" if name in NEVER_EMPTY else "m" if name == "MaxAffine" else ""
+    accuracy, f = ACCURACY.get(name, 1e-10), build(**clean(arguments, np.float32))
+    entrywise = traits(f)["is_entrywise"]
+    if arguments:
+        ENTRIES[name] = Entry(partial(use, build), {"x": x} | arguments, accuracy, needs=needs, entrywise=entrywise)
+    needs = "n" if any(given.axes for given in arguments.values()) else needs  # they fix the size of x
+    member = replace(x, value=f.prox(x.value)) if f(x.value) == np.inf else x
+    method = partial(Entry, accuracy=accuracy, needs=needs, entrywise=entrywise)
+    ENTRIES[f"{name} value"] = method(lambda x: f(x), {"x": member})
+    if f.has_prox:
+        ENTRIES[f"{name} prox"] = method(f.prox, {"x": x, "step": SIZE})
+    if f.is_smooth:
+        ENTRIES[f"{name} gradient"] = method(f.gradient, {"x": member})
+    if name != "L0Norm":
+        ENTRIES[f"{name} subgradient"] = method(f.subgradient, {"x": member})
+
+
+for name, arguments in FUNCTIONS.items():
+    add_function(name, getattr(fp, name), arguments)
+for name, (build, arguments) in CALCULUS.items():
+    add_function(name, build, arguments)
+
+
+# Solvers. Each gives its x; the warning of a run that falls short is an error.
+
+LASSO = {"A": A, "b": b, "weight": replace(SIZE, traits="weight infinite lam")}
+LAM = {"A": A, "b": b, "lam": replace(SIZE, traits="weight lam")}
+QP = {"P": P, "q": replace(VECTOR, traits="target"), "A": C} | SIDES
+
+
+def squares(x, A, b):
+    return cp.sum_squares(A @ x - b) / 2
+
+
+def lasso_model(x, A, b, weight=0, lam=0, **_):
+    return [squares(x, A, b) + (weight + lam) * cp.norm1(x)]
+
+
+def qp_model(x, P, q, A, lower, upper, **_):
+    return [cp.quad_form(x, P) / 2 + q @ x, A @ x >= lower, A @ x <= upper]
+
+
+def add_solver(name, call, arguments, model=None, accuracy=5e-3, **details):
+    def x_of(**given):
+        return call(**given).x
+
+    ENTRIES[name] = Entry(x_of, KEYWORDS | arguments, accuracy, model, **details)
+
+
+def on_lasso(solver):
+    return lambda A, b, weight, **keywords: solver(fp.LeastSquares(A, b), fp.L1Norm(weight), **keywords)
+
+
+def one_row(result):
+    return fp.Result(x=result.x[-1])
+
+
+def prepared(A):
+    return fp.Solver(fp.LeastSquares(A, np.ones(rows_of(A), np.float32)), fp.L1Norm())
+
+
+def rows_of(A):
+    return A.shape[0] if hasattr(A, "shape") else len(A)
+
+
+def zero_program(P, A):
+    return fp.QPSolver(P, np.zeros(rows_of(P), np.float32), A)
+
+
+def fixed_point(**keywords):
+    return fp.fixed_point(lambda x: 1 + x[::-1] / 2, **keywords)
+
+
+add_solver("minimize", on_lasso(fp.minimize), LASSO, lasso_model)
+add_solver("proximal_gradient", on_lasso(fp.proximal_gradient), LASSO, lasso_model)
+add_solver(
+    "proximal_gradient with a step", on_lasso(fp.proximal_gradient), LASSO | {"step": Argument(1 / 16, "", "weight")}
+)
+add_solver("admm", on_lasso(fp.admm), LASSO | {"rho": SIZE, "relaxation": Argument(1.5, "", "weight")}, lasso_model)
+add_solver("fixed_point", fixed_point, {"relaxation": HALF})
+add_solver("Solver", on_lasso(lambda *pair, **keywords: fp.Solver(*pair, **keywords).solve()), LASSO, lasso_model)
+add_solver("Solver.solve", lambda A, **rest: prepared(A).solve(**rest), LAM, lasso_model)
+add_solver("solve_qp", fp.solve_qp, QP, qp_model)
+add_solver("QPSolver", lambda **given: fp.QPSolver(**given).solve(), QP, qp_model)
+add_solver("QPSolver.solve", lambda P, A, **rest: zero_program(P, A).solve(**rest), QP, qp_model)
+add_solver("nnls", fp.nnls, {"A": A, "b": b}, lambda x, A, b, **_: [squares(x, A, b), x >= 0])
+add_solver(
+    "lasso",
+    fp.lasso,
+    REGRESSION | {"lam": replace(L1_WEIGHTS, traits="weight infinite lam"), "l2": WEIGHTS},
+    lambda x, A, b, sample_weight, lam, l2, **_: [(sample_weight @ (A @ x - b) ** 2 + l2 @ x**2) / 2 + lam @ cp.abs(x)],
+)
+add_solver(
+    "Solver.solve_many",
+    lambda A, **rest: one_row(prepared(A).solve_many(**rest)),
+    {"A": A, "B": Argument([[1, 0, 2, 2], b.value], "rm", "target"), "lam": Argument([1, 2], "r", "weight labels lam")},
+    lambda x, A, B, lam, **_: lasso_model(x, A, B[-1], lam[-1]),
+)
+add_solver(
+    "solve_path",
+    lambda A, b, **rest: one_row(fp.solve_path(fp.LeastSquares(A, b), fp.L1Norm(), **rest)),
+    {"A": A, "b": b, "lams": Argument([4, 2], "r", "weight labels lam")},
+    lambda x, A, b, lams, **_: lasso_model(x, A, b, lams[-1]),
+)
+add_solver(
+    "solve_path on its own grid",
+    lambda A, b, **rest: one_row(fp.solve_path(fp.LeastSquares(A, b), fp.L1Norm(), **rest)),
+    {"A": A, "b": b, "n_lams": THREE, "min_ratio": HALF},
+    lambda x, A, b, min_ratio, **_: lasso_model(x, A, b, min_ratio * np.abs(b @ A).max()),
+)
+add_solver(
+    "proximal_point",
+    lambda A, b, **rest: fp.proximal_point(fp.LeastSquares(A, b), **rest),
+    {"A": A, "b": b, "step": SIZE},
+    lasso_model,
+)
+add_solver(
+    "subgradient_method",
+    lambda A, b, **rest: fp.subgradient_method(fp.LeastSquares(A, b), fp.LinfBall(2), **rest),
+    {"A": A, "b": b, "step": Argument(1 / 16, "", "weight"), "tol": Argument(2.0**-8, "", "weight")},
+    lambda x, A, b, **_: [squares(x, A, b), cp.abs(x) <= 2],
+    accuracy=0.1,
+)
+add_solver(
+    "smoothed_gradient",
+    lambda A, b, **rest: fp.smoothed_gradient(fp.AbsoluteLoss(A, b), fp.SquaredNorm(), **rest),
+    {"A": A, "b": b},
+    lambda x, A, b, **_: [cp.norm1(A @ x - b) + cp.sum_squares(x) / 2],
+)
+add_solver(
+    "smoothed_gradient with a width",
+    lambda **rest: fp.smoothed_gradient(fp.L1Norm(), fp.SquaredNorm() + fp.Linear(3), **rest),
+    {"mu": HALF},
+)
+for name, option in ("dual_ascent", {"step": Argument(1 / 8, "", "weight")}), ("method_of_multipliers", {"rho": SIZE}):
+    for label, given in ("", {}), (" with its parameter", option):
+        add_solver(
+            name + label,
+            partial(getattr(fp, name), fp.SquaredNorm()),
+            {"A": C, "b": d} | given,
+            lambda x, A, b, **_: [cp.sum_squares(x) / 2, A @ x == b],
+        )
+add_solver(
+    "admm with matrices",
+    partial(fp.admm, fp.SquaredNorm(), fp.L1Norm()),
+    {"A": A, "B": Argument(np.diag([1, 2, 1, 1]), "ml", "matrix"), "c": b},
+    lambda x, A, B, c, **_: [cp.sum_squares(x) / 2 + cp.norm1(np.linalg.pinv(B) @ (c - A @ x))],
+)
+add_solver(
+    "primal_dual",
+    partial(fp.primal_dual, fp.SquaredNorm() + fp.Linear(-3), fp.NonNegative(), fp.L1Norm(0.5)),
+    {"K": A},
+    lambda x, K, **_: [cp.sum_squares(x) / 2 - 3 * cp.sum(x) + cp.norm1(K @ x) / 2, x >= 0],
+)
+
+
+def margins(x, A, y):
+    return cp.multiply(np.where(y > 0, 1, -1), A @ x)
+
+
+def pulled(build, x0, tol, max_iter, max_time, **arguments):
+    g = fp.SquaredNorm() + fp.Linear(-1)
+    return fp.minimize(build(**arguments), g, x0=x0, tol=tol, max_iter=max_iter, max_time=max_time)
+
+
+def pulled_model(model, x, **arguments):
+    value, *constraints = model(x, **arguments)
+    return [value + cp.sum_squares(x) / 2 - cp.sum(x), *constraints]
+
+
+for name, model in {
+    "LogisticLoss": lambda x, A, y, sample_weight, **_: [sample_weight @ cp.logistic(-margins(x, A, y))],
+    "HingeLoss": lambda x, A, y, sample_weight, **_: [sample_weight @ cp.pos(1 - margins(x, A, y))],
+    "SquaredHingeLoss": lambda x, A, y, sample_weight, **_: [sample_weight @ cp.pos(1 - margins(x, A, y)) ** 2],
+    "HuberLoss": lambda x, A, b, delta, sample_weight, **_: [sample_weight @ cp.huber(A @ x - b, delta) / 2],
+    "AbsoluteLoss": lambda x, A, b, sample_weight, **_: [sample_weight @ cp.abs(A @ x - b)],
+    "QuantileLoss": lambda x, A, b, sample_weight, **_: [sample_weight @ cp.maximum(b - A @ x, 3 * (A @ x - b)) / 4],
+    "PoissonLoss": lambda x, A, counts, sample_weight, **_: [sample_weight @ (cp.exp(A @ x) - np.diag(counts) @ A @ x)],
+    "MaxAffine": lambda x, A, b, **_: [cp.max(A @ x + b)],
+    "Quadratic": lambda x, P, q, **_: [cp.quad_form(x, P) / 2 + q @ x],
+    "AffineSet": lambda x, A, b, **_: [cp.Constant(0), A @ x == b],
+    "Polyhedron": lambda x, A, lower, upper, **_: [cp.Constant(0), A @ x >= lower, A @ x <= upper],
+}.items():
+    arguments = {key: given for key, given in FUNCTIONS[name].items() if key not in KEYWORDS}
+    needs = "m" if name == "MaxAffine" else ""
+    add_solver(
+        f"minimize {name}", partial(pulled, getattr(fp, name)), arguments, partial(pulled_model, model), needs=needs
+    )
+
+
+# Estimators, which take what scikit-learn's do.
+
+SAMPLED = {
+    "X": replace(A, traits="matrix stored"),
+    "y": replace(b, traits="labels"),
+    "sample_weight": Argument([1, 2, 1, 1], "m", "weight labels"),
+    "tol": Argument(2.0**-22, "", "weight"),
+}
+
+
+def fitted(model, X, y, sample_weight, **parameters):
+    return model(**parameters).fit(X, y, sample_weight).coef_.ravel()
+
+
+def predicted(model, method, X):
+    """Labels come in the precision of their scores, so that one set of rules serves every method."""
+    answer = getattr(model, method)(X)
+    return answer.astype(model.decision_function(X).dtype) if answer.dtype.kind == "i" else answer
+
+
+def mean_lasso(x, X, y, sample_weight, alpha, **_):
+    return [sample_weight @ (X @ x - y) ** 2 / (2 * sample_weight.sum()) + alpha * cp.norm1(x)]
+
+
+if find_spec("sklearn"):
+    ALPHA = {"alpha": Argument(0.125, "", "weight lam")}
+    for name, fixed, arguments, model in [
+        ("Lasso", {"fit_intercept": False}, ALPHA, mean_lasso),
+        ("GroupLasso", {"fit_intercept": False}, ALPHA, mean_lasso),
+        ("ElasticNet", {}, ALPHA | {"l1_ratio": HALF}, None),
+        ("LassoCV", {"cv": 2, "alphas": 3}, {"eps": HALF}, None),
+        ("SparseLogisticRegression", {}, ALPHA | {"y": replace(y, traits="labels")}, None),
+    ]:
+        estimator = partial(getattr(fp.estimators, name), **fixed)
+        ENTRIES[f"estimators.{name}.fit"] = Entry(partial(fitted, estimator), SAMPLED | arguments, 5e-3, model, "mn")
+        for method in "predict", "decision_function", "predict_proba", "predict_log_proba":
+            if hasattr(estimator.func, method):
+                call = partial(predicted, estimator().fit(np.float32(A.value), y.value), method)
+                ENTRIES[f"estimators.{name}.{method}"] = Entry(call, {"X": SAMPLED["X"]}, 1e-6, needs="mn")
+    ENTRIES["estimators.ElasticNet.path"] = Entry(
+        lambda **given: fp.estimators.ElasticNet.path(**given)[1],
+        SAMPLED | {"alphas": Argument([2, 1], "r", "weight labels")},
+        5e-3,
+        needs="mn",
+    )
+
+
+# Dask's local scheduler.
+
+
+def chunked(array):
+    """In two chunks of rows, where Dask can hold it."""
+    import dask.array as da
+
+    if (sparse.issparse(array) and array.format in ("csr", "csc")) or type(array) in (np.ndarray, np.ma.MaskedArray):
+        with suppress(NotImplementedError, ValueError):
+            if array.shape[0] > 1 and max(array.shape) < 2**31:
+                return da.from_array(array, (-(-array.shape[0] // 2), *array.shape[1:]), asarray=False, name=False)
+    return array
+
+
+def distributed_lasso(A, b, weight, **keywords):
+    return fp.distributed.minimize(fp.LeastSquares, chunked(A), chunked(b), fp.L1Norm(weight), **keywords)
+
+
+def distributed_batch(A, B, **keywords):
+    return one_row(fp.Result(x=fp.distributed.solve_many(prepared(A), chunked(B), **keywords).compute()))
+
+
+if find_spec("dask"):
+    add_solver(
+        "distributed.minimize",
+        distributed_lasso,
+        LASSO | {"A": replace(A, traits="matrix stored"), "sample_weight": SAMPLES},
+        lambda x, A, b, weight, sample_weight, **_: [sample_weight @ (A @ x - b) ** 2 / 2 + weight * cp.norm1(x)],
+    )
+    batch = ENTRIES["Solver.solve_many"]
+    add_solver("distributed.solve_many", distributed_batch, batch.arguments, batch.model)
