@@ -1,7 +1,6 @@
 """Every public entry point, with clean arguments. `input/test_rules.py` runs each rule of docs/input.md on each."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.util import find_spec
@@ -398,18 +397,20 @@ if find_spec("sklearn"):
 
 
 def chunked(array):
-    """In two chunks of rows, where Dask can hold it."""
+    """A Dask array: in two chunks of rows if it can be sliced, and otherwise in one that is `array` itself."""
+    import dask
     import dask.array as da
 
-    if (sparse.issparse(array) and array.format in ("csr", "csc")) or type(array) in (np.ndarray, np.ma.MaskedArray):
-        with suppress(NotImplementedError, ValueError):
-            if array.shape[0] > 1 and max(array.shape) < 2**31:
-                return da.from_array(array, (-(-array.shape[0] // 2), *array.shape[1:]), asarray=False, name=False)
-    return array
+    array = array if sparse.issparse(array) else np.asanyarray(array)
+    if getattr(array, "format", "csr") in ("csr", "csc") and array.shape[0] > 1 and max(array.shape) < 2**31:
+        return da.from_array(array, (-(-array.shape[0] // 2), *array.shape[1:]), asarray=False, name=False)
+    return da.from_delayed(dask.delayed(array, traverse=False), array.shape, meta=np.empty(0, array.dtype))
 
 
 def distributed_lasso(A, b, weight, **keywords):
-    return fp.distributed.minimize(fp.LeastSquares, chunked(A), chunked(b), fp.L1Norm(weight), **keywords)
+    return fp.distributed.minimize(
+        fp.LeastSquares, chunked(A), b if isinstance(b, list) else chunked(b), fp.L1Norm(weight), **keywords
+    )
 
 
 def distributed_batch(A, B, **keywords):

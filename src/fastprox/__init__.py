@@ -1,6 +1,7 @@
 """Proximal operators and first-order convex solvers, with a compiled core and answers that carry a certificate."""
 
 import importlib as _importlib
+import types as _python_types
 import typing as _typing
 
 from fastprox import steps
@@ -51,6 +52,7 @@ from fastprox._core.geometry import (
 from fastprox._core.kernels import version as _version
 from fastprox._core.losses import LeastSquares, LogisticLoss, Quadratic
 from fastprox._core.nonsmooth import AbsoluteLoss, HingeLoss, L2Norm, LinfNorm, Max, MaxAffine, QuantileLoss
+from fastprox._core.pickling import restore as _restore  # noqa: F401 (stored pickles call it)
 from fastprox._core.points import project_box, project_l1_ball, project_l2_ball, project_simplex, soft_threshold
 from fastprox._core.qp import Polyhedron
 from fastprox._core.result import Result, Status
@@ -149,6 +151,11 @@ __all__ = [
     "steps",
     "subgradient_method",
 ]
+
+# A pickle names a function, such as one given to Custom, by its module; so that is the public one.
+for _name in __all__:
+    if isinstance(globals()[_name], _python_types.FunctionType | _python_types.BuiltinFunctionType):
+        globals()[_name].__module__ = __name__
 
 if not _typing.TYPE_CHECKING:  # a type checker would take this to mean that every name exists
 

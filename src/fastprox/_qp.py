@@ -85,6 +85,8 @@ class QPSolver:
     (array([0.5, 2. ]), 1)
     """
 
+    __module__ = "fastprox"
+
     def __init__(
         self,
         P: Matrix,
@@ -119,5 +121,8 @@ class QPSolver:
         self._problem.reset()
         self._start = self._keywords.get("x0")
 
+    def __copy__(self) -> QPSolver:
+        return QPSolver(**self._problem.arguments(), **self._keywords)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return pickling.reduce("QPSolver", self._problem.arguments() | self._keywords)
+        return pickling.stored(*pickling.reduce("QPSolver", self._problem.arguments() | self._keywords))

@@ -37,6 +37,10 @@ class Solver:
     x0, tol, max_iter, max_time, callback, history, progress
         As for `minimize`. Each call may override them.
 
+    Attributes
+    ----------
+    f, g : Function
+
     Examples
     --------
     >>> A = np.array([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])

@@ -182,7 +182,7 @@ def test_a_pickle_holds_the_same_function(row):
     twin = pickle.loads(stored)
     assert (type(twin), repr(twin), twin(x)) == (type(f), repr(f), f(x))
     assert not f.has_prox or np.array_equal(twin.prox(x), f.prox(x))
-    assert set(re.findall(rb"fastprox\._core\.([a-z]+)", stored)) <= {b"pickling"}
+    assert b"fastprox._" not in stored
 
 
 @with_prox

@@ -438,7 +438,7 @@ def test_mismatched_shapes_are_refused_by_name(name):
                 )
         if arguments[key].has("matrix"):
             assert_refused(name, {key: value[None]}, ValueError, "axes|dim", [key, "array"])
-        if value.ndim == 2 and not is_estimator(name):
+        if value.ndim == 2 and not name.startswith(("estimators.", "distributed.")):  # others convert theirs
             assert_refused(name, {key: [*value[:-1].tolist(), [1.0]]}, ValueError, "not a rectangular")
 
 

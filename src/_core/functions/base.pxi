@@ -313,6 +313,12 @@ cdef class Function:
     def __reduce__(self):
         return pickling.reduce(type(self).__name__, {name: getattr(self, name) for name in self._arguments})
 
+    def __reduce_ex__(self, protocol):
+        return pickling.stored(*self.__reduce__())
+
+    def __copy__(self):
+        return self
+
     def __repr__(self):
         shown = [f"{name}={brief(getattr(self, name))}" for name in self._arguments if is_given(getattr(self, name))]
         return f"{type(self).__name__}({', '.join(shown)})"

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastprox._core.kernels import version
+
 
 class Status(IntEnum):
     """Why a run ended. `STALLED` means at the limit of the precision."""
@@ -87,6 +89,17 @@ class Result:
 
     def __init__(self, **fields: Any) -> None:
         vars(self).update(fields)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What a solver adapted is private, so only the release that wrote it reads it back."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        private = {name: value for name, value in vars(self).items() if name.startswith("_")}
+        return public | {"_private": (version, private)} if private else public
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        writer, private = state.get("_private", (version, {}))
+        vars(self).update({name: value for name, value in state.items() if name != "_private"})
+        vars(self).update(private if writer == version else {})
 
     def __repr__(self) -> str:
         if np.ndim(self.success):

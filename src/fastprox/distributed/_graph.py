@@ -10,7 +10,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from fastprox._core.convert import to_real
+from fastprox._core.convert import check_axes, to_real
 
 Lazy = Any  # a Dask array, or a delayed value
 Report = dict[str, Any]  # numbers and arrays that add up over chunks
@@ -25,6 +25,7 @@ def by_rows(array: Lazy, name: str) -> Lazy:
     if array.ndim != 2:
         raise ValueError(f"{name} must be a matrix with two axes, got shape {array.shape}")
     array = _with_known_sizes(array)
+    check_axes((max(array.chunks[0]), array.shape[1]), name)
     return array if array.numblocks[1] == 1 else array.rechunk({1: -1})
 
 

@@ -91,12 +91,12 @@ def minimize(
     A = by_rows(A, "A")
     sizes = [size for size in A.chunks[0] if size] or [0]
     b, weights = per_row(b, family.target, sizes), sample_weight
-    single = A.dtype == b.dtype == np.float32
+    single = A.dtype.type is b.dtype.type is np.float32  # in either byte order
     if weights is not None and np.ndim(weights) == 0:
         weights = da.full(A.shape[0], to_real(weights, "sample_weight").item(), chunks=(tuple(sizes),))
     elif weights is not None:
         weights = per_row(weights, "sample_weight", sizes)
-        single &= weights.dtype == np.float32
+        single &= weights.dtype.type is np.float32
     if A.shape[0] == 0:
         empty = np.empty(A.shape, np.float32 if single else np.float64)
         return dispatch(family(empty, empty.sum(axis=1), **({"intercept": True} if intercept else {})), g, settings)

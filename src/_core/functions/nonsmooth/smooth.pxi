@@ -77,9 +77,9 @@ cdef Affine precomposed_like(Function inner, Affine model):
 cdef class Smoothed(Composite):
     """What `envelope` and `smooth` return: it remembers the call, for its repr and its pickle."""
 
-    cdef readonly Function function
-    cdef readonly double mu
-    cdef readonly str kind  # None for an envelope
+    cdef Function function
+    cdef double mu
+    cdef str kind  # None for an envelope
 
     def __reduce__(self):
         call = methodcaller("envelope", self.mu) if self.kind is None else methodcaller("smooth", self.mu, self.kind)

@@ -1,0 +1,75 @@
+"""One object of each public kind. Run this file at each release, to store their pickles: it never replaces one."""
+
+import math
+import pickle
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from entry_points import CALCULUS, FUNCTIONS, QP, A, b, clean, y
+from scipy import sparse
+
+import fastprox as fp
+
+FOLDER = Path(__file__).parent / "compatibility" / "pickles"
+MATRIX, TARGET, LABELS = (np.array(given.value, float) for given in (A, b, y))
+LOSS, PENALTY, PROGRAM = fp.LeastSquares(MATRIX, TARGET), fp.L1Norm(2), clean(QP)
+
+
+def fitted(name, target, **parameters):
+    return getattr(fp.estimators, name)(**parameters).fit(MATRIX, target)
+
+
+def sparse_program():
+    return fp.QPSolver(**PROGRAM | {key: sparse.csc_array(PROGRAM[key]) for key in "PA"}, tol=1e-9)
+
+
+KINDS = {
+    **{name: partial(getattr(fp, name), **clean(arguments)) for name, arguments in FUNCTIONS.items()},
+    **{name.replace(" ", "-"): partial(build, **clean(arguments)) for name, (build, arguments) in CALCULUS.items()},
+    "Custom": lambda: fp.Custom(math.fsum, gradient=np.ones_like, prox=fp.soft_threshold, lipschitz=0),
+    "Function.conjugate-known": lambda: fp.L2Norm(2).conjugate(),
+    "Function.precompose-sparse": lambda: fp.L1Norm().precompose(sparse.coo_array(MATRIX), TARGET),
+    "SeparableSum-indexed": lambda: fp.SeparableSum([(fp.L2Norm(), [2, 0]), (PENALTY, [False, True, False])]),
+    "LeastSquares-identity": lambda: fp.LeastSquares(None, [1, 2, 3]),
+    "LeastSquares-float32": lambda: fp.LeastSquares(MATRIX.astype("f4", "F"), np.float32(TARGET), intercept=True),
+    "LogisticLoss-csr_array": lambda: fp.LogisticLoss(sparse.csr_array(MATRIX), LABELS, intercept=True),
+    "HuberLoss-csc_matrix": lambda: fp.HuberLoss(sparse.csc_matrix(MATRIX), TARGET),
+    "TotalVariation2D-anisotropic": lambda: fp.TotalVariation2D(0.5, isotropic=False),
+    "steps.Adaptive": fp.steps.Adaptive,
+    "steps.Backtracking": fp.steps.Backtracking,
+    "steps.Constant": lambda: fp.steps.Constant(0.5),
+    "steps.ConstantLength": lambda: fp.steps.ConstantLength(0.5),
+    "steps.Diminishing": lambda: fp.steps.Diminishing(2, 0.75),
+    "steps.DoWG": fp.steps.DoWG,
+    "steps.FixedHorizon": lambda: fp.steps.FixedHorizon(3, 4, 0.5),
+    "steps.Polyak": lambda: fp.steps.Polyak(-1),
+    "steps.StronglyConvex": lambda: fp.steps.StronglyConvex(2, "uniform"),
+    "Solver": lambda: fp.Solver(LOSS, PENALTY, x0=[1, 0, 1], tol=1e-10, max_iter=500, history=True),
+    "QPSolver": lambda: fp.QPSolver(**PROGRAM),
+    "QPSolver-sparse": sparse_program,
+    "Status": lambda: list(fp.Status),
+    "Result": lambda: fp.proximal_gradient(LOSS, PENALTY, tol=1e-12, history=True),
+    "Result-intercept": lambda: fp.lasso(MATRIX, TARGET, 2, intercept=True, tol=1e-12),
+    "Result-admm": lambda: fp.admm(LOSS, PENALTY, tol=1e-12),
+    "Result-qp": lambda: fp.solve_qp(**PROGRAM, tol=1e-10),
+    "Result-subgradient": lambda: fp.subgradient_method(LOSS, step=0.05, tol=0, max_iter=5),
+    "Result-batch": lambda: fp.Solver(LOSS, PENALTY, tol=1e-12).solve_many([TARGET, 2 * TARGET]),
+    "Result-path": lambda: fp.solve_path(LOSS, PENALTY, n_lams=3, tol=1e-12, history=True),
+}
+if find_spec("sklearn"):
+    KINDS |= {
+        "estimators.Lasso": partial(fitted, "Lasso", TARGET, alpha=0.1, tol=1e-12),
+        "estimators.ElasticNet": partial(fitted, "ElasticNet", np.c_[TARGET, LABELS], alpha=0.1, tol=1e-12),
+        "estimators.GroupLasso": partial(fitted, "GroupLasso", TARGET, alpha=0.1, groups=[0, 0, 1], tol=1e-12),
+        "estimators.LassoCV": partial(fitted, "LassoCV", TARGET, alphas=[1.0, 0.1], cv=2, tol=1e-12),
+        "estimators.SparseLogisticRegression": partial(fitted, "SparseLogisticRegression", ["b", "a", "a", "b"]),
+    }
+
+if __name__ == "__main__":
+    folder = FOLDER / fp.__version__
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, build in KINDS.items():
+        if not (file := folder / f"{name}.pickle").exists():
+            file.write_bytes(pickle.dumps(build(), protocol=4))
