@@ -4,13 +4,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from math import inf, prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastprox._core.convert import to_real
+from fastprox._core.convert import to_number, to_real
 from fastprox._core.driver import Settings
 from fastprox._core.errors import unwarned, warn_unconverged
 from fastprox._core.extras import require
@@ -18,6 +19,7 @@ from fastprox._core.functions import Function, point_shape
 from fastprox._core.result import Result, Status
 from fastprox._core.working_set import Batch, Prepared
 from fastprox._minimize import dispatch
+from fastprox._stages import gradient_budget, with_newton
 from fastprox._terms import multiple, with_target
 from fastprox._threads import share_out
 from fastprox._types import Callback, Start
@@ -41,6 +43,24 @@ def progress_bar(wanted: bool, total: int, label: str) -> Iterator[Callable[[int
         return
     with require("tqdm.auto", "progress", "progress=True").tqdm(total=total, desc=label) as bar:
         yield bar.update
+
+
+def solve_one(f: Function, g: Function, prepared: Prepared | None, b: Any, lam: Any, settings: Settings) -> Result:
+    """f + lam * g, with b for f's target unless it is None."""
+
+    def pair() -> tuple[Function, Function]:
+        factor = float(check_lams(to_number(lam, "lam"), "lam"))
+        return f if b is None else with_target(f, b), multiple(g, factor)
+
+    if prepared is None:
+        return dispatch(*pair(), settings)
+    worker = prepared.borrow()
+    if prepared.by_gradient:
+        result = with_newton(partial(worker.solve, b, lam), pair, prod(prepared.shape), settings)
+    else:
+        result = worker.solve(b, lam, settings)
+    prepared.idle.append(worker)  # not after an exception, which may have left it halfway
+    return result
 
 
 @dataclass
@@ -89,6 +109,9 @@ class Job:
         if targets is not None and targets.shape[1] != prepared.target_size:
             raise ValueError(f"B must have {prepared.target_size} columns, one per row of A; got shape {targets.shape}")
         given = [to_real(array[:0], "B").dtype for array in (targets, starts) if array is not None]
+        deadline = inf if self.max_time is None else time.monotonic() + self.max_time
+        budget = gradient_budget(prod(prepared.shape), settings) if prepared.by_gradient else None
+        settings = settings if budget is None else Settings(None, self.tol, budget, self.max_time)
         batch = Batch(
             self.lams, prepared.shape, prepared.is_single and all(kind == np.float32 for kind in given), settings
         )
@@ -112,7 +135,23 @@ class Job:
             prepared.idle.append(worker)
 
         share_out(range(0, rows, size), work, threads, batch.cancel)
-        return from_batch(batch)
+        result = from_batch(batch)
+
+        def redo(slow_rows: Iterator[int]) -> None:
+            for row in slow_rows:
+                b, x0 = (None, result.x[row]) if targets is None else (targets[row], None)
+                x0 = x0 if targets is None or starts is None else starts[row].reshape(prepared.shape)
+                rest = Settings(x0, self.tol, self.max_iter, max(deadline - time.monotonic(), 0.0))
+                with unwarned():
+                    fields = vars(solve_one(self.f, self.g, prepared, b, self.lams[row], rest))
+                for name, field in vars(result).items():
+                    if isinstance(field, np.ndarray):
+                        field[row] = np.nan if fields[name] is None else fields[name]
+
+        if budget is not None:
+            slow = np.flatnonzero(np.isin(result.status, (Status.MAX_ITER, Status.STALLED))).tolist()
+            share_out(slow, redo, threads, lambda: None)
+        return result
 
     def _one_by_one(self, prepared: Prepared | None, threads: int, tick: Callable[[int], object]) -> Result:
         """For pairs that no compiled worker takes, and for callbacks and histories."""
@@ -127,14 +166,7 @@ class Job:
                 left = max(deadline - time.monotonic(), 0.0)
                 settings = Settings(x0, self.tol, self.max_iter, left, self.callback, self.history)
                 with unwarned():
-                    if prepared is None:
-                        results[row] = dispatch(
-                            self.f if b is None else with_target(self.f, b), multiple(self.g, lam), settings
-                        )
-                    else:
-                        worker = prepared.borrow()
-                        results[row] = worker.solve(b, lam, settings)
-                        prepared.idle.append(worker)
+                    results[row] = solve_one(self.f, self.g, prepared, b, lam, settings)
                 tick(1)
 
         share_out(range(len(self.lams)), work, threads, lambda: None)

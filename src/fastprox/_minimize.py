@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from functools import partial
 from math import prod
 
 from numpy.typing import ArrayLike
 
-from fastprox._core import denoise, gradient, working_set
+from fastprox._core import denoise, gradient, splitting, working_set
 from fastprox._core.driver import Settings
 from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative, Zero, point_shape, regroup
 from fastprox._core.losses import LeastSquares
 from fastprox._core.result import Result
 from fastprox._split_route import by_splitting, for_polyhedra
+from fastprox._stages import with_newton
 from fastprox._terms import check_function
 from fastprox._types import Callback, Matrix, Start
 
@@ -25,7 +27,11 @@ def _by_proximal_gradient(f: Function, g: Function, settings: Settings) -> Resul
     pair = regroup(f, g)
     if pair is None:
         return None
-    return gradient.solve(*pair, None, "backtracking", f.is_convex and g.is_convex, True, settings)
+    is_convex = f.is_convex and g.is_convex
+    descend = partial(gradient.solve, *pair, None, "backtracking", is_convex, True)
+    if not (is_convex and all(splitting.describe(term, "f")["has_value"] for term in pair)):
+        return descend(settings)
+    return with_newton(descend, lambda: (f, g), prod(splitting.shape_of_point(pair, None, settings)), settings)
 
 
 # Each returns None where it does not apply; the fastest comes first.

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastprox._core import pickling, working_set
-from fastprox._core.convert import to_number, to_real
+from fastprox._core.convert import to_real
 from fastprox._core.driver import Settings
 from fastprox._core.functions import Function, Zero
 from fastprox._core.result import Result
-from fastprox._many import Job, check_lams
-from fastprox._minimize import dispatch
-from fastprox._terms import check_function, multiple, with_target
+from fastprox._many import Job, check_lams, solve_one
+from fastprox._terms import check_function
 from fastprox._threads import count_workers
 from fastprox._types import Callback, Start
 
@@ -110,9 +109,8 @@ class Solver:
         given = (x0, tol, max_iter, max_time, callback, history, progress)
         unchanged = x0 is None and given == _NOTHING_GIVEN  # an array would not compare
         settings = self._settings if unchanged else Settings(*self._merged(*given))
-        if self._prepared is None:
-            lam = float(check_lams(to_number(lam, "lam"), "lam"))
-            return dispatch(self._f if b is None else with_target(self._f, b), multiple(self._g, lam), settings)
+        if self._prepared is None or self._prepared.by_gradient:
+            return solve_one(self._f, self._g, self._prepared, b, lam, settings)
         worker = self._prepared.borrow()
         result = worker.solve(b, lam, settings)
         self._prepared.idle.append(worker)  # not after an exception, which may have left it halfway

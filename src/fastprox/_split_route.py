@@ -16,12 +16,12 @@ _HARD_SETS = (qp.Polyhedron, Intersection)
 _SINGLE = 1  # the precision of a function whose arrays are all float32
 
 
-def by_splitting(f: Function, g: Function, settings: Settings) -> Result:
+def by_splitting(f: Function, g: Function, settings: Settings, newton_only: bool = False) -> Result:
     """Any sum of convex terms that are smooth or have a prox, precomposed or not."""
     require_convex("f + g is no smooth function plus one with a prox, so it must be split, which", f=f, g=g)
     shape = splitting.shape_of_point((f, g), None, settings)
     blocks, constant = blocks_of(f + g, shape)
-    return splitting.minimize((f, g), blocks, shape, constant, settings)
+    return splitting.minimize((f, g), blocks, shape, constant, newton_only, settings)
 
 
 def for_polyhedra(f: Function, g: Function, settings: Settings) -> Result | None:

@@ -21,6 +21,8 @@ cdef class Offset(Function):
         cdef double* bends = work.doubles(n)
         cdef double c = last[0] - mean, low = -INFINITY, high = INFINITY, excess, move, before = INFINITY
         cdef double reach = simd.max_abs(self.inner.target, n) if self.inner.kind == VALUES else 1
+        if not fabs(last[0]) <= 2 * simd.max_abs(z, n) + 100 * reach:  # left by a far point: too far to search from
+            c = -mean
         for _ in range(200 if isfinite(mean) else 0):
             simd.affine(1, z, False, c, moved, False, n)
             if step:

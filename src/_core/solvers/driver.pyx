@@ -17,17 +17,19 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdlib cimport free, realloc
 
-from fastprox._core.functions cimport Sum, add_up
+from fastprox._core.functions cimport Scaled, Sum, add_up
 from fastprox._core.inputs cimport (
     FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, Parameter, common_shape, new_array, number,
     parameter, real_array, whole_number,
 )
-from fastprox._core.kernels cimport copy, norm, scale, simd
+from fastprox._core.kernels cimport clear, copy, norm, scale, simd
 from fastprox._core.linear cimport Stored, identity
-from fastprox._core.workspace cimport new_workspace
+from fastprox._core.losses cimport Quadratic
+from fastprox._core.workspace cimport new_workspace, view_of
 
 cnp.import_array()
 
+include "../linear/probes.pxi"
 include "method.pxi"
 include "loop.pxi"
 include "observer.pxi"

@@ -12,6 +12,11 @@ cdef class Settings:
             raise TypeError(f"callback must be callable, got {type(callback).__name__}")
         self.callback, self.history, self.progress = callback, history, progress
 
+    def keywords(self):
+        """In the constructor's order."""
+        return (self.x0 if self.earlier is None else self.earlier, None if isnan(self.tol) else self.tol,
+                None if self.max_iter < 0 else self.max_iter, self.max_time, self.callback, self.history, self.progress)
+
 
 cdef class Method:
     """One run's state. A solver is a subclass that gives `start`, `advance`, `certify` and `conclude`."""

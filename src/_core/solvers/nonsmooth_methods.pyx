@@ -1,6 +1,7 @@
 """The methods for functions without a gradient: subgradient, proximal point, fixed point and smoothing."""
 
 from fastprox._core.errors import UnsupportedError
+from fastprox._core.functions import Zero
 
 cimport cython
 from cpython.pyport cimport PY_SSIZE_T_MAX

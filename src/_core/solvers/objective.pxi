@@ -99,6 +99,7 @@ cdef class Objective:
         cdef double* error = self.work.doubles(self.n)
         cdef double size = max(self.reference, simd.max_abs(gradient, self.n)), length = simd.max_abs(x, self.n)
         cdef double rounding = 0, worst = 0, unit
+        cdef intp i
         cdef bint exact = self.g.traits.is_entrywise and self.g.traits.has_nearest
         if exact:
             scale(-1, gradient, error, self.n)
@@ -117,9 +118,11 @@ cdef class Objective:
         if self.reference == 0 and isfinite(total):
             self.reference = total
         size = max(size, self.reference, simd.max_abs(pull, self.n))
-        if exact and self.column_scales != NULL and total > 0:  # so that small columns cannot hide behind large ones
+        if self.column_scales != NULL and total > 0:  # so that small columns cannot hide behind large ones
             unit = max(self.scaled_reference, scaled_size(self, gradient))
-            worst = max(worst, scaled_size(self, error) / unit if unit else 0)
+            for i in range(self.n if unit else 0):
+                worst = max(worst, (fabs(error[i]) + (DBL_EPSILON * fabs(x[i]) / step if rounding else 0))
+                            / max(unit / self.column_scales[i], fabs(pull[i])))
         self.work.release(mark)
         return INFINITY if not isfinite(total) else max(total / size if total else 0, worst)
 
@@ -215,4 +218,37 @@ cdef Objective new_objective(Function f, Function g, intp n, Workspace work):
         if not objective.has_gap and not g.strong_convexity > 0:
             objective.modulus = outer.strong_convexity
         objective.has_gap |= objective.modulus > 0 or (not objective.has_gap and g.strong_convexity > 0)
+    if objective.has_gap and not (objective.tries_unscaled or outer.traits.is_entrywise or isfinite(outer.traits.floor)
+                                  or outer is f or not outer.traits.has_conjugate):
+        image = outer.shape or (objective.m,)
+        work.view = view_of(image)  # a maximum's slopes add up to 1, so cannot be scaled down
+        objective.has_gap = isfinite(outer.conjugate_at(work.zeros(objective.m), objective.m, work))
+        work.view = view_of(work.shape)
+    if not objective.has_gap and not objective.column_scales:
+        objective.column_scales = find_column_scales(f, n, work)
     return objective
+
+
+cdef const double* find_column_scales(Function f, intp n, Workspace work) except? NULL:
+    """Like a stored matrix's, for all the matrices and operators in f; NULL if it has none."""
+    cdef double* scales = work.zeros(n)
+    cdef double* squares = work.doubles(n)
+    cdef Function part
+    cdef Operator A
+    cdef intp j
+    for part in (<Sum>f).others if isinstance(f, Sum) else (f,):
+        part, A = part.split()
+        part = (<Scaled>part).inner if isinstance(part, Scaled) else part
+        if isinstance(A, Stored):
+            copy((<Stored>A).column_squares, squares, n)
+        elif A is not None:
+            estimate_squares(A, NULL, False, squares, work)
+        elif isinstance(part, Quadratic):
+            find_diagonal((<Quadratic>part).operator, squares, work)
+        else:
+            continue
+        simd.mix(1, scales, 1, squares, scales, n)
+    cdef double longest = simd.max_abs(scales, n)
+    for j in range(n):
+        scales[j] = 1 / sqrt(scales[j] or longest)
+    return scales if 0 < longest < INFINITY else NULL

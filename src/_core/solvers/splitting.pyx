@@ -10,23 +10,25 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.driver cimport DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, round_point, run, shortfall
-from fastprox._core.factor cimport ITERATIVE, System, Term, fill_signs, new_term
+from fastprox._core.factor cimport ITERATIVE, System, Term
 from fastprox._core.functions cimport Elastic, Function, Scaled, Sum, as_function
 from fastprox._core.inputs cimport FINITE, POSITIVE, Parameter, new_array, number, parameter, vector
 from fastprox._core.kernels cimport clear, copy, norm, scale, simd
 from fastprox._core.linear cimport Operator, Stored, as_operator
 from fastprox._core.losses cimport Offset, Quadratic
-from fastprox._core.table cimport intp
+from fastprox._core.table cimport entry, intp
 from fastprox._core.workspace cimport View, Workspace, new_workspace, view_of
 
 cnp.import_array()
 
 include "../linear/anderson.pxi"
+include "../linear/probes.pxi"
 include "splitting/arithmetic.pxi"
 include "splitting/inspection.pxi"
 include "splitting/block.pxi"
 include "splitting/curvature.pxi"
 include "splitting/problem.pxi"
+include "splitting/stiffness.pxi"
 include "splitting/units.pxi"
 include "splitting/certificate.pxi"
 include "splitting/newton.pxi"

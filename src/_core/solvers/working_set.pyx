@@ -13,7 +13,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
-from libc.math cimport INFINITY, fabs, isfinite, isnan, log, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.blas cimport cholesky, cholesky_solve
 from fastprox._core.driver cimport (

@@ -1,4 +1,4 @@
-from typing import Self, final
+from typing import Any, Self, final
 
 from fastprox._types import Callback, Start
 
@@ -14,3 +14,4 @@ class Settings:
         history: bool = False,
         progress: bool = False,
     ) -> Self: ...
+    def keywords(self) -> tuple[Any, ...]: ...

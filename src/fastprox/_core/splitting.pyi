@@ -79,5 +79,10 @@ def primal_dual(
     settings: Settings,
 ) -> Result: ...
 def minimize(
-    functions: tuple[Function, ...], blocks: list[Block], shape: _Shape, constant: float, settings: Settings
+    functions: tuple[Function, ...],
+    blocks: list[Block],
+    shape: _Shape,
+    constant: float,
+    newton_only: bool,
+    settings: Settings,
 ) -> Result: ...

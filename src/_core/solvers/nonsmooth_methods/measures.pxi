@@ -1,13 +1,14 @@
 cdef double default_magnitude(Function f, Function constraint, const double* x0, intp n,
                               Workspace work) except? -1 nogil:
-    """S at the default start; or at x0, where that is zero or a Python callable might not be defined."""
+    """S at zero; failing that, at the nearest feasible point; or at x0. A Python callable is given only x0."""
     cdef size_t mark = work.used
     cdef double* x = work.zeros(n)
     cdef double magnitude = 0
     if not f.traits.calls_python:
-        if constraint is not None:
-            constraint.prox_at(x, 1, x, n, work)
         magnitude = f.magnitude_at(x, n, work)
+        if constraint is not None and not 0 < magnitude < INFINITY:
+            constraint.prox_at(x, 1, x, n, work)
+            magnitude = f.magnitude_at(x, n, work)
     work.release(mark)
     return magnitude if magnitude > 0 else f.magnitude_at(x0, n, work)
 

@@ -6,6 +6,7 @@ cdef class ProximalPoint(Method):
     """
 
     cdef Function f
+    cdef Objective smooth  # f, if it is smooth and has a matrix: its gradient is then tested column by column too
     cdef Stepper stepper
     cdef bint accelerates
     cdef double* y
@@ -24,6 +25,8 @@ cdef class ProximalPoint(Method):
             self.baseline = default_magnitude(self.f, None, self.x, self.n, self.work)
         elif self.tol > 0 or self.thorough:
             self.reference = self.steepness(self.y) or self.steepness(self.x)
+            if self.smooth is not None:
+                self.smooth.calibrate(self.x)
         return RUNNING
 
     cdef int advance(self) except -1 nogil:
@@ -83,6 +86,9 @@ cdef class ProximalPoint(Method):
             self.certify()
         elif self.tol > 0 or self.thorough:
             self.set_residual(INFINITY if self.fun == INFINITY else self.move_from(self.x))
+            if self.smooth is not None:
+                self.smooth.probe(self.x, self.y)
+                self.residual = max(self.residual, self.smooth.residual(self.x, self.y, self.step))
         return 0
 
     cdef dict extras(self):
@@ -105,4 +111,7 @@ def proximal_point(f_given, rule, bint accelerate, Settings settings not None):
     method.f, method.constant = without_constant(f)
     method.stepper, method.accelerates = Stepper(rule, method.max_iter, False), accelerate
     method.cost = 20 * method.n
+    if f.traits.is_smooth and method.tol:
+        method.smooth = new_objective(f, Zero(), method.n, method.work)
+        method.smooth = method.smooth if method.smooth.column_scales else None
     return run(method, settings)

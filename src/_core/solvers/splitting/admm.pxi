@@ -224,6 +224,8 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
             copy(method.x, method.other, size)
     calibrate_pair(first, method.x, second, method.other)
     method.first, method.second = Subproblem(first, True), Subproblem(second, True)
+    if BY_NEWTON in (method.first.way, method.second.way):  # each iteration is a solve of its own
+        method.set_limits(settings, method.tol, 10_000)
     method.reported = first.coupling
     method.pose(joined(first, second, method.tol) if is_default else first)
     method.relaxation = relaxation or (1.6 if rho is None else 1)

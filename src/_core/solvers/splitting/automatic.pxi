@@ -25,7 +25,7 @@ cdef class Handover(PrimalDual):
             for b in range(self.problem.count):
                 copy((<Block>self.problem.items[b]).y, (<Block>self.problem.items[b]).centre,
                      (<Block>self.problem.items[b]).m)
-            copy(self.x, self.newton.x, self.n)
+            copy(self.x if self.problem.home is self.stepped else self.state, self.newton.x, self.n)
             self.newton.primal_error, self.newton.sigma, self.stride = 1e-3, 1e-4, 1
             with gil:
                 self.name = "method_of_multipliers"
@@ -49,7 +49,7 @@ cdef double iterations_worth(Newton newton) except -1:
     return min(15 * newton.hessian.effort / cost + (0 if newton.hessian.is_known else 1500), 30_000)
 
 
-def minimize(tuple functions, list blocks, tuple shape, double constant, Settings settings not None):
+def minimize(tuple functions, list blocks, tuple shape, double constant, bint newton_only, Settings settings not None):
     """The sum of the functions, whose terms are the blocks."""
     cdef Handover method = Handover()
     method.open("primal_dual", settings, functions, shape, 0)
@@ -59,7 +59,7 @@ def minimize(tuple functions, list blocks, tuple shape, double constant, Setting
         method.budget = method.max_iter
     else:
         method.budget = <intp>iterations_worth(method.newton)
-        method.budget *= method.budget >= 400
+        method.budget *= method.budget >= 400 and not newton_only
         method.patience = method.budget + 30
     if method.budget:
         method.configure(problem)

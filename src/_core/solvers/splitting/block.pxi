@@ -36,6 +36,7 @@ cdef class Block:
     cdef double multiple        # K is this multiple of the identity; else 0
     cdef bint is_entrywise
     cdef bint restricts         # h is infinite somewhere, by design
+    cdef bint is_held           # h gives K x a size
 
     cdef double* u              # K x
     cdef double* z              # y is always a subgradient of h at z
@@ -44,6 +45,7 @@ cdef class Block:
     cdef double* rho            # the penalty, by row
     cdef double* steps          # 1 / rho
     cdef double* unit           # the inverse of each row's norm, in the problem's units of x
+    cdef double boost           # of the penalty, over that of the other blocks
     cdef bint is_uniform        # every row has the same unit and penalty
     cdef double* kept           # y and z at the best point
 
@@ -53,6 +55,7 @@ cdef class Block:
 
     cdef Term rows              # K, with the curvature of y in u as its weights
     cdef Term square            # the Hessian, if h is a Quadratic of x itself
+    cdef double* diagonal       # of that
     cdef Offset offset          # h without its factor, if it is a loss with an intercept
     cdef double factor
     cdef bint has_hessian       # `rows` or `square` is the curvature itself, and not an estimate
@@ -82,13 +85,35 @@ cdef class Block:
 
     cdef int allocate(self, Workspace work) except -1:
         cdef intp m = self.m
-        self.work, self.kept = work, work.zeros(2 * m)
+        self.work, self.kept, self.boost = work, work.zeros(2 * m), 1
         self.u, self.z, self.y, self.centre = work.zeros(m), work.zeros(m), work.zeros(m), work.zeros(m)
         self.rho, self.steps, self.unit = work.zeros(m), work.zeros(m), work.doubles(m)
         self.rows = new_term(self.K, work.zeros(m), self.offset is not None)
         if self.role == COUPLING:
             self.target = work.zeros(m)
+        if self.square is not None:
+            self.diagonal = work.doubles(m)
+            find_diagonal(self.square.A, self.diagonal, work)
+            scale(self.factor, self.diagonal, self.diagonal, m)
         return 0
+
+    cdef int add_squares(self, const double* weights, bint per_row, double* out) except -1:
+        """out += K**2 @ weights if per_row, else weights @ K**2."""
+        cdef intp i = 0, length = self.m if per_row else self.K.n
+        cdef size_t mark = self.work.used
+        cdef double* part
+        if not isinstance(self.K, Stored):
+            part = self.work.doubles(length)
+            estimate_squares(self.K, weights, per_row, part, self.work)
+            simd.mix(1, out, 1, part, out, length)
+            self.work.release(mark)
+            return 0
+        while not per_row and i < self.m and weights[i] == weights[0]:
+            i += 1
+        if 0 < i == self.m:
+            simd.mix(1, out, weights[0], (<Stored>self.K).column_squares, out, length)
+            return 0
+        return self.rows.add_squares(weights, per_row, out, self.work)
 
     cdef void set_penalty(self, double rho, const double* unit) noexcept nogil:
         """rho * unit**2, or rho itself if unit is NULL."""

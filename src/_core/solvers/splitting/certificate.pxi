@@ -10,21 +10,26 @@ cdef enum Depth:
 cdef int examine(Problem problem, const double* x, Depth depth) except -1 nogil:
     """From x and the data. The blocks' state is left as it is."""
     cdef size_t mark = problem.work.used
-    cdef intp b, n = problem.n
+    cdef intp b, j, n = problem.n
     cdef double* total = problem.work.zeros(n if depth == OPTIMALITY else 0)
+    cdef double* terms = problem.work.zeros(n if depth == OPTIMALITY else 0)  # the largest, by entry
     cdef double largest = problem.reference_share * problem.reference
     problem.value = problem.magnitude = problem.slack = problem.mismatch = 0
     problem.violation = problem.coupling_violation = 0
     problem.is_outside = False
     for b in range(problem.count):
-        largest = max(largest, examine_block(problem, <Block>problem.items[b], x, depth, total))
-    if depth == OPTIMALITY:
-        problem.stationarity = ratio(max_product(total, problem.inverse_columns, n, problem.work), largest)
+        largest = max(largest, examine_block(problem, <Block>problem.items[b], x, depth, total, terms))
+    if depth == OPTIMALITY:  # multipliers that pass through an entry whose column is short must not excuse the rest
+        largest, problem.stationarity = min(largest, 10 * max(problem.reference, problem.force)), 0
+        for j in range(n):
+            problem.stationarity = max(problem.stationarity,
+                                       ratio(fabs(total[j]), max(terms[j], largest * problem.columns[j])))
     problem.work.release(mark)
     return 0
 
 
-cdef double examine_block(Problem problem, Block block, const double* x, Depth depth, double* total) except -1 nogil:
+cdef double examine_block(Problem problem, Block block, const double* x, Depth depth, double* total,
+                          double* terms) except -1 nogil:
     """Returns the size of the block's term in the gradient."""
     cdef size_t mark = problem.work.used
     cdef intp i, m = block.m
@@ -65,6 +70,8 @@ cdef double examine_block(Problem problem, Block block, const double* x, Depth d
     if depth == OPTIMALITY:
         block.add_pull(y, total, pull)
         size = max_product(pull, problem.inverse_columns, problem.n, problem.work)
+        for i in range(problem.n):
+            terms[i] = max(terms[i], fabs(pull[i]))
         if block.role == ROUGH and not block.restricts and not problem.reference:  # its own entries may cancel
             for i in range(m):
                 size = max(size, fabs(y[i]) / block.unit[i])
@@ -84,6 +91,12 @@ cdef double violation(Problem problem, Block block, const double* x, const doubl
     simd.multiply(squares, squares, squares, problem.n)
     if block.multiple:
         scale(block.multiple**2, squares, terms, m)
+    elif block.K.calls_python:  # with random signs, the terms no longer cancel
+        fill_signs(squares, problem.n, 0)
+        simd.multiply(squares, x, squares, problem.n)
+        block.K.forward(squares, terms, problem.work)
+        scale(1 / top, terms, terms, m)
+        simd.multiply(terms, terms, terms, m)
     else:
         block.rows.add_squares(squares, True, terms, problem.work)
     for i in range(m):

@@ -53,7 +53,31 @@ cdef int take_newton_round(Splitting method, Newton newton) except -1 nogil:
     method.step = newton.level * method.problem.force / method.problem.length
     newton.advance(newton.aim)
     copy(newton.answer(), method.x, method.n)
+    if method.problem.has_uneven_home():
+        mend_long_entries(method.problem, newton.x, method.x, method.tol)
     return method.finish_step()
+
+
+cdef int mend_long_entries(Problem problem, const double* x, double* z, double tol) except -1 nogil:
+    """The home's z is near to x only in the units of the short columns. Take the rest from x, if that is better."""
+    cdef size_t mark = problem.work.used
+    cdef double* mended = problem.work.doubles(problem.n)
+    cdef double longest = UNEVEN / simd.max_abs(problem.inverse_columns, problem.n), shrink = 1e-14, before, miss
+    cdef intp j
+    for j in range(problem.n):
+        mended[j] = x[j] if problem.columns[j] > longest else z[j]
+    while shrink < 1e-3 and problem.home.value(mended) == INFINITY:  # back into a ball
+        scale(1 - shrink, mended, mended, problem.n)
+        shrink *= 4
+    if shrink < 1e-3:
+        examine(problem, z, FEASIBILITY)
+        before = problem.value - 0.1 * tol * problem.magnitude
+        miss = max(problem.violation, problem.coupling_violation)
+        examine(problem, mended, FEASIBILITY)
+        if not problem.value >= before or max(problem.violation, problem.coupling_violation) < miss > tol:
+            copy(mended, z, problem.n)
+    problem.work.release(mark)
+    return 0
 
 
 def multipliers(Function f not None, list blocks, Block coupling not None, b, inequality, rho, tuple shape,

@@ -63,6 +63,8 @@ cdef Hessian new_hessian(Problem problem, bint with_coupling):
     for block in problem.blocks:
         hessian.is_known &= block.has_hessian
         if block.square is not None:
+            block.square = new_term(stored_if_small(block.square.A), NULL, False)
+            block.square.factor = block.factor
             terms.append(block.square)
         elif not block.multiple and (with_coupling or block.role != COUPLING):
             terms.append(block.rows)
@@ -111,9 +113,13 @@ cdef class Newton:
         cdef intp b
         for b in range(self.problem.count):
             if self.steers(<Block>self.problem.items[b]):
-                (<Block>self.problem.items[b]).set_penalty(unit * self.level, (<Block>self.problem.items[b]).unit)
+                (<Block>self.problem.items[b]).set_penalty(unit * self.level * (<Block>self.problem.items[b]).boost,
+                                                           (<Block>self.problem.items[b]).unit)
         simd.multiply(self.problem.columns, self.problem.columns, self.hessian.damping, self.n)
         scale(unit * self.sigma, self.hessian.damping, self.hessian.damping, self.n)
+        if self.problem.has_uneven_home():
+            simd.affine(1, self.hessian.damping, False, 1e-11 * self.problem.home.rho[0], self.hessian.damping, False,
+                        self.n)
         return 0
 
     cdef double find_gradient(self) except -1 nogil:
@@ -191,6 +197,7 @@ cdef class Newton:
         cdef size_t mark = self.work.used
         cdef double* direction = self.work.doubles(self.n)
         cdef double error, least = INFINITY, step = 0
+        cdef double boost = 1 if self.problem.home is None else self.problem.home.boost
         cdef intp b, idle = 0
         copy(self.x, self.before, self.n)
         self.problem.visit(self.x)
@@ -200,7 +207,7 @@ cdef class Newton:
             self.hessian.length = self.problem.size_of(self.x)
             self.noise = DBL_EPSILON * (1 + self.level * self.problem.force / self.size * self.hessian.length
                                         / self.problem.length)
-            idle = idle + 1 if error > 0.7 * least and error < 1e3 * self.noise else 0
+            idle = idle + 1 if error > 0.7 * least and error < 1e3 * self.noise * boost else 0
             least = min(least, error)
             if (not (target if self.n_steps else 0) + self.noise < error < INFINITY or idle > 2
                     or self.n_steps >= MAX_STEPS or self.work.expired):
@@ -239,21 +246,34 @@ cdef class Newton:
         if self.n_steps == MAX_STEPS and reached > max(10 * target, before):  # these y would be worse than the old
             self.level, self.dual_error = max(self.level / 2, 1e-3), reached
             return 0
+        cdef double miss, others = 0
         self.primal_error = 0
         for b in range(self.problem.count):
-            self.primal_error = max(self.primal_error, self.recentre(<Block>self.problem.items[b]))
+            miss = self.recentre(<Block>self.problem.items[b])
+            self.primal_error = max(self.primal_error, miss)
+            others = max(others, 0 if self.problem.items[b] == <PyObject*>self.problem.home else miss)
         simd.mix(1, self.x, -1, self.before, self.gradient, self.n)
         simd.multiply(self.hessian.damping, self.gradient, self.gradient, self.n)
         self.dual_error = reached + max_product(self.gradient, self.problem.inverse_columns, self.n,
                                                 self.work) / self.size
-
-        # A larger penalty speeds the multipliers, but makes the steps harder and multiplies the rounding in y.
-        if self.noise > 0.1 * max(tol, self.primal_error) or (reached > 10 * target and reached > self.primal_error):
-            self.level = max(self.level / 3, 1e-3)
-        elif self.primal_error > max(0.03 * before, 0.1 * tol) and self.noise < 0.02 * max(tol, self.primal_error):
-            self.level = min(self.level * (8 if self.n_steps < 12 else 3), 1e12)
-        self.sigma = max(self.sigma / 10, (1e-13 if self.hessian.is_known else 1e-11) * self.level)
+        self.steer(tol, self.primal_error > max(0.03 * before, 0.1 * tol),
+                   reached > max(10 * target, self.primal_error), self.primal_error > 10 * others)
         return 0
+
+    cdef void steer(self, double tol, bint was_slow, bint was_hard, bint home_lags) noexcept nogil:
+        """A larger penalty speeds the multipliers, but makes the steps harder and multiplies the rounding in y."""
+        cdef double growth = 8 if self.n_steps < 12 else 3, room = 0.02 * max(tol, self.primal_error) / self.noise
+        cdef double least_damping = 1e-13 if self.hessian.is_known else 1e-11  # as a share of the penalty
+        cdef bint is_overdamped = (self.sigma < 2 * least_damping * self.level
+                                   and self.dual_error > max(tol, 1e3 * self.primal_error))
+        if (was_slow and home_lags and not was_hard and self.problem.has_uneven_home()
+                and self.problem.home.boost < min(room, self.problem.spread ** 2)):
+            self.problem.home.boost *= growth  # its penalty suits the short columns, and the longer ones now matter
+        elif room < 0.2 or was_hard or is_overdamped:
+            self.level = max(self.level / 3, 1e-3)
+        elif was_slow and room > 1:
+            self.level = min(self.level * growth, 1e12)
+        self.sigma = max(self.sigma / 10, least_damping * self.level)
 
     cdef const double* answer(self) noexcept nogil:
         return self.x if self.problem.home is None else self.problem.home.z

@@ -18,6 +18,7 @@ cdef class PrimalDual(Splitting):
     cdef double sigma, first_sigma, lipschitz, norm_squared
     cdef intp next_balance
     cdef Anderson anderson
+    cdef Block stepped        # the home, if a prox step takes it; else None
 
     cdef int configure(self, Problem problem) except -1:
         cdef Block block
@@ -26,7 +27,8 @@ cdef class PrimalDual(Splitting):
                     block.h.traits.has_prox):
                 problem.home, block.role = block, ROUGH
                 equilibrate(problem, False)
-        if problem.home is not None and not problem.home.is_entrywise:  # its prox takes one step for all entries
+        self.stepped = None if problem.has_uneven_home() else problem.home
+        if self.stepped is not None and not self.stepped.is_entrywise:  # its prox takes one step for all entries
             equilibrate(problem, True)
         calibrate(problem, self.x)
         self.pose(problem)
@@ -43,7 +45,7 @@ cdef class PrimalDual(Splitting):
         return start_anderson(&self.anderson, self.size, self.work)
 
     cdef bint is_dual(self, Block block) noexcept nogil:
-        return block.role == ROUGH and block is not self.problem.home
+        return block.role == ROUGH and block is not self.stepped
 
     cdef int set_steps(self) except -1 nogil:
         cdef intp b, i, first = self.n
@@ -52,8 +54,8 @@ cdef class PrimalDual(Splitting):
         for i in range(self.n):
             self.steps[i] = self.step * self.problem.inverse_columns[i] ** 2
             self.metric[i] = 1 / sqrt(self.steps[i])
-        if self.problem.home is not None:
-            self.problem.home.set_penalty(stiffness, self.problem.columns)
+        if self.stepped is not None:
+            self.stepped.set_penalty(stiffness, self.problem.columns)
         for b in range(self.problem.count):
             if self.is_dual(<Block>self.problem.items[b]):
                 (<Block>self.problem.items[b]).set_penalty(self.sigma, (<Block>self.problem.items[b]).unit)
@@ -100,8 +102,8 @@ cdef class PrimalDual(Splitting):
         copy(self.state, self.epoch, self.size)
         self.set_steps()
         self.problem.visit(self.x)
-        if self.problem.home is not None:
-            clear(self.problem.home.centre, self.n)
+        if self.stepped is not None:
+            clear(self.stepped.centre, self.n)
         self.measure(VALUE)
         return RUNNING
 
@@ -151,9 +153,9 @@ cdef class PrimalDual(Splitting):
 
         simd.multiply(self.steps, total, total, n)
         simd.mix(1, self.state, -1, total, total, n)
-        if self.problem.home is not None:
-            self.problem.home.respond(total, self.problem.home.y, self.problem.home.z)
-        copy(total if self.problem.home is None else self.problem.home.z, self.x, n)
+        if self.stepped is not None:
+            self.stepped.respond(total, self.stepped.y, self.stepped.z)
+        copy(total if self.stepped is None else self.stepped.z, self.x, n)
         simd.mix(1, self.x, -1, self.state, change, n)
         simd.mix(1, self.x, 1, change, scratch, n)
         first = n
@@ -163,6 +165,8 @@ cdef class PrimalDual(Splitting):
                 (<Block>self.problem.items[b]).visit(scratch)
                 simd.mix(1, (<Block>self.problem.items[b]).y, -1, self.state + first, change + first, m)
                 first += m
+        if self.problem.home is not self.stepped:
+            copy(self.problem.home.z, self.x, n)
 
         simd.multiply(self.metric, self.state, self.state, self.size)
         simd.multiply(self.metric, change, change, self.size)

@@ -1,3 +1,6 @@
+cdef double UNEVEN = 30  # a spread of the columns, beyond which one step or penalty cannot suit them all
+
+
 @cython.final
 cdef class Problem:
     """A sum of blocks in one variable, the units that make them comparable, and the certificate of a point."""
@@ -14,6 +17,8 @@ cdef class Problem:
     # In the problem's units, x is columns * x and a gradient is gradient / columns.
     cdef double* columns
     cdef double* inverse_columns
+    cdef bint is_stiff         # the objective gave those units, so that a move of 1 about doubles it
+    cdef double spread         # the longest column over the shortest
     cdef double length, force  # the sizes to expect of x and of a gradient
     cdef double reference      # the largest term of the gradient at the default start
     cdef double baseline       # S there
@@ -53,6 +58,10 @@ cdef class Problem:
         for b in range(self.count):
             (<Block>self.items[b]).visit(x)
         return 0
+
+    cdef bint has_uneven_home(self) noexcept nogil:
+        """Its prox takes one step for all entries, though their units differ."""
+        return self.home is not None and not self.home.is_entrywise and self.spread > UNEVEN
 
     cdef double size_of(self, const double* x) except? -1 nogil:
         return max(max_product(x, self.columns, self.n, self.work), max(self.lenience, 1e-2) * self.length)

@@ -2,18 +2,22 @@
 # default step and penalty is a multiple of these, so that no method depends on the units of the data.
 
 cdef int equilibrate(Problem problem, bint even_columns) except -1:
-    """A few rounds of Sinkhorn's scaling on the squared entries."""
+    """The objective's stiffness, with what the constraints add. Without one, Sinkhorn's scaling of all the blocks."""
     cdef Workspace work = problem.work
     cdef size_t mark = work.used
     cdef intp j, n = problem.n
     cdef double* inverse = work.doubles(n)  # of the squared column norms
     cdef double* squares = work.doubles(n)
+    cdef double* stiffness = work.zeros(n)
     cdef Block block
-    fill(inverse, 1, n)
+    problem.is_stiff = find_stiffness(problem, stiffness)
+    for j in range(n):
+        inverse[j] = 1 if not problem.is_stiff else 1 / stiffness[j] if stiffness[j] else 0
     for _ in range(3):
-        clear(squares, n)
+        copy(stiffness, squares, n)
         for block in problem.blocks:
-            add_column_squares(block, inverse, squares)
+            if not (problem.is_stiff and block.is_held):
+                add_column_squares(block, inverse, squares)
         is_even = level_out(squares, n, even_columns)
         for j in range(n):
             inverse[j] = 1 / squares[j]
@@ -22,6 +26,7 @@ cdef int equilibrate(Problem problem, bint even_columns) except -1:
     for j in range(n):
         problem.columns[j] = sqrt(squares[j])
         problem.inverse_columns[j] = 1 / problem.columns[j]
+    problem.spread = simd.max_abs(problem.columns, n) * simd.max_abs(problem.inverse_columns, n)
     for block in problem.blocks:
         weigh_rows(block, inverse)
         for j in range(block.m):
@@ -37,15 +42,17 @@ cdef bint scales_by_row(Block block) noexcept:
 cdef int weigh_rows(Block block, const double* inverse) except -1:
     """Set unit to the inverse of the rows' squared norms, given that of the columns'."""
     cdef intp i, m = block.m
+    cdef double typical
     clear(block.unit, m)
-    if block.multiple and not scales_by_row(block):
-        fill(block.unit, block.multiple**2 * geometric_mean(inverse, m), m)
+    if block.multiple and not scales_by_row(block):  # it matters most to the entries whose columns are short
+        typical = max(geometric_mean(inverse, m), 0.1 * simd.max_abs(inverse, m) if block.is_held else 0)
+        fill(block.unit, block.multiple**2 * typical, m)
     elif block.multiple:
         scale(block.multiple**2, inverse, block.unit, m)
     elif isinstance(block.K, Stored) and not scales_by_row(block):
         fill(block.unit, simd.dot((<Stored>block.K).column_squares, inverse, block.K.n) / m, m)
     else:
-        block.rows.add_squares(inverse, True, block.unit, block.work)
+        block.add_squares(inverse, True, block.unit)
     block.is_uniform = level_out(block.unit, m, not scales_by_row(block))
     for i in range(m):
         block.unit[i] = 1 / block.unit[i]
@@ -54,20 +61,14 @@ cdef int weigh_rows(Block block, const double* inverse) except -1:
 
 cdef int add_column_squares(Block block, const double* inverse, double* squares) except -1:
     cdef intp n = block.K.n
-    cdef double* diagonal
     cdef double middle
     if block.square is not None:
-        diagonal = block.work.zeros(n)
-        block.square.add_diagonal(diagonal, block.work)
-        middle = simd.dot(diagonal, inverse, n) / max(n, 1)
+        middle = simd.dot(block.diagonal, inverse, n) / max(n, 1)
         if is_usable(middle):
-            simd.mix(1, squares, 1 / middle, diagonal, squares, n)
+            simd.mix(1, squares, 1 / middle, block.diagonal, squares, n)
     elif not block.multiple and block.m:
         weigh_rows(block, inverse)
-        if block.is_uniform and isinstance(block.K, Stored):
-            simd.mix(1, squares, block.unit[0], (<Stored>block.K).column_squares, squares, n)
-        else:
-            block.rows.add_squares(block.unit, False, squares, block.work)
+        block.add_squares(block.unit, False, squares)
     return 0
 
 
@@ -105,9 +106,8 @@ cdef double distance_to_rest(Problem problem, Block block, const double* origin)
         return rms_product(block.z, block.unit, block.m, problem.work)
     slope = gradient_size(problem, block, origin, True)
     if block.square is not None:
-        diagonal = problem.work.zeros(n)
-        block.square.add_diagonal(diagonal, problem.work)
-        simd.multiply(diagonal, problem.inverse_columns, diagonal, n)
+        diagonal = problem.work.doubles(n)
+        simd.multiply(block.diagonal, problem.inverse_columns, diagonal, n)
         return slope * n / simd.dot(diagonal, problem.inverse_columns, n)
     if slope and block.role == SMOOTH and block.is_entrywise and block.h.traits.is_quadratic:
         measure_curvature(block, 1)
@@ -123,6 +123,8 @@ cdef int find_length(Problem problem, const double* x0) except -1:
     cdef double distance
     for block in problem.blocks:
         distance = distance_to_rest(problem, block, origin)
+        if problem.is_stiff and (<Block>block).is_held and not (<Block>block).restricts:
+            distance = min(distance, 3)  # its rows may be far shorter than what else holds x
         if is_usable(distance):
             problem.length = max(problem.length, distance)
     if not problem.length:

@@ -16,6 +16,7 @@ cdef class Prepared:
     cdef readonly tuple shape
     cdef readonly intp target_size
     cdef readonly bint is_single
+    cdef readonly bint by_gradient  # its workers take gradient steps, on a convex problem that has a value
 
     def __cinit__(self, Function f not None, Function g not None, bint for_path):
         self.f, self.g = f, g
@@ -23,6 +24,7 @@ cdef class Prepared:
         self.idle, self.shape, self.target_size = [worker], worker.method.work.shape, worker.loss.size
         self.is_single = worker.method.work.single
         if not worker.is_working_set:
+            self.by_gradient = g.traits.is_convex and g.traits.has_value
             return
         cdef WorkingSet method = <WorkingSet>worker.method
         cdef intp unit, n = method.n

@@ -161,7 +161,7 @@ cdef class WorkingSet(Method):
         if self.at_zero and self.nit == 0 and not self.thorough and self.tol < 1:
             self.score()
             if self.selection.worst > 0:  # a step follows in any case, so report no progress and spare the work
-                self.gap, self.residual, self.magnitude, self.baseline = 1, 1, 1, 0
+                self.gap, self.residual, self.magnitude, self.baseline = 1 if self.by_gap else NAN, 1, 1, 0
                 return 0
         return self.examine()
 

@@ -1,0 +1,1 @@
+"""A seeded comparison of every solver with CVXPY. Run it as ``python -m tests.differential FIRST LAST``."""

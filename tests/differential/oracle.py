@@ -1,0 +1,133 @@
+"""Judges a result. Clarabel only proposes a point: any feasible point's value is an upper bound on the optimum."""
+
+import warnings
+from typing import NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+import fastprox as fp
+
+EPS = np.finfo(float).eps
+MARGIN = 10  # between a residual in the solver's own units and in the well-scaled ones
+
+
+class Point(NamedTuple):
+    x: np.ndarray
+    value: float  # over the problem's height, like the rest
+    magnitude: float  # of the objective's terms
+    terms: float  # what rounding in the products is in proportion to
+
+
+def evaluate(p, x, intercept=0.0):
+    """In extended precision, where the platform has it."""
+    x = np.asarray(x, np.longdouble)
+    w, penalty = x / p.x_unit, p.penalty.value(x / p.g_unit)
+    if p.loss_name == "Quadratic":
+        curved, linear = w @ p.P @ w / 2, p.q @ w
+        terms = abs(w) @ abs(p.P) @ abs(w) + abs(p.q) @ abs(w)
+        return Point(x, curved + linear + penalty, curved + abs(linear) + penalty, terms + penalty)
+    z = p.A @ w + intercept / p.b_unit
+    used = p.weights > 0
+    parts = p.weights[used] * p.loss.term(z[used], p.b[used])
+    loss = size = parts.max() if p.loss_name == "MaxAffine" else parts.sum()
+    if p.loss_name == "PoissonLoss":
+        size = p.weights[used] @ (np.exp(z[used]) + abs(p.b * z)[used])
+    terms = abs(p.slopes(z))[used] @ (abs(p.A) @ abs(w) + abs(p.b))[used]
+    return Point(x, loss + penalty, size + penalty, terms + size + penalty + p.n * p.lam * abs(x / p.g_unit).sum())
+
+
+def made_feasible(p, x, intercept):
+    return evaluate(p, p.g_unit * p.penalty.enter(np.asarray(x, np.longdouble) / p.g_unit), intercept)
+
+
+def misses(p, x):
+    """By how much each row is violated."""
+    image = p.C @ (x / p.unit)
+    return np.maximum(np.maximum(p.lower - image, image - p.upper), 0)
+
+
+def by_clarabel(p):
+    """Its point, or None. Rows that it misses are charged at ten times their multipliers, an exact penalty."""
+    w, offset = cp.Variable(p.n), cp.Variable() if p.has_intercept else 0.0
+    y, shares = cp.multiply(p.unit / p.g_unit, w), p.unit / p.x_unit
+    if p.loss_name == "Quadratic":
+        loss = cp.quad_form(w, p.P * np.outer(shares, shares), assume_PSD=True) / 2 + (p.q * shares) @ w
+    else:
+        used = p.weights > 0
+        parts = p.loss.model(((p.A - p.means) * shares)[used] @ w + offset, p.b[used])
+        loss = cp.max(parts) if p.loss_name == "MaxAffine" else p.weights[used] @ parts
+    rows = [] if p.C is None else [p.C @ w <= p.upper, p.C @ w >= np.where(np.isinf(p.lower), -1e4, p.lower)]
+    model = cp.Problem(cp.Minimize(loss + p.penalty.model(y)), rows + p.penalty.domain(y))
+    try:
+        model.solve(solver="CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
+    except cp.SolverError:
+        return None
+    if w.value is None:
+        return None
+    intercept = p.b_unit * (offset.value - p.means @ (shares * w.value)) if p.has_intercept else 0.0
+    point = made_feasible(p, p.unit * w.value, intercept)
+    if rows:
+        price = 10 * (1 + np.max(rows[0].dual_value + rows[1].dual_value))
+        point = point._replace(value=point.value + price * misses(p, point.x).sum())
+    return point
+
+
+def best_known(p):
+    """(the better of Clarabel's point and that of a tight fastprox run, whether Clarabel gave one)"""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        points = [by_clarabel(p)]
+        if p.C is None:
+            tight = fp.minimize(p.f(), p.g(), tol=1e-10, max_iter=200)
+            points.append(made_feasible(p, tight.x, tight.intercept or 0.0))
+    known = [point for point in points if point is not None and np.isfinite(point.value)]
+    return min(known, key=lambda point: point.value + 8 * EPS * point.terms, default=None), points[0] is not None
+
+
+def violation(p, x):
+    """Relative to the size of x in well-scaled units."""
+    y = x / p.g_unit
+    worst = abs(p.penalty.enter(y) - y).max() / max(1, abs(y).max())
+    return worst if p.C is None else max(worst, misses(p, x).max() / max(1, abs(x / p.unit).sum()))
+
+
+def judge(p, result, tol, best):
+    """(the faults in a result, its error over tol times the objective's size)"""
+    if result.status in (fp.Status.INFEASIBLE, fp.Status.UNBOUNDED):
+        return [f"false {result.status.name}"], 0.0
+    if not np.isfinite(result.x).all() or result.x.dtype != p.dtype:
+        return ["x is not finite, or has the wrong precision"], 0.0
+    here, start = evaluate(p, result.x, result.intercept or 0.0), evaluate(p, np.zeros(p.n))
+    start = start if start.magnitude else made_feasible(p, np.zeros(p.n), 0.0)
+    eps = np.finfo(p.dtype).eps if p.kind == "matrix-free" else EPS  # an operator computes in its own precision
+    rounding = 8 * eps * here.terms + 64 * EPS * start.magnitude
+    if p.has_intercept:  # which is reported in the result's precision
+        rounding += p.m * (4 * np.finfo(p.dtype).eps * result.intercept / p.b_unit) ** 2 * max(1, p.b.max())
+    error = 0.0 if best is None else here.value - best.value - rounding - 8 * EPS * best.terms
+    faults, size = [], max(here.magnitude, start.magnitude) or 1
+    size = max(size, p.b @ p.b / 2 if p.loss_name == "Quadratic" and result.criterion == "residual" else 0)
+    if result.gap is not None and not result.gap / p.height >= error:
+        faults.append(f"gap {result.gap / p.height:.3g} is below the error {error:.3g}")
+    if not result.success:
+        return faults, 0.0
+
+    if violation(p, here.x) > MARGIN * tol:
+        faults.append(f"success with a violation of {violation(p, here.x):.3g}")
+    has_copy = result.z is not None  # ADMM reports the loss at its own copy of A @ x
+    if abs(result.fun / p.height - here.value) > rounding + (MARGIN * tol * max(size, here.terms) if has_copy else 0):
+        faults.append(f"fun is {result.fun / p.height:.9g}, but the value at x is {here.value:.9g}")
+    if result.criterion == "gap":
+        allowed = tol * max(here.magnitude, tol * size) + 8 * np.finfo(p.dtype).eps * size
+    else:  # a subgradient r at x shows only that the error is at most r . (x - x*)
+        distance = 0 if best is None else abs((here.x - best.x) / p.unit).sum()
+        allowed = MARGIN * tol * max(size, steepness(p) * distance)
+    if error > allowed:
+        faults.append(f"success by the {result.criterion} with an error of {error:.3g}, above {allowed:.3g}")
+    return faults, float(error / (tol * size))
+
+
+def steepness(p):
+    """The largest term of a subgradient at the default start, in well-scaled units."""
+    slopes = p.slopes(np.zeros(p.m))
+    return max((abs(slopes) @ abs(p.A - p.means) * p.unit / p.x_unit).max(), p.lam)
