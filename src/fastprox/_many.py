@@ -110,7 +110,7 @@ class Job:
             raise ValueError(f"B must have {prepared.target_size} columns, one per row of A; got shape {targets.shape}")
         given = [to_real(array[:0], "B").dtype for array in (targets, starts) if array is not None]
         deadline = inf if self.max_time is None else time.monotonic() + self.max_time
-        budget = gradient_budget(prod(prepared.shape), settings) if prepared.by_gradient else None
+        budget = gradient_budget(prod(prepared.shape), self.tol, self.max_iter) if prepared.by_gradient else None
         settings = settings if budget is None else Settings(None, self.tol, budget, self.max_time)
         batch = Batch(
             self.lams, prepared.shape, prepared.is_single and all(kind == np.float32 for kind in given), settings

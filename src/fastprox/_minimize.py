@@ -29,9 +29,10 @@ def _by_proximal_gradient(f: Function, g: Function, settings: Settings) -> Resul
         return None
     is_convex = f.is_convex and g.is_convex
     descend = partial(gradient.solve, *pair, None, "backtracking", is_convex, True)
-    if not (is_convex and all(splitting.describe(term, "f")["has_value"] for term in pair)):
+    if not is_convex:
         return descend(settings)
-    return with_newton(descend, lambda: (f, g), prod(splitting.shape_of_point(pair, None, settings)), settings)
+    shape = point_shape(f) or point_shape(g) or splitting.shape_of_point(pair, None, settings)
+    return with_newton(descend, lambda: (f, g), prod(shape), settings)
 
 
 # Each returns None where it does not apply; the fastest comes first.
