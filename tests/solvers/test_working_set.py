@@ -56,6 +56,18 @@ def test_a_support_wider_than_the_matrix_is_tall_needs_no_gram_matrix(form):
     assert np.linalg.norm(result.x - exact) <= 2e-3 * np.linalg.norm(exact)
 
 
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(("l1", "bound"), [(0, np.inf), (0.01, np.inf), (0, 0.002)])
+def test_a_wide_support_of_columns_that_share_a_factor_takes_few_rounds(form, l1, bound):
+    """Coordinate descent alone crawls here."""
+    A, b = regression(20, 2600)
+    A += 5 * b[::-1, None]
+    result = fp.minimize(fp.LeastSquares(FORMS[form](A), b), fp.ElasticNet(l1, 10.0) + fp.Box(-bound, bound), tol=1e-9)
+    pull = A.T @ (b - A @ result.x)
+    assert result.success and result.nit <= 20 and np.count_nonzero(result.x) > 400
+    assert_allclose(result.x, np.clip((pull - np.clip(pull, -l1, l1)) / 10, -bound, bound), atol=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_nnls_matches_scipy_on_dependent_and_badly_scaled_columns(seed):
     rng = np.random.default_rng(seed)

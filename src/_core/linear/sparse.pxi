@@ -1,17 +1,12 @@
 cdef inline void sparse_dots(const intp* starts, const int* indices, const real* values, intp count, const double* x,
                              double* out) noexcept nogil:
-    cdef intp i, k, end
-    cdef double even, odd
+    cdef intp i, k
+    cdef double total
     for i in range(count):
-        even = odd = 0
-        k, end = starts[i], starts[i + 1]
-        while k + 1 < end:
-            even += values[k] * x[indices[k]]
-            odd += values[k + 1] * x[indices[k + 1]]
-            k += 2
-        if k < end:
-            even += values[k] * x[indices[k]]
-        out[i] = even + odd
+        total = 0
+        for k in range(starts[i], starts[i + 1]):
+            total += values[k] * x[indices[k]]
+        out[i] = total
 
 
 cdef inline void sparse_combine(const intp* starts, const int* indices, const real* values, intp count,

@@ -1,8 +1,9 @@
 # The rule that chooses among the inner solvers: take whichever looks to be the least work.
 #
 # - Dense columns get a Gram matrix, unless it would be far larger than they are. Sparse ones get it if it costs only a
-#   few sweeps. Otherwise coordinate descent works on a residual, until its progress foretells more work than a Gram
-#   matrix would be.
+#   few sweeps. Otherwise the columns are used as they are, until that has been more work than a Gram matrix would be:
+#   by coordinate descent while its progress foretells an end, then by conjugate gradients. Those take over early when
+#   the support is larger than the count of rows, and at once if there is then no L1 term.
 # - With a Gram matrix, the active-set method runs alone when that is only a few sweeps' work, and always on the
 #   simplex. Otherwise, and with groups, coordinate descent goes first, and hands over to Newton steps likewise.
 # - If a step from a Gram matrix fails to lower the true objective, it has lost too many digits, and is not used again.
@@ -15,6 +16,19 @@ cdef enum Preference:
 cdef enum:
     SMALL_GRAM = 256
     LARGEST_GRAM = 2048  # of a matrix that it would outgrow
+
+
+cdef bint descend_by_columns(Model model, Goal goal, double patience) except -1 nogil:
+    """Returns whether it reached the goal."""
+    cdef bint reached, is_crowded = goal.support > model.A.m
+    cdef double sweeps = INFINITY if model.group_weights else 100 if is_crowded else 1500
+    cdef double allowance = sweeps * model.sweep_cost(goal.support)
+    if model.group_weights or not (is_crowded and equals(&model.terms.l1, 0)):
+        reached = descend_coordinates(model, goal, min(patience, allowance))
+        model.absorb_residual()
+        if reached or patience <= allowance:
+            return reached
+    return descend_faces(model, goal, patience)
 
 
 cdef int minimise_model(Model model, ActiveSet active_set, Goal goal, Preference* preference) except -1 nogil:
@@ -33,10 +47,9 @@ cdef int minimise_model(Model model, ActiveSet active_set, Goal goal, Preference
         active_set.factor.size = 0
         model.gather_columns()
         if preference[0] == SHUNS_GRAM or size > LARGEST_GRAM:
-            descend_coordinates(model, goal, INFINITY)
-        elif not descend_coordinates(model, goal, 2 * (gram_cost + newton_cost)):
+            descend_by_columns(model, goal, INFINITY)
+        elif not descend_by_columns(model, goal, 2 * (gram_cost + newton_cost)):
             preference[0], suits = WANTS_GRAM, True
-        model.absorb_residual()
         model.work.release(mark)
         if not suits:
             return 0

@@ -127,6 +127,8 @@ cdef class Model:
         cdef intp j
         for j in range(self.size):
             self.gradient[j] = self.slope(j)
+        clear(self.residual, self.A.m)
+        self.lift = 0
 
     cdef const double* column(self, intp j) noexcept nogil:
         cdef intp i, m = self.A.m, count = min(<intp>CHUNK, self.size - j)
@@ -141,22 +143,14 @@ cdef class Model:
         """Entry j of the model's gradient at x."""
         if self.has_gram:
             return self.gradient[j]
-        cdef double even = self.gradient[j], odd = -self.sums[j] * self.lift if self.mass else 0
-        if not self.packed.values:
-            return even + odd + simd.dot(self.column(j), self.residual, self.A.m)
-        cdef intp k = self.packed.starts[j], end = self.packed.starts[j + 1]
-        while k + 1 < end:
-            even += self.packed.values[k] * self.residual[self.packed.indices[k]]
-            odd += self.packed.values[k + 1] * self.residual[self.packed.indices[k + 1]]
-            k += 2
-        if k < end:
-            even += self.packed.values[k] * self.residual[self.packed.indices[k]]
-        return even + odd
+        cdef double slope = self.gradient[j] - (self.sums[j] * self.lift if self.mass else 0)
+        if self.packed.values:
+            return slope + dot_line(&self.packed, j, self.residual)
+        return slope + simd.dot(self.column(j), self.residual, self.A.m)
 
     cdef inline void move(self, intp j, double value) noexcept nogil:
         """Set x[j]."""
         cdef double change = value - self.x[j]
-        cdef intp k
         if change == 0:
             return
         self.x[j] = value
@@ -167,9 +161,8 @@ cdef class Model:
             self.lift += change * self.sums[j] / self.mass
         if not self.packed.values:
             simd.mix(change, self.column(j), 1, self.residual, self.residual, self.A.m)
-            return
-        for k in range(self.packed.starts[j], self.packed.starts[j + 1]):
-            self.residual[self.packed.indices[k]] += change * self.packed.values[k]
+        else:
+            add_line(&self.packed, j, change, self.residual)
 
     cdef double reach(self) except -1 nogil:
         """The sum of |x_j| ||a_j||, which sets the rounding in A @ x."""

@@ -64,3 +64,17 @@ cdef double sparse_entries(Sparse A, const intp* columns, intp count) noexcept n
     for j in range(count):
         total += A.starts[columns[j] + 1] - A.starts[columns[j]]
     return total
+
+
+cdef inline double dot_line(const Compressed* lines, intp j, const double* x) noexcept nogil:
+    cdef double total = 0
+    cdef intp k
+    for k in range(lines.starts[j], lines.starts[j + 1]):
+        total += lines.values[k] * x[lines.indices[k]]
+    return total
+
+
+cdef inline void add_line(const Compressed* lines, intp j, double weight, double* total) noexcept nogil:
+    cdef intp k
+    for k in range(lines.starts[j], lines.starts[j + 1] if weight else 0):
+        total[lines.indices[k]] += weight * lines.values[k]

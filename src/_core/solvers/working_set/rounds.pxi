@@ -16,6 +16,7 @@ cdef class WorkingSet(Method):
     cdef double heaviest       # the largest of them
     cdef double damping        # how much of a majorant's curvature is put under them
     cdef double last_worst     # violation, in the round before
+    cdef double rigour         # tightens the inner goal, when meeting it has not brought the violation down
     cdef Preference preference
     cdef Model shared          # has the Gram matrix of every column, which is then the set; or None
     cdef bint is_warm          # x, its products and the model are as the last solve left them
@@ -40,7 +41,7 @@ cdef class WorkingSet(Method):
         self.scale_terms()
         if not self.is_quadratic:
             self.heaviest = self.structure.factor
-        self.damping, self.last_worst = 1, INFINITY
+        self.damping, self.rigour, self.last_worst = 1, 1, INFINITY
         self.at_zero = self.is_scored = self.is_certified = False
         self.model.dependent = 1e-10 if self.work.single else SINGULAR
         if not self.is_warm or self.preference == SHUNS_GRAM:

@@ -41,14 +41,17 @@ cdef int weigh_rows(WorkingSet method) except -1 nogil:
 cdef int solve_model(WorkingSet method) except -1 nogil:
     """As exactly as the certificate needs, unless the set or the model is still far from final."""
     cdef double worst = method.selection.worst, needed = 0.2 / shortfall(method) if method.tol else 0
-    cdef Goal goal = Goal(max(worst * min(needed, 0.1), 4 * method.model.noise), 0, 0, method.selection.support,
-                          method.selection.changes)
+    cdef Goal goal = Goal(worst * min(needed, 0.1), 0, 0, method.selection.support, method.selection.changes)
     if not method.selection.is_partial:
         goal.leisure = method.structure.A.cost * (12 if method.model.is_sparse else 3)
     if not method.is_quadratic:
         goal.enough = worst * (min(0.2, 0.5 * worst / method.last_worst) if method.nit else 0.2)
         goal.exact = max(goal.exact, 0.1 * goal.enough)
-    goal.enough, method.last_worst = max(goal.enough, goal.exact, 0.1 * method.selection.worst_admitted), worst
+    if worst > 0.7 * method.last_worst and worst > 3 * method.selection.worst_admitted and method.step == 1:
+        method.rigour = max(0.1 * method.rigour, 1e-4)  # a sweep sees less than it leaves, on correlated columns
+    goal.exact = max(method.rigour * goal.exact, 4 * method.model.noise)
+    goal.enough = max(method.rigour * max(goal.enough, 0.1 * method.selection.worst_admitted), goal.exact)
+    method.last_worst = worst
     cdef double* l1 = <double*>method.model.terms.l1.data
     cdef double* before
     cdef intp j

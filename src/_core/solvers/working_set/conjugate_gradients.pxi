@@ -1,0 +1,142 @@
+# Newton steps on a Model without a Gram matrix: conjugate gradients on one smooth piece of the penalty, then a search
+# along the step's projection on that piece (after More and Toraldo 1991).
+
+
+cdef struct Face:
+    Piece* pieces
+    double* slopes     # of the model on those pieces
+    double* inverses   # the preconditioner; zero for the entries that stay fixed
+    bint has_newcomers
+
+
+cdef int apply_hessian(Model model, const double* step, double* out) except -1 nogil:
+    """Of the loss's part of the model."""
+    cdef size_t mark = model.work.used
+    cdef double* image = model.work.zeros(model.A.m)
+    cdef double* whole
+    cdef intp j
+    if model.is_sparse:
+        for j in range(model.size):
+            add_line(&model.packed, j, step[j], image)
+        for j in range(model.size):
+            out[j] = dot_line(&model.packed, j, image)
+    else:
+        whole = model.work.zeros(model.A.n)
+        model.put(step, whole)
+        sparse_image(model.A, False, whole, image, model.work)
+        if model.weights:
+            simd.multiply(model.weights, image, image, model.A.m)
+        if model.A.by_columns and model.A.shift == NULL:
+            simd.dots(&(<Dense>model.A).lines, model.columns, model.size, image, out)
+        else:
+            model.A.adjoint(image, whole, model.work)
+            model.take(whole, out)
+    if model.mass:
+        simd.mix(1, out, -simd.dot(model.sums, step, model.size) / model.mass, model.sums, out, model.size)
+    model.work.release(mark)
+    return 0
+
+
+cdef double choose_face(Model model, Face* face, bint by_ridge) except -1 nogil:
+    """Free the interior entries and the violators. Returns the largest scaled violation.
+
+    With more free entries than rows, the Hessian is the ridge plus a matrix of low rank, so the ridge is the better
+    preconditioner; otherwise the diagonal is.
+    """
+    cdef double* excess = face.inverses
+    cdef double ridge, tilt, worst
+    cdef bint interior
+    cdef intp j
+    simd.elastic_excess(&model.terms, model.x, model.gradient, 0, model.scales, excess, model.size)
+    worst, face.has_newcomers = max(excess[simd.argmax(excess, model.size)], 0), False
+    for j in range(model.size):
+        ridge, interior = entry(&model.terms.l2, j), is_interior(&model.terms, j, model.x[j])
+        tilt = model.gradient[j] + ridge * model.x[j]
+        face.pieces[j] = piece_toward(&model.terms, j, model.x[j] or -tilt - entry(&model.terms.linear, j))
+        if not (by_ridge and ridge):
+            ridge += model.diagonal[j]
+        if ridge and (interior or excess[j] > 0):
+            face.slopes[j], face.inverses[j] = tilt + face.pieces[j].slope, 1 / ridge
+            face.has_newcomers |= not interior
+        else:
+            face.slopes[j] = face.inverses[j] = 0
+    return worst
+
+
+cdef intp solve_on_face(Model model, const Face* face, double enough, intp limit, double* step) except -1 nogil:
+    """The Newton step, until its scaled residual is small enough. Returns the count of products."""
+    cdef size_t mark = model.work.used
+    cdef intp j, count = 0, size = model.size
+    cdef double* residual = model.work.doubles(size)
+    cdef double* direction = model.work.zeros(size)
+    cdef double* image = model.work.doubles(size)
+    cdef double rise, length, earlier = INFINITY
+    scale(-1, face.slopes, residual, size)
+    clear(step, size)
+    while count < limit and not model.work.poll(model.sweep_cost(size)):
+        simd.multiply(face.inverses, residual, image, size)
+        rise = simd.dot(image, residual, size)
+        simd.mix(1, image, rise / earlier, direction, direction, size)
+        apply_hessian(model, direction, image)
+        for j in range(size):
+            image[j] = image[j] + entry(&model.terms.l2, j) * direction[j] if face.inverses[j] else 0
+        length, earlier, count = rise / simd.dot(direction, image, size), rise, count + 1
+        if not 0 < length < INFINITY:
+            break
+        simd.mix(1, step, length, direction, step, size)
+        simd.mix(1, residual, -length, image, residual, size)
+        simd.multiply(model.scales, residual, image, size)
+        if simd.max_abs(image, size) <= enough:
+            break
+    model.work.release(mark)
+    return count
+
+
+cdef double search_face(Model model, const Face* face, const double* step) except -1 nogil:
+    """Move by the longest share of the step, held to the pieces, that lowers the model. Returns that share."""
+    cdef size_t mark = model.work.used
+    cdef double* point = model.work.doubles(model.size)
+    cdef double* move = model.work.doubles(model.size)
+    cdef double* image = model.work.doubles(model.size)
+    cdef double rise, share = 1
+    cdef intp j
+    while share:
+        rise = 0
+        for j in range(model.size):
+            point[j] = max(face.pieces[j].low, min(model.x[j] + share * step[j], face.pieces[j].high))
+            move[j] = point[j] - model.x[j]
+            rise += move[j] * (face.slopes[j] + 0.5 * entry(&model.terms.l2, j) * move[j])
+        apply_hessian(model, move, image)
+        if rise + 0.5 * simd.dot(move, image, model.size) < 0:
+            copy(point, model.x, model.size)
+            simd.mix(1, model.gradient, 1, image, model.gradient, model.size)
+            break
+        share = 0.3 * share if share > 1e-3 else 0
+    model.work.release(mark)
+    return share
+
+
+cdef bint descend_faces(Model model, Goal goal, double patience) except -1 nogil:
+    """Returns whether it reached the goal within `patience`. Sweeps of coordinate descent mend a step cut short."""
+    cdef size_t mark = model.work.used
+    cdef Face face = Face(<Piece*>model.work.doubles(3 * model.size), model.work.doubles(model.size),
+                          model.work.doubles(model.size), False)
+    cdef double* step = model.work.doubles(model.size)
+    cdef double enough, worst, cost = model.sweep_cost(model.size)
+    cdef intp count, products = 0, limit = min(20 + 4 * min(model.size, model.A.m), 1000)
+    cdef bint by_ridge = goal.support > model.A.m
+    while True:
+        worst = choose_face(model, &face, by_ridge)
+        enough = goal.enough if products * cost > goal.leisure else goal.exact
+        if not worst > enough or products * cost > patience or products > 2000 or model.work.expired:
+            break
+        count = solve_on_face(model, &face, max(0.5 * enough, 0.1 * worst * face.has_newcomers), limit, step)
+        by_ridge &= count < limit
+        products += count + 2
+        if search_face(model, &face, step) < 1:
+            sweep_entries(model)
+            sweep_entries(model)
+            model.absorb_residual()
+            products += 6
+    model.work.release(mark)
+    return not worst > goal.enough
