@@ -54,7 +54,8 @@ def assert_same(result, expected):
     assert result.success and result.criterion == expected.criterion
     assert result.fun == pytest.approx(expected.fun, rel=2e-6)
     assert result.gap is None or result.fun - result.gap <= expected.fun + 1e-12 * abs(expected.fun)
-    assert result.intercept == pytest.approx(expected.intercept, rel=1e-2, abs=1e-2)
+    assert (result.intercept is None) == (expected.intercept is None)
+    assert (result.intercept or 0) == pytest.approx(expected.intercept or 0, rel=1e-2, abs=1e-2)
 
 
 @pytest.mark.parametrize("loss", [fp.LeastSquares, fp.LogisticLoss, fp.HuberLoss, fp.PoissonLoss, fp.SquaredHingeLoss])

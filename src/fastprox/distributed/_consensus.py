@@ -89,14 +89,16 @@ class Consensus:
             problem.width *= 0.3
             self.anderson = Anderson(self.local.size)
         # The same round certifies the last z, so that an iteration takes one round trip.
-        tol = float(np.clip(1e-4 * (error / (self.point.magnitude or 1.0)) ** 2, 1e-15, 1e-8))
+        tol = float(np.clip(1e-8 * (error / (self.point.magnitude or 1.0)) ** 2, 1e-15, 1e-10))
         arguments = self.centres, self.step * self.metric, self.local, repeat(problem.width), repeat(tol)
         local = _graph.tasks(Shard.prox, problem.shards, *arguments)
         anchors = local if self.anchored else repeat(None)
         arguments = repeat(self.z), repeat(problem.width), repeat(None), anchors
         reports = _graph.tasks(Shard.evaluate, problem.shards, *arguments)
         report, *solved = _graph.fetch([_graph.fold(_graph.add, reports), *local])
-        self.point, self.local = problem.point(self.z, report), np.array(solved)
+        self.local = np.array(solved)
+        if np.isfinite(report["value"]):  # z may overflow a loss on its way, and the iteration does not need the value
+            self.point = problem.point(self.z, report)
 
         self.rounds += 1
         if self.rounds >= 4 and self.rounds & (self.rounds - 1) == 0:  # ever more rarely, so that it converges

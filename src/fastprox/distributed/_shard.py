@@ -145,4 +145,7 @@ class Shard:
         if width:
             loss, pull = self._rounded(self._design, width), pull - self.rows.adjoint(self._kinks[1])
         with unwarned():
-            return dispatch(loss, SquaredNorm(metric) + Linear(-pull), Settings(start, tol, 30)).x
+            g = SquaredNorm(metric) + Linear(-pull)
+            result = dispatch(loss, g, Settings(start, tol, 30))
+            # A gap is quadratic in the error, so it can pass a start that is still too far off for the client's gap.
+            return result.x if result.nit else dispatch(loss, g, Settings(start, 0, 1)).x
