@@ -43,7 +43,7 @@ class Anderson:
             return image
         ridge = 1e-10 * (gram.trace() + move @ move) * np.eye(len(gram))
         weights = np.linalg.solve(gram + ridge, changes @ move)
-        return image - np.tensordot(weights, np.diff(self.images, axis=0), 1)
+        return np.asarray(image - np.tensordot(weights, np.diff(self.images, axis=0), 1))
 
 
 class Consensus:
@@ -93,8 +93,8 @@ class Consensus:
         arguments = self.centres, self.step * self.metric, self.local, repeat(problem.width), repeat(tol)
         local = _graph.tasks(Shard.prox, problem.shards, *arguments)
         anchors = local if self.anchored else repeat(None)
-        arguments = repeat(self.z), repeat(problem.width), repeat(None), anchors
-        reports = _graph.tasks(Shard.evaluate, problem.shards, *arguments)
+        where = repeat(self.z), repeat(problem.width), repeat(None), anchors
+        reports = _graph.tasks(Shard.evaluate, problem.shards, *where)
         report, *solved = _graph.fetch([_graph.fold(_graph.add, reports), *local])
         self.local = np.array(solved)
         if np.isfinite(report["value"]):  # z may overflow a loss on its way, and the iteration does not need the value

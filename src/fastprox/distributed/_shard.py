@@ -82,7 +82,7 @@ class Shard:
             return remote.derivatives(self.terms, z)
         value, slopes, bends = remote.derivatives(self._rounded(None, width), z)
         tilt = self._kinks[1]
-        return value + tilt @ (z - self.target), slopes + tilt, bends
+        return value + float(tilt @ (z - self.target)), slopes + tilt, bends
 
     def scales(self, width: float) -> Report:
         """The columns' squared norms, and the rows' total curvature where the loss is most bent."""
