@@ -13,7 +13,7 @@ SANITIZED := build/sanitized
 SANITIZE_OPTIONS := checks=true b_sanitize=address,undefined b_lundef=false b_ndebug=false optimization=0
 SANITIZE_FLAGS := -g1 -fsanitize=float-cast-overflow -fno-sanitize-recover=all
 
-.PHONY: bench test lint stubtest sanitize peers clean
+.PHONY: bench test lint stubtest sanitize peers tools clean
 .PRECIOUS: $(VENV)/%.group
 
 bench: $(VENV)/installed
@@ -39,6 +39,8 @@ sanitize: $(VENV)/sanitized $(VENV)/test.group
 
 peers: $(VENV)/installed $(VENV)/peers.group
 	$(BIN)/python -m bench $(ARGS)
+
+tools: $(VENV)/build.group $(VENV)/test.group $(VENV)/lint.group
 
 clean:
 	rm -rf build $(VENV)

@@ -119,7 +119,10 @@ def test_threads_that_share_functions_get_the_same_bits():
 def test_progress_draws_a_bar(capsys):
     pytest.importorskip("tqdm")
     solve(tol=0, max_iter=25, progress=True)
-    assert "25/25" in capsys.readouterr().err
+    shown = capsys.readouterr().err
+    assert "25/25" in shown and "nan" not in shown
+    result = solve(progress=True)
+    assert f"gap={result.gap:.3g}".replace("e-0", "e-") in capsys.readouterr().err.split("\r")[-1]
 
 
 def test_progress_names_its_extra(monkeypatch):

@@ -124,7 +124,7 @@ cdef object run(Method method, Settings settings):
             drive(method, observer)
     finally:
         if observer is not None and observer.bar is not None:
-            observer.bar.update(method.nit - observer.bar.n)
+            show_progress(observer.bar, method)
             observer.bar.close()
 
     cdef bint success = method.status == CONVERGED

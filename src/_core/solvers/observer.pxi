@@ -26,9 +26,7 @@ cdef class Observer:
         if self.bar is not None and monotonic() - self.last_shown > 0.1:
             self.last_shown = monotonic()
             with gil:
-                name, measure = ("gap", method.gap) if method.by_gap else ("residual", method.residual)
-                self.bar.set_postfix({"fun": method.fun + method.constant, name: measure}, refresh=False)
-                self.bar.update(method.nit - self.bar.n)
+                show_progress(self.bar, method)
         if self.callback is None or method.nit == 0:
             return False
         method.work.effort += 1e6  # a callable's cost is unknown, so have the next poll read the clock
@@ -42,6 +40,14 @@ cdef class Observer:
     cdef object history(self):
         fun, gap, residual, step = new_array(self.rows, 4 * self.count, (self.count, 4), False).T.copy()
         return SimpleNamespace(fun=fun, gap=gap, residual=residual, step=step)
+
+
+cdef int show_progress(object bar, Method method) except -1:
+    name, measure = ("gap", method.gap) if method.by_gap else ("residual", method.residual)
+    figures = {"fun": method.fun + method.constant, name: measure}
+    bar.set_postfix({name: value for name, value in figures.items() if not isnan(value)}, refresh=False)
+    bar.update(method.nit - bar.n)
+    return 0
 
 
 cdef Observer new_observer(Method method, Settings settings):
