@@ -9,12 +9,20 @@ from numpy.typing import ArrayLike
 
 from fastprox._core import denoise, gradient, splitting, working_set
 from fastprox._core.driver import Settings
-from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative, Zero, point_shape, regroup
+from fastprox._core.functions import (
+    ElasticNet,
+    Function,
+    L1Norm,
+    NonNegative,
+    Zero,
+    check_function,
+    point_shape,
+    regroup,
+)
 from fastprox._core.losses import LeastSquares
 from fastprox._core.result import Result
 from fastprox._split_route import by_splitting, for_polyhedra
 from fastprox._stages import with_newton
-from fastprox._terms import check_function
 from fastprox._types import Callback, Matrix, Start
 
 

@@ -12,11 +12,11 @@ from fastprox._core import working_set
 from fastprox._core.convert import to_number, to_real, to_whole
 from fastprox._core.driver import Settings
 from fastprox._core.errors import unwarned
-from fastprox._core.functions import Function, gauge, point_shape, traits
+from fastprox._core.functions import Function, check_function, gauge, point_shape, traits
 from fastprox._core.result import Result
 from fastprox._many import Job, check_lams
 from fastprox._minimize import dispatch
-from fastprox._terms import check_function, tangent_at_zero
+from fastprox._terms import tangent_at_zero
 from fastprox._types import Callback, Start
 
 

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from fastprox._core import pickling, working_set
 from fastprox._core.convert import to_real
 from fastprox._core.driver import Settings
-from fastprox._core.functions import Function, Zero
+from fastprox._core.functions import Function, Zero, check_function
 from fastprox._core.result import Result
 from fastprox._many import Job, check_lams, solve_one
-from fastprox._terms import check_function
 from fastprox._threads import count_workers
 from fastprox._types import Callback, Start
 

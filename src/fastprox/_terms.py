@@ -12,14 +12,6 @@ from fastprox._core.sparsity import MCP, SCAD
 _TARGETS = ("b", "y", "counts", "q")
 
 
-def check_function(f: object, name: str) -> Function:
-    if not isinstance(f, Function):
-        raise TypeError(
-            f"{name} must be a fastprox.Function, got {type(f).__name__}; wrap a callable in fastprox.Custom"
-        )
-    return f
-
-
 def _map_terms(f: Function, change: Callable[[Function], Function], unit: float = 1.0) -> Function:
     """Apply `change` to each term under f's sums and multiples, and multiply its constants by `unit`."""
     reduced: Any = f.__reduce__()

@@ -10,7 +10,7 @@ from fastprox._core.blocks import as_indices, extent, resolve
 from fastprox._core.convert import is_sparse
 from fastprox._core.duals import known_conjugate
 from fastprox._core.errors import UnsupportedError
-from fastprox._core.functions import brief
+from fastprox._core.functions import brief, receiver
 
 cimport cython
 cimport numpy as cnp
@@ -34,9 +34,11 @@ from fastprox._core.workspace cimport Slot, new_workspace, view_of
 
 cnp.import_array()
 
-include "traits.pxi"
+include "shared/traits.pxi"
+include "shared/values.pxi"
 include "calculus/relay.pxi"
 include "calculus/affine.pxi"
+include "calculus/product.pxi"
 include "calculus/precompose.pxi"
 include "calculus/conjugate.pxi"
 include "calculus/separable.pxi"

@@ -18,11 +18,13 @@ from fastprox._core.table cimport (
 )
 from fastprox._core.workspace cimport fail
 
+include "catalogue/common.pxi"
 include "catalogue/curve_losses.pxi"
 include "catalogue/curve_penalties.pxi"
 include "catalogue/pooling.pxi"
 include "catalogue/sorting.pxi"
-include "catalogue/order.pxi"
+include "catalogue/monotone_cone.pxi"
+include "catalogue/sorted_l1_norm.pxi"
 include "catalogue/taut_string.pxi"
 include "catalogue/variation.pxi"
 include "catalogue/denoising.pxi"

@@ -102,23 +102,20 @@ cdef Elastic new_elastic(object l1, object l2, object linear, object lower, obje
     return f
 
 
-cdef object flat(Parameter part):
-    """In double, so that merging float32 arguments does not round them."""
-    return part.value if part.shape is None else part.storage.ravel()
-
-
 cdef Elastic merged(Elastic f, Elastic g):
     cdef tuple shape = common_shape(f.shape, g.shape, "the terms of a sum")
     cdef Elastic total = new_elastic(
-        flat(f.l1_part) + flat(g.l1_part), flat(f.l2_part) + flat(g.l2_part), flat(f.linear_part) + flat(g.linear_part),
-        np.maximum(flat(f.lower_part), flat(g.lower_part)), np.minimum(flat(f.upper_part), flat(g.upper_part)))
+        values_of(f.l1_part) + values_of(g.l1_part), values_of(f.l2_part) + values_of(g.l2_part),
+        values_of(f.linear_part) + values_of(g.linear_part),
+        np.maximum(values_of(f.lower_part), values_of(g.lower_part)),
+        np.minimum(values_of(f.upper_part), values_of(g.upper_part)))
     total.shape, total.precision = shape, f.precision | g.precision
     return total
 
 
 cdef Elastic multiplied(double factor, Elastic f):
-    l1 = factor * flat(f.l1_part) if factor else np.where(np.isinf(flat(f.l1_part)), INFINITY, 0)
-    cdef Elastic product = new_elastic(l1, factor * flat(f.l2_part), factor * flat(f.linear_part), flat(f.lower_part),
-                                       flat(f.upper_part))
+    l1 = factor * values_of(f.l1_part) if factor else np.where(np.isinf(values_of(f.l1_part)), INFINITY, 0)
+    cdef Elastic product = new_elastic(l1, factor * values_of(f.l2_part), factor * values_of(f.linear_part),
+                                       values_of(f.lower_part), values_of(f.upper_part))
     product.shape, product.precision = f.shape, f.precision
     return product

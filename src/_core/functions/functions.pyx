@@ -27,13 +27,16 @@ from fastprox._core.workspace cimport fail, new_workspace
 
 cnp.import_array()
 
+include "shared/traits.pxi"
+include "shared/values.pxi"
 include "base.pxi"
+include "calls.pxi"
+include "text.pxi"
 include "elastic.pxi"
 include "penalties.pxi"
 include "bounds.pxi"
 include "composite.pxi"
 include "scaled.pxi"
-include "traits.pxi"
 include "sum.pxi"
 include "custom.pxi"
 include "inspection.pxi"

@@ -31,6 +31,7 @@ from fastprox._core.workspace cimport Workspace, fail, new_workspace
 
 cnp.import_array()
 
+include "shared/projection.pxi"
 include "geometry/common.pxi"
 include "geometry/capped_simplex.pxi"
 include "geometry/flats.pxi"

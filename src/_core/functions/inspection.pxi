@@ -1,5 +1,9 @@
 # What the Python that poses a problem needs to know of a function.
 
+def check_function(f, str name):
+    return as_function(f, name)
+
+
 def traits(Function f not None):
     return f.traits
 

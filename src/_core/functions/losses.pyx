@@ -19,9 +19,9 @@ from fastprox._core.workspace cimport fail, new_workspace
 
 cnp.import_array()
 
-include "pointwise.pxi"
-include "offset.pxi"
-include "loss.pxi"
-include "least_squares.pxi"
-include "logistic.pxi"
-include "quadratic.pxi"
+include "losses/pointwise.pxi"
+include "losses/offset.pxi"
+include "losses/loss.pxi"
+include "losses/least_squares.pxi"
+include "losses/logistic.pxi"
+include "losses/quadratic.pxi"

@@ -3,7 +3,7 @@
 from operator import methodcaller
 
 from fastprox._core.errors import UnsupportedError
-from fastprox._core.functions import L1Norm
+from fastprox._core.functions import L1Norm, receiver
 
 cimport cython
 cimport numpy as cnp
@@ -25,6 +25,7 @@ from fastprox._core.workspace cimport Workspace
 
 cnp.import_array()
 
+include "shared/projection.pxi"
 include "nonsmooth/kinked.pxi"
 include "nonsmooth/l2_norm.pxi"
 include "nonsmooth/peak.pxi"

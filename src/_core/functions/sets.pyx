@@ -7,6 +7,8 @@ from fastprox._core.inputs cimport NON_NEGATIVE, number
 from fastprox._core.kernels cimport clear, norm, simd
 from fastprox._core.points cimport to_l2_ball
 
+include "shared/projection.pxi"
+
 
 cdef class Set(Function):
     """A subclass gives `holds`, the projection as `prox_at`, and the support function as `conjugate_at`."""
@@ -26,16 +28,6 @@ cdef class Set(Function):
                                Workspace work) except? -1 nogil:
         clear(out, n)
         return self.value_at(x, n, work)
-
-
-cdef int level_projection(const double* x, double radius, bint ball, double* out, intp n,
-                          Workspace work) except -1 nogil:
-    """An iterate that has overflowed comes out as NaN, for the solver to report."""
-    cdef size_t mark = work.used
-    if n and not simd.simplex(x, out, n, False, radius, ball, work.doubles(n)):
-        simd.affine(0, x, False, NAN, out, False, n)
-    work.release(mark)
-    return 0
 
 
 cdef class Simplex(Set):
@@ -123,7 +115,7 @@ cdef class L2Ball(Set):
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         if not to_l2_ball(x, out, n, False, self.radius):
-            simd.affine(0, x, False, NAN, out, False, n)
+            poison(out, n)
         return 0
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:

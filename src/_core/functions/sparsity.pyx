@@ -13,5 +13,5 @@ from fastprox._core.workspace cimport Workspace
 
 cnp.import_array()
 
-include "group_norm.pxi"
-include "folded.pxi"
+include "sparsity/group_norm.pxi"
+include "sparsity/folded.pxi"

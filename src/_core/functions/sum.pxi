@@ -35,8 +35,8 @@ cdef class Sum(Function):
         cdef Function main = self.others[0]
         cdef bint tilted = not equals(&elastic.terms.linear, 0)
         if not elastic.traits.is_smooth:
-            self.kinks = new_elastic(flat(elastic.l1_part), 0.0, 0.0, flat(elastic.lower_part),
-                                     flat(elastic.upper_part))
+            self.kinks = new_elastic(values_of(elastic.l1_part), 0.0, 0.0, values_of(elastic.lower_part),
+                                     values_of(elastic.upper_part))
             self.order = main.pairing(self.kinks)
             if self.order == UNPAIRED:
                 return 0

@@ -74,7 +74,7 @@ def to_whole(value: Any, name: str, least: int) -> int:
     except TypeError:
         number = to_number(value, name)
         if not number.is_integer():
-            raise ValueError(f"{name} must be a finite whole number, got {value}") from None
+            raise ValueError(f"{name} must be a whole number, and finite; got {value}") from None
         whole = int(number)
     if whole < least:
         raise ValueError(f"{name} must be at least {least}, got {value}")

@@ -39,7 +39,8 @@ def stored(call: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
     if call is mul:
         return reduce("Function.__mul__", {"*": arguments[::-1]})
     if isinstance(call, methodcaller):
-        method, *given = call.__reduce__()[1]
+        reduced: Any = call.__reduce__()
+        method, *given = reduced[1]
         return reduce(f"Function.{method}", {"*": (*arguments, *map(_portable, given))})
     return reduce(arguments[0], {key: _portable(value) for key, value in arguments[1].items()})
 

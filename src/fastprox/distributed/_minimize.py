@@ -11,11 +11,10 @@ from fastprox._core import remote
 from fastprox._core.convert import to_real
 from fastprox._core.driver import Settings
 from fastprox._core.errors import UnsupportedError
-from fastprox._core.functions import Function, Zero
+from fastprox._core.functions import Function, Zero, check_function
 from fastprox._core.losses import Loss
 from fastprox._core.result import Result
 from fastprox._minimize import dispatch
-from fastprox._terms import check_function
 from fastprox._types import Callback, Start
 from fastprox.distributed._chunk import Family
 from fastprox.distributed._consensus import Consensus

@@ -59,13 +59,3 @@ cdef Function as_set(object f, str name):
     if not given.traits.has_prox:
         lacks(given, "projection", "combine sets with Intersection, and write a matrix constraint as a Polyhedron")
     return given
-
-
-cdef object values_of(Parameter part):
-    """A float, or a vector in double."""
-    return part.value if part.shape is None else part.storage.ravel()
-
-
-cdef str receiver(Function f):
-    """f as it is written before a method call."""
-    return f"({f!r})" if isinstance(f, Sum) or type(f) is Scaled else repr(f)

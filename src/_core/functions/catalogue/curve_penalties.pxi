@@ -74,9 +74,3 @@ cdef class L0Norm(CurvePenalty):
 
     cdef Pairing pairing(self, Elastic other) noexcept:
         return ELASTIC_FIRST if equals(&other.terms.l1, 0) and keeps_signs(other) else UNPAIRED
-
-
-cdef bint keeps_signs(Elastic f) noexcept:
-    """Whether its bounds are on signs at most."""
-    return ((equals(&f.terms.lower, 0) or equals(&f.terms.lower, -INFINITY))
-            and (equals(&f.terms.upper, 0) or equals(&f.terms.upper, INFINITY)))

@@ -101,13 +101,3 @@ cdef void spread_means(double* sums, const double* sizes, intp count, intp n) no
         size, mean = <intp>sizes[block], min(sums[block] / sizes[block], mean)  # in order despite rounding
         n -= size
         fill(sums + n, mean, size)
-
-
-cdef inline void fill(double* out, double value, intp n) noexcept nogil:
-    cdef intp i = 0
-    while i + 4 <= n:
-        out[i] = out[i + 1] = out[i + 2] = out[i + 3] = value
-        i += 4
-    while i < n:
-        out[i] = value
-        i += 1

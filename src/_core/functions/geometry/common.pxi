@@ -16,12 +16,6 @@ cdef inline bint is_finite(const double* x, intp n) noexcept nogil:
     return isfinite(simd.max_abs(x, n))
 
 
-cdef inline int poison(double* out, intp n) noexcept nogil:
-    """An iterate that has overflowed comes out as NaN, for the solver to report."""
-    simd.affine(0, out, False, NAN, out, False, n)
-    return 0
-
-
 cdef inline intp pick(uint64_t* state, intp count) noexcept nogil:
     """The next of a fixed pseudo-random sequence, below count. No natural order of the input defeats such pivots."""
     state[0] = state[0] * 6364136223846793005ULL + 1442695040888963407ULL

@@ -34,12 +34,7 @@ cdef class Peak(Function):
 
     @cython.final
     cdef int project(self, const double* v, double radius, double* out, intp n, Workspace work) except -1 nogil:
-        """On the simplex or the ball. An iterate that has overflowed comes out as NaN, for the solver to report."""
-        cdef size_t mark = work.used
-        if n and not simd.simplex(v, out, n, False, radius, self.two_sided, work.doubles(n)):
-            simd.affine(0, v, False, NAN, out, False, n)
-        work.release(mark)
-        return 0
+        return level_projection(v, radius, self.two_sided, out, n, work)
 
     @cython.final
     cdef intp find_ties(self, const double* shifted, double top, intp* ties, intp n) noexcept nogil:

@@ -86,7 +86,7 @@ cdef class Smoothed(Composite):
         return call, (self.function,)
 
     def __repr__(self):
-        subject = f"({self.function!r})" if isinstance(self.function, (Sum, Scaled)) else repr(self.function)
+        subject = receiver(self.function)
         if self.kind is None:
             return f"{subject}.envelope({self.mu:g})"
         return f"{subject}.smooth({self.mu:g}{'' if self.kind == 'quadratic' else f', kind={self.kind!r}'})"
