@@ -24,6 +24,7 @@ cdef bint plan_sparse(System system, Workspace work) except -1:
                 add_triplet(&entries, first + own.rows[k], own.columns[k], own.values[k])
             elif own.rows[k] > own.columns[k]:
                 add_triplet(&entries, own.rows[k], own.columns[k], term.factor * own.values[k])
+            work.poll(0)
         first += term.A.m if term.weights else 0
     cdef Pattern pattern = analyse(first, &entries, work, max(<double>FREE_FILL, FILL_RATIO * capacity))
     work.release(mark)

@@ -35,6 +35,7 @@ cdef int list_entries(Operator A, Triplets* entries, Workspace work) except -1:
         if is_sparse:
             for k in range((<Sparse>A).starts[i], (<Sparse>A).starts[i + 1]):
                 add_triplet(entries, i, (<Sparse>A).indices[k], (<Sparse>A).value(i, k))
+                work.poll(0)
         elif is_identity:
             add_triplet(entries, i, i, 1)
         else:

@@ -58,6 +58,7 @@ cdef class MinimumDegree:
                         self.neighbours[node.start + node.length] = adjacent[k]
                         node.length += self.nodes[adjacent[k]].weight
                     self.enqueue(i, node.length)
+                    work.poll(100.0 * node.length)
             while self.n_ordered < self.size:
                 while self.by_degree[self.least_degree] < 0:
                     self.least_degree += 1

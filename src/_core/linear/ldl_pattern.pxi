@@ -31,6 +31,7 @@ cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double m
         for k in range(entries.count):
             starts[entries.rows[k] + 2] += 1
             starts[entries.columns[k] + 2] += 1
+            work.poll(0)
         for k in range(size):
             starts[k + 2] += starts[k + 1]
         for k in range(entries.count):
@@ -45,7 +46,7 @@ cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double m
         return None
     with nogil:
         postorder(pattern, parent, below, work)
-        list_rows(pattern, starts, adjacent, cut_panels(pattern, parent, below))
+        list_rows(pattern, starts, adjacent, cut_panels(pattern, parent, below), work)
         for k in range(entries.count):
             pattern.offsets[k] = locate(pattern, pattern.rank[entries.rows[k]], pattern.rank[entries.columns[k]])
             work.poll(0)
@@ -123,7 +124,7 @@ cdef intp cut_panels(Pattern pattern, const int* parent, const int* below) noexc
     return n_rows
 
 
-cdef int list_rows(Pattern pattern, const intp* starts, const int* adjacent, intp n_rows) except -1 nogil:
+cdef int list_rows(Pattern pattern, const intp* starts, const int* adjacent, intp n_rows, Workspace work) except -1 nogil:
     """The same walk as in count_columns, on the tree of panels; it meets each panel's rows in ascending order."""
     cdef int* rows = zero_ints(n_rows, pattern.memory)
     cdef Panel* panel
@@ -143,6 +144,7 @@ cdef int list_rows(Pattern pattern, const intp* starts, const int* adjacent, int
                     break
                 panel.rows[postincrement(panel.height)] = i
                 j = panel.rows[panel.width]
+            work.poll(0)
     for j in range(pattern.n_panels):
         panel = &pattern.panels[j]
         panel.offset = pattern.n_values
