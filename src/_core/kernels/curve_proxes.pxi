@@ -3,6 +3,15 @@
 cdef struct Omega:
     vec value, log  # Wright's omega function: value + log = y
 
+# The root of m - t / (1 + e^m) = start, for start >= -t / 2, where it is not negative.
+cdef struct Margin:
+    vec value, start, t
+    vec unit  # of the equation, which keeps its cubes finite
+    vec sign  # of the margin that was asked for
+
+cdef enum:
+    ABREAST = 4
+
 
 cdef inline vec householder_step(vec deficit, vec first, vec second, vec third) noexcept nogil:
     """The move that raises a function by `deficit`, from its three derivatives; the error goes to its fourth power."""
@@ -31,22 +40,6 @@ cdef inline Omega wright_omega(vec argument) noexcept nogil:
     return Omega(if_above(splat(-707), argument, splat(0), w.value), w.log + move)
 
 
-cdef inline vec logistic_margin(vec start, vec t, vec log_t) noexcept nogil:
-    """The root of m - t / (1 + e^m) = start, for start >= -t / 2, where it is not negative."""
-    cdef vec lift = log_t - 0.35, low = vmax(splat(0), start), e, share, spread, bend, unit
-    cdef vec margin = lift - rough_omega(vmin(splat(1e307), vmax(splat(-707), lift - start))).log
-    margin = vmax(low, vmin(start + 0.5 * t, margin))
-    unit = splat(1) / vmax(splat(1), -start)
-    for _ in range(3):
-        e = exp_of_negative(margin)
-        share = e / (1.0 + e)
-        spread = share - share * share
-        bend = unit * t * spread
-        margin += householder_step(unit * (start - margin + t * share), unit + bend, bend * (2.0 * share - 1.0),
-                                   bend * (1.0 - 6.0 * spread))
-    return if_above(vabs(start), splat(DBL_MAX), start, margin)
-
-
 cdef inline vec prox_of(CurveKind kind, vec x, vec target, vec t, vec prepared, vec delta) noexcept nogil:
     cdef vec zero = splat(0), r, root
     cdef Omega w
@@ -61,10 +54,6 @@ cdef inline vec prox_of(CurveKind kind, vec x, vec target, vec t, vec prepared, 
         w = wright_omega(r + prepared)
         return if_above(t, zero, if_above(w.value, splat(1), if_above(r, splat(DBL_MAX), r, w.log - prepared),
                                           r - w.value), x)
-    if kind == LOGISTIC:  # a negative margin m has -m solve the same equation, from -y x - t
-        r = target * x
-        root = logistic_margin(if_above(-0.5 * t, r, -r - t, r), t, prepared)
-        return target * if_above(-0.5 * t, r, -root, root)
     if kind == BARRIER:  # u^2 - x u = t, whose roots multiply to -t
         r = 0.5 * vabs(x)
         root = r + if_above(r, splat(1e153), r, vmax(r, vsqrt(r * r + t)))
@@ -101,6 +90,46 @@ cdef inline void map_prox(CurveKind kind, const Curve* curve, intp first, double
         i += LANES
 
 
+cdef inline Margin guess_margin(vec given, vec t, vec log_t) noexcept nogil:
+    """A margin m that would be negative has -m solve the same equation, from -given - t."""
+    cdef vec start = if_above(-0.5 * t, given, -given - t, given), lift = log_t - 0.35
+    cdef vec guess = lift - rough_omega(vmin(splat(1e307), vmax(splat(-707), lift - start))).log
+    guess = vmax(vmax(splat(0), start), vmin(start + 0.5 * t, guess))
+    return Margin(guess, start, t, splat(1) / vmax(splat(1), -start), if_above(-0.5 * t, given, splat(-1), splat(1)))
+
+
+cdef inline void refine_margin(Margin* m) noexcept nogil:
+    cdef vec e = exp_of_negative(m.value), share = e / (1.0 + e), spread = share - share * share
+    cdef vec bend = m.unit * m.t * spread
+    m.value += householder_step(m.unit * (m.start - m.value + m.t * share), m.unit + bend, bend * (2.0 * share - 1.0),
+                                bend * (1.0 - 6.0 * spread))
+
+
+cdef void logistic_prox(const Curve* curve, intp first, double step, const double* x, double* out,
+                        intp n) noexcept nogil:
+    """Each step waits on the last, so several vectors take theirs side by side."""
+    cdef vec largest = splat(1e307), t = vmin(largest, splat(step * curve.weight.value))
+    cdef vec log_t = t if curve.weight.data else prepare_step(LOGISTIC, t), root
+    cdef Margin margins[ABREAST]
+    cdef intp i, k, count, done = 0
+    while done < n:
+        count = min(<intp>ABREAST, (n - done + LANES - 1) // LANES)
+        for k in range(count):
+            i = done + k * LANES
+            if curve.weight.data:
+                t = vmin(largest, step * load64(curve.weight.data + first + i, n - i))
+                log_t = prepare_step(LOGISTIC, t)
+            margins[k] = guess_margin(load64(curve.target + first + i, n - i) * load64(x + i, n - i), t, log_t)
+        for _ in range(3):
+            for k in range(count):
+                refine_margin(&margins[k])
+        for k in range(count):
+            i = done + k * LANES
+            root = if_above(vabs(margins[k].start), splat(DBL_MAX), margins[k].start, margins[k].value)
+            store64(out + i, n - i, load64(curve.target + first + i, n - i) * margins[k].sign * root)
+        done += ABREAST * LANES
+
+
 cdef void curve_prox(const Curve* curve, intp first, double step, const double* x, double* out, intp n) noexcept nogil:
     if curve.kind == HUBER:
         map_prox(HUBER, curve, first, step, x, out, n)
@@ -109,7 +138,7 @@ cdef void curve_prox(const Curve* curve, intp first, double step, const double* 
     elif curve.kind == POISSON:
         map_prox(POISSON, curve, first, step, x, out, n)
     elif curve.kind == LOGISTIC:
-        map_prox(LOGISTIC, curve, first, step, x, out, n)
+        logistic_prox(curve, first, step, x, out, n)
     elif curve.kind == BARRIER:
         map_prox(BARRIER, curve, first, step, x, out, n)
     elif curve.kind == ENTROPY:
