@@ -196,6 +196,20 @@ ROWS = {
         lambda d: fp.NuclearNorm(d.t).conjugate(), lambda x, d: [cp.sigma_max(x) <= d.t], matrix),
     "Function conjugate of a set": Row(
         lambda d: fp.Box(-d.w, d.r).conjugate(), lambda x, d: d.w @ cp.neg(x) + d.r * cp.sum(cp.pos(x))),
+    "Function conjugate of a strongly convex sum": Row(
+        lambda d: fp.ElasticNet(d.w, 2).conjugate(), lambda x, d: cp.sum_squares(cp.pos(cp.abs(x) - d.w)) / 4),
+    "Function quotient and constant": Row(
+        lambda d: sum([fp.LinfNorm(d.t) / 4, 2 * d.n]) - d.n, lambda x, d: d.t * cp.norm_inf(x) / 4 + d.n),
+    "Function precomposed with an operator": Row(
+        lambda d: fp.SquaredNorm().precompose(aslinearoperator(d.A), d.b), lambda x, d: cp.sum_squares(d.A @ x + d.b) / 2),
+    "Function smoothed through a matrix": Row(
+        lambda d: fp.AbsoluteLoss(d.A, d.b).smooth(2), lambda x, d: cp.sum(cp.huber(d.A @ x - d.b, 2)) / 4),
+    "Function smoothed by a root": Row(
+        lambda d: fp.L1Norm(d.w).smooth(2, "sqrt"),
+        lambda x, d: cp.sum(cp.norm(cp.vstack([cp.multiply(d.w, x), np.full(d.n, 2)]), axis=0) - 2)),
+    "Function smoothed by entropy": Row(
+        lambda d: fp.MaxAffine(d.A, d.b).smooth(2, "entropy"),
+        lambda x, d: 2 * (cp.log_sum_exp((d.A @ x + d.b) / 2) - np.log(3))),
     "Function envelope": Row(lambda d: fp.L1Norm(d.t).envelope(2), lambda x, d: cp.sum(cp.huber(x, 2 * d.t)) / 4),
 }
 # fmt: on

@@ -97,7 +97,7 @@ class Job:
         if not np.isfinite(starts).all():
             raise ValueError("x0 must not contain NaN or infinity")
         rows, one = len(self.lams), starts.shape[-1:] if shape is None and self.targets is not None else shape
-        if one is None or starts.shape == one or (starts.ndim == 1 and starts.size == prod(one)):
+        if one is None or starts.shape == one or (starts.size == prod(one) and starts.shape != (rows, *one)):
             return np.broadcast_to(starts, (rows, *starts.shape))
         if self.targets is None or starts.shape != (rows, *one):
             either = "" if self.targets is None else f" or {(rows, *one)}"

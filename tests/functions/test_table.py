@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
 from table import ROWS, Data
+from textbook import regression
 
 import fastprox as fp
 
@@ -77,12 +78,16 @@ def test_value_and_prox_agree_with_an_interior_point_solver(row):
 
 @rows(lambda f, row: not f.is_convex)
 @pytest.mark.parametrize("step", [0.3, 6.0])
-def test_a_nonconvex_prox_beats_every_other_candidate(row, step, rng):
-    data, x = Data(4), point(row, 4)
+@pytest.mark.parametrize(
+    ("n", "grain", "zero_weights"),
+    [(4, None, False), (4, 2.0, False), (4, 0.5, True), (1, None, False), (2, 2.0, True)],
+)
+def test_a_nonconvex_prox_beats_every_other_candidate(row, step, n, grain, zero_weights, rng):
+    data, x = Data(n, zero_weights=zero_weights), point(row, n, grain=grain)
     f = row.build(data)
     p = f.prox(x, step)
     nearby = [f.prox(x + size * rng.standard_normal(x.shape), 1e-9) for size in np.geomspace(1e-3, 3, 40)]
-    moved = [np.where(np.arange(x.size).reshape(x.shape) == i, u, p) for i in range(4) for u in np.arange(-40, 41) / 10]
+    moved = [np.where(np.arange(x.size).reshape(x.shape) == i, u, p) for i in range(n) for u in np.arange(-40, 41) / 10]
     costs = [step * row.oracle(u, data) + norm(u - x) ** 2 / 2 for u in (p, x, *nearby, *moved)]
     assert costs[0] <= min(costs) + 1e-12
     assert [f(u) for u in (p, x, *nearby)] == pytest.approx([row.oracle(u, data) for u in (p, x, *nearby)])
@@ -140,10 +145,18 @@ def test_the_laws_of_convex_functions(row, n, seed, grain, zero_weights, step):
 @rows(lambda f, row: f.is_smooth)
 def test_the_gradient_is_the_numerical_one_and_obeys_its_bound(row):
     f = row.build(Data(4))
-    p, q = f.prox(point(row, 4, 1)), f.prox(point(row, 4, 2))
+    p, q = (f.prox(x) if f.has_prox else x for x in (point(row, 4, 1), point(row, 4, 2)))
     nudges = 1e-7 * np.eye(p.size).reshape(-1, *p.shape)
     assert_allclose(f.gradient(p).ravel(), [(f(p + e) - f(p - e)) / 2e-7 for e in nudges], rtol=1e-5, atol=1e-6)
     assert f.lipschitz is None or norm(f.gradient(p) - f.gradient(q)) <= f.lipschitz * norm(p - q) * (1 + 1e-12)
+
+
+def promises_a_gap(f, shape):
+    """A norm or a bounded set; among the rows, an Intersection leaves its gap to the splitting methods."""
+    far = [*1e6 * np.random.default_rng(0).standard_normal((20, *shape)), np.full(shape, 1e6)]
+    is_norm = all(0 < f(u) == f(-u) == pytest.approx(2 * f(u / 2)) and f(u) < np.inf for u in far)
+    is_bounded_set = all(f(f.prox(u)) == 0 and norm(f.prox(u)) < 100 for u in far)
+    return (is_norm or is_bounded_set) and not isinstance(f, fp.Intersection)
 
 
 @rows(lambda f, row: f.has_prox and f.is_convex)
@@ -152,10 +165,23 @@ def test_a_solve_ends_at_the_prox_and_its_gap_is_true(row):
     fit = fp.LeastSquares(np.eye(x.size), x.ravel())
     optimum = fit(f.prox(x)) + f(f.prox(x))
     early = fp.proximal_gradient(fit, f, x0=np.zeros_like(x), step=0.3, tol=0, max_iter=2)
+    assert early.gap is not None or not promises_a_gap(f, x.shape)
     assert early.gap is None or early.gap >= early.fun - optimum - 10 * row.accuracy
     result = fp.proximal_gradient(fit, f, x0=np.zeros_like(x), step=0.3)
     assert result.success
     assert result.fun == pytest.approx(optimum, rel=1e-5, abs=1e-5)
+
+
+@rows(lambda f, row: f.has_prox and f.is_convex)
+def test_every_solver_that_takes_a_prox_agrees(row):
+    g, x0 = row.build(Data(4)), np.zeros(row.shape(4))
+    A, b = regression(x0.size + 3, x0.size)
+    f = fp.LeastSquares(A, b)
+    results = [solve(f, g, x0=x0) for solve in (fp.minimize, fp.proximal_gradient, fp.admm)]
+    results += [fp.primal_dual(f, g, fp.Zero(), None, x0=x0), fp.Solver(f, g).solve(x0=x0)]
+    many, path = fp.Solver(f, g).solve_many([b, b], x0=x0), fp.solve_path(f, g, [2, 1], x0=x0)
+    assert many.x.shape == path.x.shape == (2, *x0.shape)
+    assert [result.fun for result in results] + [many.fun[1], path.fun[1]] == pytest.approx([results[0].fun] * 7, 1e-4)
 
 
 @with_prox
@@ -194,6 +220,16 @@ def test_an_empty_point_is_its_own_prox_or_is_refused(row):
     else:
         f = row.build(Data(0))
         assert (f.prox(x).shape, f(f.prox(x))) == (x.shape, 0)
+
+
+@rows(lambda f, row: not f.has_prox)
+def test_without_a_prox_the_value_is_sound_when_x_is_empty_or_extreme(row):
+    assert np.isfinite(row.build(Data(0))(point(row, 0)))
+    data, u = Data(4), cp.Variable(row.shape(4))
+    for size in 1e-200, 1e-6, 1e100:
+        u.value = size * point(row, 4)
+        assert row.build(data)(u.value) == pytest.approx(row.oracle(u, data).value)
+        assert np.isfinite(row.build(data).subgradient(u.value)).all()
 
 
 @with_prox

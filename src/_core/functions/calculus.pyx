@@ -8,7 +8,7 @@ import numpy as np
 from fastprox._core import pickling
 from fastprox._core.blocks import as_indices, extent, resolve
 from fastprox._core.convert import is_sparse
-from fastprox._core.duals import known_conjugate
+from fastprox._core.duals import NORMS, known_conjugate
 from fastprox._core.errors import UnsupportedError
 from fastprox._core.functions import brief, receiver
 
@@ -18,7 +18,7 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
 
 from fastprox._core.functions cimport (
     UNPAIRED, Elastic, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, lacks, new_elastic,

@@ -23,6 +23,18 @@ _CONJUGATES: dict[str, Callable[[Any, Any], Any]] = {
     "Simplex": lambda fp, f: fp.Max(f.radius),
 }
 
+# With finite weights each is finite everywhere, so its conjugate is a bounded set.
+NORMS = (
+    "GroupNorm",
+    "L1Norm",
+    "L2Norm",
+    "LinfNorm",
+    "NuclearNorm",
+    "SortedL1Norm",
+    "TotalVariation",
+    "TotalVariation2D",
+)
+
 
 def known_conjugate(f: object) -> Any:
     """The conjugate of `f` as a function of the catalogue, or None."""

@@ -48,6 +48,8 @@ cdef class Conjugate(Function):
         self.traits.is_coercive = given.is_quadratic or (given.is_entrywise and original.lipschitz is not None)
         if given.is_homogeneous:
             self.traits.floor = 0
+            self.traits.is_bounded = is_norm(original)
+            self.traits.is_coercive |= self.traits.is_bounded
 
     cdef double value_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         if not self.traits.has_value:
@@ -93,6 +95,9 @@ cdef class Conjugate(Function):
         if self.traits.is_set:
             step = 1
         copy(v, given, n)
+        cdef intp i, checked = n if self.traits.is_entrywise and not isfinite(simd.max_abs(v, n)) else 0
+        for i in range(checked):  # infinity would cancel with itself, so see how far a huge entry goes
+            given[i] = copysign(1e200, v[i]) if fabs(v[i]) == INFINITY else v[i]
         for _ in range(40):
             scale(1 / step, given, out, n)
             self.original.prox_at(out, 1 / step, x, n, work)
@@ -105,6 +110,8 @@ cdef class Conjugate(Function):
                 break
             copy(out, given, n)  # so short a step only removes the error that points out of the domain
             step = step if self.traits.is_set else max(1e-30 * step, 1e-100)
+        for i in range(checked):
+            out[i] *= INFINITY if fabs(given[i]) == 1e200 and fabs(out[i]) > 1e150 else 1
         work.release(mark)
         return 0
 
@@ -139,6 +146,14 @@ cdef class Conjugate(Function):
 
     def __repr__(self):
         return f"{receiver(self.original)}.conjugate()"
+
+
+cdef bint is_norm(Function f) except -1:
+    if isinstance(f, Scaled):
+        return is_norm((<Scaled>f).inner)
+    if isinstance(f, Sum):
+        return all([is_norm(term) for term in (<Sum>f).terms])
+    return type(f).__name__ in NORMS and not (isinstance(f, Elastic) and (<Elastic>f).l1_part.most == INFINITY)
 
 
 def conjugate(Function f not None):

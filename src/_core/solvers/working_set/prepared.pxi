@@ -83,6 +83,11 @@ def prepare(Function f not None, Function g not None, bint for_path):
     loss = unscaled(without_constant(f)[0])[1]
     if not (isinstance(loss, Loss) and (<Loss>loss).operator is not None and f.traits.is_smooth and g.traits.has_prox):
         return None
+    if g.shape is None:
+        try:
+            g.check_shape(f.shape)
+        except ValueError:  # it is a function of matrices, whose shape each solve takes from its x0
+            return None
     if g.traits.is_convex or (isinstance(g, Folded) and isinstance((<Loss>loss).operator, Stored)):
         return Prepared(f, g, for_path)
     return None
