@@ -34,16 +34,18 @@ cdef double max_product(const double* x, const double* y, intp n, Workspace work
     cdef size_t mark = work.used
     cdef double* product = work.doubles(n)
     simd.multiply(x, y, product, n)
+    cdef double size = simd.max_abs(product, n)
     work.release(mark)
-    return simd.max_abs(product, n)
+    return size
 
 
 cdef double rms_product(const double* x, const double* y, intp n, Workspace work) except? -1 nogil:
     cdef size_t mark = work.used
     cdef double* product = work.doubles(n)
     simd.multiply(x, y, product, n)
+    cdef double size = norm(product, n) / sqrt(<double>max(n, 1))
     work.release(mark)
-    return norm(product, n) / sqrt(<double>max(n, 1))
+    return size
 
 
 cdef bint level_out(double* squares, intp n, bint always) noexcept nogil:
