@@ -153,27 +153,39 @@ cdef void elastic_nearest(const Terms* given, intp first, const double* x, const
         i += LANES
 
 
-cdef inline void excess_of(const Terms* terms, const double* x, const double* gradient, double level,
+cdef enum Shape:  # the commonest penalties need less arithmetic than the general one
+    ANY_TERMS
+    PLAIN_L1
+    POSITIVE_L1
+
+
+cdef inline void excess_of(Shape shape, Terms terms, const double* x, const double* gradient, double level,
                            const double* scales, double* out, intp n) noexcept nogil:
-    cdef vec g, low = splat(0), high = low
+    cdef vec v, g, zero = splat(0), l1 = splat(terms.l1.value), low = zero, high = zero
     cdef intp i = 0
     while i < n:
-        subdifferential(terms, i, n - i, load64(x + i, n - i), 0, &low, &high)
-        g = load64(gradient + i, n - i) - level
-        g = vmax(-g - high, g + low)
+        v, g = load64(x + i, n - i), load64(gradient + i, n - i) - level
+        if shape == PLAIN_L1:
+            g = if_above(vabs(v), zero, vabs(g + if_above(v, zero, l1, -l1)), vabs(g) - l1)
+        elif shape == POSITIVE_L1:
+            g = if_above(v, zero, vabs(g + l1), -l1 - g)
+        else:
+            subdifferential(&terms, i, n - i, v, 0, &low, &high)
+            g = vmax(-g - high, g + low)
         store64(out + i, n - i, g * load64(scales + i, n - i) if scales else g)
         i += LANES
 
 
-cdef void elastic_excess(const Terms* given, const double* x, const double* gradient, double level,
+cdef void elastic_excess(const Terms* terms, const double* x, const double* gradient, double level,
                          const double* scales, double* out, intp n) noexcept nogil:
     """How far level - gradient lies outside the subdifferential at x (negative inside), times scales unless NULL."""
-    cdef Terms terms = given[0]
-    if terms.l1.data or terms.l2.data or terms.linear.data or terms.lower.data or terms.upper.data:
-        excess_of(&terms, x, gradient, level, scales, out, n)
-    else:  # stated, so that the compiler drops the tests from the loop
-        terms.l1.data = terms.l2.data = terms.linear.data = terms.lower.data = terms.upper.data = NULL
-        excess_of(&terms, x, gradient, level, scales, out, n)
+    if is_plain_l1(terms):
+        excess_of(PLAIN_L1, terms[0], x, gradient, level, scales, out, n)
+    elif (not terms.l1.data and equals(&terms.l2, 0) and equals(&terms.linear, 0) and equals(&terms.lower, 0)
+          and equals(&terms.upper, INFINITY)):
+        excess_of(POSITIVE_L1, terms[0], x, gradient, level, scales, out, n)
+    else:
+        excess_of(ANY_TERMS, terms[0], x, gradient, level, scales, out, n)
 
 
 loops.shrink, loops.elastic_value, loops.elastic_conjugate = shrink, elastic_value, elastic_conjugate

@@ -2,7 +2,7 @@
 
 from cpython.pycapsule cimport PyCapsule_New
 from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
-from libc.math cimport INFINITY, NAN, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from fastprox._core.table cimport (
     BARRIER, ENTROPY, HUBER, LOGISTIC, NONZERO, POISSON, SQUARED_HINGE, Curve, CurveKind, Entries, Grid, Lines, Loops,
@@ -16,6 +16,7 @@ cdef extern from "simd.h" nogil:
     enum: TILE
     const double ROUNDER
     vec splat(double)
+    vec lane_numbers()
     vec vabs(vec)
     vec vsqrt(vec)
     vec inverse_sqrt(vec)
@@ -30,8 +31,7 @@ cdef extern from "simd.h" nogil:
     void store64(double*, intp count, vec)
     void store32(float*, intp count, vec)
     int any_above(vec, vec)
-    int lanes_equal(vec, vec)
-    int lowest_bit(int)
+    int list_lanes(int lanes, intp first, intp* out)
     double lane_sum(vec)
     double lane_max(vec)
     void lane_sums(vec, vec, vec, vec, double*)

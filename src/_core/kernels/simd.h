@@ -155,7 +155,7 @@ INLINE vec padded(vec v, ptrdiff_t count, double fill) {
     return count >= LANES ? v : if_above(splat((double)count), lane_numbers(), v, splat(fill));
 }
 
-/* These two give a bit per lane. */
+/* A bit per lane. */
 INLINE int any_above(vec a, vec b) {
 #if LANES == 8
     return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
@@ -166,21 +166,18 @@ INLINE int any_above(vec a, vec b) {
 #endif
 }
 
-INLINE int lanes_equal(vec a, vec b) {
+/* Writes first + i for each lane i whose bit is set, and returns their count. It may write LANES entries. */
+INLINE int list_lanes(int lanes, ptrdiff_t first, ptrdiff_t *out) {
+    int count = 0;
 #if LANES == 8
-    return _mm512_cmp_pd_mask(a, b, _CMP_EQ_OQ);
-#elif LANES == 4
-    return _mm256_movemask_pd((vec)(a == b));
+    __m512i places = _mm512_add_epi64(_mm512_set1_epi64(first), _mm512_set_epi64(7, 6, 5, 4, 3, 2, 1, 0));
+    _mm512_storeu_si512(out, _mm512_maskz_compress_epi64((__mmask8)lanes, places));
+    count = __builtin_popcount(lanes);
 #else
-    return (LANE(a, 0) == LANE(b, 0)) | (LANE(a, LANES - 1) == LANE(b, LANES - 1)) << (LANES - 1);
+    for (int i = 0; lanes && i < LANES; i++) out[count] = first + i, count += lanes >> i & 1;
 #endif
+    return count;
 }
-
-#if LANES > 1
-#define lowest_bit __builtin_ctz
-#else
-#define lowest_bit(lanes) 0
-#endif
 
 INLINE double lane_sum(vec v) {
 #if LANES == 8

@@ -57,34 +57,31 @@ cdef double max_abs(const double* x, intp n) noexcept nogil:
 
 cdef intp argmax(const double* x, intp n) noexcept nogil:
     """Of n > 0 entries, passing over NaN."""
-    cdef vec top = splat(-INFINITY), other = top
+    cdef vec v, w, top = splat(-INFINITY), other = top, place = splat(0), other_place = place, here = lane_numbers()
     cdef intp i = 0
-    while i + 2 * LANES <= n:
-        top, other = vmax(load64(x + i, LANES), top), vmax(load64(x + i + LANES, LANES), other)
+    while i + 2 * LANES <= n:  # without a branch on the data, which a short array would mispredict
+        v, w = load64(x + i, LANES), load64(x + i + LANES, LANES)
+        place, other_place = if_above(v, top, here, place), if_above(w, other, here + <double>LANES, other_place)
+        top, other, here = vmax(v, top), vmax(w, other), here + 2.0 * LANES
         i += 2 * LANES
     while i < n:
-        top = vmax(padded(load64(x + i, n - i), n - i, -INFINITY), top)
+        v = padded(load64(x + i, n - i), n - i, -INFINITY)
+        place, top, here = if_above(v, top, here, place), vmax(v, top), here + <double>LANES
         i += LANES
-    cdef double largest = lane_max(vmax(top, other))
-    cdef int found
-    for i from 0 <= i < n by LANES:
-        found = lanes_equal(padded(load64(x + i, n - i), n - i, NAN), splat(largest))
-        if found:
-            return i + lowest_bit(found)
-    return 0
+    v, w = splat(lane_max(vmax(top, other))), splat(-INFINITY)
+    return <intp>-lane_max(vmax(if_above(v, top, w, -place), if_above(v, other, w, -other_place)))
 
 
 cdef inline intp list_above(const double* x, intp n, double level, bint magnitudes, intp* out) noexcept nogil:
-    cdef intp i, count = 0
+    cdef intp i = 0, count = 0
     cdef vec v
-    cdef int found
-    for i from 0 <= i < n by LANES:
-        v = load64(x + i, n - i)
-        found = any_above(vabs(v) if magnitudes else padded(v, n - i, -INFINITY), splat(level))
-        while found:
-            out[count] = i + lowest_bit(found)
-            count += 1
-            found &= found - 1
+    while i + LANES <= n:
+        v = load64(x + i, LANES)
+        count += list_lanes(any_above(vabs(v) if magnitudes else v, splat(level)), i, out + count)
+        i += LANES
+    for i in range(i, n):
+        out[count] = i
+        count += (fabs(x[i]) if magnitudes else x[i]) > level
     return count
 
 

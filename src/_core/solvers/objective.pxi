@@ -121,8 +121,9 @@ cdef class Objective:
         if self.column_scales != NULL and total > 0:  # so that small columns cannot hide behind large ones
             unit = max(self.scaled_reference, scaled_size(self, gradient))
             for i in range(self.n if unit else 0):
-                worst = max(worst, (fabs(error[i]) + (DBL_EPSILON * fabs(x[i]) / step if rounding else 0))
-                            / max(unit / self.column_scales[i], fabs(pull[i])))
+                if error[i] or rounding:
+                    worst = max(worst, (fabs(error[i]) + (DBL_EPSILON * fabs(x[i]) / step if rounding else 0))
+                                / max(unit / self.column_scales[i], fabs(pull[i])))
         self.work.release(mark)
         return INFINITY if not isfinite(total) else max(total / size if total else 0, worst)
 

@@ -26,7 +26,7 @@ cdef class ActiveSet:
         free_blocks(self.factor.lower.memory)
 
     cdef int solve(self) except -1 nogil:
-        cdef intp worst, tried, batch = 1, before
+        cdef intp worst, tried, batch = 2, before
         cdef double* excess = self.scratch
         cdef double threshold
         self.resume()
@@ -207,7 +207,7 @@ cdef class ActiveSet:
                 step[i] = -simd.sum(step, self.factor.size)
             share, blocker = 1, -1
             for i in range(self.factor.size):
-                room = fabs((self.pieces[i].high if step[i] > 0 else self.pieces[i].low) - x[self.free[i]])
+                room = fabs((&self.pieces[i].low)[step[i] > 0] - x[self.free[i]])  # low or high, without a branch
                 if room < share * fabs(step[i]):
                     share, blocker = room / fabs(step[i]), i
             for i in range(self.factor.size):

@@ -13,37 +13,54 @@ cdef inline double* row_of(const Factor* factor, intp i) noexcept nogil:
 cdef void solve_forward(const Factor* factor, double* x) noexcept nogil:
     """x = inv(L) @ x, four rows at a time."""
     cdef double sums[4]
-    cdef double value
+    cdef double a, b, c
     cdef const double* row
+    cdef const double* reciprocals
     cdef Lines rows
-    cdef intp first, count, i, j
+    cdef intp first, count, stride = factor.lower.stride
+    sums[0] = sums[1] = sums[2] = sums[3] = 0
     for first in range(0, factor.size, 4):
         count, rows = min(4, factor.size - first), rows_of(&factor.lower, first, first)
         if first:
             simd.dots(&rows, NULL, count, x, sums)
-        for i in range(first, first + count):
-            row, value = row_of(factor, i), x[i] - sums[i - first] if first else x[i]
-            for j in range(first, i):
-                value -= row[j] * x[j]
-            x[i] = value * factor.reciprocals[i]
+        row, reciprocals = row_of(factor, first) + first, factor.reciprocals + first
+        x[first] = a = (x[first] - sums[0]) * reciprocals[0]
+        if count > 1:
+            x[first + 1] = b = (x[first + 1] - sums[1] - row[stride] * a) * reciprocals[1]
+            if count > 2:
+                row += 2 * stride
+                x[first + 2] = c = (x[first + 2] - sums[2] - row[0] * a - row[1] * b) * reciprocals[2]
+                if count > 3:
+                    row += stride
+                    x[first + 3] = (x[first + 3] - sums[3] - row[0] * a - row[1] * b - row[2] * c) * reciprocals[3]
 
 
 cdef void solve_backward(const Factor* factor, double* x) noexcept nogil:
-    """x = inv(L.T) @ x"""
+    """x = inv(L.T) @ x, likewise."""
     cdef double negated[4]
+    cdef double a, b, c, d
     cdef const double* row
+    cdef const double* reciprocals
     cdef Lines rows
-    cdef intp first, end = factor.size, i, j
+    cdef intp first, count, end = factor.size, stride = factor.lower.stride
     while end:
         first = (end - 1) // 4 * 4
-        for i in range(end - 1, first - 1, -1):
-            x[i] *= factor.reciprocals[i]
-            row, negated[i - first] = row_of(factor, i), -x[i]
-            for j in range(first, i):
-                x[j] -= row[j] * x[i]
+        count, row, reciprocals = end - first, row_of(factor, first) + first, factor.reciprocals + first
+        a, b, c = x[first], x[first + 1] if count > 1 else 0, x[first + 2] if count > 2 else 0
+        if count > 3:
+            x[first + 3] = d = x[first + 3] * reciprocals[3]
+            a, b, c = a - row[3 * stride] * d, b - row[3 * stride + 1] * d, c - row[3 * stride + 2] * d
+            negated[3] = -d
+        if count > 2:
+            x[first + 2] = c = c * reciprocals[2]
+            a, b, negated[2] = a - row[2 * stride] * c, b - row[2 * stride + 1] * c, -c
+        if count > 1:
+            x[first + 1] = b = b * reciprocals[1]
+            a, negated[1] = a - row[stride] * b, -b
+        x[first] = a * reciprocals[0]
         if first:
-            rows = rows_of(&factor.lower, first, first)
-            simd.combine(&rows, NULL, end - first, negated, x)
+            negated[0], rows = -x[first], rows_of(&factor.lower, first, first)
+            simd.combine(&rows, NULL, count, negated, x)
         end = first
 
 

@@ -194,7 +194,10 @@ cdef class WorkingSet(Method):
     cdef int conclude(self) except -1 nogil:
         if not self.is_certified:
             self.examine()
-        if self.by_gap and not self.thorough:
+        if self.by_gap and not self.thorough and self.objective.scaled_reference > 0:
+            self.score()  # this residual is only reported, so the cheaper of its two parts will do
+            self.residual = max(self.selection.worst, 0) / self.objective.scaled_reference
+        elif self.by_gap and not self.thorough:
             self.residual = self.residual_of(self.gradient)
         if not self.work.single:
             self.intercept = self.objective.intercept(self.x, self.z)

@@ -3,7 +3,7 @@
 
 cdef double build_model(WorkingSet method) except -1 nogil:
     """Returns its reach."""
-    cdef double reach = method.model.reach(), size = norm(method.slopes, method.objective.m)
+    cdef double reach = 0 if method.at_zero else method.model.reach(), size = norm(method.slopes, method.objective.m)
     if not method.is_quadratic:
         weigh_rows(method)
     if method.shared is not None:
