@@ -201,7 +201,8 @@ ROWS = {
     "Function quotient and constant": Row(
         lambda d: sum([fp.LinfNorm(d.t) / 4, 2 * d.n]) - d.n, lambda x, d: d.t * cp.norm_inf(x) / 4 + d.n),
     "Function precomposed with an operator": Row(
-        lambda d: fp.SquaredNorm().precompose(aslinearoperator(d.A), d.b), lambda x, d: cp.sum_squares(d.A @ x + d.b) / 2),
+        lambda d: fp.SquaredNorm().precompose(aslinearoperator(d.A), d.b),
+        lambda x, d: cp.sum_squares(d.A @ x + d.b) / 2),
     "Function smoothed through a matrix": Row(
         lambda d: fp.AbsoluteLoss(d.A, d.b).smooth(2), lambda x, d: cp.sum(cp.huber(d.A @ x - d.b, 2)) / 4),
     "Function smoothed by a root": Row(
