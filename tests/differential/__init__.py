@@ -1,1 +1,1 @@
-"""A seeded comparison of every solver with CVXPY. Run it as ``python -m tests.differential FIRST LAST``."""
+"""A seeded comparison of every solver with CVXPY. Run it as ``python -m differential FIRST LAST``, from tests/."""

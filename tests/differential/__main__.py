@@ -4,20 +4,22 @@ import sys
 
 from .cases import PATIENCE, run
 
-LOOSE = 100  # times tol
+LOOSE = 100  # a success is loose if its error is this many times tol times the objective's size
+
+
+def unconverged(outcomes):
+    runs = [outcome.success for outcome in outcomes if outcome.by_default]
+    return f"{runs.count(False)} of {len(runs)} ({runs.count(False) / max(len(runs), 1):.1%})"
 
 
 def summarise(outcomes):
-    print(f"| solver | cases | faults | with defaults | of those, unconverged | successes beyond {LOOSE} tol |")
+    print("| solver | cases | faults | loose | defaults unconverged | the same, with even columns |")
     print("|---|--:|--:|--:|--:|--:|")
     for solver in [*sorted({outcome.solver for outcome in outcomes}, key=str.lower), "all"]:
         own = [outcome for outcome in outcomes if solver in (outcome.solver, "all")]
-        defaults = [outcome for outcome in own if outcome.by_default]
-        failed = sum(not outcome.success for outcome in defaults)
-        print(
-            f"| {solver} | {len(own)} | {sum(bool(outcome.faults) for outcome in own)} | {len(defaults)} "
-            f"| {failed} ({failed / max(len(defaults), 1):.1%}) | {sum(outcome.excess > LOOSE for outcome in own)} |"
-        )
+        faults, loose = sum(bool(outcome.faults) for outcome in own), sum(outcome.excess > LOOSE for outcome in own)
+        even = [outcome for outcome in own if outcome.is_even]
+        print(f"| {solver} | {len(own)} | {faults} | {loose} | {unconverged(own)} | {unconverged(even)} |")
     print(f"Clarabel gave no point in {sum(not outcome.has_oracle for outcome in outcomes)} cases.")
     slowest = max(outcomes, key=lambda outcome: outcome.seconds)
     print(f"The slowest took {slowest.seconds:.1f} s: {slowest.description}")
@@ -34,7 +36,7 @@ def main():
     faulthandler.enable()
     outcomes = []
     for seed in range(arguments.first, arguments.last):
-        faulthandler.dump_traceback_later(10 * PATIENCE, exit=True)  # for a loop that ignores max_time
+        faulthandler.dump_traceback_later(3 * PATIENCE, exit=True)  # for a loop that ignores max_time
         outcomes.append(outcome := run(seed))
         is_notable = (outcome.by_default and not outcome.success) or outcome.excess > LOOSE
         if outcome.faults or (arguments.verbose and is_notable):

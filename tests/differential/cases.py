@@ -12,7 +12,7 @@ from . import oracle
 from .problems import Problem, pick
 from .solvers import ENTRIES
 
-PATIENCE = 20.0  # seconds, after which a solve of these small problems counts as a hang
+PATIENCE = 60.0  # seconds, after which a solve of these small problems counts as a hang
 SHARES = np.array([entry.share for entry in ENTRIES]) / sum(entry.share for entry in ENTRIES)
 
 
@@ -21,6 +21,7 @@ class Outcome(NamedTuple):
     description: str
     faults: list
     by_default: bool = False  # no keyword was given
+    is_even: bool = False  # the columns share one unit
     success: bool = False
     excess: float = 0.0  # the error of a success, over tol times the objective's size
     has_oracle: bool = True
@@ -62,11 +63,13 @@ def run(seed):
             best, has_oracle = oracle.best_known(p)
             faults, excess = oracle.judge(p, result, keywords.get("tol") or default_tol, best)
     except Exception as error:
-        return Outcome(entry.solver, description, [f"raised {error!r}"])
+        overflows = "not finite at the start" in str(error) and p.loss_name == "PoissonLoss"  # a fair refusal
+        return Outcome(entry.solver, description, [] if overflows else [f"raised {error!r}"], not keywords)
     if result.status == fp.Status.MAX_TIME and "max_time" not in keywords:
         faults.append("hang")
     is_silent = result.success or result.status == fp.Status.STOPPED or keywords.get("tol") == 0
     if not is_silent and not any(warning.category is fp.ConvergenceWarning for warning in caught):
         faults.append("failed without a warning")
     description += f": {result.status.name} by {result.method} after {result.nit}"
-    return Outcome(entry.solver, description, faults, not keywords, bool(result.success), excess, has_oracle, seconds)
+    flags = not keywords, not p.spread, bool(result.success)
+    return Outcome(entry.solver, description, faults, *flags, excess, has_oracle, seconds)

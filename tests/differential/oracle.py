@@ -1,12 +1,15 @@
 """Judges a result. Clarabel only proposes a point: any feasible point's value is an upper bound on the optimum."""
 
 import warnings
+from contextlib import suppress
 from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 import fastprox as fp
+
+from .terms import QUADRATIC
 
 EPS = np.finfo(float).eps
 MARGIN = 10  # between a residual in the solver's own units and in the well-scaled ones
@@ -23,10 +26,11 @@ def evaluate(p, x, intercept=0.0):
     """In extended precision, where the platform has it."""
     x = np.asarray(x, np.longdouble)
     w, penalty = x / p.x_unit, p.penalty.value(x / p.g_unit)
-    if p.loss_name == "Quadratic":
+    uncancelled = penalty + p.n * p.lam * abs(x / p.g_unit).sum()
+    if p.loss_name in QUADRATIC:
         curved, linear = w @ p.P @ w / 2, p.q @ w
         terms = abs(w) @ abs(p.P) @ abs(w) + abs(p.q) @ abs(w)
-        return Point(x, curved + linear + penalty, curved + abs(linear) + penalty, terms + penalty)
+        return Point(x, curved + linear + penalty, curved + abs(linear) + penalty, terms + uncancelled)
     z = p.A @ w + intercept / p.b_unit
     used = p.weights > 0
     parts = p.weights[used] * p.loss.term(z[used], p.b[used])
@@ -34,7 +38,7 @@ def evaluate(p, x, intercept=0.0):
     if p.loss_name == "PoissonLoss":
         size = p.weights[used] @ (np.exp(z[used]) + abs(p.b * z)[used])
     terms = abs(p.slopes(z))[used] @ (abs(p.A) @ abs(w) + abs(p.b))[used]
-    return Point(x, loss + penalty, size + penalty, terms + size + penalty + p.n * p.lam * abs(x / p.g_unit).sum())
+    return Point(x, loss + penalty, size + penalty, terms + size + uncancelled)
 
 
 def made_feasible(p, x, intercept):
@@ -51,7 +55,7 @@ def by_clarabel(p):
     """Its point, or None. Rows that it misses are charged at ten times their multipliers, an exact penalty."""
     w, offset = cp.Variable(p.n), cp.Variable() if p.has_intercept else 0.0
     y, shares = cp.multiply(p.unit / p.g_unit, w), p.unit / p.x_unit
-    if p.loss_name == "Quadratic":
+    if p.loss_name in QUADRATIC:
         loss = cp.quad_form(w, p.P * np.outer(shares, shares), assume_PSD=True) / 2 + (p.q * shares) @ w
     else:
         used = p.weights > 0
@@ -79,8 +83,9 @@ def best_known(p):
         warnings.simplefilter("ignore")
         points = [by_clarabel(p)]
         if p.C is None:
-            tight = fp.minimize(p.f(), p.g(), tol=1e-10, max_iter=200)
-            points.append(made_feasible(p, tight.x, tight.intercept or 0.0))
+            with suppress(ValueError):  # it overflows at the start
+                tight = fp.minimize(p.f(), p.g(), tol=1e-10, max_iter=200)
+                points.append(made_feasible(p, tight.x, tight.intercept or 0.0))
     known = [point for point in points if point is not None and np.isfinite(point.value)]
     return min(known, key=lambda point: point.value + 8 * EPS * point.terms, default=None), points[0] is not None
 
@@ -106,7 +111,7 @@ def judge(p, result, tol, best):
         rounding += p.m * (4 * np.finfo(p.dtype).eps * result.intercept / p.b_unit) ** 2 * max(1, p.b.max())
     error = 0.0 if best is None else here.value - best.value - rounding - 8 * EPS * best.terms
     faults, size = [], max(here.magnitude, start.magnitude) or 1
-    size = max(size, p.b @ p.b / 2 if p.loss_name == "Quadratic" and result.criterion == "residual" else 0)
+    size = max(size, p.b @ p.b / 2 if p.loss_name in QUADRATIC and result.criterion == "residual" else 0)
     if result.gap is not None and not result.gap / p.height >= error:
         faults.append(f"gap {result.gap / p.height:.3g} is below the error {error:.3g}")
     if not result.success:

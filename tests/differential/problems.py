@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import fastprox as fp
 
-from .terms import ENTRYWISE, LOSSES, SMOOTH, draw_penalty
+from .terms import ENTRYWISE, LOSSES, QUADRATIC, SMOOTH, draw_penalty
 
 KINDS = {
     "C": np.ascontiguousarray,
@@ -62,17 +62,17 @@ class Problem:
         self.dtype = np.float32 if rng.random() < 0.3 else np.float64
         m, n = self.m, self.n = int(rng.integers(3, 41)), int(rng.integers(2, 21))
         self.has_intercept = loss in SMOOTH and rng.random() < 0.3 and not plain
-        self.has_weights = loss not in ("MaxAffine", "Quadratic") and rng.random() < 0.3 and not plain
+        self.has_weights = loss not in ("MaxAffine", *QUADRATIC) and rng.random() < 0.3 and not plain
         self.weights = np.r_[1, 1, rng.integers(0, 9, m - 2) / 4] if self.has_weights else np.ones(m)
         A = draw_matrix(rng, self.design, m, n)
         planted = rng.standard_normal(n) * (rng.random(n) < 0.6)
         self.b = self.rounded(draw_target(rng, self.loss.target, A @ planted, self.design == "ties"))
         self.A = self.rounded(A + self.has_intercept * pick(rng, (0, 1, 100)) * rng.integers(-2, 3, n))
         self.means = self.has_intercept * self.A.mean(axis=0)
-        if loss == "Quadratic":  # the ridge keeps P semidefinite when it is rounded
-            P = self.A.T @ self.A
+        if loss in QUADRATIC:  # the ridge keeps P semidefinite when it is rounded
+            P = self.A.T @ self.A * (loss == "Quadratic")
             self.P = self.rounded(P + (self.dtype == np.float32) * np.diag(P.diagonal()) * 2.0**-16)
-            self.q = self.rounded(-self.A.T @ self.b)
+            self.q = self.rounded(-self.A.T @ self.b * (loss != "Zero"))
         self.draw_units(rng)
         pull = abs((self.A - self.means).T @ self.slopes(np.zeros(m))).max() or 1
         self.lam = 2.0 ** (np.round(np.log2(pull)) + rng.integers(-9, 2))
@@ -131,7 +131,7 @@ class Problem:
         return self.stored(np.r_[A, -A] if self.loss_name == "MaxAffine" else A)
 
     def target(self):
-        if self.loss_name == "Quadratic":
+        if self.loss_name in QUADRATIC:
             return self.cast(self.height * self.q / self.x_unit)
         return self.cast(self.b_unit * (np.r_[-self.b, self.b] if self.loss_name == "MaxAffine" else self.b))
 
@@ -141,8 +141,8 @@ class Problem:
     def f(self, *, outer=False, target=None):
         """With `outer`, as a function of the matrix's product with x."""
         target = self.target() if target is None else target
-        if self.loss_name == "Quadratic":
-            return fp.Quadratic(self.hessian(), target)
+        if self.loss_name in QUADRATIC:
+            return fp.Quadratic(self.hessian(), target) if self.loss_name == "Quadratic" else fp.Linear(target)
         keywords = {"HuberLoss": {"delta": float(self.b_unit)}, "QuantileLoss": {"quantile": 0.75}}
         keywords = keywords.get(self.loss_name, {}) | ({"intercept": True} if self.has_intercept else {})
         keywords |= {"sample_weight": self.cast(self.weights)} if self.has_weights else {}
@@ -151,7 +151,8 @@ class Problem:
     def g(self, factor=1.0):
         return self.penalty.build(factor * self.height, self.g_unit)
 
-    def rows(self):
-        """(C, lower, upper)"""
-        C = self.stored(self.row_units[:, None] * self.C / self.unit)
-        return C, self.cast(self.row_units * self.lower), self.cast(self.row_units * self.upper)
+    def rows(self, *more):
+        """(C, lower, upper), with `more` of the same below them."""
+        own = self.row_units[:, None] * self.C / self.unit, self.row_units * self.lower, self.row_units * self.upper
+        C, lower, upper = map(np.concatenate, zip(own, *more, strict=True))
+        return self.stored(C), self.cast(lower), self.cast(upper)

@@ -7,7 +7,7 @@ import numpy as np
 
 import fastprox as fp
 
-from .terms import BOUNDED, COUPLED, ENTRYWISE, KINKED, LOSSES, PENALTIES, SMOOTH
+from .terms import BOUNDED, COUPLED, ENTRYWISE, KINKED, PENALTIES, SMOOTH
 
 WITH_GRADIENT = (*SMOOTH, "Quadratic")
 WITH_KINKS = (*KINKED, "MaxAffine")
@@ -19,7 +19,7 @@ class Entry(NamedTuple):
     solver: str
     share: int  # of the cases
     call: Callable  # of (problem, **keywords)
-    losses: tuple = tuple(LOSSES)
+    losses: tuple = (*WITH_MATRIX, "Quadratic")
     penalties: tuple = PENALTIES
     rows: str | None = None
     plain: bool = False
@@ -60,11 +60,21 @@ def _resolved(p, **keywords):
     return solver.solve(p.target(), **keywords)
 
 
+def _on_polyhedron(p, **keywords):
+    return fp.minimize(p.f(), p.g() + fp.Polyhedron(*p.rows()), **keywords)
+
+
+def _linear_program(p, **keywords):
+    bounds = np.eye(p.n), np.full(p.n, p.g().lower), np.full(p.n, p.g().upper)
+    return fp.solve_qp(None, p.target(), *p.rows(bounds), **keywords)
+
+
 # fmt: off
 ENTRIES = (
     Entry("minimize", 30, lambda p, **k: fp.minimize(p.f(), p.g(), **k)),
-    Entry("minimize", 5, lambda p, **k: fp.minimize(p.f(), p.g() + fp.Polyhedron(*p.rows()), **k),
-          penalties=ENTRYWISE + COUPLED, rows="two-sided"),
+    Entry("minimize", 5, _on_polyhedron, penalties=ENTRYWISE + COUPLED, rows="two-sided"),
+    Entry("minimize", 1, _on_polyhedron, ("Linear",), ("Box",), "two-sided"),
+    Entry("minimize", 1, _on_polyhedron, ("Zero",), ENTRYWISE + COUPLED, "two-sided"),
     Entry("lasso", 4, _lasso, ("LeastSquares",), ("L1", "ElasticNet", "positive L1")),
     Entry("nnls", 2, lambda p, **k: fp.nnls(p.matrix(), p.target(), **k), ("LeastSquares",), ("NonNegative",),
           plain=True),
@@ -88,10 +98,13 @@ ENTRIES = (
           WITH_GRADIENT, ENTRYWISE, "two-sided"),
     Entry("method_of_multipliers", 6, _constrained(fp.method_of_multipliers), penalties=ENTRYWISE + COUPLED,
           rows="one-sided"),
+    Entry("method_of_multipliers", 2, _constrained(fp.method_of_multipliers), ("Zero",), ENTRYWISE + COUPLED,
+          "one-sided"),
     Entry("dual_ascent", 3, _constrained(fp.dual_ascent), ("LeastSquares", "Quadratic", "LogisticLoss"),
           ("SquaredNorm", "ElasticNet"), "one-sided"),
     Entry("solve_qp", 4, lambda p, **k: fp.solve_qp(p.hessian(), p.target(), *p.rows(), **k), ("Quadratic",),
           ("Zero",), "two-sided"),
+    Entry("solve_qp", 2, _linear_program, ("Linear",), ("Box",), "two-sided"),
     Entry("QPSolver", 2, _resolved, ("Quadratic",), ("Zero",), "two-sided"),
 )
 # fmt: on

@@ -47,8 +47,9 @@ KINKED = {
                       lambda z, t: cp.pos(1 - cp.multiply(t, z))),
 }
 # fmt: on
-# MaxAffine is the largest absolute residual, and Quadratic is least squares with its products multiplied out.
-LOSSES = SMOOTH | KINKED | {"MaxAffine": KINKED["AbsoluteLoss"], "Quadratic": SMOOTH["LeastSquares"]}
+# MaxAffine is the largest absolute residual. The rest are least squares multiplied out, with some parts left out.
+QUADRATIC = dict.fromkeys(("Quadratic", "Linear", "Zero"), SMOOTH["LeastSquares"])
+LOSSES = SMOOTH | KINKED | {"MaxAffine": KINKED["AbsoluteLoss"]} | QUADRATIC
 
 
 class Penalty(NamedTuple):

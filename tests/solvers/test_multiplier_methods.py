@@ -168,3 +168,12 @@ def test_float32_and_the_common_keywords(rng, method):
 def test_bad_input_is_named(call, error, text):
     with pytest.raises(error, match=text):
         call()
+
+
+def test_a_seminorm_that_can_reach_zero_converges(rng, dtype):
+    A = rng.standard_normal((1, 8)).astype(dtype)
+    result = fp.method_of_multipliers(fp.TotalVariation(0.3), A, 0.7 * A.sum(axis=1))
+    assert result.success
+    assert_allclose(result.x, 0.7, rtol=1e-3)
+    free = fp.method_of_multipliers(fp.L1Norm((np.arange(8) > 2).astype(dtype)), A, 1.0)
+    assert free.success and free.fun == 0

@@ -197,8 +197,8 @@ def test_float32_in_gives_float32_out(rank):
         ((np.eye(2), [0, 1], [[inf, 0]]), "A must not contain NaN or infinity"),
         ((np.eye(2), [0, 1], None, [0, 0, 0]), r"lower must have shape \(2,\)"),
         ((np.eye(2), [0, 1], None, 1, [2, 0]), "lower must not exceed upper"),
-        ((None, [0, 1], aslinearoperator(np.full((1, 2), np.nan))), "A must not contain NaN"),
-        ((None, np.ones(2000), aslinearoperator(np.full((1, 2000), np.nan))), "A returned NaN"),
+        ((None, [0, 1], aslinearoperator(np.full((1, 2), np.nan))), "matvec returned NaN"),
+        ((None, np.ones(2000), aslinearoperator(np.full((1, 2000), np.nan))), "matvec returned NaN"),
     ],
 )
 def test_bad_input_is_named(program, message):

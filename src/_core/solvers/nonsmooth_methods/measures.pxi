@@ -1,10 +1,10 @@
-cdef double default_magnitude(Function f, Function constraint, const double* x0, intp n,
+cdef double default_magnitude(Function f, Function constraint, bint is_users, const double* x0, intp n,
                               Workspace work) except? -1 nogil:
-    """S at zero; failing that, at the nearest feasible point; or at x0. A Python callable is given only x0."""
+    """S at zero; failing that, at the nearest feasible point; or at x0. A user's callable is given only x0."""
     cdef size_t mark = work.used
     cdef double* x = work.zeros(n)
     cdef double magnitude = 0
-    if not f.traits.calls_python:
+    if not is_users:
         magnitude = f.magnitude_at(x, n, work)
         if constraint is not None and not 0 < magnitude < INFINITY:
             constraint.prox_at(x, 1, x, n, work)

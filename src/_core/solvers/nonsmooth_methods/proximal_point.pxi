@@ -9,6 +9,7 @@ cdef class ProximalPoint(Method):
     cdef Objective smooth  # f, if it is smooth and has a matrix: its gradient is then tested column by column too
     cdef Stepper stepper
     cdef bint accelerates
+    cdef intp n_short      # proxes in a row that missed their tolerance
     cdef double* y
     cdef double* before
     cdef double theta, optimum
@@ -22,7 +23,7 @@ cdef class ProximalPoint(Method):
             self.optimum = -self.f.conjugate_at(self.y, self.n, self.work)
             self.by_gap = isfinite(self.optimum)
         if self.by_gap:
-            self.baseline = default_magnitude(self.f, None, self.x, self.n, self.work)
+            self.baseline = default_magnitude(self.f, None, self.f.traits.calls_python, self.x, self.n, self.work)
         elif self.tol > 0 or self.thorough:
             self.reference = self.steepness(self.y) or self.steepness(self.x)
             if self.smooth is not None:
@@ -41,7 +42,8 @@ cdef class ProximalPoint(Method):
         self.f.prox_at(self.y, step, self.x, self.n, self.work)
         if self.needs_fun:
             self.fun = self.f.value_at(self.x, self.n, self.work)
-        return RUNNING if isfinite(simd.max_abs(self.x, self.n)) else DIVERGED
+        self.n_short = self.n_short + 1 if self.work.shortfall else 0
+        return DIVERGED if not isfinite(simd.max_abs(self.x, self.n)) else STALLED if self.n_short > 100 else RUNNING
 
     cdef double steepness(self, const double* start) except? -1 nogil:
         """The length of the first subgradient met from `start`. A jump into the domain would overstate it."""

@@ -56,8 +56,9 @@ cdef class Subgradient(Method):
         self.evaluate()
         if not isfinite(self.slope) or (self.has_value and not isfinite(self.fun)):
             fail("f or its subgradient is not finite at the start; pass any set as the constraint, not as a term of f")
+        cdef bint is_users = self.outer.traits.calls_python or (self.rest is not None and self.rest.traits.calls_python)
         if self.by_gap:
-            self.start_size = default_magnitude(self.f, self.constraint, self.point, self.n, self.work)
+            self.start_size = default_magnitude(self.f, self.constraint, is_users, self.point, self.n, self.work)
         if self.stepper.formula == DOWG:
             self.stepper.radius = self.first_radius()
         return self.verdict(0)

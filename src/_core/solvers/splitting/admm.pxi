@@ -211,8 +211,15 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
     method.open("admm", settings, (f, g) if is_default else (f,), shape, precision)
     cdef Workspace work = method.work
     cdef intp size = (<Block>g_blocks[len(g_blocks) - 1]).K.n
-    cdef Problem first = new_problem(f_blocks, method.n, work, method.tol)
-    cdef Problem second = new_problem(g_blocks, size, work, method.tol)
+    cdef bint is_first_plain = (<Block>f_blocks[len(f_blocks) - 1]).multiple != 0
+    cdef bint is_second_plain = (<Block>g_blocks[len(g_blocks) - 1]).multiple != 0
+    cdef Problem first, second
+    if is_first_plain:
+        first = new_problem(f_blocks, method.n, work, method.tol)
+        second = new_problem(g_blocks, size, work, method.tol, True, None if is_second_plain else first)
+    else:
+        second = new_problem(g_blocks, size, work, method.tol)
+        first = new_problem(f_blocks, method.n, work, method.tol, True, second if is_second_plain else None)
     method.m, method.is_default, method.constant, method.z_shape = first.coupling.m, is_default, constant, z_shape
     method.has_value &= g.traits.has_value
     method.c, method.s = work.zeros(method.m), work.zeros(method.m)

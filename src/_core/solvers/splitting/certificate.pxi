@@ -101,7 +101,7 @@ cdef double violation(Problem problem, Block block, const double* x, const doubl
         block.rows.add_squares(squares, True, terms, problem.work)
     for i in range(m):
         if not (block.inequality and block.inequality[i] and miss[i] <= 0):
-            floor = (problem.lenience if block.z[i] else 1) * size / block.unit[i]
+            floor = (problem.least_share if block.z[i] else 1) * size / block.unit[i]
             worst = max(worst, ratio(fabs(miss[i]), max(fabs(block.z[i]), top * sqrt(terms[i]), floor)))
     return worst
 
@@ -113,6 +113,34 @@ cdef double residual(Problem problem, double magnitude) noexcept nogil:
     cdef double size = max(magnitude, max(problem.lenience, 1e-3) * problem.baseline)
     size = max(size, problem.lenience * 1e-2 * problem.force * problem.length)
     return max(problem.stationarity, problem.mismatch, ratio(problem.slack, size))
+
+
+cdef double height_above_floor(Problem problem, const double* x) except -1 nogil:
+    """After `examine`; at most 1 where the objective is as low as it can be anywhere, but for rounding.
+
+    The multipliers vanish there, and so does the residual's scale, if zero is a minimiser of the objective too.
+    """
+    cdef size_t mark = problem.work.used
+    cdef double height = problem.value, terms = 0
+    cdef intp b
+    cdef unsigned int seed
+    for b in range(problem.count):
+        if (<Block>problem.items[b]).role != COUPLING:
+            height -= (<Block>problem.items[b]).h.traits.floor
+    if problem.reference or not height <= 1e-3 * problem.force * problem.length:
+        return INFINITY
+    cdef double* mixed = problem.work.doubles(problem.n)
+    cdef double* image
+    for seed in range(4):  # with random signs, the terms no longer cancel
+        fill_signs(mixed, problem.n, seed)
+        simd.multiply(mixed, x, mixed, problem.n)
+        for b in range(problem.count):
+            if not (<Block>problem.items[b]).restricts and (<Block>problem.items[b]).role != COUPLING:
+                image = problem.work.doubles((<Block>problem.items[b]).m)
+                (<Block>problem.items[b]).K.forward(mixed, image, problem.work)
+                terms += (<Block>problem.items[b]).magnitude(image)
+    problem.work.release(mark)
+    return ratio(max(height, 0), 2 * problem.work.eps * terms if isfinite(terms) else 0)
 
 
 cdef bint has_useful_gap(Problem problem) except -1:

@@ -41,6 +41,8 @@ cdef class Splitting(Method):
         self.fun, self.magnitude = self.problem.value, self.problem.magnitude
         if depth == OPTIMALITY:
             self.residual = residual(self.problem, self.magnitude)
+            if self.has_value and self.residual > self.tol > 0 and height_above_floor(self.problem, self.x) <= 1:
+                self.residual = 0
         if depth > VALUE:
             self.violation = NAN
             if self.problem.is_constrained or self.problem.is_outside:

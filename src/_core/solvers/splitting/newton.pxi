@@ -85,6 +85,7 @@ cdef class Newton:
     cdef double level, sigma  # the penalty and the damping, as multiples of force / length
     cdef double size          # of the gradient's largest term
     cdef double noise         # what rounding adds to the gradient, relative to that
+    cdef double grain         # the same from Python callables that compute in float32
     cdef double primal_error, dual_error
     cdef double aim           # for those two, in a run of its own
     cdef intp n_steps
@@ -95,6 +96,9 @@ cdef class Newton:
         self.x, self.before, self.gradient = self.work.zeros(self.n), self.work.zeros(self.n), self.work.zeros(self.n)
         cdef double n_rows = max([self.n, 1] + [(<Block>block).m for block in problem.blocks])
         self.level, self.sigma, self.primal_error = sqrt(max(self.n, 1) / n_rows), 1e-2, 1
+        for block in problem.blocks if self.work.single else ():
+            if (<Block>block).K.calls_python or ((<Block>block).h is not None and (<Block>block).h.traits.calls_python):
+                self.grain = self.work.eps
 
     cdef void resume(self, double level) noexcept:
         """From an earlier run's level, or 0. The problem may have changed, so a high one is not trusted."""
@@ -207,7 +211,7 @@ cdef class Newton:
             self.hessian.length = self.problem.size_of(self.x)
             self.noise = DBL_EPSILON * (1 + self.level * self.problem.force / self.size * self.hessian.length
                                         / self.problem.length)
-            idle = idle + 1 if error > 0.7 * least and error < 1e3 * self.noise * boost else 0
+            idle = idle + 1 if error > 0.7 * least and error < 1e3 * (self.noise * boost + self.grain) else 0
             least = min(least, error)
             if (not (target if self.n_steps else 0) + self.noise < error < INFINITY or idle > 2
                     or self.n_steps >= MAX_STEPS or self.work.expired):
@@ -216,7 +220,8 @@ cdef class Newton:
                 measure_curvature(<Block>self.problem.items[b], self.hessian.length)
             self.hessian.assemble(self.work)
             clear(direction, self.n)
-            self.hessian.solve(self.gradient, direction, 1e-3 if self.hessian.is_known else 3e-2, 300, self.work)
+            self.hessian.solve(self.gradient, direction, 1e-3 if self.hessian.is_known else 3e-2,
+                               min(300, 3 * self.n + 10), self.work)
             scale(-1, direction, direction, self.n)
             if not simd.dot(direction, self.gradient, self.n) < 0:  # rounding has spoilt the solve
                 simd.multiply(self.hessian.jacobi, self.gradient, direction, self.n)

@@ -12,17 +12,19 @@ cdef class Problem:
     cdef Block home       # a rough block of x itself, whose z is the sparse or feasible point to report; or None
     cdef Block coupling   # or None
     cdef Block anchor     # a block of x itself whose conjugate closes the duality gap; or None
+    cdef Problem partner  # whose objective holds the rows of the coupling; or None
     cdef bint is_constrained, is_feasibility
 
     # In the problem's units, x is columns * x and a gradient is gradient / columns.
     cdef double* columns
     cdef double* inverse_columns
-    cdef bint is_stiff         # the objective gave those units, so that a move of 1 about doubles it
+    cdef double rise           # of the objective over a move of 1, if it gave those units; else 0
     cdef double spread         # the longest column over the shortest
     cdef double length, force  # the sizes to expect of x and of a gradient
     cdef double reference      # the largest term of the gradient at the default start
     cdef double baseline       # S there
     cdef double lenience       # the least share of those that anything is measured against, as the precision allows
+    cdef double least_share    # of the size of x, that a row's terms count as if its bound is not zero
     cdef double reference_share  # the reference's; a method that converges fast can afford a small one
 
     # Set by `examine`.
@@ -37,7 +39,7 @@ cdef class Problem:
         self.blocks, self.items, self.count = blocks, PySequence_Fast_ITEMS(blocks), len(blocks)
         self.home, self.n, self.work, self.bound, self.is_feasibility = home, n, work, -INFINITY, True
         self.lenience = clip(100 * work.eps / tol, 1e-4, 1) if tol else 1
-        self.reference_share = max(self.lenience, 1e-2)
+        self.reference_share, self.least_share = max(self.lenience, 1e-2), min(1e-12 / tol, self.lenience)
         for block in blocks:
             self.is_constrained |= block.role == COUPLING or (block.restricts and block is not home)
             if block.role == COUPLING:
@@ -90,8 +92,11 @@ cdef inline void exchange(double* live, double* saved, intp n, bint back) noexce
     copy(saved if back else live, live if back else saved, n)
 
 
-cdef Problem new_problem(object blocks, intp n, Workspace work, double tol, bint has_home=True):
-    """Equilibrated, but not yet calibrated. The home is the first rough block of x itself."""
+cdef Problem new_problem(object blocks, intp n, Workspace work, double tol, bint has_home=True, Problem partner=None):
+    """Equilibrated, but not yet calibrated. The home is the first rough block of x itself.
+
+    The partner is the other side of the coupling, if its variable is a multiple of the coupling's rows.
+    """
     cdef Problem problem = Problem.__new__(Problem)
     cdef Block block, home = None
     for block in blocks:
@@ -99,6 +104,7 @@ cdef Problem new_problem(object blocks, intp n, Workspace work, double tol, bint
         if has_home and home is None and block.role == ROUGH and block.multiple == 1:
             home = block
     problem.gather(tuple(blocks), home, n, work, tol)
+    problem.partner = partner
     problem.columns, problem.inverse_columns = work.doubles(n), work.doubles(n)
     equilibrate(problem, False)
     return problem

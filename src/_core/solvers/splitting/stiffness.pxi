@@ -58,10 +58,11 @@ cdef bint find_row_stiffness(Block block, double size, double* out) except -1:
     return simd.max_abs(out, block.m) > 0
 
 
-cdef bint find_stiffness(Problem problem, double* total) except -1:
-    """Add that of every block but the constraints on K x. Returns whether there is any."""
+cdef double find_stiffness(Problem problem, double* total) except -1:
+    """Add that of every block but the constraints on K x. Returns the rise that it is for; 0 if there is none."""
     cdef size_t mark = problem.work.used
-    cdef double size = size_of_objective(problem)
+    cdef Problem partner = problem.partner
+    cdef double size = size_of_objective(problem) + (0 if partner is None else partner.rise)
     cdef double* rows
     cdef Block block
     for block in problem.blocks if is_usable(size) else ():
@@ -69,6 +70,11 @@ cdef bint find_stiffness(Problem problem, double* total) except -1:
         if block.square is not None:
             block.is_held = True
             simd.mix(1, total, 0.5 / size, block.diagonal, total, problem.n)
+        elif block.role == COUPLING and partner is not None and partner.rise:
+            block.is_held = True
+            simd.multiply(partner.columns, partner.columns, rows, block.m)
+            scale(1 / partner.coupling.multiple**2, rows, rows, block.m)
+            block.add_squares(rows, False, total)
         elif block.role == COUPLING or block.h.traits.calls_python or not block.m:
             continue
         elif block.multiple:
@@ -79,6 +85,6 @@ cdef bint find_stiffness(Problem problem, double* total) except -1:
             block.add_squares(rows, False, total)
     problem.work.release(mark)
     if is_usable(simd.max_abs(total, problem.n)):
-        return True
+        return size
     clear(total, problem.n)
-    return False
+    return 0

@@ -83,7 +83,7 @@ cdef class Subproblem:
         elif self.way == BY_FACTOR:
             self.solve_quadratic(tol, scratch, tilt)
         else:
-            self.iterate(max(tol, 1e-12))
+            self.iterate(max(tol, 1e-12, 10 * self.newton.grain))
         self.coupling.K.forward(self.x, self.coupling.u, self.work)
         self.is_stale = False
         self.work.release(mark)
@@ -117,9 +117,14 @@ cdef class Subproblem:
 
     cdef int iterate(self, double tol) except -1 nogil:
         self.newton.level = min(self.newton.level, 1e4)
+        cdef double error, level, least = INFINITY
+        cdef intp idle = 0  # rounds that gained nothing, though the penalty was not on its way up
         for _ in range(40):
+            level = self.newton.level
             self.newton.advance(tol)
-            if not tol < max(self.newton.primal_error, self.newton.dual_error) < INFINITY or self.work.expired:
+            error = max(self.newton.primal_error, self.newton.dual_error)
+            idle, least = idle + 1 if error > 0.99 * least and self.newton.level <= level else 0, min(least, error)
+            if not tol < error < INFINITY or self.work.expired or (idle >= 2 and self.newton.sigma < 1e-9):
                 break
         copy(self.newton.answer(), self.x, self.n)
         return 0

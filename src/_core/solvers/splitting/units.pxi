@@ -10,13 +10,13 @@ cdef int equilibrate(Problem problem, bint even_columns) except -1:
     cdef double* squares = work.doubles(n)
     cdef double* stiffness = work.zeros(n)
     cdef Block block
-    problem.is_stiff = find_stiffness(problem, stiffness)
+    problem.rise = find_stiffness(problem, stiffness)
     for j in range(n):
-        inverse[j] = 1 if not problem.is_stiff else 1 / stiffness[j] if stiffness[j] else 0
+        inverse[j] = 1 if not problem.rise else 1 / stiffness[j] if stiffness[j] else 0
     for _ in range(3):
         copy(stiffness, squares, n)
         for block in problem.blocks:
-            if not (problem.is_stiff and block.is_held):
+            if not (problem.rise and block.is_held):
                 add_column_squares(block, inverse, squares)
         is_even = level_out(squares, n, even_columns)
         for j in range(n):
@@ -123,7 +123,8 @@ cdef int find_length(Problem problem, const double* x0) except -1:
     cdef double distance
     for block in problem.blocks:
         distance = distance_to_rest(problem, block, origin)
-        if problem.is_stiff and (<Block>block).is_held and not (<Block>block).restricts:
+        if problem.rise and (<Block>block).is_held and (<Block>block).role != COUPLING and (
+                not (<Block>block).restricts):
             distance = min(distance, 3)  # its rows may be far shorter than what else holds x
         if is_usable(distance):
             problem.length = max(problem.length, distance)

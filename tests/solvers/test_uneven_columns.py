@@ -1,0 +1,141 @@
+"""Columns whose scales differ by up to 1e16. The answers come from the same problems in even units."""
+
+import warnings
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_array_equal
+from scipy.optimize import linprog
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+import fastprox as fp
+
+RNG = np.random.default_rng(3)
+A, b, D = RNG.standard_normal((30, 9)), RNG.standard_normal(30), np.diff(np.eye(9), axis=0)
+SCALES = RNG.permutation(np.logspace(-8, 8, 9))
+LEAST = np.linalg.lstsq(A, b)[1][0] / 2
+SLOW = fp.LeastSquares(A * SCALES**0.5, b), fp.L2Norm(0.5)
+P, q = (A * SCALES).T @ (A * SCALES), -(A * SCALES).T @ b
+SQUARES = {
+    "stored": lambda: fp.LeastSquares(A * SCALES, b),
+    "matrix-free": lambda: fp.LeastSquares(aslinearoperator(A * SCALES), b),
+    "Quadratic": lambda: fp.Quadratic(P, q) + b @ b / 2,
+    "matrix-free Quadratic": lambda: fp.Quadratic(aslinearoperator(P), q) + b @ b / 2,
+    "a sum": lambda: fp.LeastSquares(A[:9] * SCALES, b[:9]) + fp.LeastSquares(A[9:] * SCALES, b[9:]),
+}
+
+
+def quietly(solver, *arguments, **keywords):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fp.ConvergenceWarning)
+        return solver(*arguments, **keywords)
+
+
+@pytest.mark.parametrize("name", SQUARES)
+def test_short_columns_cannot_hide_from_the_residual(name):
+    f, far = SQUARES[name](), fp.Halfspace(np.ones(9), 1e30)
+    results = [quietly(fp.proximal_gradient, f, g, max_iter=300) for g in (None, far)]
+    results += [quietly(fp.proximal_point, f, step=1e-12, max_iter=30)] if f.has_prox else []
+    for result in results:
+        assert result.fun > 1.01 * LEAST and not result.success
+
+
+@pytest.mark.parametrize("name", SQUARES)
+def test_minimize_does_not_depend_on_the_columns_units(name):
+    result = fp.minimize(SQUARES[name]())
+    assert result.success and result.fun == pytest.approx(LEAST, rel=1e-8)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sp.csr_array, aslinearoperator])
+def test_two_matrices_share_their_columns_units(kind):
+    K = np.r_[A, 2 * D]
+    optimum = -linprog(np.r_[b, np.zeros(8)], A_eq=K.T, b_eq=np.zeros(9), bounds=(-1, 1)).fun
+    result = fp.minimize(fp.AbsoluteLoss(kind(A * SCALES), b), fp.L1Norm(2.0).precompose(kind(D * SCALES)))
+    assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("loss", ["AbsoluteLoss", "LeastSquares"])
+@pytest.mark.parametrize("penalty", ["L1Norm", "L2Norm", "LinfNorm", "L1Ball"])
+def test_a_penalty_holds_the_entries_whose_columns_are_short(loss, penalty):
+    cp = pytest.importorskip("cvxpy")
+    w, unit = cp.Variable(9), np.minimum(1 / SCALES, 1)
+    residual, norm = (A * SCALES * unit) @ w - b, {"L2Norm": 2, "LinfNorm": "inf"}.get(penalty, 1)
+    fit = cp.norm1(residual) if loss == "AbsoluteLoss" else cp.sum_squares(residual) / 2
+    size = cp.norm(cp.multiply(unit, w), norm)
+    posed = (cp.Minimize(fit), [size <= 0.05]) if penalty == "L1Ball" else (cp.Minimize(fit + 0.05 * size),)
+    optimum = cp.Problem(*posed).solve(solver="CLARABEL")
+    result = fp.minimize(getattr(fp, loss)(A * SCALES, b), getattr(fp, penalty)(0.05))
+    assert result.success and result.fun == pytest.approx(optimum, rel=2e-6)
+
+
+def test_gradient_and_newton_steps_count_as_one_run():
+    seen = []
+    result = fp.minimize(*SLOW, history=True, callback=lambda state: seen.append(state.nit))
+    assert result.success and result.method == "method_of_multipliers" and 1000 < result.nit < 1050
+    assert seen == list(range(1, result.nit + 1)) and len(result.history.fun) == result.nit + 1
+    assert fp.minimize(*SLOW, callback=lambda state: state.nit == 1001).status == fp.Status.STOPPED
+    with pytest.warns(fp.ConvergenceWarning, match="max_iter after 1001 iterations") as caught:
+        cut = fp.minimize(*SLOW, max_iter=1001)
+    assert len(caught) == 1 and cut.status == fp.Status.MAX_ITER and cut.nit == 1001
+    assert cut.fun <= result.history.fun[:1001].min() and cut.gap >= cut.fun - result.fun
+
+
+def test_prepared_solvers_and_paths_take_newton_steps_too():
+    solver, best = fp.Solver(*SLOW), fp.minimize(*SLOW).fun
+    one, many, path = solver.solve(), solver.solve_many([-b, b], workers=2), fp.solve_path(*SLOW, [3.0, 1.0])
+    assert one.success and many.success.all() and path.success.all()
+    assert [one.fun, *many.fun, path.fun[1]] == pytest.approx([best] * 4, rel=2e-6)
+    assert_array_equal(many.x[1], one.x)
+
+
+def test_a_first_projection_that_overflows_is_no_divergence():
+    columns = np.logspace(-1, 4, 9)
+    result = fp.minimize(fp.PoissonLoss(abs(A) * columns, np.ones(30)), fp.Simplex())
+    assert result.success and result.fun == pytest.approx(np.sum(np.exp(z := abs(A) * columns @ result.x) - z))
+
+
+def test_an_intercept_is_found_again_after_a_far_point():
+    f = fp.LogisticLoss(A * SCALES, b > 0, intercept=True)
+    result = fp.method_of_multipliers(f + fp.LinfNorm(0.1), SCALES[None], [0.5])
+    assert result.success and result.fun == pytest.approx(f(result.x) + 0.1 * abs(result.x).max())
+
+
+@pytest.mark.parametrize("name", ["stored", "matrix-free"])
+def test_the_subgradient_method_measures_its_gap_against_the_start_at_zero(name):
+    result = quietly(fp.subgradient_method, SQUARES[name](), fp.Simplex(), max_iter=2000)
+    assert not result.success or result.fun <= b @ b
+
+
+def test_admm_takes_the_units_of_x_from_the_loss_on_the_other_side(rng):
+    K = rng.standard_normal((30, 20)) * (rng.random((30, 20)) < 0.15)
+    optimum = np.sum((K @ np.linalg.lstsq(K, b)[0] - b) ** 2) / 2
+    for _ in range(10):
+        result = fp.admm(fp.Zero(), fp.LeastSquares(None, b), A=K * 10 ** rng.uniform(-8, 8, 20))
+        assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_row_is_met_in_its_own_terms_though_the_objective_ignores_one_of_its_entries():
+    K, row = np.float32(np.c_[A, np.zeros(30)]), np.float32([[1] * 9 + [1e7]])
+    result = quietly(fp.primal_dual, fp.LeastSquares(K, np.float32(b)), fp.L1Norm(), fp.Point(5.0), row)
+    assert not result.success or row @ result.x == pytest.approx(5, rel=1e-2)
+
+
+def test_float32_operators_are_not_asked_for_digits_that_they_lack():
+    calls, matrix = [], np.float32(A.T @ A)
+    operator = LinearOperator((9, 9), lambda x: calls.append(1) or matrix @ x, matrix.dot, dtype=np.float32)
+    f = fp.Quadratic(operator, np.float32(A.T @ b)) + fp.ElasticNet(0.1, 0.1)
+    result = fp.dual_ascent(f, np.float32(D[:3]), 1.0)
+    assert result.success and len(calls) < 100 * result.nit
+
+
+def test_a_run_that_takes_no_step_claims_no_gap():
+    assert quietly(fp.nnls, A, 100 * b, max_iter=0).gap is None
+
+
+def test_a_maximum_plus_a_norm_is_smoothed_to_its_residual():
+    K, c = np.r_[A, -A], np.r_[-b, b]
+    rows = np.c_[K, -K, -np.ones(60)]
+    optimum = linprog(np.r_[np.full(18, 0.1), 1], A_ub=rows, b_ub=-c).fun
+    result = fp.smoothed_gradient(fp.MaxAffine(K, c), fp.L1Norm(0.1), tol=1e-4)
+    assert result.success and result.criterion == "residual" and result.fun == pytest.approx(optimum, rel=1e-3)
