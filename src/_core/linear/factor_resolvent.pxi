@@ -28,7 +28,7 @@ cdef class Resolvent:
             try:
                 if self.is_interrupted:  # so its factor is not to be trusted
                     with gil:
-                        self.shared = own_system(self)
+                        self.shared = own_system(self, self.term)
                 self.is_interrupted = True
                 prox_by_system(self, self.shared, x, step, out, work)
                 self.is_interrupted = False
@@ -38,14 +38,14 @@ cdef class Resolvent:
         cdef Slot* slot = work.slot(<void*>self, 0)
         if not slot.kept:
             with gil:
-                work.keep(slot, own_system(self))
+                work.keep(slot, own_system(self, self.term))
         return prox_by_system(self, <System>slot.kept, x, step, out, work)
 
     cdef bint invert_gradient(self, const double* v, double* x, Workspace work) except -1 nogil:
         """Find an x whose gradient is v, by proximal point steps on f - v . x. False if there is none."""
         with gil:
             set_up(self)
-            return invert_by_system(self, own_system(self), v, x, work)
+            return invert_by_system(self, own_system(self, self.term), v, x, work)
 
 
 cdef Resolvent squares_resolvent(Operator A, const double* target, const double* weights, bint centred):
@@ -65,9 +65,9 @@ cdef inline double* data(cnp.ndarray array) noexcept:
     return <double*>cnp.PyArray_DATA(array)
 
 
-cdef System own_system(Resolvent self):
+cdef System own_system(Resolvent self, Term like):
     cdef System system = System.__new__(System)
-    system.define(self.A.n, (new_term(self.A, self.term.weights, self.centred),))
+    system.define(self.A.n, (new_term(self.A, like.weights, self.centred),))
     return system
 
 
@@ -82,15 +82,17 @@ cdef int set_up(Resolvent self) except -1:
     cdef tuple spectrum = ()
     if 0 < min(m, n) <= limit:
         spectrum = decompose_wide(term, weights) if m < n else decompose_tall(self, term, weights)
+    cdef System system = own_system(self, term)  # all that can fail comes before anything is published
+    cdef tuple arrays = (weights, spectrum)
     if self.arrays is not None:
         return 0
-    self.term, self.arrays, self.lock = term, (weights, spectrum), PyThread_allocate_lock()
+    self.lock = PyThread_allocate_lock()
     if not self.lock:
         raise MemoryError("cannot allocate a lock")
+    self.term, self.arrays, self.shared = term, arrays, system
     if spectrum:
         self.side, self.eigenvalues, self.basis = min(m, n), data(spectrum[0]), data(spectrum[1])
         self.pull = data(spectrum[2]) if m >= n else NULL
-    self.shared = own_system(self)
     return 0
 
 
