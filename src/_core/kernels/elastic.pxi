@@ -28,23 +28,41 @@ cdef inline bint is_plain_l1(const Terms* terms) noexcept nogil:
     return not terms.l1.data and equals(&terms.l2, 0) and equals(&terms.linear, 0) and is_free(terms)
 
 
-cdef inline void threshold_all(double threshold, const real* x, real* out, intp n) noexcept nogil:
-    cdef vec t = splat(threshold)
-    cdef intp i = 0
-    if n > 16 * LANES:  # stores that straddle cache lines would halve the speed
-        i = LANES - <intp>(<size_t>out // sizeof(real) % LANES)
-        store(out, i, soft(load(x, i), t))
-    while i + LANES <= n:
-        store(out + i, LANES, soft(load(x + i, LANES), t))
+cdef inline void clip_vector(bint excess, double lower, double upper, const real* x, real* out,
+                             intp count) noexcept nogil:
+    """Up to a vector of entries, or twice as many floats."""
+    cdef vec v
+    if real is float:
+        if count > LANES:
+            clip_floats(excess, lower, upper, x, out)
+            return
+        lower, upper = <float>lower, <float>upper
+    v = load(x, count)
+    store(out, count, v - clamp(v, splat(lower), splat(upper)) if excess else clamp(v, splat(lower), splat(upper)))
+
+
+cdef inline void clip_all(bint excess, double lower, double upper, const real* x, real* out, intp n) noexcept nogil:
+    """x clipped, or with `excess` what is clipped off it: the soft threshold."""
+    cdef intp i = 0, width = LANES * 8 // sizeof(real), head = -<intp>(<size_t>out // sizeof(real)) & (width - 1)
+    while n > 16 * width and i < head:  # stores that straddle cache lines would halve the speed
+        clip_vector(excess, lower, upper, x + i, out + i, min(head - i, <intp>LANES))
+        i = min(i + LANES, head)
+    while i + width <= n:
+        clip_vector(excess, lower, upper, x + i, out + i, width)
+        i += width
+    while i < n:
+        clip_vector(excess, lower, upper, x + i, out + i, min(n - i, <intp>LANES))
         i += LANES
-    if i < n:
-        store(out + i, n - i, soft(load(x + i, n - i), t))
 
 
 cdef inline void shrink_all(const Terms* given, intp first, double step, const real* x, real* out,
                             intp n) noexcept nogil:
     if is_plain_l1(given):
-        threshold_all(step * given.l1.value, x, out, n)
+        clip_all(True, -step * given.l1.value, step * given.l1.value, x, out, n)
+        return
+    if (equals(&given.l1, 0) and equals(&given.l2, 0) and equals(&given.linear, 0)
+            and not (given.lower.data or given.upper.data)):
+        clip_all(False, given.lower.value, given.upper.value, x, out, n)
         return
     cdef Terms terms = given[0]
     cdef bint tilted = not equals(&terms.linear, 0), kinked = not equals(&terms.l1, 0)

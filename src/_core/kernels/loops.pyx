@@ -30,6 +30,7 @@ cdef extern from "simd.h" nogil:
     vec load32(const float*, intp count)
     void store64(double*, intp count, vec)
     void store32(float*, intp count, vec)
+    void clip_floats(bint excess, double lower, double upper, const float* x, float* out)
     int any_above(vec, vec)
     int list_lanes(int lanes, intp first, intp* out)
     double lane_sum(vec)

@@ -1,5 +1,5 @@
 /* A vector of doubles as wide as the instruction set being compiled for, and the few operations on it that C's
- * operators do not give. Data may be stored as float; arithmetic is always in double.
+ * operators do not give. Data may be stored as float; arithmetic is in double.
  *
  * A load or store handles min(count, LANES) entries and touches no memory past them; missing lanes load as zero. */
 #ifndef FASTPROX_SIMD_H
@@ -146,6 +146,30 @@ INLINE void store32(float *p, ptrdiff_t count, vec v) {
     vec32 narrow = NARROW(v);
     if (count < LANES) STORE32(p, count, narrow);
     else memcpy(p, &narrow, sizeof narrow);
+}
+
+#if LANES == 8
+#define FLOATS(operation) _mm512_##operation##_ps
+#elif LANES == 4
+#define FLOATS(operation) _mm256_##operation##_ps
+#elif LANES == 2 && defined(__SSE2__)
+#define FLOATS(operation) _mm_##operation##_ps
+#endif
+
+/* Clips 2 LANES floats, or keeps what is clipped off. It stays in single precision, as widening would cost more than
+ * the arithmetic does. NaN passes through. */
+INLINE void clip_floats(int excess, float lower, float upper, const float *x, float *out) {
+#ifdef FLOATS
+    __auto_type v = FLOATS(loadu)(x);
+    __auto_type clipped = FLOATS(min)(FLOATS(set1)(upper), FLOATS(max)(FLOATS(set1)(lower), v));
+    if (excess) clipped = v - clipped;
+    FLOATS(storeu)(out, clipped);
+#else
+    for (int i = 0; i < 2 * LANES; i++) {
+        float raised = lower > x[i] ? lower : x[i], clipped = upper < raised ? upper : raised;
+        out[i] = excess ? x[i] - clipped : clipped;
+    }
+#endif
 }
 
 INLINE vec lane_numbers(void) { static const double numbers[8] = {0, 1, 2, 3, 4, 5, 6, 7}; return load64(numbers, LANES); }
