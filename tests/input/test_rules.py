@@ -315,13 +315,13 @@ def test_out_may_be_or_overlap_an_input(name, dtype):
     assert_refused(name, {"out": x.astype(int)}, TypeError, "float32 or float64")
 
 
-def assert_optimal(name, found, arguments, label):
+def assert_optimal(name, answers, arguments, label):
     x, accuracy = cp.Variable(3), ENTRIES[name].accuracy / 10
     value, *constraints = ENTRIES[name].model(x, **arguments)
     optimum = cp.Problem(cp.Minimize(value), constraints).solve(cp.CLARABEL)
-    x.value = found
-    assert value.value == pytest.approx(optimum, rel=accuracy, abs=accuracy), label
-    assert all(np.max(constraint.violation()) < accuracy for constraint in constraints), label
+    for x.value in answers:
+        assert value.value == pytest.approx(optimum, rel=accuracy, abs=accuracy), label
+        assert all(np.max(constraint.violation()) < accuracy for constraint in constraints), label
 
 
 def with_first_column(name, column):
@@ -343,9 +343,8 @@ def test_degenerate_problems_get_the_right_answer(name):
     for label, changes in cases.items():
         if changes or label == "plain":
             arguments = values(name) | changes
-            assert_optimal(name, answer(name, changes), arguments, label)
             sparse = {key: sp.csc_array(arguments[key]) for key in keys(name, "matrix")}
-            assert_optimal(name, answer(name, changes | sparse), arguments, f"sparse, {label}")
+            assert_optimal(name, [answer(name, changes), answer(name, changes | sparse)], arguments, label)
 
 
 def cut(name, letter, length):
@@ -359,7 +358,7 @@ def cut(name, letter, length):
 @with_arrays
 def test_an_axis_may_be_empty(name):
     for letter in "mnk":
-        dense = cut(name, letter, 0)
+        dense, answers = cut(name, letter, 0), []
         if dense and letter == "n" and "b" in keys(name, "target") and ENTRIES[name].arguments["b"].axes == "k":
             dense["b"] = np.zeros(2)  # or no point would meet the constraints
         for kind in kinds_of(name) if dense else ():
@@ -373,10 +372,11 @@ def test_an_axis_may_be_empty(name):
             found = answer(name, changes)
             if letter == "n":
                 assert found == (name == "Function.__add__ value") if name.endswith(" value") else found.size == 0
-            elif ENTRIES[name].model:  # no rows are as good as rows of zeros
-                assert_optimal(name, found, values(name) | {key: 0 * values(name)[key] for key in dense}, letter)
             else:
                 assert np.isfinite(found).all()
+                answers.append(found)
+        if answers and ENTRIES[name].model:  # no rows are as good as rows of zeros
+            assert_optimal(name, answers, values(name) | {key: 0 * values(name)[key] for key in dense}, letter)
 
 
 def spoilt(value, bad, dtype=float):
