@@ -12,10 +12,14 @@ from fastprox._core.sparsity import MCP, SCAD
 _TARGETS = ("b", "y", "counts", "q")
 
 
+def _recipe(f: Function) -> Any:
+    """(a callable, the arguments from which it rebuilds f)"""
+    return f.__reduce__()
+
+
 def _map_terms(f: Function, change: Callable[[Function], Function], unit: float = 1.0) -> Function:
     """Apply `change` to each term under f's sums and multiples, and multiply its constants by `unit`."""
-    reduced: Any = f.__reduce__()
-    call, arguments = reduced[:2]
+    call, arguments = _recipe(f)
     if call is sum:
         terms = [_map_terms(t, change, unit) if isinstance(t, Function) else unit * t for t in arguments[0]]
         return cast(Function, sum(terms))
@@ -26,7 +30,7 @@ def _map_terms(f: Function, change: Callable[[Function], Function], unit: float 
 
 def _target_name(term: Function) -> str | None:
     """The argument that is a loss's target; None for any other function."""
-    call, arguments = term.__reduce__()[:2]
+    call, arguments = _recipe(term)
     if call is not restore:
         return None
     name, keywords = arguments[:2]
@@ -55,7 +59,7 @@ def with_target(f: Function, target: Any) -> Function:
         key = _target_name(term)
         if key is None:
             return term
-        name, arguments, version = term.__reduce__()[1]
+        name, arguments, version = _recipe(term)[1]
         replaced.append(term)
         loss: Function = restore(name, arguments | {key: target}, version)
         return loss
