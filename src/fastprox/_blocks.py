@@ -78,7 +78,8 @@ def terms_of(f: Any, shape: Shape) -> tuple[list[Function], float]:
     """Functions that cannot be taken further apart, and a constant, whose sum is f."""
     parts, constant = splitting.summands(f)
     if parts[0] is f and type(f).__name__ in ("Scaled", "Affine", "Precomposed"):
-        rebuild, (*factor, inner) = f.__reduce__()  # how to wrap one function, and so each of its terms
+        reduced: Any = f.__reduce__()  # how to wrap one function, and so each of its terms
+        rebuild, (*factor, inner) = reduced
         if type(f).__name__ == "Precomposed":
             _, a, b = rebuild.__reduce__()[1]
             shape = np.shape(b) if np.ndim(b) > 1 else describe(inner, "f")["shape"] or (a.shape[0],)

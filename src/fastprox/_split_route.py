@@ -58,7 +58,8 @@ def _as_program(total: Function, shape: tuple[int, ...]) -> tuple[Any, ...] | No
     is_matrix_free = any(hasattr(matrix, "matvec") for matrix in curved + [row[0] for row in rows])
     if not rows or (is_matrix_free and max(len(curved), len(rows)) > 1):
         return None
-    program = (sum(curved[1:], curved[0]) if curved else None, q, *(rows[0] if len(rows) == 1 else _stacked(rows)))
+    P = sum(curved[1:], curved[0]) if curved else None
+    program: tuple[Any, ...] = (P, q, *(rows[0] if len(rows) == 1 else _stacked(rows)))
     if splitting.describe(total, "f")["precision"] == _SINGLE:
         return tuple(part.astype(np.float32) if hasattr(part, "astype") else part for part in program)
     return program

@@ -1,6 +1,7 @@
 """The subgradient method and smoothing, on least absolute deviations in a box."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import scipy.optimize
@@ -93,7 +94,7 @@ def smoothing(options: Options) -> Iterator[Race]:
 
         def highs() -> Array:
             unit = scipy.sparse.identity(n)
-            rows = scipy.sparse.hstack([scipy.sparse.csc_matrix(A.T), unit, -unit])
+            rows: Any = scipy.sparse.hstack([scipy.sparse.csc_matrix(A.T), unit, -unit])
             costs, bounds = np.r_[b, np.full(2 * n, BOUND)], [(-1, 1)] * m + [(0, None)] * (2 * n)
             solution = scipy.optimize.linprog(costs, A_eq=rows, b_eq=np.zeros(n), bounds=bounds)
             return np.asarray(solution.eqlin.marginals).clip(-BOUND, BOUND)

@@ -29,7 +29,7 @@ def textbook_admm(A: Array, b: Array, lam: float, iterations: int) -> Array:
 
 def iterations_for(tol: float) -> int:
     """Makes a method that has no stopping test tunable: each half decade is a fifth more iterations."""
-    return round(10 * 1.2 ** (-2 * np.log10(tol)))
+    return round(float(10 * 1.2 ** (-2 * np.log10(tol))))
 
 
 @case
@@ -77,7 +77,7 @@ def basis_pursuit(options: Options) -> Iterator[Race]:
         A, b = options.cast(*regression(m, n))
 
         def highs() -> Any:
-            both = linprog(np.ones(2 * n), A_eq=np.c_[A, -A], b_eq=b).x
+            both = np.asarray(linprog(np.ones(2 * n), A_eq=np.c_[A, -A], b_eq=b).x)
             return both[:n] - both[n:]
 
         if m < n:
