@@ -69,6 +69,16 @@ def test_a_penalty_holds_the_entries_whose_columns_are_short(loss, penalty):
     assert result.success and result.fun == pytest.approx(optimum, rel=2e-6)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_simplex_holds_long_columns_at_zero(seed):
+    columns = 10 ** np.random.default_rng(seed).uniform(-8, 8, 9)
+    unit, eye = np.minimum(1 / columns, 1), np.eye(30)
+    rows = np.block([[A * columns * unit, eye, -eye], [unit, np.zeros(60)]])
+    optimum = linprog(np.r_[np.zeros(9), np.ones(60)], A_eq=rows, b_eq=np.r_[b, 1]).fun
+    result = fp.minimize(fp.AbsoluteLoss(A * columns, b), fp.Simplex())
+    assert result.success and result.fun == pytest.approx(optimum, rel=2e-6) and fp.Simplex()(result.x) == 0
+
+
 def test_gradient_and_newton_steps_count_as_one_run():
     seen = []
     result = fp.minimize(*SLOW, history=True, callback=lambda state: seen.append(state.nit))

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from fastprox._core.sets import Simplex
+
 cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
@@ -26,6 +28,7 @@ include "../linear/probes.pxi"
 include "splitting/arithmetic.pxi"
 include "splitting/inspection.pxi"
 include "splitting/block.pxi"
+include "splitting/simplex.pxi"
 include "splitting/curvature.pxi"
 include "splitting/problem.pxi"
 include "splitting/stiffness.pxi"

@@ -35,6 +35,7 @@ cdef class Block:
     cdef View view
     cdef double multiple        # K is this multiple of the identity; else 0
     cdef bint is_entrywise
+    cdef double radius          # if h is a Simplex of x itself; else 0
     cdef bint restricts         # h is infinite somewhere, by design
     cdef bint is_held           # h gives K x a size
 
@@ -77,6 +78,8 @@ cdef class Block:
             or elastic.l1_part.most == INFINITY))
         if isinstance(h, Scaled):
             self.factor, h = (<Scaled>h).factor, (<Scaled>h).inner
+        if K is None and isinstance(h, Simplex):
+            self.radius = h.radius
         if not by_prox and K is None and isinstance(h, Quadratic):
             self.square, self.has_hessian = new_term((<Quadratic>h).operator, NULL, False), True
             self.square.factor = self.factor
@@ -115,6 +118,10 @@ cdef class Block:
             return 0
         return self.rows.add_squares(weights, per_row, out, self.work)
 
+    cdef bint takes_steps(self) noexcept nogil:
+        """Its prox can have a step for each entry."""
+        return self.is_entrywise or self.radius > 0
+
     cdef void set_penalty(self, double rho, const double* unit) noexcept nogil:
         """rho * unit**2, or rho itself if unit is NULL."""
         cdef intp i
@@ -141,6 +148,9 @@ cdef class Block:
         self.work.view = self.view
         if self.is_uniform:
             return self.h.prox_at(v, self.steps[0] if self.m else 1, out, self.m, self.work)
+        if self.radius:
+            project_with_steps(v, self.steps, self.radius, out, self.m)
+            return 0
         for i in range(self.m):
             self.work.first = i
             self.h.prox_at(v + i, self.steps[i], out + i, 1, self.work)

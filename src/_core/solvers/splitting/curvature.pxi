@@ -14,6 +14,9 @@ cdef int measure_curvature(Block block, double length) except -1 nogil:
     elif block.role == COUPLING:
         for i in range(m):
             weights[i] = 0 if block.inequality and block.inequality[i] and block.y[i] <= 0 else block.rho[i]
+    elif block.radius:
+        for i in range(m):
+            weights[i] = 0 if block.z[i] > 0 else block.rho[i]
     elif block.offset is not None:
         block.offset.inner.derivatives(block.offset.moved(block.u, block.work), first, weights, m, block.work)
         scale(block.factor, weights, weights, m)
@@ -62,7 +65,7 @@ cdef int second_derivatives(Block block, double length, double* out) except -1 n
 
 
 cdef int curvature_of_envelope(Block block, double length, double* weights) except -1 nogil:
-    """From h'' in weights: rho h'' / (rho + h''); or rho where z is held at a kink, so that a nudge does not move it."""
+    """From h'' in weights: rho h'' / (rho + h''); or rho where z is held at a kink, and a nudge does not move it."""
     cdef intp i, m = block.m
     cdef double* v = block.work.doubles(m)
     cdef double* nudges = block.work.doubles(m)
@@ -78,6 +81,9 @@ cdef int curvature_of_envelope(Block block, double length, double* weights) exce
 
 cdef int bend(Block block, const double* change, double* out, double length) except -1 nogil:
     """The derivative of y along a change of u, by a difference that is long beside rounding and short beside y."""
+    if block.radius:
+        bend_of_simplex(block, change, out)
+        return 0
     cdef size_t mark = block.work.used
     cdef intp m = block.m
     cdef double* moved = block.work.doubles(m)

@@ -28,7 +28,7 @@ cdef class PrimalDual(Splitting):
                 problem.home, block.role = block, ROUGH
                 equilibrate(problem, False)
         self.stepped = None if problem.has_uneven_home() else problem.home
-        if self.stepped is not None and not self.stepped.is_entrywise:  # its prox takes one step for all entries
+        if self.stepped is not None and not self.stepped.takes_steps():  # its prox takes one step for all entries
             equilibrate(problem, True)
         calibrate(problem, self.x)
         self.pose(problem)

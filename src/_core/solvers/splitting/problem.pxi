@@ -63,7 +63,7 @@ cdef class Problem:
 
     cdef bint has_uneven_home(self) noexcept nogil:
         """Its prox takes one step for all entries, though their units differ."""
-        return self.home is not None and not self.home.is_entrywise and self.spread > UNEVEN
+        return self.home is not None and not self.home.takes_steps() and self.spread > UNEVEN
 
     cdef double size_of(self, const double* x) except? -1 nogil:
         return max(max_product(x, self.columns, self.n, self.work), max(self.lenience, 1e-2) * self.length)

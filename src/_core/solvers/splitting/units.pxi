@@ -36,7 +36,7 @@ cdef int equilibrate(Problem problem, bint even_columns) except -1:
 
 
 cdef bint scales_by_row(Block block) noexcept:
-    return block.is_entrywise and block.role != SMOOTH
+    return block.takes_steps() and block.role != SMOOTH
 
 
 cdef int weigh_rows(Block block, const double* inverse) except -1:
@@ -101,7 +101,7 @@ cdef double distance_to_rest(Problem problem, Block block, const double* origin)
     if block.role == COUPLING:
         return rms_product(block.target, block.unit, block.m, problem.work)
     if block.role == ROUGH and (block.restricts or isfinite(block.h.traits.floor)):
-        fill(block.steps, 1e30, block.m)
+        block.set_penalty(1e-30, block.unit if block.radius else NULL)
         block.prox(block.centre, block.z)
         return rms_product(block.z, block.unit, block.m, problem.work)
     slope = gradient_size(problem, block, origin, True)
