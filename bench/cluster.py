@@ -1,8 +1,10 @@
 """L1 logistic regression on a local cluster of two worker processes, to within 1e-6 of the optimal objective."""
 
+import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from fastprox.bench._case import Options, Race, Tuned, heavy
 from fastprox.bench._problems import Array
 
 CHUNKS = 16
+PATIENCE = 90  # seconds, after which a rival that is still short of the limit is not timed
 
 
 def _rows(block: Array, n: int, dtype: str, block_id: tuple[int, int]) -> Array:
@@ -36,11 +39,38 @@ def _generate(m: int, n: int, dtype: str) -> tuple[Any, Any]:
     return A, A.map_blocks(_labels, drop_axis=1, meta=np.empty(0, dtype)).persist()
 
 
-def _dask_glm(method: str, A: Any, y: Any, lam: float, tol: float) -> Array:
-    from dask_glm import algorithms
+def _dask_glm(method: str, A: Any, y: Any, lam: float, is_last: Callable[[int, Any], bool]) -> Array:
+    """The first point that `is_last` accepts, given its count. Each point passes through the regulariser's prox."""
+    from dask_glm import algorithms, regularizers
 
-    tolerances = {"abstol": tol / 100, "reltol": tol} if method == "admm" else {"tol": tol, "max_iter": 1000}
-    return np.asarray(getattr(algorithms, method)(A, y, regularizer="l1", lamduh=lam, **tolerances))
+    counts = count(1)
+
+    class Watched(regularizers.L1):
+        def proximal_operator(self, beta: Any, t: float) -> Any:
+            point = super().proximal_operator(beta, t)
+            if is_last(next(counts), point):
+                raise StopIteration(point)
+            return point
+
+    limits = {"tol": 0, "abstol": 0, "reltol": 0, "max_iter": 10_000}
+    try:
+        return np.asarray(getattr(algorithms, method)(A, y, Watched(), lamduh=lam, normalize=False, **limits))
+    except StopIteration as stop:
+        return np.asarray(stop.value)
+
+
+def _rival(solve: Callable[..., Array], error: Callable[[Array], float], limit: float) -> Callable[[], Array]:
+    """`solve`, stopped at its first point within the limit, which one untimed run finds. A search of tolerances would
+    take an hour."""
+    needed, deadline = None, time.monotonic() + PATIENCE
+
+    def scout(points: int, point: Any) -> bool:
+        nonlocal needed
+        needed = points if error(np.asarray(point)) <= limit else None
+        return needed is not None or time.monotonic() > deadline
+
+    last = solve(scout)
+    return partial(solve, lambda points, _: points == needed) if needed else lambda: last
 
 
 def _peak_memory(call: Callable[[], Any]) -> float:
@@ -67,9 +97,12 @@ def _race(options: Options, m: int, n: int) -> Race:
 
     least = objective(ours(options.limit(1e-10, 1e-6)))
     label = f"{m}x{n}, client peak {_peak_memory(partial(ours, 1e-6)):.1f} MB"
-    methods = ("proximal_grad", "lbfgs", "admm")
-    rivals = {f"dask-glm {method}": Tuned(partial(_dask_glm, method, A, y, lam)) for method in methods}
-    return Race(label, Tuned(ours), rivals, lambda x: objective(x) / least - 1, options.limit(1e-6), parallel=True)
+    limit = options.limit(1e-6)
+    rivals = {
+        f"dask-glm {method}": _rival(partial(_dask_glm, method, A, y, lam), lambda x: objective(x) / least - 1, limit)
+        for method in ("proximal_grad", "admm")  # its other methods take no L1 penalty
+    }
+    return Race(label, Tuned(ours), rivals, lambda x: objective(x) / least - 1, limit, parallel=True)
 
 
 @heavy
