@@ -40,6 +40,8 @@ def test_a_memory_map_is_read_in_place(tmp_path):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_solve_does_not_copy_the_matrix(rng, dtype, kind):
     A, b = KINDS[kind](rng.random((400, 300), dtype) + 100), np.ones(400, dtype)
+    if kind == "operator":
+        A.rmatvec(b)  # from SciPy 1.18, the first call copies the matrix
     tracemalloc.start()
     try:
         fp.proximal_gradient(fp.LeastSquares(A, b, intercept=True), tol=0, max_iter=3)

@@ -21,7 +21,7 @@ FIRST_ORDER = [
     "dual_ascent",
     "primal_dual",
 ]
-DENSE = [(500, 10_000, "C", "float64"), (10_000, 1000, "F", "float32")]  # 38 MiB each
+DENSE = [(500, 10_000, "C", "float64"), (20_000, 500, "F", "float32")]  # 38 MiB each
 
 
 @pytest.mark.parametrize("sizes", DENSE, ids=str)
