@@ -13,7 +13,7 @@ Build = Callable[[Array], fp.Function]  # from a positive array of the point's s
 
 
 def _labels(w: Array) -> Array:
-    return np.copysign(np.ones_like(w), w - 1)
+    return np.where(w < 1, -1, 1).astype(w.dtype)
 
 
 def _rows(w: Array) -> Array:
@@ -23,7 +23,7 @@ def _rows(w: Array) -> Array:
 def _bands(w: Array) -> sp.csr_array:
     """Tridiagonal and positive definite."""
     side = np.full(w.size - 1, -0.2, w.dtype)
-    return sp.csr_array(sp.diags_array([side, w, side], offsets=[-1, 0, 1]))
+    return sp.csr_array(sp.diags_array(side, offsets=-1) + sp.diags_array(w) + sp.diags_array(side, offsets=1))
 
 
 ENTRYWISE: dict[str, Build] = {

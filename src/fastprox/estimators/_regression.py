@@ -227,11 +227,12 @@ def _group_labels(groups: Any, features: int) -> Array:
         return np.arange(features) // length
     if not np.iterable(groups) or isinstance(groups, str):
         raise TypeError(f"groups must be None, an integer, a list of labels or a list of lists; got {groups!r}")
-    if len(groups) and np.ndim(next(iter(groups))):
-        members = np.concatenate(list(groups))
+    groups = list(groups)
+    if groups and np.ndim(groups[0]):
+        members = np.concatenate(groups)
         if not np.array_equal(np.sort(members), np.arange(features)):
             raise ValueError(f"groups must list each of the {features} features exactly once")
         return np.repeat(np.arange(len(groups)), [len(group) for group in groups])[np.argsort(members)]
     if len(groups) != features:
         raise ValueError(f"groups must have a label for each of the {features} features, got {len(groups)}")
-    return np.unique(groups, return_inverse=True)[1]
+    return np.asarray(np.unique(groups, return_inverse=True)[1])

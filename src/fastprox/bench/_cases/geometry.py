@@ -1,6 +1,7 @@
 """Projections that search, and proxes that decompose a matrix."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -37,7 +38,7 @@ def selection(options: Options) -> Iterator[Race]:
     """Projection on a capped simplex, and on the points with few entries."""
     for n in options.lengths(100_000):
         (x,), k = options.cast(np.random.default_rng(0).standard_normal(n)), max(n // 10, 1)
-        for f, rival in (fp.CappedSimplex(k), lambda: _capped(x, k)), (fp.L0Ball(k), lambda: _largest(x, k)):
+        for f, rival in (fp.CappedSimplex(k), partial(_capped, x, k)), (fp.L0Ball(k), partial(_largest, x, k)):
             label = f"{type(f).__name__}, {n} entries"
             yield Race(label, lambda: f.prox(x), {"NumPy": rival}, distance_to(rival()), options.limit(1e-10))
 
@@ -47,6 +48,6 @@ def spectral(options: Options) -> Iterator[Race]:
     """The prox of the nuclear norm, and projection on the semidefinite cone."""
     for n, _ in options.shapes((8, 8), (100, 100)):
         (x,) = options.cast(np.random.default_rng(0).standard_normal((n, n)))
-        for f, rival in (fp.NuclearNorm(), lambda: _shrunk(x, 1)), (fp.PSDCone(), lambda: _semidefinite(x)):
+        for f, rival in (fp.NuclearNorm(), partial(_shrunk, x, 1)), (fp.PSDCone(), partial(_semidefinite, x)):
             label = f"{type(f).__name__}, {n} x {n}"
             yield Race(label, lambda: f.prox(x), {"NumPy": rival}, distance_to(rival()), options.limit(1e-10))
