@@ -59,6 +59,7 @@ cdef struct Loops:
     intp (*argmax)(const double* x, intp n) noexcept nogil
     intp (*find_above)(const double* x, intp n, double level, intp* out) noexcept nogil
     intp (*find_nonzero)(const double* x, intp n, intp* out) noexcept nogil
+    intp (*find_rises)(const double* x, intp n, intp* out) noexcept nogil
     void (*inverse_roots)(const double* x, double fallback, double* out, intp n) noexcept nogil
     double (*norm)(const void* x, intp n, bint single) noexcept nogil
     double (*difference_dot)(const double* a, const double* b, const double* c, const double* d, intp n) noexcept nogil

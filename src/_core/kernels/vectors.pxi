@@ -95,6 +95,26 @@ cdef intp find_nonzero(const double* x, intp n, intp* out) noexcept nogil:
     return list_above(x, n, 0, True, out)
 
 
+cdef intp find_rises(const double* x, intp n, intp* out) noexcept nogil:
+    """List each i in 1 .. n unless, among windows of 1, 2, 4 and 8 entries, one that ends before i has a larger mean
+    than one that starts at i. Near the ends it lists every i. Returns their count."""
+    cdef vec left, right, highest, lowest
+    cdef intp k, i = 1, count = 0
+    while i <= n:
+        if i < 8 or i + LANES + 7 > n:
+            out[count], count, i = i, count + 1, i + 1
+            continue
+        left = highest = load64(x + i - 1, LANES)
+        right = lowest = load64(x + i, LANES)
+        for k in range(2, 9):
+            left, right = left + load64(x + i - k, LANES), right + load64(x + i + k - 1, LANES)
+            if k & (k - 1) == 0:
+                highest, lowest = vmax(left * (1.0 / k), highest), vmin(right * (1.0 / k), lowest)
+        count += list_lanes(any_above(highest, lowest) ^ ((1 << LANES) - 1), i, out + count)
+        i += LANES
+    return count
+
+
 cdef void inverse_roots(const double* x, double fallback, double* out, intp n) noexcept nogil:
     """out = 1 / sqrt(x), with fallback in place of a zero"""
     cdef intp i
@@ -166,4 +186,4 @@ cdef void affine(double a, const void* x, bint single, double b, void* out, bint
 loops.dot, loops.sum, loops.sum_abs, loops.max_abs, loops.norm = dot, total, sum_abs, max_abs, norm
 loops.difference_dot, loops.mix, loops.extrapolate = difference_dot, mix, extrapolate
 loops.multiply, loops.affine, loops.argmax, loops.find_above = multiply, affine, argmax, find_above
-loops.find_nonzero, loops.inverse_roots = find_nonzero, inverse_roots
+loops.find_nonzero, loops.find_rises, loops.inverse_roots = find_nonzero, find_rises, inverse_roots
