@@ -110,7 +110,7 @@ def judge(p, result, tol, best):
     if p.has_intercept:  # which is reported in the result's precision
         rounding += p.m * (4 * np.finfo(p.dtype).eps * result.intercept / p.b_unit) ** 2 * max(1, p.b.max())
     error = 0.0 if best is None else here.value - best.value - rounding - 8 * EPS * best.terms
-    faults, size = [], max(here.magnitude, start.magnitude) or 1
+    faults, size = [], max(here.magnitude, start.magnitude or 1)  # a target of zero has no scale but the problem's
     size = max(size, p.b @ p.b / 2 if p.loss_name in QUADRATIC and result.criterion == "residual" else 0)
     if result.gap is not None and not result.gap / p.height >= error:
         faults.append(f"gap {result.gap / p.height:.3g} is below the error {error:.3g}")

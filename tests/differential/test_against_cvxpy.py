@@ -27,3 +27,9 @@ def test_the_judge_catches_a_false_result(seed, penalty, claim):
     result.x = p.cast(result.x + p.unit)
     faults = " ".join(oracle.judge(p, result, 1e-4, best)[0])
     assert claim in faults and "fun is" in faults and ("is below the error" in faults) == (penalty == "L1")
+
+
+def test_admm_from_a_warm_start_on_uneven_columns():
+    outcome = cases.run(35737)
+    assert "admm(LogisticLoss + weighted L1" in outcome.description and "x0" in outcome.description
+    assert outcome.faults == []

@@ -125,6 +125,13 @@ def test_admm_takes_the_units_of_x_from_the_loss_on_the_other_side(rng):
         assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)
 
 
+def test_admm_does_not_take_a_warm_start_for_the_answer(rng):
+    weights = np.r_[0, np.ones(8)] * SCALES
+    best = fp.minimize(fp.LeastSquares(A, b), fp.L1Norm(weights / SCALES)).fun
+    result = quietly(fp.admm, SQUARES["stored"](), fp.L1Norm(weights), x0=rng.standard_normal(9) / SCALES)
+    assert not result.success or result.fun == pytest.approx(best, rel=1e-5)
+
+
 def test_a_row_is_met_in_its_own_terms_though_the_objective_ignores_one_of_its_entries():
     K, row = np.float32(np.c_[A, np.zeros(30)]), np.float32([[1] * 9 + [1e7]])
     result = quietly(fp.primal_dual, fp.LeastSquares(K, np.float32(b)), fp.L1Norm(), fp.Point(5.0), row)

@@ -177,14 +177,25 @@ cdef class ADMM(Splitting):
         return fields
 
 
-cdef Problem joined(Problem first, Problem second, double tol):
-    """f + g at z, on the two sides' own blocks, and in the units of the side that has matrices."""
+cdef Problem joined(Problem first, Problem second, const double* x0, double tol):
+    """f + g at z, on the two sides' own blocks; in the units of both, or else of the side that has matrices."""
     cdef Problem problem = Problem.__new__(Problem), model = second if first.home is not None else first
     problem.gather(first.blocks[:first.count - 1] + second.blocks[:second.count - 1], second.home, first.n, first.work,
                    tol)
     problem.columns, problem.inverse_columns = model.columns, model.inverse_columns
     problem.length, problem.force = model.length, model.force
-    problem.reference, problem.baseline = model.reference, model.baseline
+    cdef double* squares = first.work.zeros(first.n)
+    cdef intp j
+    if not find_stiffness(problem, squares):
+        problem.reference, problem.baseline = model.reference, model.baseline
+        return problem
+    level_out(squares, first.n, False)
+    problem.columns, problem.inverse_columns = squares, first.work.doubles(first.n)
+    for j in range(first.n):
+        problem.columns[j] = sqrt(squares[j])
+        problem.inverse_columns[j] = 1 / problem.columns[j]
+    problem.length, problem.force = sqrt(1.0 / first.n), 0  # in these units, a move of 1 about doubles the objective
+    find_force(problem, x0)
     return problem
 
 
@@ -234,7 +245,7 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
     if BY_NEWTON in (method.first.way, method.second.way):  # each iteration is a solve of its own
         method.set_limits(settings, method.tol, 10_000)
     method.reported = first.coupling
-    method.pose(joined(first, second, method.tol) if is_default else first)
+    method.pose(joined(first, second, method.x, method.tol) if is_default else first)
     method.relaxation = relaxation or (1.6 if rho is None else 1)
     method.step, method.stride = rho or 0, 5 if method.by_gap else 10
     if rho is None:
