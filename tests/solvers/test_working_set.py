@@ -68,6 +68,18 @@ def test_a_wide_support_of_columns_that_share_a_factor_takes_few_rounds(form, l1
     assert_allclose(result.x, np.clip((pull - np.clip(pull, -l1, l1)) / 10, -bound, bound), atol=1e-5)
 
 
+@pytest.mark.parametrize("prepared", [False, True])
+def test_underdetermined_least_squares_does_not_lean_on_neighbouring_columns(prepared, rng):
+    """As in spectra, the first columns alone span the rows, but only just."""
+    A = np.exp(-((np.linspace(0, 1, 40)[:, None] - np.linspace(0, 1, 300)) ** 2) / 0.001)
+    A += 1e-7 * rng.standard_normal(A.shape)
+    b = rng.standard_normal(40)
+    f = fp.LeastSquares(A, b)
+    result = fp.Solver(f).solve() if prepared else fp.minimize(f)
+    assert result.success and np.linalg.norm(result.x) < 100 * np.linalg.norm(np.linalg.lstsq(A, b)[0])
+    assert_allclose(A @ result.x, b, atol=1e-4)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_nnls_matches_scipy_on_dependent_and_badly_scaled_columns(seed):
     rng = np.random.default_rng(seed)

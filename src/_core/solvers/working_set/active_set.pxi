@@ -79,10 +79,12 @@ cdef class ActiveSet:
         copy(self.model.scales, self.scales, size)
         for i in range(self.factor.size):
             self.scales[self.free[i]] = 0
-        for i in range(interior):
-            j = self.moved[i]
-            if self.scales[j] and self.append(j, False):  # one that depends on the others stays fixed where it is
-                self.scales[j] = 0
+        if self.factor.size == 0 and interior > min(32, self.model.A.m):
+            # They are dependent. The first that come might be nearly so too, and would need huge coefficients.
+            self.admit(interior, 1e-2)
+            self.admit(interior, 1e-5)
+            self.admit(interior, 1e-8)
+        self.admit(interior, self.model.dependent)
         self.set_level()
         for i in range(self.factor.size):
             j = self.free[i]
@@ -95,6 +97,16 @@ cdef class ActiveSet:
             solve_forward(&self.factor, self.ones)
         clear(self.moves, size)
         self.moved_count = 0
+        return 0
+
+    cdef int admit(self, intp count, double dependent) except -1 nogil:
+        """Free the entries listed in `moved`. One that depends on the others stays fixed where it is."""
+        cdef intp i, j
+        for i in range(count):
+            j = self.moved[i]
+            if self.scales[j] and self.append(j, dependent):
+                self.scales[j] = 0
+            self.model.work.poll(<double>self.factor.size * self.factor.size)
         return 0
 
     cdef int factorise(self, intp count) except -1 nogil:
@@ -125,17 +137,18 @@ cdef class ActiveSet:
         row[i] = self.model.diagonal[j] + entry(&self.model.terms.l2, j) + self.constant
         return row
 
-    cdef bint append(self, intp j, bint forced) except -1 nogil:
-        """Extend the factor by entry j, unless its column depends on the free ones and it is not forced.
+    cdef bint append(self, intp j, double dependent) except -1 nogil:
+        """Extend the factor by entry j, unless its pivot is at most `dependent` beside its column's squared norm.
 
-        A forced one gets a tiny pivot, so that the next step runs along the null direction until some entry is fixed.
+        Zero forces it in. If it depends on the free ones it then gets a tiny pivot, so that the next step runs along
+        the null direction until some entry is fixed.
         """
         cdef intp i = self.factor.size
         make_room(&self.factor.lower, i + 1, i)
         cdef double* row = self.load_row(i, j)
         solve_forward(&self.factor, row)
         cdef double pivot = row[i] - simd.dot(row, row, i), least = SINGULAR * (self.model.squares[j] + self.constant)
-        if not forced and not pivot > self.model.dependent * (self.model.squares[j] + self.constant):
+        if dependent and not pivot > dependent * (self.model.squares[j] + self.constant):
             return False
         if not pivot > least:
             pivot = max(least, -4 * pivot) if least else 1e-100 / self.model.scales[j] ** 2
@@ -166,7 +179,7 @@ cdef class ActiveSet:
         cdef intp i = self.factor.size
         cdef double x = self.model.x[j], tilt = self.tilt(j)
         cdef Piece piece = piece_toward(&self.model.terms, j, x if x else -tilt - entry(&self.model.terms.linear, j))
-        if not self.append(j, first):
+        if not self.append(j, 0 if first else self.model.dependent):
             return 0
         cdef double* row = row_of(&self.factor, i)
         cdef double push = -tilt - piece.slope, left = push - simd.dot(row, self.pull, i)
