@@ -124,7 +124,8 @@ cdef intp cut_panels(Pattern pattern, const int* parent, const int* below) noexc
     return n_rows
 
 
-cdef int list_rows(Pattern pattern, const intp* starts, const int* adjacent, intp n_rows, Workspace work) except -1 nogil:
+cdef int list_rows(Pattern pattern, const intp* starts, const int* adjacent, intp n_rows,
+                   Workspace work) except -1 nogil:
     """The same walk as in count_columns, on the tree of panels; it meets each panel's rows in ascending order."""
     cdef int* rows = zero_ints(n_rows, pattern.memory)
     cdef Panel* panel
