@@ -52,7 +52,7 @@ def test_answers_match_one_machine(client, loss):
 
 
 def test_many_sparse_columns_go_to_admm(client, rng):
-    A = scipy.sparse.random_array((600, 2500), density=0.01, format="csr", rng=rng)
+    A = scipy.sparse.random_array((600, 2500), density=0.01, format="csr", random_state=rng)
     b = A[:, :40].sum(axis=1) + 0.1 * rng.standard_normal(600)
     result = distributed.minimize(
         fp.LeastSquares, da.from_array(A, (300, -1), asarray=False), b, fp.L1Norm(1.0), tol=1e-4

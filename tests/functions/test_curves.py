@@ -40,7 +40,8 @@ def test_poisson_prox_solves_its_equation(step, count):
 
     got = fp.PoissonLoss(None, np.full(POINTS.size, count)).prox(POINTS, step)
     for u, x in zip(got, POINTS, strict=True):
-        assert newton_move(equation, u, x, step, count) <= 2e-15 * (1 + abs(u) + abs(np.log(step)))
+        product = 2**-53 * step * count * np.exp(-np.logaddexp(0, u + np.log(step)))  # rounded where there is no FMA
+        assert newton_move(equation, u, x, step, count) <= 2e-15 * (1 + abs(u) + abs(np.log(step))) + product
 
 
 @pytest.mark.parametrize("step", STEPS)

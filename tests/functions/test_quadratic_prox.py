@@ -73,7 +73,7 @@ def test_a_large_sparse_prox_is_never_dense(rng, pattern):
     if pattern == "banded":
         A = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n))
     else:
-        A = sp.random_array((n, n), density=5 / n, rng=rng)
+        A = sp.random_array((n, n), density=5 / n, random_state=rng)
     f, x = fp.LeastSquares(A, np.ones(A.shape[0])), rng.standard_normal(n)
     point = f.prox(x, 3.0)
     assert_allclose(point + 3.0 * f.gradient(point), x, atol=1e-8)

@@ -70,7 +70,8 @@ def test_lipschitz_is_a_tight_upper_bound(rng, loss, intercept, kind, shape):
     A, y, w = sample(rng, *shape)
     centred = np.sqrt(w)[:, None] * (A - intercept * np.average(A, axis=0, weights=w))
     exact = TERMS[loss][2] * np.linalg.norm(centred, 2) ** 2
-    assert exact <= loss(KINDS[kind](A), y, intercept=intercept, sample_weight=w).lipschitz <= exact * (1 + 1e-8)
+    bound = loss(KINDS[kind](A), y, intercept=intercept, sample_weight=w).lipschitz
+    assert exact * (1 - 2e-15) <= bound <= exact * (1 + 1e-8)  # the oracle's last bits vary with LAPACK
 
 
 @pytest.mark.parametrize("unit", [1e-100, 1, 1e100])

@@ -105,7 +105,7 @@ def test_newton_steps_finish_what_cheap_steps_cannot(rng):
 
 
 def test_a_large_sparse_problem_stays_sparse(rng):
-    A = sp.random_array((4000, 3000), density=1e-3, rng=rng, format="csr")
+    A = sp.random_array((4000, 3000), density=1e-3, random_state=rng, format="csr")
     result = fp.minimize(fp.HingeLoss(A, rng.random(4000) < 0.5), fp.SquaredNorm(3.0))
     assert result.success and result.gap <= 1e-6 * result.fun
     assert result.nit < 500  # short columns must not shorten the steps of the rest
