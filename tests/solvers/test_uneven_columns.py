@@ -156,3 +156,16 @@ def test_a_maximum_plus_a_norm_is_smoothed_to_its_residual():
     optimum = linprog(np.r_[np.full(18, 0.1), 1], A_ub=rows, b_ub=-c).fun
     result = fp.smoothed_gradient(fp.MaxAffine(K, c), fp.L1Norm(0.1), tol=1e-4)
     assert result.success and result.criterion == "residual" and result.fun == pytest.approx(optimum, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_monotone_cone_pools_by_the_lengths_of_the_columns(seed):
+    """Columns on disjoint rows make this a weighted isotonic regression under absolute loss, solved by medians."""
+    rng = np.random.default_rng(seed)
+    columns, targets = 10 ** rng.uniform(-6, 6, 9), rng.standard_normal(9)
+    result = fp.minimize(fp.AbsoluteLoss(np.diag(columns), columns * targets), fp.MonotoneCone())
+    least = np.zeros(9)  # of the first few terms, with the last entry at each sorted target
+    for column, target in zip(columns, targets, strict=True):
+        least = np.minimum.accumulate(least) + column * np.abs(np.sort(targets) - target)
+    assert result.success and np.all(np.diff(result.x) >= 0)
+    assert result.fun == pytest.approx(least.min(), abs=1e-5 * columns @ np.abs(targets))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastprox._core.catalogue import MonotoneCone
 from fastprox._core.sets import Simplex
 
 cimport cython
@@ -29,6 +30,7 @@ include "splitting/arithmetic.pxi"
 include "splitting/inspection.pxi"
 include "splitting/block.pxi"
 include "splitting/simplex.pxi"
+include "splitting/monotone.pxi"
 include "splitting/curvature.pxi"
 include "splitting/problem.pxi"
 include "splitting/stiffness.pxi"

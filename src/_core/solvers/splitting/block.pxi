@@ -36,6 +36,7 @@ cdef class Block:
     cdef double multiple        # K is this multiple of the identity; else 0
     cdef bint is_entrywise
     cdef double radius          # if h is a Simplex of x itself; else 0
+    cdef bint is_monotone       # h is a MonotoneCone of x itself
     cdef bint restricts         # h is infinite somewhere, by design
     cdef bint is_held           # h gives K x a size
 
@@ -80,6 +81,7 @@ cdef class Block:
             self.factor, h = (<Scaled>h).factor, (<Scaled>h).inner
         if K is None and isinstance(h, Simplex):
             self.radius = h.radius
+        self.is_monotone = K is None and isinstance(h, MonotoneCone)
         if not by_prox and K is None and isinstance(h, Quadratic):
             self.square, self.has_hessian = new_term((<Quadratic>h).operator, NULL, False), True
             self.square.factor = self.factor
@@ -120,7 +122,7 @@ cdef class Block:
 
     cdef bint takes_steps(self) noexcept nogil:
         """Its prox can have a step for each entry."""
-        return self.is_entrywise or self.radius > 0
+        return self.is_entrywise or self.radius > 0 or self.is_monotone
 
     cdef void set_penalty(self, double rho, const double* unit) noexcept nogil:
         """rho * unit**2, or rho itself if unit is NULL."""
@@ -151,6 +153,8 @@ cdef class Block:
         if self.radius:
             project_with_steps(v, self.steps, self.radius, out, self.m)
             return 0
+        if self.is_monotone:
+            return pool_with_weights(v, self.rho, out, self.m, self.work)
         for i in range(self.m):
             self.work.first = i
             self.h.prox_at(v + i, self.steps[i], out + i, 1, self.work)

@@ -17,6 +17,8 @@ cdef int measure_curvature(Block block, double length) except -1 nogil:
     elif block.radius:
         for i in range(m):
             weights[i] = 0 if block.z[i] > 0 else block.rho[i]
+    elif block.is_monotone:
+        bend_of_monotone_cone(block, NULL, weights)
     elif block.offset is not None:
         block.offset.inner.derivatives(block.offset.moved(block.u, block.work), first, weights, m, block.work)
         scale(block.factor, weights, weights, m)
@@ -83,6 +85,9 @@ cdef int bend(Block block, const double* change, double* out, double length) exc
     """The derivative of y along a change of u, by a difference that is long beside rounding and short beside y."""
     if block.radius:
         bend_of_simplex(block, change, out)
+        return 0
+    if block.is_monotone:
+        bend_of_monotone_cone(block, change, out)
         return 0
     cdef size_t mark = block.work.used
     cdef intp m = block.m

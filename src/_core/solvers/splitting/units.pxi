@@ -101,7 +101,7 @@ cdef double distance_to_rest(Problem problem, Block block, const double* origin)
     if block.role == COUPLING:
         return rms_product(block.target, block.unit, block.m, problem.work)
     if block.role == ROUGH and (block.restricts or isfinite(block.h.traits.floor)):
-        block.set_penalty(1e-30, block.unit if block.radius else NULL)
+        block.set_penalty(1e-30, block.unit if block.takes_steps() and not block.is_entrywise else NULL)
         block.prox(block.centre, block.z)
         return rms_product(block.z, block.unit, block.m, problem.work)
     slope = gradient_size(problem, block, origin, True)
