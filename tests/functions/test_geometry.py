@@ -147,3 +147,8 @@ def test_the_nearest_correlation_matrix():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_projection_that_cancels_to_zero_is_still_on_the_flat():
+    assert_allclose(fp.Hyperplane([1.0, 0.0], 3.0).prox([1e100, 0.0]), [3, 0])
+    assert_allclose(fp.AffineSet(np.eye(2), [1.0, 2.0]).prox([2e100, 2e100]), [1, 2])

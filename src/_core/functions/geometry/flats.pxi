@@ -17,7 +17,7 @@ cdef class Flat(Set):
             self.find_normal(x, False, normal, n, work)
             simd.mix(1, x, -1, normal, out, n)
             x, before, length = out, length, norm(out, n)
-            if not DBL_MIN < length < 0.5 * before:
+            if not (length < 0.5 * before and before > DBL_MIN):
                 break
         if length <= DBL_MIN:
             clear(out, n)
