@@ -33,3 +33,9 @@ def test_admm_from_a_warm_start_on_uneven_columns():
     outcome = cases.run(35737)
     assert "admm(LogisticLoss + weighted L1" in outcome.description and "x0" in outcome.description
     assert outcome.faults == []
+
+
+@pytest.mark.parametrize("seed", [40275, 42796, 46935])
+def test_linear_programs_whose_bounds_are_far_wider_than_their_rows_suggest(seed):
+    outcome = cases.run(seed)
+    assert "solve_qp(Linear + Box" in outcome.description and outcome.success and outcome.faults == []

@@ -16,6 +16,13 @@ import fastprox as fp
 inf = np.inf
 
 
+@pytest.mark.parametrize("cost", [1e-7, 1e-10, 1e-13])
+def test_a_tiny_cost_over_a_wide_range_counts(cost):
+    A = np.array([[1.0, 1, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
+    result = fp.solve_qp(None, [-1, -2, -cost], A, 0, [1, 1, 1, 1 / cost])
+    assert result.success and result.fun == pytest.approx(-3, rel=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_degenerate_programs_reach_their_planted_optimum(seed):
     program, optimum = planted(seed)

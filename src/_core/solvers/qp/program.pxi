@@ -131,8 +131,30 @@ cdef class Program:
         quality.gap = gap + fabs(simd.dot(point.x, point.gradient, self.n))
         size = max(fabs(quadratic) + fabs(linear), CANCELLED * linear_terms, self.tol * self.x_least * self.y_least)
         quality.slackness = ratio(quality.gap - ROUNDING * noise, size)
+        if max(quality.violation, quality.stationarity, quality.slackness) <= self.tol:
+            quality.slackness = max(quality.slackness, ratio(self.overlooked(point, Px), size))
         quality.error = max(quality.violation, quality.stationarity, quality.slackness)
         if not isfinite(quality.gap + quality.fun + quality.error):
             quality.error = quality.slackness = INFINITY
         self.work.release(mark)
         return 0
+
+    cdef double overlooked(self, const Iterate* point, const double* Px) except -1 nogil:
+        """What may yet be gained on bounded variables whose cost the multipliers have not met. Such a cost can be too
+        small to show in the gradient's size, and still count over a wide range. The caller releases the scratch."""
+        cdef double* rooms = self.work.doubles(self.n)
+        cdef double slope, room, total = 0
+        cdef intp i, j
+        simd.affine(0, self.q, False, INFINITY, rooms, False, self.n)
+        for i in range(self.m if self.matrices.slot else 0):
+            j = self.matrices.slot[i]
+            if j < self.n and self.matrices.coefficient[i] != 0:
+                slope = point.gradient[j] * self.matrices.coefficient[i]
+                room = point.Ax[i] - self.lower[i] if slope > 0 else self.upper[i] - point.Ax[i]
+                rooms[j] = min(rooms[j], max(room, 0) / fabs(self.matrices.coefficient[i]))
+        for j in range(self.n):
+            slope = fabs(point.gradient[j])
+            if rooms[j] < 1e15 and self.q[j] != 0 and slope > 0.01 * max(fabs(self.q[j]), fabs(Px[j])):
+                room = slope / self.matrices.P_diagonal[j] if self.matrices.P_diagonal[j] > 0 else INFINITY
+                total += slope * min(rooms[j], room)
+        return total
