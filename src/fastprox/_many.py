@@ -115,14 +115,11 @@ class Job:
         batch = Batch(
             self.lams, prepared.shape, prepared.is_single and all(kind == np.float32 for kind in given), settings
         )
-        size = max(1, min(_CHUNK_ENTRIES // (prepared.target_size + prod(prepared.shape) + 1), rows // (16 * threads)))
-        size = (
-            1
-            if targets is None and self.progress
-            else rows + 1
-            if targets is None
-            else max(size, min(rows // threads, 4))
-        )
+        if targets is None:  # a path is one chain of solves, broken only to show progress
+            size = 1 if self.progress else rows + 1
+        else:
+            fitting = _CHUNK_ENTRIES // (prepared.target_size + prod(prepared.shape) + 1)
+            size = max(1, min(fitting, rows // (16 * threads)), min(rows // threads, 4))
 
         def work(firsts: Iterator[int]) -> None:
             worker = prepared.borrow()
