@@ -1,4 +1,4 @@
-"""Positive definite systems built from operators: cached factorisations, conjugate gradients, and quadratics' proxes."""
+"""Positive definite systems built from operators: cached factors, conjugate gradients, and quadratics' proxes."""
 
 import numpy as np
 
