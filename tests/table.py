@@ -39,7 +39,6 @@ class Row:
     has_units: bool = True  # with every length and slope in another unit, the prox is the same
     symmetric: bool = False  # it sees only the symmetric part of x
     accuracy: float = 1e-11
-    largest: float = 1e100  # magnitude of x; beyond it, a prox that iterates may warn
 
 
 def matrix(n):
@@ -153,7 +152,7 @@ ROWS = {
     "AffineSet matrix-free": Row(lambda d: fp.AffineSet(aslinearoperator(d.A), d.b), lambda x, d: [d.A @ x == d.b]),
     "Polyhedron": Row(
         lambda d: fp.Polyhedron(d.A, d.b - d.r, d.b + d.t), lambda x, d: [d.A @ x >= d.b - d.r, d.A @ x <= d.b + d.t],
-        accuracy=1e-6, largest=1e15),
+        accuracy=1e-6),
     "SecondOrderCone": Row(lambda d: fp.SecondOrderCone(), lambda x, d: [cp.norm(x[1:]) <= x[0]]),
     "ExponentialCone": Row(lambda d: fp.ExponentialCone(), lambda x, d: [cp.ExpCone(x[0], x[1], x[2])], lambda n: (3,)),
     "MonotoneCone": Row(lambda d: fp.MonotoneCone(), lambda x, d: [cp.diff(x) >= 0]),

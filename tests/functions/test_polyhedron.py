@@ -86,3 +86,11 @@ def test_the_conjugate_is_the_optimum_of_a_linear_program():
     assert [support(v) for v in ([1, 1], [0, 1], [-1, 0], [0, 0], [0, -1])] == pytest.approx([3, 2.5, 1, 0, np.inf])
     with pytest.raises(ValueError, match="empty"):
         fp.Polyhedron([[1.0], [1.0]], [1.0, -2.0], [2.0, -1.0]).conjugate()([1.0])
+
+
+@pytest.mark.parametrize("size", [1e15, 1e20, 1e100])
+def test_from_far_away_a_slab_is_a_subspace(size):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        A, x = rng.standard_normal((2, 9))[[0, 1, 0]], rng.standard_normal(9)
+        assert_allclose(fp.Polyhedron(A, -1, 2).prox(size * x) / size, x - np.linalg.pinv(A) @ A @ x, atol=1e-7)

@@ -249,7 +249,7 @@ def test_the_prox_does_not_depend_on_the_unit(row):
 
 @with_prox
 def test_the_prox_is_in_the_domain_at_any_magnitude(row, dtype):
-    for seed, size in enumerate([1e-30, 1e-6, 1, 1e3, 1e15] + ([1e-200, row.largest] if dtype == np.float64 else [])):
+    for seed, size in enumerate([1e-30, 1e-6, 1, 1e3, 1e15] + ([1e-200, 1e100] if dtype == np.float64 else [])):
         for n, grain in (2, 2.0), (9, None):
             f = row.build(Data(n, seed, dtype=dtype))
             assert f(f.prox((size * point(row, n, seed, grain)).astype(dtype))) < np.inf, (size, n)

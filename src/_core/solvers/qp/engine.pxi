@@ -126,7 +126,7 @@ cdef class Engine:
                 return CONVERGED if solved else self.enter(INTERIOR)
         elif self.phase == INTERIOR:
             if least <= self.aim or broken or self.n_idle >= (2 if solved or at_limit else 60):
-                return self.enter(POLISH if solved or at_limit else FEASIBILITY)
+                return self.enter(POLISH if solved or at_limit else INTERIOR if self.enlarge_unit() else FEASIBILITY)
         elif self.phase == FEASIBILITY:
             if self.point.quality.violation <= max(self.aim, 1e-9) and not broken:
                 if not self.descends:
@@ -144,6 +144,13 @@ cdef class Engine:
         elif broken or self.n_idle >= (20 if at_limit else 1000 if self.interior is None else 200):
             return STALLED
         return RUNNING
+
+    cdef bint enlarge_unit(self) noexcept nogil:
+        """The bounds suggest the size of x, but where they leave a direction free, q sets it. Is that worth a try?"""
+        if not (self.program.matrices.curved and self.program.y_unit > 1e8 * self.program.x_unit):
+            return False
+        self.program.x_unit, self.balance = self.program.y_unit, 1
+        return True
 
     cdef void get_x(self, double* x) noexcept nogil:
         simd.multiply(self.point.x, self.program.matrices.columns, x, self.program.n)
