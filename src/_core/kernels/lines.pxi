@@ -181,12 +181,12 @@ cdef inline void cross_step(const real** a, const real** b, intp i, intp count, 
     cdef vec v[4]
     cdef vec w
     cdef int r, c
-    for c in range(4):
-        v[c] = load(b[c] + i, count)
     for r in range(TILE):
-        w = load(a[r] + i, count)
-        for c in range(4):
-            sums[4 * r + c] += w * v[c]
+        v[r] = load(a[r] + i, count)
+    for c in range(4):
+        w = load(b[c] + i, count)
+        for r in range(TILE):
+            sums[4 * r + c] += v[r] * w
 
 
 cdef inline void cross_of(const real* data, const Lines* left, const intp* rows, intp row_count, const Lines* right,

@@ -24,8 +24,8 @@
 #define LANES 1
 #endif
 
-/* Columns in a tile of `cross`, so that its accumulators stay in registers. */
-#define TILE (LANES == 8 ? 4 : 2)
+/* Rows in a tile of `cross`, so that its accumulators stay in registers. */
+#define TILE (LANES == 8 ? 4 : LANES == 4 ? 3 : 2)
 
 #if LANES > 1
 #define INLINE static inline __attribute__((always_inline))
@@ -38,6 +38,7 @@ typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 #define WIDEN(v) __builtin_convertvector(v, vec)
 #define NARROW(v) __builtin_convertvector(v, vec32)
 #define MASK(comparison) ((bits)(comparison))
+#define PARTIAL(count) __builtin_expect((count) < LANES, 0)
 #else
 #define INLINE static inline
 typedef double vec;
@@ -47,6 +48,7 @@ typedef uint64_t bits;
 #define WIDEN(v) ((double)(v))
 #define NARROW(v) ((float)(v))
 #define MASK(comparison) (0 - (bits)(comparison))
+#define PARTIAL(count) 0
 #endif
 
 INLINE bits to_bits(vec v) { bits b; memcpy(&b, &v, sizeof b); return b; }
@@ -58,6 +60,8 @@ INLINE vec vabs(vec v) { return from_bits(to_bits(v) & ~to_bits(splat(-0.0))); }
 INLINE vec if_above(vec a, vec b, vec yes, vec no) {
 #if LANES == 8
     return _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, b, _CMP_GT_OQ), no, yes);
+#elif LANES == 4
+    return _mm256_blendv_pd(no, yes, _mm256_cmp_pd(a, b, _CMP_GT_OQ));
 #else
     bits mask = MASK(a > b);
     return from_bits((mask & to_bits(yes)) | (~mask & to_bits(no)));
@@ -125,26 +129,26 @@ INLINE vec inverse_sqrt(vec v) {
 
 INLINE vec load64(const double *p, ptrdiff_t count) {
     vec v;
-    if (count < LANES) return LOAD64(p, count);
+    if (PARTIAL(count)) return LOAD64(p, count);
     memcpy(&v, p, sizeof v);
     return v;
 }
 
 INLINE vec load32(const float *p, ptrdiff_t count) {
     vec32 v;
-    if (count < LANES) v = LOAD32(p, count);
+    if (PARTIAL(count)) v = LOAD32(p, count);
     else memcpy(&v, p, sizeof v);
     return WIDEN(v);
 }
 
 INLINE void store64(double *p, ptrdiff_t count, vec v) {
-    if (count < LANES) STORE64(p, count, v);
+    if (PARTIAL(count)) STORE64(p, count, v);
     else memcpy(p, &v, sizeof v);
 }
 
 INLINE void store32(float *p, ptrdiff_t count, vec v) {
     vec32 narrow = NARROW(v);
-    if (count < LANES) STORE32(p, count, narrow);
+    if (PARTIAL(count)) STORE32(p, count, narrow);
     else memcpy(p, &narrow, sizeof narrow);
 }
 
@@ -176,7 +180,7 @@ INLINE vec lane_numbers(void) { static const double numbers[8] = {0, 1, 2, 3, 4,
 
 /* v in its first `count` lanes, and `fill` in the rest */
 INLINE vec padded(vec v, ptrdiff_t count, double fill) {
-    return count >= LANES ? v : if_above(splat((double)count), lane_numbers(), v, splat(fill));
+    return PARTIAL(count) ? if_above(splat((double)count), lane_numbers(), v, splat(fill)) : v;
 }
 
 /* A bit per lane. */
@@ -196,6 +200,13 @@ INLINE int list_lanes(int lanes, ptrdiff_t first, ptrdiff_t *out) {
 #if LANES == 8
     __m512i places = _mm512_add_epi64(_mm512_set1_epi64(first), _mm512_set_epi64(7, 6, 5, 4, 3, 2, 1, 0));
     _mm512_storeu_si512(out, _mm512_maskz_compress_epi64((__mmask8)lanes, places));
+    count = __builtin_popcount(lanes);
+#elif LANES == 4
+    static const uint32_t set_bits[16] = { /* their places, a byte each */
+        0, 0, 0x01, 0x0100, 0x02, 0x0200, 0x0201, 0x020100,
+        0x03, 0x0300, 0x0301, 0x030100, 0x0302, 0x030200, 0x030201, 0x03020100};
+    __m256i places = _mm256_cvtepu8_epi64(_mm_cvtsi32_si128((int)set_bits[lanes]));
+    _mm256_storeu_si256((__m256i *)out, _mm256_add_epi64(_mm256_set1_epi64x(first), places));
     count = __builtin_popcount(lanes);
 #else
     for (int i = 0; lanes && i < LANES; i++) out[count] = first + i, count += lanes >> i & 1;
@@ -233,8 +244,8 @@ INLINE void lane_sums(vec a, vec b, vec c, vec d, double *out) {
     vec sums = _mm512_shuffle_f64x2(halves, halves, 0x08) + _mm512_shuffle_f64x2(halves, halves, 0x0d);
     _mm256_storeu_pd(out, _mm512_castpd512_pd256(sums));
 #elif LANES == 4
-    vec ab = _mm256_hadd_pd(a, b), cd = _mm256_hadd_pd(c, d);
-    _mm256_storeu_pd(out, _mm256_permute2f128_pd(ab, cd, 0x20) + _mm256_permute2f128_pd(ab, cd, 0x31));
+    vec ab = _mm256_unpacklo_pd(a, b) + _mm256_unpackhi_pd(a, b), cd = _mm256_unpacklo_pd(c, d) + _mm256_unpackhi_pd(c, d);
+    _mm256_storeu_pd(out, _mm256_blend_pd(ab, cd, 0xc) + _mm256_permute2f128_pd(ab, cd, 0x21));
 #else
     out[0] = lane_sum(a), out[1] = lane_sum(b), out[2] = lane_sum(c), out[3] = lane_sum(d);
 #endif

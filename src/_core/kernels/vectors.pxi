@@ -45,31 +45,42 @@ cdef double sum_abs(const double* x, intp n) noexcept nogil:
 
 cdef double max_abs(const double* x, intp n) noexcept nogil:
     """NaN if any entry is."""
-    cdef vec v, top = splat(0), poison = top
+    cdef vec a, b, c, d, top = splat(0), poison = top
     cdef intp i = 0
+    while i + 4 * LANES <= n:
+        a, b = vabs(load64(x + i, LANES)), vabs(load64(x + i + LANES, LANES))
+        c, d = vabs(load64(x + i + 2 * LANES, LANES)), vabs(load64(x + i + 3 * LANES, LANES))
+        top, poison = vmax(vmax(vmax(a, b), vmax(c, d)), top), poison + ((a + b) + (c + d))
+        i += 4 * LANES
     while i < n:
-        v = vabs(load64(x + i, n - i))
-        top = vmax(v, top)
-        poison += v
+        a = vabs(load64(x + i, n - i))
+        top, poison = vmax(a, top), poison + a
         i += LANES
     return lane_max(top) if lane_sum(poison) >= 0 else NAN
 
 
 cdef intp argmax(const double* x, intp n) noexcept nogil:
-    """Of n > 0 entries, passing over NaN."""
-    cdef vec v, w, top = splat(-INFINITY), other = top, place = splat(0), other_place = place, here = lane_numbers()
-    cdef intp i = 0
-    while i + 2 * LANES <= n:  # without a branch on the data, which a short array would mispredict
-        v, w = load64(x + i, LANES), load64(x + i + LANES, LANES)
-        place, other_place = if_above(v, top, here, place), if_above(w, other, here + <double>LANES, other_place)
-        top, other, here = vmax(v, top), vmax(w, other), here + 2.0 * LANES
-        i += 2 * LANES
+    """The first of the largest of n > 0 entries, passing over NaN. It finds the block of four vectors that holds it,
+    then the place there, without a branch on the data, which a short array would mispredict."""
+    cdef vec v, lowest = splat(-INFINITY), top = lowest, here = splat(0), start = here
+    cdef intp k, i = 0
+    while i + 4 * LANES <= n:
+        v = lowest
+        for k in range(4):
+            v = vmax(load64(x + i + k * LANES, LANES), v)
+        start, top, here = if_above(v, top, here, start), vmax(v, top), here + 4.0 * LANES
+        i += 4 * LANES
     while i < n:
         v = padded(load64(x + i, n - i), n - i, -INFINITY)
-        place, top, here = if_above(v, top, here, place), vmax(v, top), here + <double>LANES
+        start, top = if_above(v, top, here, start), vmax(v, top)
         i += LANES
-    v, w = splat(lane_max(vmax(top, other))), splat(-INFINITY)
-    return <intp>-lane_max(vmax(if_above(v, top, w, -place), if_above(v, other, w, -other_place)))
+    top, v = splat(lane_max(top)), top
+    i = <intp>-lane_max(if_above(top, v, lowest, -start))
+    here, start = lane_numbers(), lowest
+    for k from i <= k < min(i + 4 * LANES, n) by LANES:
+        v = vmax(padded(load64(x + k, n - k), n - k, -INFINITY), lowest)
+        start, here = vmax(if_above(top, v, lowest, -here), start), here + <double>LANES
+    return i + <intp>-lane_max(start)
 
 
 cdef inline intp list_above(const double* x, intp n, double level, bint magnitudes, intp* out) noexcept nogil:
@@ -170,17 +181,22 @@ cdef void multiply(const double* x, const double* y, double* out, intp n) noexce
         i += LANES
 
 
+cdef inline void affine_of(double a, const real* x, double b, void* out, bint single_out, intp n) noexcept nogil:
+    cdef intp i
+    if single_out:
+        for i from 0 <= i < n by LANES:
+            store32(<float*>out + i, n - i, a * load(x + i, n - i) + b)
+    else:
+        for i from 0 <= i < n by LANES:
+            store64(<double*>out + i, n - i, a * load(x + i, n - i) + b)
+
+
 cdef void affine(double a, const void* x, bint single, double b, void* out, bint single_out, intp n) noexcept nogil:
     """out = a x + b, from either precision to either."""
-    cdef vec v
-    cdef intp i = 0
-    while i < n:
-        v = a * (load32(<const float*>x + i, n - i) if single else load64(<const double*>x + i, n - i)) + b
-        if single_out:
-            store32(<float*>out + i, n - i, v)
-        else:
-            store64(<double*>out + i, n - i, v)
-        i += LANES
+    if single:
+        affine_of(a, <const float*>x, b, out, single_out, n)
+    else:
+        affine_of(a, <const double*>x, b, out, single_out, n)
 
 
 loops.dot, loops.sum, loops.sum_abs, loops.max_abs, loops.norm = dot, total, sum_abs, max_abs, norm
