@@ -1,4 +1,4 @@
-# Products with the lines of a dense matrix, four lines at a time. `which` lists the lines; NULL means 0, 1, 2, ...
+# Products with the lines of a dense matrix, several at a time. `which` lists the lines; NULL means 0, 1, 2, ...
 # No output may overlap an input. An entry of a product does not depend on which other lines are computed with it.
 
 
@@ -55,8 +55,8 @@ cdef void dots(const Lines* lines, const intp* which, intp count, const double* 
 
 
 cdef inline void add_lines(const real** lines, const double* factors, int width, intp n, double* total) noexcept nogil:
-    cdef const real* a[4]
-    cdef vec weights[4]
+    cdef const real* a[8]
+    cdef vec weights[8]
     cdef intp i = 0
     cdef int k
     for k in range(width):
@@ -70,16 +70,24 @@ cdef inline void add_lines(const real** lines, const double* factors, int width,
 
 cdef inline void combine_of(const real* data, const Lines* lines, const intp* which, intp count, const double* weights,
                             double* total) noexcept nogil:
-    cdef const real* a[4]
-    cdef double factors[4]
+    cdef const real* a[8]
+    cdef double factors[8]
     cdef intp i, held = 0
     for i in range(count):
         a[held], factors[held] = line(data, lines, which, i), weights[i]
         held += weights[i] != 0
-        if held == 4:
-            add_lines(a, factors, 4, lines.length, total)
+        if held == 8:
+            add_lines(a, factors, 8, lines.length, total)
             held = 0
-    if held == 3:
+    if held == 7:
+        add_lines(a, factors, 7, lines.length, total)
+    elif held == 6:
+        add_lines(a, factors, 6, lines.length, total)
+    elif held == 5:
+        add_lines(a, factors, 5, lines.length, total)
+    elif held == 4:
+        add_lines(a, factors, 4, lines.length, total)
+    elif held == 3:
         add_lines(a, factors, 3, lines.length, total)
     elif held == 2:
         add_lines(a, factors, 2, lines.length, total)

@@ -229,6 +229,9 @@ INLINE double lane_sum(vec v) {
 INLINE double lane_max(vec v) {
 #if LANES == 8
     return _mm512_reduce_max_pd(v);
+#elif LANES == 4
+    __m128d pair = _mm_max_pd(_mm256_extractf128_pd(v, 1), _mm256_castpd256_pd128(v));
+    return _mm_max_sd(_mm_unpackhi_pd(pair, pair), pair)[0];
 #else
     double best = LANE(v, 0);
     for (int i = 1; i < LANES; i++) best = LANE(v, i) > best ? LANE(v, i) : best;

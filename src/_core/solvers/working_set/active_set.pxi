@@ -147,7 +147,7 @@ cdef class ActiveSet:
         make_room(&self.factor.lower, i + 1, i)
         cdef double* row = self.load_row(i, j)
         solve_forward(&self.factor, row)
-        cdef double pivot = row[i] - simd.dot(row, row, i), least = SINGULAR * (self.model.squares[j] + self.constant)
+        cdef double pivot = row[i] - short_dot(row, row, i), least = SINGULAR * (self.model.squares[j] + self.constant)
         if dependent and not pivot > dependent * (self.model.squares[j] + self.constant):
             return False
         if not pivot > least:
@@ -182,13 +182,13 @@ cdef class ActiveSet:
         if not self.append(j, 0 if first else self.model.dependent):
             return 0
         cdef double* row = row_of(&self.factor, i)
-        cdef double push = -tilt - piece.slope, left = push - simd.dot(row, self.pull, i)
+        cdef double push = -tilt - piece.slope, left = push - short_dot(row, self.pull, i)
         if not first and left * push <= 0:
             self.factor.size = i
             return 0
         self.pieces[i], self.pull[i], self.scales[j] = piece, left * self.factor.reciprocals[i], 0
         if self.ones:
-            self.ones[i] = (1 - simd.dot(row, self.ones, i)) * self.factor.reciprocals[i]
+            self.ones[i] = (1 - short_dot(row, self.ones, i)) * self.factor.reciprocals[i]
         return 0
 
     cdef void forget(self, intp place) noexcept nogil:

@@ -1,5 +1,9 @@
 # A Cholesky factor L that gains and loses rows. It is stored by rows, with the reciprocals of its diagonal beside it.
 
+cdef enum:
+    SHORT = 12  # entries, up to which plain loops win: a vector load must wait for the scalar stores before it
+
+
 cdef struct Factor:
     Square lower
     double* reciprocals
@@ -10,6 +14,16 @@ cdef inline double* row_of(const Factor* factor, intp i) noexcept nogil:
     return factor.lower.data + i * factor.lower.stride
 
 
+cdef inline double short_dot(const double* x, const double* y, intp n) noexcept nogil:
+    if n > SHORT:
+        return simd.dot(x, y, n)
+    cdef double total = 0
+    cdef intp i
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
+
+
 cdef void solve_forward(const Factor* factor, double* x) noexcept nogil:
     """x = inv(L) @ x, four rows at a time."""
     cdef double sums[4]
@@ -17,12 +31,14 @@ cdef void solve_forward(const Factor* factor, double* x) noexcept nogil:
     cdef const double* row
     cdef const double* reciprocals
     cdef Lines rows
-    cdef intp first, count, stride = factor.lower.stride
-    sums[0] = sums[1] = sums[2] = sums[3] = 0
+    cdef intp k, first, count, stride = factor.lower.stride
     for first in range(0, factor.size, 4):
         count, rows = min(4, factor.size - first), rows_of(&factor.lower, first, first)
-        if first:
+        if first > SHORT:
             simd.dots(&rows, NULL, count, x, sums)
+        else:
+            for k in range(count):
+                sums[k] = short_dot(row_of(factor, first + k), x, first)
         row, reciprocals = row_of(factor, first) + first, factor.reciprocals + first
         x[first] = a = (x[first] - sums[0]) * reciprocals[0]
         if count > 1:
