@@ -110,7 +110,7 @@ cdef inline void sweep_of(const real* data, const Lines* lines, intp count, cons
     cdef const real* behind[4]
     cdef vec sums[4]
     cdef vec weights[4]
-    cdef intp first, i, k, n = lines.length, size = sizeof(real), lead = 1024 // size
+    cdef intp first, i, k, n = lines.length, size = sizeof(real), lead = 128 * LANES // size
     for first in range(0, count, 4):
         for k in range(4):
             behind[k], ahead[k] = line(data, lines, NULL, first + k), line(data, lines, NULL, count + first + k)

@@ -3,7 +3,7 @@
 cdef enum:
     SHARED_GRAM = 1024       # columns, up to which one Gram matrix of them all serves every solve
     SHARED_GRAM_TALL = 4096  # the same where it is no larger than A
-    BLOCK = 64               # targets whose first gradients are formed together
+    BLOCK = 96               # targets whose first gradients are formed together
 
 
 @cython.final
