@@ -98,9 +98,9 @@ cdef inline Margin guess_margin(vec given, vec t, vec log_t) noexcept nogil:
     return Margin(guess, start, t, splat(1) / vmax(splat(1), -start), if_above(-0.5 * t, given, splat(-1), splat(1)))
 
 
-cdef inline void refine_margin(Margin* m) noexcept nogil:
-    cdef vec e = exp_of_negative(m.value), share = e / (1.0 + e), spread = share - share * share
-    cdef vec bend = m.unit * m.t * spread
+cdef inline void refine_margin(Margin* m, vec share) noexcept nogil:
+    """share is 1 / (1 + e^m)."""
+    cdef vec spread = share - share * share, bend = m.unit * m.t * spread
     m.value += householder_step(m.unit * (m.start - m.value + m.t * share), m.unit + bend, bend * (2.0 * share - 1.0),
                                 bend * (1.0 - 6.0 * spread))
 
@@ -111,6 +111,7 @@ cdef void logistic_prox(const Curve* curve, intp first, double step, const doubl
     cdef vec largest = splat(1e307), t = vmin(largest, splat(step * curve.weight.value))
     cdef vec log_t = t if curve.weight.data else prepare_step(LOGISTIC, t), root
     cdef Margin margins[ABREAST]
+    cdef vec shares[ABREAST]
     cdef intp i, k, count, done = 0
     while done < n:
         count = min(<intp>ABREAST, (n - done + LANES - 1) // LANES)
@@ -122,7 +123,11 @@ cdef void logistic_prox(const Curve* curve, intp first, double step, const doubl
             margins[k] = guess_margin(load64(curve.target + first + i, n - i) * load64(x + i, n - i), t, log_t)
         for _ in range(3):
             for k in range(count):
-                refine_margin(&margins[k])
+                shares[k] = exp_of_negative(margins[k].value)
+            for k in range(count):
+                shares[k] /= 1.0 + shares[k]
+            for k in range(count):
+                refine_margin(&margins[k], shares[k])
         for k in range(count):
             i = done + k * LANES
             root = if_above(vabs(margins[k].start), splat(DBL_MAX), margins[k].start, margins[k].value)
