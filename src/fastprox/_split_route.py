@@ -37,7 +37,7 @@ def for_polyhedra(f: Function, g: Function, settings: Settings) -> Result | None
 
 
 def _as_program(total: Function, shape: tuple[int, ...]) -> tuple[Any, ...] | None:
-    """(P, q, A, lower, upper), if the function is a quadratic on a polyhedron."""
+    """(P, q, A, lower, upper, whether the data is float32), if the function is a quadratic on a polyhedron."""
     parts, constant = splitting.summands(total)
     if constant or len(shape) != 1:
         return None
@@ -58,11 +58,9 @@ def _as_program(total: Function, shape: tuple[int, ...]) -> tuple[Any, ...] | No
     is_matrix_free = any(hasattr(matrix, "matvec") for matrix in curved + [row[0] for row in rows])
     if not rows or (is_matrix_free and max(len(curved), len(rows)) > 1):
         return None
-    P = sum(curved[1:], curved[0]) if curved else None
-    program: tuple[Any, ...] = (P, q, *(rows[0] if len(rows) == 1 else _stacked(rows)))
-    if splitting.describe(total, "f")["precision"] == _SINGLE:
-        return tuple(part.astype(np.float32) if hasattr(part, "astype") else part for part in program)
-    return program
+    P = sum(curved[1:], curved[0].astype(float)) if len(curved) > 1 else curved[0] if curved else None
+    single = splitting.describe(total, "f")["precision"] == _SINGLE
+    return P, q, *(rows[0] if len(rows) == 1 else _stacked(rows)), single
 
 
 def _diagonal(values: Any, n: int) -> Any:

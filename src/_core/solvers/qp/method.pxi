@@ -92,8 +92,10 @@ cdef class Problem:
     cdef Parameter q, lower, upper
     cdef Engine engine
     cdef bint warm, busy
+    cdef bint single  # the arrays are exact sums of float32 data, so the result is float32
 
-    def __cinit__(self, P, q, A, lower, upper):
+    def __cinit__(self, P, q, A, lower, upper, bint single=False):
+        self.single = single
         cdef Workspace work = new_workspace(False)
         self.P = None if P is None else as_operator(P, "P")
         if P is not None and self.P.m != self.P.n:
@@ -116,7 +118,7 @@ cdef class Problem:
 
     cdef int precision(self) noexcept:
         cdef int matrices = self.A.precision | (0 if self.P is None else self.P.precision)
-        return matrices | self.q.precision | self.lower.precision | self.upper.precision
+        return SINGLE if self.single else matrices | self.q.precision | self.lower.precision | self.upper.precision
 
     def arguments(self):
         return {"P": None if self.P is None else self.P.source, "q": self.q.value, "A": self.A.source,
