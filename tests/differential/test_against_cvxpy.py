@@ -39,3 +39,9 @@ def test_admm_from_a_warm_start_on_uneven_columns():
 def test_linear_programs_whose_bounds_are_far_wider_than_their_rows_suggest(seed):
     outcome = cases.run(seed)
     assert "solve_qp(Linear + Box" in outcome.description and outcome.success and outcome.faults == []
+
+
+@pytest.mark.parametrize("seed, call", [(58287, "admm(PoissonLoss"), (59913, "minimize(Quadratic + SquaredNorm")])
+def test_an_exploding_gradient_and_a_sum_of_float32_curvatures(seed, call):
+    outcome = cases.run(seed)
+    assert call in outcome.description and outcome.success and outcome.faults == []

@@ -141,3 +141,13 @@ def test_a_solution_of_zero_and_float32(rng):
 def test_bad_input_is_named(keywords, text):
     with pytest.raises(ValueError, match=text):
         fp.admm(fp.LeastSquares(None, [1.0, 2.0]), fp.L1Norm(), **keywords)
+
+
+@pytest.mark.parametrize("rho", [1e17, 1e30])
+def test_a_penalty_too_large_to_move_anything_earns_no_success(rho):
+    f, g = fp.PoissonLoss(None, [1, 2, 3]), fp.L1Norm([0, 0.1, 0.1])
+    with pytest.warns(fp.ConvergenceWarning):
+        start = fp.admm(f, g, x0=[5.0, 3.0, 7.0], max_iter=0)
+    with pytest.warns(fp.ConvergenceWarning):
+        result = fp.admm(f, g, x0=start, rho=rho, max_iter=20)
+    assert not result.success and result.residual > 0.01

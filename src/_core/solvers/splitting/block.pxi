@@ -187,6 +187,16 @@ cdef class Block:
                     y[i], z[i] = 0, u[i] + self.centre[i] * self.steps[i]
         return 0
 
+    cdef double lost_slope(self) noexcept nogil:
+        """A step below the rounding of z moves nothing, so y is zero whatever the slope. This is the most that can be
+        so lost, in the problem's units. A set loses nothing, since zero is always one of its subgradients."""
+        cdef double top = 0
+        cdef intp i
+        for i in range(self.m if self.role == ROUGH and not self.h.traits.is_set else 0):
+            if self.y[i] == 0:
+                top = max(top, self.rho[i] * fabs(self.z[i]) / self.unit[i])
+        return DBL_EPSILON / 2 * top
+
     cdef int visit(self, const double* x) except -1 nogil:
         """Set u, y and z for this x."""
         self.K.forward(x, self.u, self.work)

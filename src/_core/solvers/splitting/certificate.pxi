@@ -13,14 +13,16 @@ cdef int examine(Problem problem, const double* x, Depth depth) except -1 nogil:
     cdef intp b, j, n = problem.n
     cdef double* total = problem.work.zeros(n if depth == OPTIMALITY else 0)
     cdef double* terms = problem.work.zeros(n if depth == OPTIMALITY else 0)  # the largest, by entry
-    cdef double largest = problem.reference_share * problem.reference
+    cdef double lost = 0, largest = problem.reference_share * problem.reference
     problem.value = problem.magnitude = problem.slack = problem.mismatch = 0
     problem.violation = problem.coupling_violation = 0
     problem.is_outside = False
     for b in range(problem.count):
         largest = max(largest, examine_block(problem, <Block>problem.items[b], x, depth, total, terms))
+        lost = max(lost, (<Block>problem.items[b]).lost_slope() if depth == OPTIMALITY else 0)
     if depth == OPTIMALITY:  # multipliers that pass through an entry whose column is short must not excuse the rest
-        largest, problem.stationarity = min(largest, 10 * max(problem.reference, problem.force)), 0
+        largest = min(largest, 10 * max(problem.reference, problem.force))
+        problem.stationarity = ratio(lost, max(largest, problem.reference) or problem.force)
         for j in range(n):
             problem.stationarity = max(problem.stationarity,
                                        ratio(fabs(total[j]), max(terms[j], largest * problem.columns[j])))

@@ -93,6 +93,20 @@ cdef double gradient_size(Problem problem, Block block, const double* x, bint ty
     return size if isfinite(size) else 0
 
 
+cdef double tame_gradient_size(Problem problem, Block block, const double* x) except -1:
+    """The typical entry at x; or nearer to zero, where it grows exponentially on the way to x."""
+    cdef double* nearer = problem.work.doubles(problem.n)
+    cdef double size = gradient_size(problem, block, x, True), halfway
+    copy(x, nearer, problem.n)
+    while size > 1e3 * problem.reference:  # size falls on every turn
+        scale(0.5, nearer, nearer, problem.n)
+        halfway = gradient_size(problem, block, nearer, True)
+        if not 0 < 100 * halfway < size:
+            break
+        size = halfway
+    return size
+
+
 cdef double distance_to_rest(Problem problem, Block block, const double* origin) except -1:
     """Roughly how far from zero the block alone would have x go."""
     cdef intp n = problem.n
@@ -156,7 +170,7 @@ cdef int find_force(Problem problem, const double* x0) except -1:
     simd.multiply(point, problem.inverse_columns, point, n)
     scale(problem.length, point, point, n)
     for block in problem.blocks:
-        problem.force = max(problem.force, gradient_size(problem, block, point, True))
+        problem.force = max(problem.force, tame_gradient_size(problem, block, point))
     problem.work.release(mark)
     return 0
 
