@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastprox._core import working_set
-from fastprox._core.convert import to_number, to_real, to_whole
+from fastprox._core import splitting, working_set
+from fastprox._core.convert import to_number, to_whole
 from fastprox._core.driver import Settings
 from fastprox._core.errors import unwarned
-from fastprox._core.functions import Function, check_function, gauge, point_shape, traits
+from fastprox._core.functions import Function, check_function, gauge, traits
 from fastprox._core.result import Result
 from fastprox._many import Job, check_lams
 from fastprox._minimize import dispatch
@@ -43,18 +43,15 @@ def _flattening_step(g: Function, v: NDArray[Any]) -> float:
 
 def largest_lam(f: Function, g: Function, x0: Start) -> float:
     """The least lam from which the solution no longer changes; for a nonsmooth f, a bound on it."""
-    shape = point_shape(g) or point_shape(f)
-    if shape is None and x0 is None:
-        raise ValueError("x0 is needed, because nothing in the problem fixes the size of x")
-    x = np.zeros(shape or to_real(x0.x if isinstance(x0, Result) else x0, "x0").shape)
-    if not g.has_prox or traits(g)["is_set"]:
+    x = np.zeros(splitting.shape_of_point((f, g), None, Settings(x0)))
+    if not g.has_prox or traits(g)["is_set"] or g.prox(x).any():  # the last, if g is not least at zero
         raise ValueError(f"the path of {g!r} has no largest lam to start from; pass lams")
 
     def pull(x: NDArray[Any]) -> tuple[float, NDArray[Any]]:
         """The descent direction, scaled to one so that units do not matter."""
         v = -f.subgradient(x)
         size = float(np.abs(v).max(initial=0)) or 1.0
-        return size, v / size
+        return size * (1 if f.is_smooth else 1.001), v / size  # at the bound itself, a kinked f has other solutions
 
     size, v = pull(x)
     lam = size * _flattening_step(g, v)

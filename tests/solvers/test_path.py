@@ -83,3 +83,20 @@ def test_the_published_diabetes_path(data):
     knots = np.loadtxt(data / "published/diabetes_lasso_path.csv", delimiter=",", skiprows=1)[:-1]
     path = fp.solve_path(fp.LeastSquares(A, b), fp.L1Norm(), np.abs((b - knots @ A.T) @ A).max(1))
     assert_allclose(path.x, knots, atol=2e-2)
+
+
+def test_x0_gives_the_default_grid_its_shape(rng):
+    A, b = rng.standard_normal((20, 6)), rng.standard_normal(20)
+    path = fp.solve_path(fp.LeastSquares(A, b), fp.NuclearNorm(), n_lams=2, min_ratio=0.5, x0=np.zeros((2, 3)))
+    assert path.x.shape == (2, 2, 3) and path.lams[0] == pytest.approx(np.linalg.norm((A.T @ b).reshape(2, 3), 2))
+
+
+@pytest.mark.parametrize("g", [fp.L1Norm().precompose(1, -3), fp.L1Norm() + fp.Box(0.1, 1)], ids=repr)
+def test_a_penalty_that_is_not_least_at_zero_needs_lams(rng, g):
+    with pytest.raises(ValueError, match="pass lams"):
+        fp.solve_path(fp.LeastSquares(rng.standard_normal((20, 6)), rng.standard_normal(20)), g)
+
+
+def test_a_kinked_loss_starts_its_path_at_zero(rng):
+    f = fp.QuantileLoss(rng.standard_normal((20, 6)), rng.standard_normal(20), 0.5)
+    assert not fp.solve_path(f, fp.L1Norm(), n_lams=2).x[0].any()
