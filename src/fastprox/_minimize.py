@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from math import prod
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fastprox._core import denoise, gradient, splitting, working_set
@@ -18,6 +19,7 @@ from fastprox._core.functions import (
     check_function,
     point_shape,
     regroup,
+    traits,
 )
 from fastprox._core.losses import LeastSquares
 from fastprox._core.result import Result
@@ -31,6 +33,14 @@ def _by_working_set(f: Function, g: Function, settings: Settings) -> Result | No
     return None if pair is None else working_set.solve(*pair, settings)
 
 
+def _is_singular_at_zero(f: Function, shape: tuple[int, ...]) -> bool:
+    """Gradient steps cannot start there under a barrier or an entropy, but splitting can."""
+    if traits(f)["calls_python"]:
+        return False
+    origin = np.zeros(shape)
+    return not (np.isfinite(f(origin)) and np.isfinite(f.gradient(origin)).all())
+
+
 def _by_proximal_gradient(f: Function, g: Function, settings: Settings) -> Result | None:
     pair = regroup(f, g)
     if pair is None:
@@ -40,6 +50,8 @@ def _by_proximal_gradient(f: Function, g: Function, settings: Settings) -> Resul
     if not is_convex:
         return descend(settings)
     shape = point_shape(f) or point_shape(g) or splitting.shape_of_point(pair, None, settings)
+    if settings.keywords()[0] is None and _is_singular_at_zero(pair[0], shape):
+        return None
     return with_newton(descend, lambda: (f, g), prod(shape), settings)
 
 

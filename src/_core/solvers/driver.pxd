@@ -109,11 +109,14 @@ cdef class Objective:
     cdef double bound         # the best lower bound on the optimum so far
     cdef double baseline      # S at the default start
     cdef double reference, scaled_reference  # the gradient's size there; negative until it is needed
+    cdef bint is_singular     # the gradient is not finite there
+    cdef double measured_at   # then, the residual's size when the reference was last taken
     cdef const double* column_scales  # of A, or NULL
 
     cdef int calibrate(self, const double* x0) except -1 nogil
     cdef int set_reference(self, const double* gradient) except -1 nogil
     cdef int find_reference(self, const double* x) except -1 nogil
+    cdef int follow_reference(self, const double* x, double residual) except -1 nogil
     cdef double probe(self, const double* x, double* gradient) except? -1 nogil
     cdef int tighten(self, const double* z, double value, const double* slopes, const double* gradient) except -1 nogil
     cdef int set_gap(self, Method method, const double* z) except -1 nogil

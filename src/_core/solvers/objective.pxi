@@ -7,7 +7,7 @@ cdef class Objective:
 
     cdef int calibrate(self, const double* x0) except -1 nogil:
         """Begin a solve. S at the default start may be zero; then the nearest feasible point, or x0, sets the scale."""
-        self.bound, self.reference, self.baseline = -INFINITY, -1, 0
+        self.bound, self.reference, self.baseline, self.is_singular = -INFINITY, -1, 0, False
         if not self.has_gap:
             return 0
         cdef size_t mark = self.work.used
@@ -84,9 +84,27 @@ cdef class Objective:
         cdef double* origin = self.work.zeros(self.n)
         cdef double* gradient = self.work.doubles(self.n)
         self.reference = self.scaled_reference = 0
-        if not (probe_if_defined(self, origin, gradient) and self.set_reference(gradient)):
+        self.is_singular, self.measured_at = not probe_if_defined(self, origin, gradient), INFINITY
+        if self.is_singular or not self.set_reference(gradient):
             self.probe(x, gradient)
             self.set_reference(gradient)
+        self.work.release(mark)
+        return 0
+
+    cdef int follow_reference(self, const double* x, double residual) except -1 nogil:
+        """Under a barrier, the gradient at x0 can have any size. Take it at half of x instead, or else at twice x,
+        and again whenever the residual has halved."""
+        if not residual < 0.5 * self.measured_at:
+            return 0
+        cdef size_t mark = self.work.used
+        cdef double* near = self.work.doubles(self.n)
+        cdef double* gradient = self.work.doubles(self.n)
+        cdef double factor
+        self.measured_at = residual
+        for factor in (0.5, 2):
+            scale(factor, x, near, self.n)
+            if probe_if_defined(self, near, gradient) and self.set_reference(gradient):
+                break
         self.work.release(mark)
         return 0
 
@@ -117,7 +135,9 @@ cdef class Objective:
         cdef double total = simd.max_abs(error, self.n) + rounding
         if self.reference == 0 and isfinite(total):
             self.reference = total
-        size = max(size, self.reference, simd.max_abs(pull, self.n))
+        if self.is_singular:
+            self.follow_reference(x, total)
+        size = max(self.reference, simd.max_abs(gradient, self.n), simd.max_abs(pull, self.n))
         if self.column_scales != NULL and total > 0:  # so that small columns cannot hide behind large ones
             unit = max(self.scaled_reference, scaled_size(self, gradient))
             for i in range(self.n if unit else 0):
@@ -171,13 +191,12 @@ cdef double total_magnitude(Objective objective, const double* x, const double* 
 
 
 cdef bint probe_if_defined(Objective objective, const double* x, double* gradient) except -1 nogil:
+    """Whether outer(A x) has a finite gradient there."""
     if not objective.outer.traits.calls_python:
-        objective.probe(x, gradient)
-        return True
+        return objective.probe(x, gradient) != INFINITY and isfinite(simd.max_abs(gradient, objective.n))
     with gil:
         with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
-            objective.probe(x, gradient)
-            return True
+            return objective.probe(x, gradient) != INFINITY and isfinite(simd.max_abs(gradient, objective.n))
     return False
 
 

@@ -16,6 +16,7 @@ cdef class ProximalPoint(Method):
     cdef double reference  # the length of a subgradient at the default start
 
     cdef int start(self) except -1 nogil:
+        cdef const double* start
         self.y, self.before = self.work.zeros(self.n), self.work.doubles(self.n)
         self.step, self.theta = self.stepper.by_count(1), 1
         self.fun = self.f.value_at(self.x, self.n, self.work)
@@ -23,7 +24,8 @@ cdef class ProximalPoint(Method):
             self.optimum = -self.f.conjugate_at(self.y, self.n, self.work)
             self.by_gap = isfinite(self.optimum)
         if self.by_gap:
-            self.baseline = default_magnitude(self.f, None, self.f.traits.calls_python, self.x, self.n, self.work)
+            start = self.x if self.optimum == 0 else self.y  # only an optimum of zero needs x0 for a scale
+            self.baseline = default_magnitude(self.f, None, self.f.traits.calls_python, start, self.n, self.work)
         elif self.tol > 0 or self.thorough:
             self.reference = self.steepness(self.y) or self.steepness(self.x)
             if self.smooth is not None:

@@ -183,7 +183,8 @@ cdef Problem joined(Problem first, Problem second, const double* x0, double tol)
     problem.gather(first.blocks[:first.count - 1] + second.blocks[:second.count - 1], second.home, first.n, first.work,
                    tol)
     problem.columns, problem.inverse_columns = model.columns, model.inverse_columns
-    problem.length, problem.force = model.length, model.force
+    problem.length, problem.force, problem.is_singular = model.length, model.force, model.is_singular
+    problem.forced, problem.edge = model.forced, model.edge
     cdef double* squares = first.work.zeros(first.n)
     cdef intp j
     if not find_stiffness(problem, squares):
@@ -195,6 +196,8 @@ cdef Problem joined(Problem first, Problem second, const double* x0, double tol)
         problem.columns[j] = sqrt(squares[j])
         problem.inverse_columns[j] = 1 / problem.columns[j]
     problem.length, problem.force = sqrt(1.0 / first.n), 0  # in these units, a move of 1 about doubles the objective
+    problem.forced *= problem.length / model.length
+    problem.edge *= problem.length / model.length
     find_force(problem, x0)
     return problem
 

@@ -21,7 +21,8 @@ cdef int examine(Problem problem, const double* x, Depth depth) except -1 nogil:
         largest = max(largest, examine_block(problem, <Block>problem.items[b], x, depth, total, terms))
         lost = max(lost, (<Block>problem.items[b]).lost_slope() if depth == OPTIMALITY else 0)
     if depth == OPTIMALITY:  # multipliers that pass through an entry whose column is short must not excuse the rest
-        largest = min(largest, 10 * max(problem.reference, problem.force))
+        if problem.reference or not problem.is_singular:
+            largest = min(largest, 10 * max(problem.reference, problem.force))
         problem.stationarity = ratio(lost, max(largest, problem.reference) or problem.force)
         for j in range(n):
             problem.stationarity = max(problem.stationarity,
@@ -77,8 +78,23 @@ cdef double examine_block(Problem problem, Block block, const double* x, Depth d
         if block.role == ROUGH and not block.restricts and not problem.reference:  # its own entries may cancel
             for i in range(m):
                 size = max(size, fabs(y[i]) / block.unit[i])
+        if problem.is_singular and block.role != COUPLING and not block.restricts and block.h.traits.is_smooth:
+            size = max(size, slope_halfway(problem, block, block.z if is_outside else u))
     problem.work.release(mark)
     return size if size >= 0 else 0
+
+
+cdef double slope_halfway(Problem problem, Block block, const double* u) except -1 nogil:
+    """The size of the block's gradient at half of x, which stands in for that at zero. 0 if it has none."""
+    cdef double* half = problem.work.doubles(block.m)
+    cdef double* slopes = problem.work.doubles(block.m)
+    cdef double* pull = problem.work.doubles(problem.n)
+    scale(0.5, u, half, block.m)
+    if block.h.traits.calls_python or block.slope(half, NULL, slopes) == INFINITY:
+        return 0
+    block.K.adjoint(slopes, pull, problem.work)
+    cdef double size = max_product(pull, problem.inverse_columns, problem.n, problem.work)
+    return size if isfinite(size) else 0
 
 
 cdef double violation(Problem problem, Block block, const double* x, const double* miss) except -1 nogil:
@@ -113,7 +129,7 @@ cdef double residual(Problem problem, double magnitude) noexcept nogil:
     if problem.is_feasibility:
         return problem.mismatch
     cdef double size = max(magnitude, max(problem.lenience, 1e-3) * problem.baseline)
-    size = max(size, problem.lenience * 1e-2 * problem.force * problem.length)
+    size = max(size, problem.lenience * 1e-2 * problem.force * problem.trusted_length())
     return max(problem.stationarity, problem.mismatch, ratio(problem.slack, size))
 
 

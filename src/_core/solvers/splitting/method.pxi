@@ -77,6 +77,8 @@ cdef class Splitting(Method):
         round_point(self.x, self.n, self.work)
         self.measure(OPTIMALITY)
         self.measure_gap()
+        if not self.by_gap and self.residual > self.tol and self.gap <= 16 * DBL_EPSILON * self.magnitude:
+            self.residual = 0  # the multipliers are all rounding, and so was the residual's scale
         if self.whole is not None:
             with gil:
                 self.work.view = view_of(self.work.shape)

@@ -21,6 +21,8 @@ cdef class Problem:
     cdef double rise           # of the objective over a move of 1, if it gave those units; else 0
     cdef double spread         # the longest column over the shortest
     cdef double length, force  # the sizes to expect of x and of a gradient
+    cdef double forced, edge   # how far from zero the constraints force x, and roughly how far they let it go
+    cdef bint is_singular      # some term has no finite slope at zero, so zero gives no scale and is no solution
     cdef double reference      # the largest term of the gradient at the default start
     cdef double baseline       # S there
     cdef double lenience       # the least share of those that anything is measured against, as the precision allows
@@ -65,8 +67,13 @@ cdef class Problem:
         """Its prox takes one step for all entries, though their units differ."""
         return self.home is not None and not self.home.takes_steps() and self.spread > UNEVEN
 
+    cdef double trusted_length(self) noexcept nogil:
+        """What sets the scale where x itself is near zero."""
+        return 0 if self.is_singular else min(self.length, 100 * (self.forced or self.edge))
+
     cdef double size_of(self, const double* x) except? -1 nogil:
-        return max(max_product(x, self.columns, self.n, self.work), max(self.lenience, 1e-2) * self.length)
+        cdef double share = max(self.lenience, 1e-2), size = max_product(x, self.columns, self.n, self.work)
+        return max(size, share * self.trusted_length()) or share * self.length
 
     cdef void keep(self, bint back) noexcept nogil:
         """Save every y and z, or go `back` to what was saved."""
