@@ -85,3 +85,57 @@ def test_a_solution_at_which_every_multiplier_vanishes():
     result = fp.minimize(fp.L1Norm([0.7, 1.3, 1.9]) + fp.Box(0.1, np.inf), fp.L2Ball(3).precompose(1, [0.3, -1.1, 0.6]))
     assert result.success
     assert_allclose(result.x, 0.1)
+
+
+MATRIX, TARGET = np.array([[1.0, 2, 0], [0, 1, -1], [2, 0, 1], [1, 1, 1]]), np.array([1.0, -1, 2, 0])
+
+
+def test_a_cone_in_float32_has_no_width():
+    result = fp.minimize(fp.AbsoluteLoss(np.float32(MATRIX), np.float32(TARGET)), fp.SecondOrderCone())
+    assert result.success and result.fun == pytest.approx(2, rel=1e-3)
+
+
+@pytest.mark.parametrize("weight, level", [(1.0, 1.0), (1e6, 1.0), (1e3, 1e-3)])
+def test_a_long_step_from_zero_cannot_hide_the_move_to_the_boundary(weight, level):
+    result = fp.minimize(fp.Linear(weight * COST), fp.Halfspace(-COST, level))
+    assert result.success and result.fun == pytest.approx(-weight * level, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "f",
+    [
+        fp.LeastSquares(MATRIX, TARGET) + fp.Linear(COST) + fp.L2Ball(1e9),
+        fp.Quadratic(1e-10 * np.eye(3), COST) + fp.SquaredNorm(),
+    ],
+)
+def test_a_term_that_alone_would_go_far_cannot_excuse_rows_whose_bound_is_zero(f):
+    rows = np.array([[1.0, 2, 3], [1, -1, 0]])
+    result = fp.method_of_multipliers(f, rows, [0.0, 0.0])
+    assert not result.success or abs(rows @ result.x).max() < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(10))
+def test_a_cone_gives_no_false_bound_from_far_away(seed):
+    rng = np.random.default_rng(seed)
+    centre, x0 = rng.standard_normal((2, 3, 3))
+    centre += centre.T
+    result = fp.minimize(fp.L2Norm().precompose(1, -centre), fp.PSDCone(), x0=1e9 * x0, max_iter=50)
+    assert result.fun - result.gap <= np.linalg.norm(np.minimum(np.linalg.eigvalsh(centre), 0)) + 1e-5
+
+
+@pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "f, g, optimum",
+    [
+        (fp.AbsoluteLoss(MATRIX, TARGET), fp.Box(-1, 2), 2),
+        (fp.SquaredNorm(), fp.Halfspace([1, 2, 3], -14), 7),
+        (fp.LeastSquares(None, np.zeros(3)), fp.SquaredNorm() + fp.Linear(COST), -3.5),
+    ],
+)
+@pytest.mark.parametrize("far", [1e6, 1e9, 1e12])
+def test_a_distant_start_loosens_no_certificate(f, g, optimum, far):
+    result = fp.minimize(f, g, x0=far * COST)
+    assert result.gap is None or result.fun - result.gap <= optimum + 1e-9
+    assert not result.success or result.fun == pytest.approx(optimum, rel=1e-5)

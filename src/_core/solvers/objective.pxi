@@ -18,7 +18,7 @@ cdef class Objective:
             self.g.prox_at(x, 1, x, self.n, self.work)
             self.A.forward(x, z, self.work)
             self.baseline = total_magnitude(self, x, z)
-        if not self.baseline > 0 and (self.outer.traits.floor == 0 or is_flat(self, x)):
+        if not self.baseline > 0 and self.g.traits.floor >= 0 and (self.outer.traits.floor == 0 or is_flat(self, x)):
             self.A.forward(x0, z, self.work)  # the optimum is zero, so nothing else has a scale
             self.baseline = total_magnitude(self, x0, z)
         self.work.release(mark)
@@ -79,13 +79,18 @@ cdef class Objective:
         return value
 
     cdef int find_reference(self, const double* x) except -1 nogil:
-        """From the default start; or, failing that, from x, the first point to be certified."""
+        """From zero; failing that, from the nearest feasible point; or from x, the first to be certified."""
         cdef size_t mark = self.work.used
         cdef double* origin = self.work.zeros(self.n)
         cdef double* gradient = self.work.doubles(self.n)
         self.reference = self.scaled_reference = 0
         self.is_singular, self.measured_at = not probe_if_defined(self, origin, gradient), INFINITY
-        if self.is_singular or not self.set_reference(gradient):
+        if not self.is_singular and not self.set_reference(gradient):
+            if self.g.traits.has_prox and not self.g.traits.calls_python:
+                self.g.prox_at(origin, 1e-100, origin, self.n, self.work)
+                if simd.max_abs(origin, self.n) and probe_if_defined(self, origin, gradient):
+                    self.set_reference(gradient)
+        if not self.reference:
             self.probe(x, gradient)
             self.set_reference(gradient)
         self.work.release(mark)
@@ -118,7 +123,7 @@ cdef class Objective:
         cdef double size = max(self.reference, simd.max_abs(gradient, self.n)), length = simd.max_abs(x, self.n)
         cdef double rounding = 0, worst = 0, unit
         cdef intp i
-        cdef bint exact = self.g.traits.is_entrywise and self.g.traits.has_nearest
+        cdef bint again, exact = self.g.traits.is_entrywise and self.g.traits.has_nearest
         if exact:
             scale(-1, gradient, error, self.n)
             if self.g.subgradient_at(x, error, pull, self.n, self.work) == INFINITY:
@@ -126,8 +131,13 @@ cdef class Objective:
         else:  # by a prox step, which must not be so long that dividing by it hides how far x moves
             if self.g.traits.has_value and 0 < length < step * size:
                 step = length / size
-            simd.mix(1, x, -step, gradient, error, self.n)
-            self.g.prox_at(error, step, pull, self.n, self.work)
+            for again in (False, True):
+                simd.mix(1, x, -step, gradient, error, self.n)
+                self.g.prox_at(error, step, pull, self.n, self.work)
+                unit = simd.max_abs(pull, self.n)
+                if again or length or not self.g.traits.has_value or not 0 < 10 * unit < step * size:
+                    break
+                step = unit / size  # from zero, the move itself gives the length
             simd.mix(1, error, -1, pull, pull, self.n)
             scale(1 / step, pull, pull, self.n)
             rounding = DBL_EPSILON * length / step

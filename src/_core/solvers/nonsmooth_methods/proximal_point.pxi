@@ -27,7 +27,8 @@ cdef class ProximalPoint(Method):
             start = self.x if self.optimum == 0 else self.y  # only an optimum of zero needs x0 for a scale
             self.baseline = default_magnitude(self.f, None, self.f.traits.calls_python, start, self.n, self.work)
         elif self.tol > 0 or self.thorough:
-            self.reference = self.steepness(self.y) or self.steepness(self.x)
+            self.reference = self.steepness(self.y) or min(self.steepness(self.x),
+                                                           self.move_from(self.y) / self.step or INFINITY)
             if self.smooth is not None:
                 self.smooth.calibrate(self.x)
         return RUNNING

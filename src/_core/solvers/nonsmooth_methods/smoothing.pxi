@@ -86,7 +86,7 @@ cdef class SmoothedGradient(ProximalGradient):
             self.tighten(simd.dot(mean, self.z, m) - mean[m + self.n], mean, mean + m)
         self.examine(False)
         self.narrows = self.adapts and self.is_scaled and self.error() <= 2 * self.bias and (
-            self.bias > 64 * DBL_EPSILON * max(self.magnitude, self.baseline))
+            self.bias > 64 * DBL_EPSILON * max(self.magnitude, self.baseline, 1e-100))
         return 0
 
     cdef int tighten(self, double value, const double* slopes, const double* gradient) except -1 nogil:

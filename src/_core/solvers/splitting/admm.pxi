@@ -184,7 +184,7 @@ cdef Problem joined(Problem first, Problem second, const double* x0, double tol)
                    tol)
     problem.columns, problem.inverse_columns = model.columns, model.inverse_columns
     problem.length, problem.force, problem.is_singular = model.length, model.force, model.is_singular
-    problem.forced, problem.edge = model.forced, model.edge
+    problem.forced, problem.nearest = model.forced, model.nearest
     cdef double* squares = first.work.zeros(first.n)
     cdef intp j
     if not find_stiffness(problem, squares):
@@ -197,7 +197,9 @@ cdef Problem joined(Problem first, Problem second, const double* x0, double tol)
         problem.inverse_columns[j] = 1 / problem.columns[j]
     problem.length, problem.force = sqrt(1.0 / first.n), 0  # in these units, a move of 1 about doubles the objective
     problem.forced *= problem.length / model.length
-    problem.edge *= problem.length / model.length
+    problem.nearest *= problem.length / model.length
+    if not problem.forced:
+        problem.nearest = distance_downhill(problem, min(problem.nearest, problem.length)) or problem.nearest
     find_force(problem, x0)
     return problem
 

@@ -182,6 +182,7 @@ cdef double conjugate(Block block, double share, bint by_tangent) except? -1 nog
     cdef size_t mark = block.work.used
     cdef double* point = block.work.doubles(block.m)
     cdef double value
+    cdef intp i
     scale(share, block.y, point, block.m)
     block.work.view = block.view
     if block.role == COUPLING:
@@ -191,6 +192,12 @@ cdef double conjugate(Block block, double share, bint by_tangent) except? -1 nog
     else:
         value = simd.dot(point, block.z, block.m) - share * block.value(block.z)
         value -= (1 - share) * block.h.traits.floor if share < 1 else 0
+        for i in range(block.m):  # y is a subgradient only to within the rounding of the prox that gave it
+            value += 8 * DBL_EPSILON * fabs(block.z[i]) * (
+                fabs(block.y[i]) + (block.rho[i] * fabs(block.z[i]) if block.role == ROUGH else 0))
+        if not block.h.traits.calls_python:  # no conjugate is below its tangent at zero
+            clear(point, block.m)
+            value = max(-block.value(point), value)
     block.work.release(mark)
     return value
 

@@ -22,6 +22,7 @@ cdef class Problem:
     cdef double spread         # the longest column over the shortest
     cdef double length, force  # the sizes to expect of x and of a gradient
     cdef double forced, edge   # how far from zero the constraints force x, and roughly how far they let it go
+    cdef double nearest        # the least size of x that anything suggests
     cdef bint is_singular      # some term has no finite slope at zero, so zero gives no scale and is no solution
     cdef double reference      # the largest term of the gradient at the default start
     cdef double baseline       # S there
@@ -69,7 +70,7 @@ cdef class Problem:
 
     cdef double trusted_length(self) noexcept nogil:
         """What sets the scale where x itself is near zero."""
-        return 0 if self.is_singular else min(self.length, 100 * (self.forced or self.edge))
+        return 0 if self.is_singular else min(self.length, 100 * (self.forced or self.nearest))
 
     cdef double size_of(self, const double* x) except? -1 nogil:
         cdef double share = max(self.lenience, 1e-2), size = max_product(x, self.columns, self.n, self.work)

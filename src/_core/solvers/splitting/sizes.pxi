@@ -104,6 +104,37 @@ cdef double distance_to_rest(Problem problem, Block block, const double* origin)
     return block.magnitude(block.u) / slope / n if slope else 0
 
 
+cdef double distance_downhill(Problem problem, double length) except -1:
+    """How far, at most `length`, the terms that restrict nothing together fall along their gradient at zero. Or 0."""
+    cdef Workspace work = problem.work
+    cdef double* direction = work.zeros(problem.n)
+    cdef double* pull = work.doubles(problem.n)
+    cdef double top = 0, value, size
+    cdef Block block
+    blocks = [block for block in problem.blocks if block.role != COUPLING and not block.restricts
+              and block.h.traits.has_subgradient and not block.h.traits.calls_python]
+    for block in blocks:
+        clear(block.u, block.m)
+        top += block.slope(block.u, NULL, block.y)
+        block.add_pull(block.y, direction, pull)
+    simd.multiply(direction, problem.inverse_columns, direction, problem.n)
+    size = norm(direction, problem.n) / sqrt(<double>max(problem.n, 1))
+    if not (is_usable(size) and isfinite(top)):
+        return 0
+    simd.multiply(direction, problem.inverse_columns, direction, problem.n)
+    for block in blocks:
+        block.K.forward(direction, block.u, work)
+    for _ in range(16):
+        value = 0
+        for block in blocks:
+            scale(-length / size, block.u, block.y, block.m)
+            value += block.value(block.y)
+        if value < top - 1e-9 * fabs(top):
+            return length
+        length /= 10
+    return 0
+
+
 cdef int find_limits(Problem problem) except -1:
     cdef size_t mark = problem.work.used
     problem.forced = max([distance_to_domain(block) for block in problem.blocks], default=0)
@@ -118,6 +149,7 @@ cdef int find_length(Problem problem, const double* x0) except -1:
     cdef double* origin = problem.work.zeros(problem.n)
     cdef double distance, farthest = 100 * max(problem.forced, problem.edge)
     cdef Block block
+    problem.nearest = problem.edge
     for block in problem.blocks:
         distance = distance_to_rest(problem, block, origin)
         if block.role != COUPLING and (block.restricts or block.h.as_elastic() is not None):
@@ -125,7 +157,9 @@ cdef int find_length(Problem problem, const double* x0) except -1:
         if problem.rise and block.is_held and block.role != COUPLING and not block.restricts:
             distance = min(distance, 3)  # its rows may be far shorter than what else holds x
         if is_usable(distance):
-            problem.length = max(problem.length, distance)
+            problem.length, problem.nearest = max(problem.length, distance), min(problem.nearest, distance)
+    if problem.length and not problem.forced:
+        problem.nearest = distance_downhill(problem, problem.nearest) or problem.nearest
     if not problem.length:
         problem.length = rms_product(x0, problem.columns, problem.n, problem.work)
     problem.work.release(mark)
@@ -141,8 +175,8 @@ cdef bint is_singular_at_zero(Block block) except -1:
 
 
 cdef int find_force(Problem problem, const double* x0) except -1:
-    """Also the reference and the baseline: at zero, or at x0 if they vanish there. Where zero is singular, a gradient
-    at x0 could have any size, so it guides the steps and not the certificate."""
+    """Also the reference and the baseline: at zero, or at x0 if zero is a solution. Otherwise a gradient at x0 could
+    have any size, so where zero is singular it guides the steps, and not the certificate."""
     cdef size_t mark = problem.work.used
     cdef intp n = problem.n
     cdef double* point = problem.work.zeros(n)
@@ -159,8 +193,11 @@ cdef int find_force(Problem problem, const double* x0) except -1:
         if problem.is_singular and simd.max_abs(point, n):
             problem.force = max(problem.force, reference)
             break
+        if problem.reference:  # so this is x0, and zero may be no solution
+            baseline = min(baseline, n * problem.reference * problem.trusted_length())
         problem.reference, problem.baseline = problem.reference or reference, problem.baseline or baseline
-        if (problem.reference and problem.baseline) or not simd.max_abs(x0, n):
+        if (problem.reference and problem.baseline) or not simd.max_abs(x0, n) or (
+                problem.forced and not problem.is_singular):
             break
         copy(x0, point, n)
     fill_signs(point, n, 0)
@@ -194,7 +231,8 @@ cdef int calibrate_pair(Problem first, const double* x0, Problem second, const d
     find_length(first, x0)
     find_length(second, z0)
     first.length = max(first.length, second.length * exchange_rate) or mean(first.columns, first.n)
-    second.length = first.length / exchange_rate
+    first.nearest = min(first.nearest, second.nearest * exchange_rate)
+    second.length, second.nearest = first.length / exchange_rate, first.nearest / exchange_rate
     find_force(first, x0)
     find_force(second, z0)
     first.force = max(first.force, second.force / exchange_rate) or first.length / mean(first.columns, first.n) ** 2

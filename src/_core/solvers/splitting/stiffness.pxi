@@ -25,7 +25,8 @@ cdef double find_reach(Block block, double size) except -1:
     cdef double* signs = block.work.doubles(block.m)
     cdef double* point = block.work.zeros(block.m)
     cdef double top = block.value(point) + size, reach = 0
-    cdef int low = -256, high = 256, middle
+    cdef int least = -100 if block.work.single else -256  # above the underflow that a cone excuses
+    cdef int low = least, high = 256, middle
     if top == INFINITY and block.h.traits.is_bounded and block.h.traits.has_prox:
         block.h.prox_at(point, 1, point, block.m, block.work)
         reach = norm(point, block.m) / sqrt(<double>block.m)
@@ -36,7 +37,7 @@ cdef double find_reach(Block block, double size) except -1:
         if block.value(point) <= top:
             scale(-1, point, point, block.m)
         low, high = (middle, high) if block.value(point) <= top else (low, middle)
-        reach = 2.0**high if low > -256 and high < 256 else 0
+        reach = 2.0**high if low > least and high < 256 else 0
     block.work.release(mark)
     return reach
 
