@@ -147,6 +147,16 @@ def test_the_gap_allows_for_callables_that_round_to_float32(seed):
     assert result.fun - result.gap <= best
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dual_point_gets_no_float32_room_outside_its_domain(seed):
+    b, eye, share = np.random.default_rng(seed).standard_normal(5).astype("f4"), np.eye(5, dtype="f4"), 1 - 2.0**-22
+    f, g = fp.AbsoluteLoss(eye, b), share * fp.AbsoluteLoss(None, -b)
+    best = 2 * share * np.abs(b).sum(dtype=float)  # of |x - b| + share |x + b|, at b
+    for result in fp.minimize(f, g), fp.smoothed_gradient(f, g), fp.primal_dual(None, g, fp.AbsoluteLoss(None, b), eye):
+        assert result.success and result.x.dtype == np.float32
+        assert result.fun - result.gap <= best * (1 + 1e-14)
+
+
 @pytest.mark.parametrize("g", [None, fp.L1Norm(), fp.Custom(np.sum, prox=lambda x, step: x - step)])
 @pytest.mark.parametrize("step", [1e-300, 1e-20, 1e3, 1e300])
 def test_a_useless_step_is_never_a_success(g, step):

@@ -60,6 +60,16 @@ cdef class Function:
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return NAN
 
+    cdef double strict_conjugate(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        """For a lower bound. A dual point is never rounded to float32, so it gets none of float32's room at the edge of
+        the domain, unless a callable computes in that precision."""
+        cdef double eps = work.eps
+        work.eps = eps if self.traits.calls_python else DBL_EPSILON
+        try:
+            return self.conjugate_at(v, n, work)
+        finally:
+            work.eps = eps
+
     # What set-up calls, with the GIL.
 
     cdef object find_lipschitz(self):

@@ -50,6 +50,7 @@ cdef class Function:
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil
     cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil
+    cdef double strict_conjugate(self, const double* v, intp n, Workspace work) except? -1 nogil
 
     cdef object find_lipschitz(self)
     cdef double find_modulus(self) except -1

@@ -39,10 +39,10 @@ cdef class Objective:
                 scale(share, slopes, u, self.m)
                 scale(-share, gradient, v, self.n)
                 if self.outer.traits.has_conjugate:
-                    first = self.outer.conjugate_at(u, self.m, self.work)
+                    first = self.outer.strict_conjugate(u, self.m, self.work)
                 else:
                     first = conjugate_from_tangent(self, z, value, slopes, share)
-                second = self.g.conjugate_at(v, self.n, self.work)
+                second = self.g.strict_conjugate(v, self.n, self.work)
                 bound = -first - second - 2 * DBL_EPSILON * (fabs(first) + fabs(second)) - noise
                 if self.bound < bound < INFINITY:
                     self.bound = bound
@@ -252,7 +252,7 @@ cdef Objective new_objective(Function f, Function g, intp n, Workspace work):
                                   or outer is f or not outer.traits.has_conjugate):
         image = outer.shape or (objective.m,)
         work.view = view_of(image)  # a maximum's slopes add up to 1, so cannot be scaled down
-        objective.has_gap = isfinite(outer.conjugate_at(work.zeros(objective.m), objective.m, work))
+        objective.has_gap = isfinite(outer.strict_conjugate(work.zeros(objective.m), objective.m, work))
         work.view = view_of(work.shape)
     if not objective.has_gap and not objective.column_scales:
         objective.column_scales = find_column_scales(f, n, work)

@@ -21,7 +21,7 @@ cdef class ProximalPoint(Method):
         self.step, self.theta = self.stepper.by_count(1), 1
         self.fun = self.f.value_at(self.x, self.n, self.work)
         if self.f.traits.has_conjugate and self.f.traits.is_convex and self.has_value:
-            self.optimum = -self.f.conjugate_at(self.y, self.n, self.work)
+            self.optimum = -self.f.strict_conjugate(self.y, self.n, self.work)
             self.by_gap = isfinite(self.optimum)
         if self.by_gap:
             start = self.x if self.optimum == 0 else self.y  # only an optimum of zero needs x0 for a scale

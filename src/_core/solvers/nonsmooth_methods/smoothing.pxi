@@ -112,7 +112,7 @@ cdef class SmoothedGradient(ProximalGradient):
         if self.by_gap:
             self.tighten(value, slopes, gradient)
         if self.original.outer.traits.has_conjugate:
-            conjugate = min(conjugate, self.original.outer.conjugate_at(slopes, m, self.work))
+            conjugate = min(conjugate, self.original.outer.strict_conjugate(slopes, m, self.work))
         if rounds:
             round_point(self.x, self.n, self.work)
             self.objective.A.forward(self.x, self.z, self.work)

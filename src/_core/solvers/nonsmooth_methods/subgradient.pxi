@@ -140,7 +140,7 @@ cdef class Subgradient(Method):
         cdef size_t mark = self.work.used
         cdef double* downhill = self.work.doubles(self.n)
         scale(-1, gradient, downhill, self.n)
-        cdef double support = self.constraint.conjugate_at(downhill, self.n, self.work)
+        cdef double support = self.constraint.strict_conjugate(downhill, self.n, self.work)
         self.work.release(mark)
         return -support
 

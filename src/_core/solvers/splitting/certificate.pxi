@@ -172,7 +172,7 @@ cdef bint has_useful_gap(Problem problem) except -1:
         if block is not problem.anchor and not isfinite(block.h.traits.floor):
             problem.work.view = block.view
             bounded_below &= block.h.traits.has_conjugate and isfinite(
-                block.h.conjugate_at(problem.work.zeros(block.m), block.m, problem.work))
+                block.h.strict_conjugate(problem.work.zeros(block.m), block.m, problem.work))
     problem.work.release(mark)
     return bounded_below or problem.anchor.h.traits.is_bounded or problem.anchor.h.strong_convexity > 0
 
@@ -188,7 +188,7 @@ cdef double conjugate(Block block, double share, bint by_tangent) except? -1 nog
     if block.role == COUPLING:
         value = simd.dot(point, block.target, block.m)
     elif block.h.traits.has_conjugate and not by_tangent:
-        value = block.h.conjugate_at(point, block.m, block.work)
+        value = block.h.strict_conjugate(point, block.m, block.work)
     else:
         value = simd.dot(point, block.z, block.m) - share * block.value(block.z)
         value -= (1 - share) * block.h.traits.floor if share < 1 else 0
@@ -209,7 +209,7 @@ cdef bint try_bound(Problem problem, const double* total, double share, bint by_
     cdef intp b
     scale(-share, total, point, problem.n)
     problem.work.view = problem.anchor.view
-    cdef double term = problem.anchor.h.conjugate_at(point, problem.n, problem.work)
+    cdef double term = problem.anchor.h.strict_conjugate(point, problem.n, problem.work)
     cdef double bound = -term - 2 * DBL_EPSILON * fabs(term)
     for b in range(problem.count):
         if isfinite(bound) and problem.items[b] != <PyObject*>problem.anchor:
