@@ -175,3 +175,30 @@ def test_deep_nesting_is_refused():
     with pytest.raises(ValueError, match="100"):
         for _ in range(101):
             f = f.precompose(1.0)
+
+
+NESTINGS = {
+    "precompose": lambda f: f.precompose(1.0, 1.0),
+    "matrix": lambda f: f.precompose(np.eye(2)),
+    "envelope": lambda f: f.envelope(1.0),
+    "smooth": lambda f: f.smooth(1.0),
+    "conjugate": lambda f: (f + fp.Linear(1.0)).conjugate(),
+    "SeparableSum": lambda f: fp.SeparableSum([(f, slice(None))]),
+    "Intersection": fp.Intersection,
+}
+
+
+@pytest.mark.parametrize("wrap", NESTINGS.values(), ids=NESTINGS)
+def test_nesting_has_a_limit(wrap):
+    f = fp.L2Ball()
+    with pytest.raises(ValueError, match="limit is 100"):
+        for _ in range(101):
+            f = wrap(f)
+    assert repr(pickle.loads(pickle.dumps(f))) == repr(f)
+
+
+def test_sums_and_multiples_do_not_nest():
+    f = fp.Zero()
+    for _ in range(300):
+        f = 1.0 * (f + fp.L1Norm())
+    assert f([1.0, -1.0]) == 600

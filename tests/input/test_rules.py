@@ -19,8 +19,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from public import public_objects
 from scipy.sparse.linalg import aslinearoperator
 
-import fastprox as fp
-
 pytestmark = pytest.mark.filterwarnings("error::fastprox.ConvergenceWarning", "error::RuntimeWarning")
 
 
@@ -489,33 +487,6 @@ def test_an_axis_past_the_limit_is_refused_at_once(name):
         huge += [] if keys(name, "stored") else [bare_operator(np.eye(1), shape=(rows, 2**31))]
         for matrix in huge:
             assert_refused(name, {key: matrix}, ValueError, r"limit .* 2\*\*31")
-
-
-NESTINGS = {
-    "precompose": lambda f: f.precompose(1.0, 1.0),
-    "matrix": lambda f: f.precompose(np.eye(2)),
-    "envelope": lambda f: f.envelope(1.0),
-    "smooth": lambda f: f.smooth(1.0),
-    "conjugate": lambda f: (f + fp.Linear(1.0)).conjugate(),
-    "SeparableSum": lambda f: fp.SeparableSum([(f, slice(None))]),
-    "Intersection": fp.Intersection,
-}
-
-
-@pytest.mark.parametrize("wrap", NESTINGS.values(), ids=NESTINGS)
-def test_nesting_has_a_limit(wrap):
-    f = fp.L2Ball()
-    with pytest.raises(ValueError, match="limit is 100"):
-        for _ in range(101):
-            f = wrap(f)
-    assert repr(pickle.loads(pickle.dumps(f))) == repr(f)
-
-
-def test_sums_and_multiples_do_not_nest():
-    f = fp.Zero()
-    for _ in range(300):
-        f = 1.0 * (f + fp.L1Norm())
-    assert f([1.0, -1.0]) == 600
 
 
 def process_settings():
