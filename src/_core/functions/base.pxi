@@ -44,7 +44,10 @@ cdef class Function:
             return lacks(self, "prox", "pass its terms to minimize, which splits them, or use its gradient")
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
-        """sup of v . x - f(x). A duality gap is true only if this is never too low."""
+        """sup of v . x - f(x). A duality gap is true only if this is never too low.
+
+        The domain may be taken to within work.eps, so a solver calls strict_conjugate instead.
+        """
         with gil:
             return lacks(self, "closed-form conjugate", "the conjugate's prox needs none")
 
