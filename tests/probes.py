@@ -84,7 +84,8 @@ class _Heap(ctypes.Structure):
 def leak(call, count, rounds=2):
     """The bytes from malloc, and the Python objects, that `count` calls leave behind: the least of several rounds.
 
-    A leak shows in every round, and a cache that is filling does not.
+    A leak shows in every round, and a cache that is filling does not. The core's pool of blocks is left out, since
+    threads that race for it can add to it in any round.
     """
     mallinfo = ctypes.CDLL(None).mallinfo2
     mallinfo.restype = _Heap
@@ -95,7 +96,7 @@ def leak(call, count, rounds=2):
         gc.collect()
         getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
         heap = mallinfo()
-        return np.array([heap.mapped + heap.used, sys.getallocatedblocks()])
+        return np.array([heap.mapped + heap.used - workspace.pooled_bytes(), sys.getallocatedblocks()])
 
     gc.freeze()
     return np.diff([after(min(count, 1000)), *(after(count) for _ in range(rounds))], axis=0).min(axis=0).tolist()

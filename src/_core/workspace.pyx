@@ -125,6 +125,15 @@ cdef void free_blocks(Block* block) noexcept nogil:
         block = below
 
 
+def pooled_bytes():
+    """For tests of leaks, with no solve running: what malloc has given the pool. Blocks past its cap do not count."""
+    cdef Block* block = pool
+    cdef size_t total = 0, count = 0
+    while block and count < POOL_BLOCKS:
+        total, count, block = total + sizeof(Block) + block.size + 64, count + 1, block.below
+    return total
+
+
 cdef Slot* new_slot(intp count) except NULL nogil:
     cdef Slot* slot = <Slot*>calloc(sizeof(Slot) // 8 + 1 + (0 if FASTPROX_CHECKS else count), 8)
     if not slot or is_refused():

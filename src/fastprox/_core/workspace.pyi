@@ -5,6 +5,7 @@ from typing import final
 checks: bool
 shared_errors: ContextVar[Sequence[BaseException]]
 
+def pooled_bytes() -> int: ...
 def refuse_allocation(number: int) -> int: ...
 
 @final
