@@ -10,12 +10,19 @@ pytest.importorskip("cvxpy")
 from differential import cases, oracle
 from differential.problems import Problem
 
+# These take one step length for all entries, so uneven columns may defeat them.
+UNSCALED = {"primal_dual", "proximal_gradient", "proximal_point", "smoothed_gradient", "subgradient_method"}
+
 
 @pytest.mark.parametrize("first", range(0, 160, 20))
-def test_no_solver_lies_hangs_or_raises(first):
+def test_solvers_converge_and_none_lies_hangs_or_raises(first):
     outcomes = [cases.run(seed) for seed in range(first, first + 20)]
     assert [(outcome.description, outcome.faults) for outcome in outcomes if outcome.faults] == []
     assert sum(outcome.has_oracle for outcome in outcomes) >= 18
+    defaults = [outcome for outcome in outcomes if outcome.by_default]
+    owed = [outcome for outcome in defaults if outcome.is_even or outcome.solver not in UNSCALED]
+    assert [outcome.description for outcome in owed if not outcome.success] == []
+    assert sum(outcome.success for outcome in outcomes) >= 10  # a third of the cases are drawn with keywords or limits
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -27,21 +34,3 @@ def test_the_judge_catches_a_false_result(seed, penalty, claim):
     result.x = p.cast(result.x + p.unit)
     faults = " ".join(oracle.judge(p, result, 1e-4, best)[0])
     assert claim in faults and "fun is" in faults and ("is below the error" in faults) == (penalty == "L1")
-
-
-def test_admm_from_a_warm_start_on_uneven_columns():
-    outcome = cases.run(35737)
-    assert "admm(LogisticLoss + weighted L1" in outcome.description and "x0" in outcome.description
-    assert outcome.faults == []
-
-
-@pytest.mark.parametrize("seed", [40275, 42796, 46935])
-def test_linear_programs_whose_bounds_are_far_wider_than_their_rows_suggest(seed):
-    outcome = cases.run(seed)
-    assert "solve_qp(Linear + Box" in outcome.description and outcome.success and outcome.faults == []
-
-
-@pytest.mark.parametrize("seed, call", [(58287, "admm(PoissonLoss"), (59913, "minimize(Quadratic + SquaredNorm")])
-def test_an_exploding_gradient_and_a_sum_of_float32_curvatures(seed, call):
-    outcome = cases.run(seed)
-    assert call in outcome.description and outcome.success and outcome.faults == []

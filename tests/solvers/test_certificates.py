@@ -120,8 +120,13 @@ def test_badly_scaled_columns_are_solved_or_admitted(kind, decades, free):
 
 
 def test_a_column_of_small_entries_cannot_hide_its_residual():
-    result = quietly(fp.LeastSquares(np.diag([1e8, 1e-8]), [1.0, 1.0]), fp.NonNegative(), max_iter=200)
-    assert not result.success or result.fun < 1e-9
+    mild, harsh = (
+        quietly(fp.LeastSquares(np.diag([size, 1 / size]), [1.0, 1.0]), fp.NonNegative(), max_iter=200)
+        for size in (2, 1e8)
+    )
+    assert mild.success and mild.fun < 1e-9
+    assert harsh.x[0] == pytest.approx(1e-8, rel=1e-4, abs=0)  # the long column is fitted, so only the short one tells
+    assert harsh.success == (harsh.fun < 1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)

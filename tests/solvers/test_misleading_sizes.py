@@ -101,18 +101,19 @@ def test_a_long_step_from_zero_cannot_hide_the_move_to_the_boundary(weight, leve
     assert result.success and result.fun == pytest.approx(-weight * level, rel=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
 @pytest.mark.parametrize(
-    "f",
+    "f, multiple",
     [
-        fp.LeastSquares(MATRIX, TARGET) + fp.Linear(COST) + fp.L2Ball(1e9),
-        fp.Quadratic(1e-10 * np.eye(3), COST) + fp.SquaredNorm(),
+        (fp.LeastSquares(MATRIX, TARGET) + fp.Linear(COST) + fp.L2Ball(1e9), 7 / 15),
+        (fp.Quadratic(1e-10 * np.eye(3), COST) + fp.SquaredNorm(), 4 / 3),
     ],
 )
-def test_a_term_that_alone_would_go_far_cannot_excuse_rows_whose_bound_is_zero(f):
+def test_a_term_that_alone_would_go_far_cannot_excuse_rows_whose_bound_is_zero(f, multiple):
+    """The rows leave the multiples of [1, 1, -1], along which each objective is a parabola."""
     rows = np.array([[1.0, 2, 3], [1, -1, 0]])
     result = fp.method_of_multipliers(f, rows, [0.0, 0.0])
-    assert not result.success or abs(rows @ result.x).max() < 1e-4
+    assert result.success and abs(rows @ result.x).max() < 1e-4
+    assert_allclose(result.x, multiple * np.array([1, 1, -1]), rtol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
@@ -121,11 +122,12 @@ def test_a_cone_gives_no_false_bound_from_far_away(seed):
     rng = np.random.default_rng(seed)
     centre, x0 = rng.standard_normal((2, 3, 3))
     centre += centre.T
-    result = fp.minimize(fp.L2Norm().precompose(1, -centre), fp.PSDCone(), x0=1e9 * x0, max_iter=50)
-    assert result.fun - result.gap <= np.linalg.norm(np.minimum(np.linalg.eigvalsh(centre), 0)) + 1e-5
+    f, optimum = fp.L2Norm().precompose(1, -centre), np.linalg.norm(np.minimum(np.linalg.eigvalsh(centre), 0))
+    far, near = fp.minimize(f, fp.PSDCone(), x0=1e9 * x0, max_iter=50), fp.minimize(f, fp.PSDCone(), x0=100 * x0)
+    assert far.fun - far.gap <= optimum + 1e-5
+    assert near.success and near.fun == pytest.approx(optimum, abs=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
 @pytest.mark.parametrize(
     "f, g, optimum",
     [
@@ -138,4 +140,4 @@ def test_a_cone_gives_no_false_bound_from_far_away(seed):
 def test_a_distant_start_loosens_no_certificate(f, g, optimum, far):
     result = fp.minimize(f, g, x0=far * COST)
     assert result.gap is None or result.fun - result.gap <= optimum + 1e-9
-    assert not result.success or result.fun == pytest.approx(optimum, rel=1e-5)
+    assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)

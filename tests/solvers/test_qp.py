@@ -23,6 +23,24 @@ def test_a_tiny_cost_over_a_wide_range_counts(cost):
     assert result.success and result.fun == pytest.approx(-3, rel=1e-5)
 
 
+@pytest.mark.parametrize("kind", [np.asfortranarray, sp.csr_array, aslinearoperator])
+@pytest.mark.parametrize("width", [2.0**20, 2.0**40])
+def test_a_bound_far_wider_than_the_rows_suggest_is_reached_in_float32(kind, width):
+    A = np.float32([[1, 1, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
+    result = fp.solve_qp(None, np.float32([-1, -2, -1 / width]), kind(A), 0, np.float32([1, 1, 1, width]))
+    assert result.success and result.x.dtype == np.float32
+    assert_allclose(result.x / [1, 1, width], [0, 1, 1], atol=1e-3)
+
+
+@pytest.mark.parametrize("ridge", [2.0**-25, 3 * 2.0**-24])
+def test_float32_curvatures_are_added_without_rounding(ridge):
+    """Only the ridge curves the direction [1, -1], and 1 + ridge is no float32."""
+    f = fp.Quadratic(np.ones((2, 2), np.float32), np.float32([-ridge, ridge])) + fp.SquaredNorm(np.float32([ridge] * 2))
+    result = fp.minimize(f, fp.Polyhedron(np.eye(2, dtype=np.float32), -4, 4))
+    assert result.success and result.fun == pytest.approx(-ridge, rel=1e-4, abs=0)
+    assert_allclose(result.x, [1, -1], rtol=1e-2)
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_degenerate_programs_reach_their_planted_optimum(seed):
     program, optimum = planted(seed)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_array_equal
-from scipy.optimize import linprog
+from scipy.optimize import linprog, nnls
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import fastprox as fp
@@ -111,10 +111,18 @@ def test_an_intercept_is_found_again_after_a_far_point():
     assert result.success and result.fun == pytest.approx(f(result.x) + 0.1 * abs(result.x).max())
 
 
-@pytest.mark.parametrize("name", ["stored", "matrix-free"])
-def test_the_subgradient_method_measures_its_gap_against_the_start_at_zero(name):
-    result = quietly(fp.subgradient_method, SQUARES[name](), fp.Simplex(), max_iter=2000)
-    assert not result.success or result.fun <= b @ b
+@pytest.mark.parametrize("kind", [np.asarray, aslinearoperator])
+def test_the_subgradient_method_measures_its_gap_against_the_start_at_zero(kind):
+    """The simplex's centre is 1e14 times too high on uneven columns, so a gap that is small beside it proves little."""
+    weights = nnls(np.r_[A - b[:, None], np.ones((1, 9))], np.r_[np.zeros(30), 1])[0]  # the hull's nearest point
+    optimum = np.sum((A @ weights / weights.sum() - b) ** 2) / 2
+    even = fp.subgradient_method(fp.LeastSquares(kind(A), b), fp.Simplex(), max_iter=2000)
+    assert even.success and even.fun == pytest.approx(optimum, rel=1e-2)
+
+    f = fp.LeastSquares(kind(A * SCALES), b)
+    uneven = quietly(fp.subgradient_method, f, fp.Simplex(), max_iter=2000)
+    assert uneven.gap < 1e-2 * f(np.full(9, 1 / 9))
+    assert not uneven.success or uneven.fun <= b @ b
 
 
 def test_admm_takes_the_units_of_x_from_the_loss_on_the_other_side(rng):
@@ -128,14 +136,39 @@ def test_admm_takes_the_units_of_x_from_the_loss_on_the_other_side(rng):
 def test_admm_does_not_take_a_warm_start_for_the_answer(rng):
     weights = np.r_[0, np.ones(8)] * SCALES
     best = fp.minimize(fp.LeastSquares(A, b), fp.L1Norm(weights / SCALES)).fun
-    result = quietly(fp.admm, SQUARES["stored"](), fp.L1Norm(weights), x0=rng.standard_normal(9) / SCALES)
-    assert not result.success or result.fun == pytest.approx(best, rel=1e-5)
+    result = fp.admm(SQUARES["stored"](), fp.L1Norm(weights), x0=rng.standard_normal(9) / SCALES)
+    assert result.success and result.fun == pytest.approx(best, rel=1e-5)
+
+
+SMALL = np.array([[1.0, 2, 0], [0, 1, -1], [2, 0, 1], [1, 1, 1], [-1, 0, 1], [1, -1, 0]])
+
+
+@pytest.mark.parametrize("powers", [(-24, 0, 24), (0, 24, -24)])
+def test_admm_leaves_a_warm_start_at_which_a_long_columns_penalty_dwarfs_the_gradient(powers, dtype):
+    cp = pytest.importorskip("cvxpy")
+    labels, weights, x = np.resize(dtype([1, -1]), 6), np.array([0, 0.5, 0.5]), cp.Variable(3)
+    model = cp.sum(cp.logistic(-cp.multiply(labels, SMALL @ x))) + weights @ cp.abs(x)
+    optimum, columns = cp.Problem(cp.Minimize(model)).solve(solver="CLARABEL"), 2.0 ** np.array(powers)
+    f, g = fp.LogisticLoss(dtype(SMALL * columns), labels), fp.L1Norm(dtype(weights * columns))
+    result = fp.admm(f, g, x0=dtype(1 / columns))
+    assert result.success and result.fun == pytest.approx(optimum, rel=1e-4)
+
+
+@pytest.mark.parametrize("start", [0.5, 2.0])
+def test_admm_takes_no_penalty_from_a_gradient_that_explodes_far_from_zero(start):
+    cp = pytest.importorskip("cvxpy")
+    counts, weights, x = np.array([1.0, 0, 2, 3, 1, 0]), np.array([0, 1, 1]) / 16, cp.Variable(3)
+    model = cp.sum(cp.exp(SMALL @ x)) - counts @ SMALL @ x + weights @ cp.abs(x)
+    optimum, columns = cp.Problem(cp.Minimize(model)).solve(solver="CLARABEL"), np.array([1 / 64, 1, 64])
+    result = fp.admm(fp.PoissonLoss(SMALL * columns, counts), fp.L1Norm(weights * columns), x0=start / columns)
+    assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)
 
 
 def test_a_row_is_met_in_its_own_terms_though_the_objective_ignores_one_of_its_entries():
     K, row = np.float32(np.c_[A, np.zeros(30)]), np.float32([[1] * 9 + [1e7]])
-    result = quietly(fp.primal_dual, fp.LeastSquares(K, np.float32(b)), fp.L1Norm(), fp.Point(5.0), row)
-    assert not result.success or row @ result.x == pytest.approx(5, rel=1e-2)
+    result = fp.primal_dual(fp.LeastSquares(K, np.float32(b)), fp.L1Norm(), fp.Point(5.0), row)
+    assert result.success and row @ result.x == pytest.approx(5, rel=1e-2)
+    assert result.fun == pytest.approx(fp.lasso(A, b, 1.0).fun, rel=1e-3)  # the last entry meets the row at no cost
 
 
 def test_float32_operators_are_not_asked_for_digits_that_they_lack():
