@@ -1,4 +1,4 @@
-"""Every public entry point, with clean arguments. `input/test_rules.py` runs each rule of docs/input.md on each."""
+"""Every public entry point, with clean arguments. `runtime/test_input_rules.py` runs docs/input.md on each."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

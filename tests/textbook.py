@@ -53,3 +53,11 @@ def planted_lasso(A, lam, seed=0):
     x = rng.standard_normal(n) * (np.arange(n) % 2) / lengths
     signs = np.where(x, np.sign(x), rng.uniform(-0.9, 0.9, n))
     return A @ x + np.linalg.pinv(A / lengths).T @ (lam * signs / lengths), x
+
+
+def signals(rng, n):
+    """Inputs that are hard to sort or to pool: ties, ramps, clusters and a wide range."""
+    noise, ramp = rng.standard_normal(n), np.linspace(-1, 1, n)
+    clustered = 1 + 2.0 ** -rng.integers(0, 52, n) * rng.random(n)
+    late_drop = np.append(ramp[1:], -n)
+    return [noise, noise.round(), noise + 30 * ramp, ramp, -ramp, np.exp(40 * noise), clustered, late_drop]

@@ -12,8 +12,8 @@ TESTS = Path(__file__).parents[1]
 COVER_THE_LOOPS = [
     "kernels/test_entrywise_maps.py",
     "kernels/test_projections.py",
-    "linear/test_products.py",
-    "functions/test_logistic_accuracy.py",
+    "operators/test_products.py",
+    "functions/losses/test_logistic_accuracy.py",
 ]
 
 

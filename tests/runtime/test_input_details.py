@@ -1,4 +1,4 @@
-"""What the rules of `test_rules.py` are too general to reach, on a lasso whose answer at lam = 3 is [2, 1]."""
+"""What the rules of `test_input_rules.py` are too general to reach, on a lasso whose answer at lam = 3 is [2, 1]."""
 
 import tracemalloc
 from types import SimpleNamespace

@@ -104,28 +104,6 @@ def test_singular_values_are_mapped_and_the_result_is_held(shape, rng, dtype):
         assert (f(f.prox(x)), f(x)) == (0, np.inf)
 
 
-def test_the_shortest_subgradient_beside_a_nuclear_norm():
-    f = fp.NuclearNorm() + fp.Linear([[1.0, 2, 0], [0, 3, 0], [0, 0, -0.5]])
-    assert_allclose(f.subgradient(np.diag([1.0, 0, 0]), min_norm=True), [[2, 2, 0], [0, 2, 0], [0, 0, 0]], atol=1e-15)
-
-
-@pytest.mark.parametrize("f", [fp.PSDCone(), fp.NegativeLogDet(), fp.NegativeLogDet(0)], ids=repr)
-def test_the_input_is_symmetrised(f, rng):
-    x = rng.standard_normal((30, 30))
-    p = f.prox(x)
-    assert_array_equal(p, p.T)
-    assert_array_equal(p, f.prox((x + x.T) / 2))
-    assert f(p + x - x.T) == pytest.approx(f(p))
-
-
-def test_the_nearest_correlation_matrix():
-    unit_diagonal = fp.Box(np.where(np.eye(3), 1, -np.inf), np.where(np.eye(3), 1, np.inf))
-    got = fp.Intersection(fp.PSDCone(), unit_diagonal).prox([[1.0, 1, 0], [1, 1, 1], [0, 1, 1]])
-    a, b = got[0, 1:]
-    assert 2 * a**2 - b == pytest.approx(1)  # it is singular,
-    assert (a - 1) + 2 * a * b == pytest.approx(0, abs=1e-7)  # and stationary among the singular ones
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -140,7 +118,6 @@ def test_the_nearest_correlation_matrix():
         (lambda: fp.ExponentialCone().prox([1, 2]), "shape"),
         (lambda: fp.L0Ball(1.5), "k must be a whole number"),
         (lambda: fp.RankBall(-1), "k must be at least 0"),
-        (lambda: fp.NuclearNorm().prox([1, 2]), "2-D"),
         (lambda: fp.PSDCone().prox(np.ones((2, 3))), "square"),
     ],
 )
@@ -152,3 +129,11 @@ def test_bad_input_is_named(call, message):
 def test_a_projection_that_cancels_to_zero_is_still_on_the_flat():
     assert_allclose(fp.Hyperplane([1.0, 0.0], 3.0).prox([1e100, 0.0]), [3, 0])
     assert_allclose(fp.AffineSet(np.eye(2), [1.0, 2.0]).prox([2e100, 2e100]), [1, 2])
+
+
+def test_the_semidefinite_cone_symmetrises_its_input(rng):
+    f, x = fp.PSDCone(), rng.standard_normal((30, 30))
+    p = f.prox(x)
+    assert_array_equal(p, p.T)
+    assert_array_equal(p, f.prox((x + x.T) / 2))
+    assert f(p + x - x.T) == pytest.approx(f(p))

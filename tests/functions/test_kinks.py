@@ -1,13 +1,10 @@
-"""The functions with kinks, against their formulas and the conditions that define a prox and a subgradient."""
+"""Losses and penalties with kinks, against their formulas and the conditions that define a prox and a subgradient."""
 
 import pickle
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import nnls
-from scipy.sparse.linalg import aslinearoperator
 
 import fastprox as fp
 
@@ -77,49 +74,12 @@ def test_the_gauge_keeps_an_early_gap_finite_and_true(g, rng):
     assert early.fun - late.fun <= early.gap < early.fun
 
 
-@pytest.mark.parametrize("wrap", [np.array, np.asfortranarray, sp.csr_array, sp.csc_array, aslinearoperator])
-def test_a_matrix_of_any_kind_acts_first(wrap, rng):
-    A, x = rng.standard_normal((6, 4)), rng.standard_normal(4)
-    for build in (fp.AbsoluteLoss, fp.HingeLoss, fp.MaxAffine, lambda A, b: fp.QuantileLoss(A, b, 0.2)):
-        f, outer = build(wrap(A), Y), build(None, Y)
-        assert f(x) == pytest.approx(outer(A @ x)) and not f.has_prox
-        assert_allclose(f.subgradient(x), A.T @ outer.subgradient(A @ x))
-
-
 def test_the_shortest_subgradient_shares_the_weight_among_ties():
     assert_allclose(fp.Max(3).subgradient([2, 2, 1, 2], min_norm=True), [1, 1, 0, 1])
     assert_allclose(fp.LinfNorm().subgradient([-2, 2, 1], min_norm=True), [-0.5, 0.5, 0])
     assert_allclose(fp.MaxAffine(None, [0.1, 0.3]).subgradient([0.2, 0], min_norm=True), [0.5, 0.5])
     assert_allclose((fp.L2Norm() + fp.Linear([3, 4])).subgradient([0, 0], min_norm=True), [2.4, 3.2])
     assert_allclose((fp.LinfNorm() + fp.Linear([3, 0.5])).subgradient([0, 0], min_norm=True), [2, 0.5])
-
-
-@pytest.mark.parametrize("m, n", [(3, 8), (12, 5), (40, 3), (60, 30), (5, 1)])
-@pytest.mark.parametrize("offset", [0.0, 1.0])
-@pytest.mark.parametrize("scale", [1e-8, 1e8])
-def test_the_shortest_subgradient_of_max_affine_is_the_nearest_point_of_a_hull(m, n, offset, scale, rng):
-    tied, tilt = rng.standard_normal((m, n)) + offset, 0.2 * rng.standard_normal(n)
-    weights = nnls(np.vstack([(tied + tilt).T, np.ones(m)]), np.r_[np.zeros(n), 1])[0]
-    A = np.vstack([-tied, tied, tied[:2]])
-    f = fp.MaxAffine(scale * A, np.r_[-np.ones(m), np.zeros(m + 2)]) + fp.Linear(scale * tilt)
-    assert_allclose(
-        f.subgradient(np.zeros(n), min_norm=True) / scale, weights @ (tied + tilt) / weights.sum(), atol=1e-9
-    )
-
-
-@pytest.mark.parametrize("other", [fp.L1Norm(W), fp.NonNegative()])
-def test_the_l2_norm_keeps_its_prox_beside_a_homogeneous_term(other):
-    inner = other.prox(3 * C)
-    assert_allclose((fp.L2Norm() + other).prox(3 * C), inner * (1 - 1 / np.linalg.norm(inner)))
-    assert not (fp.L2Norm() + fp.Box(1, 2)).has_prox
-
-
-@pytest.mark.parametrize("size", [1e-300, 1e300])
-def test_norms_survive_extreme_magnitudes(size):
-    x = size * np.array([3.0, -4.0])
-    assert_allclose(fp.L2Norm().subgradient(x), [0.6, -0.8])
-    assert_allclose(fp.L2Norm().prox(x, size), 0.8 * x)
-    assert_allclose(fp.LinfNorm().prox(x, 3 * size), [2 * size, -2 * size])
 
 
 def test_empty_points_and_nan():

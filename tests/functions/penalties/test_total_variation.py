@@ -127,3 +127,7 @@ def test_a_prox_that_falls_short_earns_no_success(rng):
         assert not fp.proximal_gradient(f, g, tol=0.1, max_iter=20).success
     result = fp.proximal_gradient(f, g)
     assert result.success and result.fun == pytest.approx(denoised(image, 0.3, True)[0], rel=1e-6)
+
+
+def test_sums_of_the_largest_doubles_do_not_overflow():
+    assert_allclose(fp.TotalVariation(1e308).prox([1e308, -1e308, 1e308, 1e308]), np.full(4, 5e307))

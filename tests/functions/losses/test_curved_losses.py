@@ -1,11 +1,10 @@
-"""The smooth losses and entrywise penalties whose loops are vectorised curves."""
+"""The Huber, squared hinge, Poisson and logistic losses, whose loops are vectorised curves."""
 
 from decimal import Decimal, localcontext
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import wrightomega, xlogy
+from numpy.testing import assert_array_equal
 
 import fastprox as fp
 
@@ -18,17 +17,6 @@ def newton_move(equation, *arguments):
     with localcontext(prec=60):
         excess, slope = equation(*map(Decimal, arguments))
         return float(abs(excess / slope))
-
-
-@pytest.mark.parametrize("step", STEPS)
-def test_entropy_prox_is_wrights_omega(step):
-    expected = step * wrightomega(POINTS / step - 1 - np.log(step))
-    assert_allclose(fp.NegativeEntropy().prox(POINTS, step), expected, rtol=3e-13, atol=1e-300)
-
-
-def test_entropy_prox_is_exact_to_a_few_roundings():
-    x = np.linspace(-3, 40, 5001)
-    assert_allclose(fp.NegativeEntropy().prox(x), wrightomega(x - 1), rtol=4e-15)
 
 
 @pytest.mark.parametrize("step", STEPS)
@@ -55,31 +43,13 @@ def test_logistic_prox_solves_its_equation(step):
         assert newton_move(equation, u, x, step) <= 2e-15 * (1 + abs(u))
 
 
-def test_barrier_prox_does_not_cancel_or_overflow():
-    assert_allclose(fp.LogBarrier().prox([-1e200, -1e9, 0, 1e200]), [1e-200, 1e-9, 1, 1e200], rtol=1e-15)
-
-
-def test_logarithms_cover_every_double():
-    for x in (5e-324, 1e-310, 1e-301, 0.3, 1.0, 1e301, 1.7e308):
-        assert fp.LogBarrier()([x]) == pytest.approx(-np.log(x), rel=1e-15)
-
-
-@pytest.mark.parametrize("penalty", [fp.LogBarrier, fp.NegativeEntropy])
-def test_a_zero_weight_keeps_the_domain(penalty):
-    f = penalty([0.0, 0.0, 0.0])
-    assert (f([0, 1, 2]), f([0, -1, 2])) == (0, np.inf)
-    assert_array_equal(f.prox([-1, 0, 2]), [0, 0, 2])
-
-
 def test_values_follow_the_formulas(rng):
     z, b, w, counts = rng.standard_normal(19), rng.standard_normal(19), rng.random(19), rng.poisson(2, 19)
-    r, y, x = abs(z - b), np.sign(b), np.maximum(z, 0)
+    r, y = abs(z - b), np.sign(b)
     pairs = [
         (fp.HuberLoss(None, b, 0.8, sample_weight=w)(z), np.where(r < 0.8, r**2 / 2, 0.8 * (r - 0.4))),
         (fp.SquaredHingeLoss(None, y, sample_weight=w)(z), np.maximum(1 - y * z, 0) ** 2),
         (fp.PoissonLoss(None, counts, sample_weight=w)(z), np.exp(z) - counts * z),
-        (fp.NegativeEntropy(w)(x), xlogy(x, x)),
-        (fp.L0Norm(w)(x), x != 0),
     ]
     for value, terms in pairs:
         assert value == pytest.approx(w @ terms, rel=1e-14)
@@ -117,29 +87,14 @@ def test_penalised_fit_has_a_true_gap(name, intercept, rng):
     assert 0 < early.fun - optimum <= early.gap < np.inf
 
 
-def test_hard_thresholding_pairs_with_a_sign():
-    assert_array_equal((fp.L0Norm(2.0) + fp.NonNegative()).prox([-5, 1, 3]), [0, 0, 3])
-    assert not (fp.L0Norm() + fp.Box(-1, 1)).has_prox
-
-
 @pytest.mark.parametrize(
     ("build", "message"),
     [
         (lambda: fp.HuberLoss(None, [1.0], 0), "delta must be positive"),
         (lambda: fp.PoissonLoss(None, [1, -1]), "counts must not be negative"),
         (lambda: fp.PoissonLoss(None, [0, 0], intercept=True), "counts are all zero"),
-        (lambda: fp.LogBarrier([1, -1]), "weight must not be negative"),
     ],
 )
 def test_bad_arguments_are_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
-
-
-@pytest.mark.parametrize("g", [fp.LogBarrier(), fp.NegativeEntropy()], ids=repr)
-def test_a_barrier_needs_no_start_inside_its_domain(g, rng):
-    f = fp.LeastSquares(rng.standard_normal((9, 4)), rng.standard_normal(9))
-    for result in (fp.minimize(f, g, tol=1e-12), fp.minimize(f + g, tol=1e-12)):
-        assert_allclose(f.gradient(result.x), -g.gradient(result.x), atol=1e-4)
-    with pytest.raises(ValueError, match="outside the domain"):
-        g.gradient([1.0, -1.0])

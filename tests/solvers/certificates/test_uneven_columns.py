@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from numpy.testing import assert_array_equal
 from scipy.optimize import linprog, nnls
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
@@ -15,7 +14,6 @@ RNG = np.random.default_rng(3)
 A, b, D = RNG.standard_normal((30, 9)), RNG.standard_normal(30), np.diff(np.eye(9), axis=0)
 SCALES = RNG.permutation(np.logspace(-8, 8, 9))
 LEAST = np.linalg.lstsq(A, b)[1][0] / 2
-SLOW = fp.LeastSquares(A * SCALES**0.5, b), fp.L2Norm(0.5)
 P, q = (A * SCALES).T @ (A * SCALES), -(A * SCALES).T @ b
 SQUARES = {
     "stored": lambda: fp.LeastSquares(A * SCALES, b),
@@ -77,26 +75,6 @@ def test_a_simplex_holds_long_columns_at_zero(seed):
     optimum = linprog(np.r_[np.zeros(9), np.ones(60)], A_eq=rows, b_eq=np.r_[b, 1]).fun
     result = fp.minimize(fp.AbsoluteLoss(A * columns, b), fp.Simplex())
     assert result.success and result.fun == pytest.approx(optimum, rel=2e-6) and fp.Simplex()(result.x) == 0
-
-
-def test_gradient_and_newton_steps_count_as_one_run():
-    seen = []
-    result = fp.minimize(*SLOW, history=True, callback=lambda state: seen.append(state.nit))
-    assert result.success and result.method == "method_of_multipliers" and 1000 < result.nit < 1050
-    assert seen == list(range(1, result.nit + 1)) and len(result.history.fun) == result.nit + 1
-    assert fp.minimize(*SLOW, callback=lambda state: state.nit == 1001).status == fp.Status.STOPPED
-    with pytest.warns(fp.ConvergenceWarning, match="max_iter after 1001 iterations") as caught:
-        cut = fp.minimize(*SLOW, max_iter=1001)
-    assert len(caught) == 1 and cut.status == fp.Status.MAX_ITER and cut.nit == 1001
-    assert cut.fun <= result.history.fun[:1001].min() and cut.gap >= cut.fun - result.fun
-
-
-def test_prepared_solvers_and_paths_take_newton_steps_too():
-    solver, best = fp.Solver(*SLOW), fp.minimize(*SLOW).fun
-    one, many, path = solver.solve(), solver.solve_many([-b, b], workers=2), fp.solve_path(*SLOW, [3.0, 1.0])
-    assert one.success and many.success.all() and path.success.all()
-    assert [one.fun, *many.fun, path.fun[1]] == pytest.approx([best] * 4, rel=2e-6)
-    assert_array_equal(many.x[1], one.x)
 
 
 def test_a_first_projection_that_overflows_is_no_divergence():

@@ -63,3 +63,11 @@ def test_distance_to_a_python_projection():
     assert f([3.0, 4, -1]) == 5
     assert_allclose(f.subgradient([3.0, 4, -1]), [0.6, 0.8, 0])
     assert_allclose(f.prox([3.0, 4, -1], 2.5), [1.5, 2, -1])
+
+
+def test_the_nearest_correlation_matrix():
+    unit_diagonal = fp.Box(np.where(np.eye(3), 1, -np.inf), np.where(np.eye(3), 1, np.inf))
+    got = fp.Intersection(fp.PSDCone(), unit_diagonal).prox([[1.0, 1, 0], [1, 1, 1], [0, 1, 1]])
+    a, b = got[0, 1:]
+    assert 2 * a**2 - b == pytest.approx(1)  # it is singular,
+    assert (a - 1) + 2 * a * b == pytest.approx(0, abs=1e-7)  # and stationary among the singular ones
