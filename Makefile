@@ -13,6 +13,9 @@ SANITIZED := build/sanitized
 SANITIZE_OPTIONS := checks=true b_sanitize=address,undefined b_lundef=false b_ndebug=false optimization=0
 SANITIZE_FLAGS := -g1 -fsanitize=float-cast-overflow -fno-sanitize-recover=all
 
+# mypy reads the sources as they are installed, with the core inside the package.
+TYPED := build/typed
+
 .PHONY: bench test lint stubtest sanitize peers tools clean
 .PRECIOUS: $(VENV)/%.group
 
@@ -25,7 +28,9 @@ test: $(VENV)/installed $(VENV)/test.group
 lint: $(VENV)/lint.group
 	$(BIN)/ruff check .
 	@echo cython-lint; $(BIN)/cython-lint $(CYTHON)
-	$(BIN)/mypy
+	$(BIN)/python tools/layers.py
+	@rm -rf $(TYPED) && mkdir -p $(TYPED) && cp -R src/fastprox $(TYPED) && cp -R src/_core $(TYPED)/fastprox
+	$(BIN)/mypy $(TYPED)/fastprox
 
 stubtest: $(VENV)/installed $(VENV)/lint.group
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml --ignore-missing-stub --ignore-disjoint-bases \

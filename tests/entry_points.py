@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 import fastprox as fp
-from fastprox._core.functions import traits
+from fastprox._core.functions.base import traits
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from workloads import PROXES, SOLVES, Problem
 
 import fastprox as fp
-from fastprox._core import workspace
+from fastprox._core.runtime import workspace
 
 CALLS = SOLVES | PROXES
 

@@ -1,47 +1,61 @@
 fs = import('fs')
 cc = meson.get_compiler('c')
 
-# Each is an extension module, fastprox._core.<file name>, and may have a .pxd beside it.
+# Each is an extension module, named for its path. The longest builds come first, so that they overlap the rest.
 modules = [
-  'blas',
-  'kernels/kernels',
-  'workspace',
-  'inputs',
-  'points',
-  'linear/linear',
-  'linear/ldl',
-  'functions/functions',
-  'linear/factor',
+  'solvers/splitting',
+  'functions/calculus',
+  'functions/base',
+  'solvers/working_set',
+  'functions/penalties',
   'functions/sets',
   'functions/losses',
-  'functions/sparsity',
-  'functions/nonsmooth',
-  'functions/catalogue',
-  'functions/geometry',
-  'functions/calculus',
+  'solvers/qp',
+  'solvers/nonsmooth',
   'solvers/driver',
   'solvers/gradient',
-  'solvers/working_set',
-  'solvers/nonsmooth_methods',
   'solvers/denoise',
-  'solvers/splitting',
-  'solvers/qp',
   'solvers/remote',
+  'linalg/systems',
+  'linalg/ldl',
+  'operators/linear',
+  'kernels/points',
+  'kernels/blas',
+  'kernels/simd',
+  'runtime/inputs',
+  'runtime/workspace',
+  'capi/api',
 ]
 
-# Cython finds a module's .pxd only in a tree that spells its package, so stage one.
-foreach package : ['fastprox', 'fastprox' / '_core']
-  configure_file(input: 'package.pxd', output: '__init__.pxd', copy: true, build_subdir: package)
+# Plain Python and stubs lie beside the Cython of their layer.
+python_files = {
+  '': ['__init__.py'],
+  'runtime': ['__init__.py', 'convert.py', 'errors.py', 'extras.py', 'pickling.py'],
+  'kernels': ['__init__.py'],
+  'operators': ['__init__.py'],
+  'linalg': ['__init__.py', 'spectrum.py', 'subspaces.py'],
+  'functions': ['__init__.py', 'indices.py'],
+  'solvers': ['__init__.py', 'result.py'],
+  'capi': ['__init__.py'],
+}
+package = 'fastprox' / '_core'
+
+# Cython finds a .pxd only in a tree that spells its package, so stage one.
+configure_file(input: 'package.pxd', output: '__init__.pxd', copy: true, build_subdir: 'fastprox')
+foreach layer, names : python_files
+  folder = layer == '' ? package : package / layer
+  configure_file(input: 'package.pxd', output: '__init__.pxd', copy: true, build_subdir: folder)
+  foreach name : names
+    py.install_sources(layer / name, subdir: folder)
+  endforeach
 endforeach
-foreach name : modules + ['kernels/table']
-  if fs.exists(name + '.pxd')
-    configure_file(input: name + '.pxd', output: '@PLAINNAME@', copy: true, build_subdir: 'fastprox' / '_core')
+foreach path : modules + ['runtime/types', 'kernels/table']
+  if fs.exists(path + '.pxd')
+    configure_file(input: path + '.pxd', output: '@PLAINNAME@', copy: true, build_subdir: package / fs.parent(path))
   endif
 endforeach
-
 # The C API's declarations are public, so they live in the package; fastprox/capi.py leads to the module.
-modules += 'capi'
-configure_file(input: '../fastprox/capi.pxd', output: '@PLAINNAME@', copy: true, build_subdir: 'fastprox' / '_core')
+configure_file(input: '../fastprox/capi.pxd', output: 'api.pxd', copy: true, build_subdir: package / 'capi')
 
 checks = get_option('checks') ? 'True' : 'False'
 cython_args = [
@@ -59,19 +73,19 @@ c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math') + [
 dependencies = [dependency('numpy'), cc.find_library('m', required: false)]
 
 foreach path : modules
-  name = fs.name(path)
   py.extension_module(
-    name, path + '.pyx',
-    cython_args: cython_args + ['--module-name', 'fastprox._core.' + name],
+    fs.name(path), path + '.pyx',
+    cython_args: cython_args + ['--module-name', 'fastprox._core.' + path.replace('/', '.')],
     c_args: c_args,
     dependencies: dependencies,
     override_options: get_option('optimization') == '3' ? ['optimization=2'] : [],
-    subdir: 'fastprox/_core',
+    subdir: package / fs.parent(path),
     install: true,
   )
+  py.install_sources(path + '.pyi', subdir: package / fs.parent(path))
 endforeach
 
-# The vector loops, once per instruction set; kernels.pyx chooses among them at import.
+# The vector loops, once per instruction set; simd.pyx chooses among them at import.
 instruction_sets = {'baseline': []}
 if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
   instruction_sets += {
@@ -82,11 +96,11 @@ endif
 foreach name, flags : instruction_sets
   py.extension_module(
     'loops_' + name, 'kernels/loops.pyx',
-    cython_args: cython_args + ['--module-name', 'fastprox._core.loops_' + name],
+    cython_args: cython_args + ['--module-name', 'fastprox._core.kernels.loops_' + name],
     c_args: c_args + flags,
     include_directories: 'kernels',
     dependencies: dependencies,
-    subdir: 'fastprox/_core',
+    subdir: package / 'kernels',
     install: true,
   )
 endforeach

@@ -6,58 +6,69 @@ import typing as _typing
 
 from fastprox import steps
 from fastprox._config import show_config
-from fastprox._core.calculus import Distance, Intersection, SeparableSum
-from fastprox._core.catalogue import (
+from fastprox._core.functions.base import Custom, Function
+from fastprox._core.functions.calculus import Distance, Intersection, SeparableSum
+from fastprox._core.functions.losses import (
+    AbsoluteLoss,
+    HingeLoss,
     HuberLoss,
-    L0Norm,
-    LogBarrier,
-    MonotoneCone,
-    NegativeEntropy,
+    LeastSquares,
+    LogisticLoss,
+    MaxAffine,
     PoissonLoss,
-    SortedL1Norm,
+    Quadratic,
+    QuantileLoss,
     SquaredHingeLoss,
+)
+from fastprox._core.functions.penalties import (
+    MCP,
+    SCAD,
+    ElasticNet,
+    GroupNorm,
+    L0Norm,
+    L1Norm,
+    L2Norm,
+    Linear,
+    LinfNorm,
+    LogBarrier,
+    Max,
+    NegativeEntropy,
+    NegativeLogDet,
+    NuclearNorm,
+    SortedL1Norm,
+    SquaredNorm,
     TotalVariation,
     TotalVariation2D,
-)
-from fastprox._core.errors import ConvergenceWarning, UnsupportedError
-from fastprox._core.functions import (
-    Box,
-    Custom,
-    ElasticNet,
-    Function,
-    L1Norm,
-    Linear,
-    LinfBall,
-    NonNegative,
-    Point,
-    SquaredNorm,
     Zero,
 )
-from fastprox._core.geometry import (
+from fastprox._core.functions.sets import (
     AffineSet,
+    Box,
     CappedSimplex,
     ExponentialCone,
     Halfspace,
     Hyperplane,
     L0Ball,
-    NegativeLogDet,
+    L1Ball,
+    L2Ball,
+    LinfBall,
+    MonotoneCone,
+    NonNegative,
     NuclearBall,
-    NuclearNorm,
+    Point,
     PSDCone,
     RankBall,
     SecondOrderCone,
+    Simplex,
     Sphere,
     Stiefel,
 )
-from fastprox._core.kernels import version as _version
-from fastprox._core.losses import LeastSquares, LogisticLoss, Quadratic
-from fastprox._core.nonsmooth import AbsoluteLoss, HingeLoss, L2Norm, LinfNorm, Max, MaxAffine, QuantileLoss
-from fastprox._core.pickling import restore as _restore  # noqa: F401 (stored pickles call it)
-from fastprox._core.points import project_box, project_l1_ball, project_l2_ball, project_simplex, soft_threshold
-from fastprox._core.qp import Polyhedron
-from fastprox._core.result import Result, Status
-from fastprox._core.sets import L1Ball, L2Ball, Simplex
-from fastprox._core.sparsity import MCP, SCAD, GroupNorm
+from fastprox._core.kernels.points import project_box, project_l1_ball, project_l2_ball, project_simplex, soft_threshold
+from fastprox._core.kernels.simd import version as _version
+from fastprox._core.runtime.errors import ConvergenceWarning, UnsupportedError
+from fastprox._core.runtime.pickling import restore as _restore  # noqa: F401 (stored pickles call it)
+from fastprox._core.solvers.qp import Polyhedron
+from fastprox._core.solvers.result import Result, Status
 from fastprox._gradient import proximal_gradient
 from fastprox._minimize import lasso, minimize, nnls
 from fastprox._nonsmooth import fixed_point, proximal_point, smoothed_gradient, subgradient_method

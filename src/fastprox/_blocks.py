@@ -5,11 +5,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fastprox._core import splitting
-from fastprox._core.errors import UnsupportedError
-from fastprox._core.functions import Box, Function, L1Norm, Zero
-from fastprox._core.sparsity import GroupNorm
-from fastprox._core.splitting import Block, describe
+from fastprox._core.functions.base import Function
+from fastprox._core.functions.penalties import GroupNorm, L1Norm, Zero
+from fastprox._core.functions.sets import Box
+from fastprox._core.runtime.errors import UnsupportedError
+from fastprox._core.solvers import splitting
+from fastprox._core.solvers.splitting import Block, describe
 
 Shape: TypeAlias = tuple[int, ...]
 

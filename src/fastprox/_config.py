@@ -5,7 +5,7 @@ from typing import Literal, overload
 
 import numpy as np
 
-from fastprox._core import kernels
+from fastprox._core.kernels import simd as kernels
 
 
 @overload

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from typing import Literal
 
 from fastprox import steps
-from fastprox._core import gradient
-from fastprox._core.driver import Settings
-from fastprox._core.errors import UnsupportedError
-from fastprox._core.functions import Function, Zero
-from fastprox._core.result import Result
-from fastprox._types import Callback, Start
+from fastprox._core.functions.base import Function
+from fastprox._core.functions.penalties import Zero
+from fastprox._core.runtime.errors import UnsupportedError
+from fastprox._core.solvers import gradient
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Callback, Result, Start
 
 
 def proximal_gradient(

@@ -11,18 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastprox._core.convert import to_number, to_real
-from fastprox._core.driver import Settings
-from fastprox._core.errors import unwarned, warn_unconverged
-from fastprox._core.extras import require
-from fastprox._core.functions import Function, point_shape
-from fastprox._core.result import Result, Status
-from fastprox._core.working_set import Batch, Prepared
+from fastprox._core.functions.base import Function, point_shape
+from fastprox._core.runtime.convert import to_number, to_real
+from fastprox._core.runtime.errors import unwarned, warn_unconverged
+from fastprox._core.runtime.extras import require
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Callback, Result, Start, Status
+from fastprox._core.solvers.working_set import Batch, Prepared
 from fastprox._minimize import dispatch
 from fastprox._stages import gradient_budget, with_newton
 from fastprox._terms import multiple, with_target
 from fastprox._threads import share_out
-from fastprox._types import Callback, Start
 
 _CHUNK_ENTRIES = 2**18  # of targets and solutions, handed to a worker at a time
 _MESSAGES = np.array([status.name.lower() for status in Status], object)

@@ -8,24 +8,17 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastprox._core import denoise, gradient, splitting, working_set
-from fastprox._core.driver import Settings
-from fastprox._core.functions import (
-    ElasticNet,
-    Function,
-    L1Norm,
-    NonNegative,
-    Zero,
-    check_function,
-    point_shape,
-    regroup,
-    traits,
-)
-from fastprox._core.losses import LeastSquares
-from fastprox._core.result import Result
+from fastprox._core.functions.base import Function, check_function, point_shape, traits
+from fastprox._core.functions.calculus import regroup
+from fastprox._core.functions.losses import LeastSquares
+from fastprox._core.functions.penalties import ElasticNet, L1Norm, Zero
+from fastprox._core.functions.sets import NonNegative
+from fastprox._core.runtime.convert import Matrix
+from fastprox._core.solvers import denoise, gradient, splitting, working_set
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Callback, Result, Start
 from fastprox._split_route import by_splitting, for_polyhedra
 from fastprox._stages import with_newton
-from fastprox._types import Callback, Matrix, Start
 
 
 def _by_working_set(f: Function, g: Function, settings: Settings) -> Result | None:

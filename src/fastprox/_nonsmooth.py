@@ -7,13 +7,13 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from fastprox import _rules, steps
-from fastprox._core import nonsmooth_methods
-from fastprox._core.convert import to_number
-from fastprox._core.driver import Settings
-from fastprox._core.errors import UnsupportedError
-from fastprox._core.functions import Function, Zero
-from fastprox._core.result import Result
-from fastprox._types import Array, Callback, Start
+from fastprox._core.functions.base import Function
+from fastprox._core.functions.penalties import Zero
+from fastprox._core.runtime.convert import Array, to_number
+from fastprox._core.runtime.errors import UnsupportedError
+from fastprox._core.solvers import nonsmooth
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Callback, Result, Start
 
 
 def subgradient_method(
@@ -73,7 +73,7 @@ def subgradient_method(
     if isinstance(constraint, Zero):
         constraint = None
     settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
-    return nonsmooth_methods.subgradient_method(f, constraint, rule, averaging or rule.averaging, min_norm, settings)
+    return nonsmooth.subgradient_method(f, constraint, rule, averaging or rule.averaging, min_norm, settings)
 
 
 def proximal_point(
@@ -118,7 +118,7 @@ def proximal_point(
             f"{step!r} is a rule for subgradient_method; here, use a number or a schedule of k alone"
         )
     settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
-    return nonsmooth_methods.proximal_point(f, rule, accelerate, settings)
+    return nonsmooth.proximal_point(f, rule, accelerate, settings)
 
 
 def _doubling(k: int) -> float:
@@ -170,7 +170,7 @@ def fixed_point(
     if not 0 < relaxation <= 1:
         raise ValueError(f"relaxation must be above 0 and at most 1, got {relaxation:g}")
     settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
-    return nonsmooth_methods.fixed_point(operator, relaxation, settings)
+    return nonsmooth.fixed_point(operator, relaxation, settings)
 
 
 def smoothed_gradient(
@@ -215,4 +215,4 @@ def smoothed_gradient(
     array([2.])
     """
     settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
-    return nonsmooth_methods.smoothed_gradient(f, Zero() if g is None else g, mu, kind, settings)
+    return nonsmooth.smoothed_gradient(f, Zero() if g is None else g, mu, kind, settings)

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastprox._core import splitting, working_set
-from fastprox._core.convert import to_number, to_whole
-from fastprox._core.driver import Settings
-from fastprox._core.errors import unwarned
-from fastprox._core.functions import Function, check_function, gauge, traits
-from fastprox._core.result import Result
+from fastprox._core.functions.base import Function, check_function, gauge, traits
+from fastprox._core.runtime.convert import to_number, to_whole
+from fastprox._core.runtime.errors import unwarned
+from fastprox._core.solvers import splitting, working_set
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Callback, Result, Start
 from fastprox._many import Job, check_lams
 from fastprox._minimize import dispatch
 from fastprox._terms import tangent_at_zero
-from fastprox._types import Callback, Start
 
 
 def _flattening_step(g: Function, v: NDArray[Any]) -> float:

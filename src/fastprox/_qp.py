@@ -6,11 +6,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fastprox._core import pickling
-from fastprox._core.driver import Settings
-from fastprox._core.qp import Problem
-from fastprox._core.result import Result
-from fastprox._types import Callback, Matrix, Start
+from fastprox._core.runtime import pickling
+from fastprox._core.runtime.convert import Matrix
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.qp import Problem
+from fastprox._core.solvers.result import Callback, Result, Start
 
 
 def solve_qp(

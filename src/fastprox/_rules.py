@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
 from fastprox import steps
-from fastprox._core.errors import UnsupportedError
+from fastprox._core.runtime.errors import UnsupportedError
 
 Schedule: TypeAlias = float | steps.FixedHorizon | Callable[[int], float]
 SubgradientStep: TypeAlias = Schedule | steps.ConstantLength | steps.Polyak | steps.DoWG

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastprox._core import pickling, working_set
-from fastprox._core.convert import to_real
-from fastprox._core.driver import Settings
-from fastprox._core.functions import Function, Zero, check_function
-from fastprox._core.result import Result
+from fastprox._core.functions.base import Function, check_function
+from fastprox._core.functions.penalties import Zero
+from fastprox._core.runtime import pickling
+from fastprox._core.runtime.convert import to_real
+from fastprox._core.solvers import working_set
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Callback, Result, Start
 from fastprox._many import Job, check_lams, solve_one
 from fastprox._threads import count_workers
-from fastprox._types import Callback, Start
 
 _KEYWORDS = ("x0", "tol", "max_iter", "max_time", "callback", "history", "progress")
 _NOTHING_GIVEN = (None,) * len(_KEYWORDS)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from fastprox._blocks import blocks_of, require_convex, rows_of
-from fastprox._core import qp, splitting
-from fastprox._core.calculus import Intersection
-from fastprox._core.driver import Settings
-from fastprox._core.functions import Function
-from fastprox._core.losses import Quadratic
-from fastprox._core.result import Result
+from fastprox._core.functions.base import Function
+from fastprox._core.functions.calculus import Intersection
+from fastprox._core.functions.losses import Quadratic
+from fastprox._core.solvers import qp, splitting
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Result
 
 _HARD_SETS = (qp.Polyhedron, Intersection)
 _SINGLE = 1  # the precision of a function whose arrays are all float32

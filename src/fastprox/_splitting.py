@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastprox._blocks import Shape, blocks_of, has_direct_prox, require_convex, shape_of_image
-from fastprox._core import splitting
-from fastprox._core.convert import is_sparse, to_number
-from fastprox._core.driver import Settings
-from fastprox._core.errors import UnsupportedError
-from fastprox._core.functions import Function
-from fastprox._core.result import Result
-from fastprox._core.splitting import Block, describe
-from fastprox._types import Callback, Matrix, Start
+from fastprox._core.functions.base import Function
+from fastprox._core.runtime.convert import Matrix, is_sparse, to_number
+from fastprox._core.runtime.errors import UnsupportedError
+from fastprox._core.solvers import splitting
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Callback, Result, Start
+from fastprox._core.solvers.splitting import Block, describe
 
 
 def _mask(inequality: ArrayLike, rows: int) -> NDArray[np.bool_] | None:

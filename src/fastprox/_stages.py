@@ -9,10 +9,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from fastprox._core.driver import Settings
-from fastprox._core.errors import unwarned, warn_unconverged
-from fastprox._core.functions import Function
-from fastprox._core.result import Result, Status
+from fastprox._core.functions.base import Function
+from fastprox._core.runtime.errors import unwarned, warn_unconverged
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Result, Status
 from fastprox._split_route import by_splitting
 
 Run = Callable[[Settings], Result]

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from operator import mul
 from typing import Any, cast
 
-from fastprox._core.errors import UnsupportedError
-from fastprox._core.functions import Function, L1Norm
-from fastprox._core.pickling import restore
-from fastprox._core.sparsity import MCP, SCAD
+from fastprox._core.functions.base import Function
+from fastprox._core.functions.penalties import MCP, SCAD, L1Norm
+from fastprox._core.runtime.errors import UnsupportedError
+from fastprox._core.runtime.pickling import restore
 
 _TARGETS = ("b", "y", "counts", "q")
 

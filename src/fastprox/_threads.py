@@ -5,8 +5,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from fastprox._core.convert import to_whole
-from fastprox._core.workspace import shared_errors
+from fastprox._core.runtime.convert import to_whole
+from fastprox._core.runtime.workspace import shared_errors
 
 
 def count_workers(workers: int) -> int:

@@ -3,6 +3,6 @@
 Cython reaches it by ``cimport fastprox.capi``, and Numba by ``get_cython_function_address("fastprox.capi", name)``.
 """
 
-from fastprox._core import capi as _compiled
+from fastprox._core.capi import api as _compiled
 
 __pyx_capi__ = _compiled.__pyx_capi__  # where both look for the functions

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastprox._core.extras import require
-from fastprox._core.result import Result
-from fastprox._types import Array
+from fastprox._core.runtime.convert import Array
+from fastprox._core.runtime.extras import require
+from fastprox._core.solvers.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import inf, isfinite
 
-from fastprox._core.convert import to_number as _to_number
+from fastprox._core.runtime.convert import to_number as _to_number
 
 __all__ = [
     "Adaptive",

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy.sparse.linalg import splu
 
-from fastprox._core import ldl
+from fastprox._core.linalg import ldl
 
 
 def saddle(H, B):

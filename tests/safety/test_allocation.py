@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from probes import CALLS, isolated, needs_release_build
 from workloads import Problem, past_a_limit, too_large
 
-from fastprox._core import workspace
+from fastprox._core.runtime import workspace
 
 
 @pytest.mark.skipif(not workspace.checks, reason="needs the checked build of make sanitize")

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from workloads import PROXES, SOLVES, Problem
 
 import fastprox as fp
+from fastprox._core.runtime import workspace
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
 THREADS = 8
@@ -106,7 +107,7 @@ def test_every_solve_works_in_a_fork_of_a_process_that_has_run_them_all():
 
 @needs_fork
 @pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
-@pytest.mark.skipif(fp._core.workspace.checks, reason="a fork may leave AddressSanitizer's own allocator locked")
+@pytest.mark.skipif(workspace.checks, reason="a fork may leave AddressSanitizer's own allocator locked")
 def test_a_fork_works_while_another_thread_is_solving():
     problem, done = Problem(20, 30), threading.Event()
 

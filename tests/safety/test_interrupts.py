@@ -3,7 +3,7 @@ import sys
 import pytest
 from probes import CALLS, isolated, longest_deafness
 
-from fastprox._core import workspace
+from fastprox._core.runtime import workspace
 
 pytestmark = pytest.mark.skipif(workspace.checks or sys.platform == "win32", reason="needs a release build and timers")
 

@@ -1,3 +1,4 @@
+# Uses: handle.pxi
 cdef struct ProxCall:
     const void* x
     double step

@@ -1,3 +1,4 @@
+# Uses: handle.pxi
 cdef struct SolveCall:
     const void* b
     double lam

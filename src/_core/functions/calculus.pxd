@@ -1,9 +1,9 @@
 cimport cython
 
-from fastprox._core.functions cimport Composite, Function
-from fastprox._core.inputs cimport Parameter
-from fastprox._core.table cimport intp
-from fastprox._core.workspace cimport View, Workspace
+from fastprox._core.functions.base cimport Composite, Function
+from fastprox._core.runtime.inputs cimport Parameter
+from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.workspace cimport View, Workspace
 
 
 # Which of a function's *_at methods to call.
@@ -68,3 +68,20 @@ cdef class SeparableSum(Function):
     cdef Layout layout(self, intp n)
     cdef double each(self, Query query, const double* x, const double* toward, double step, double* out, intp n,
                      Workspace work) except? -1 nogil
+
+
+cdef enum Kind:
+    BY_SQUARE
+    BY_ROOT
+    BY_ENTROPY
+
+
+@cython.final
+cdef class Smoothing:
+    """What the pieces of one smoothed function share. Only a solver changes mu, and only in a function of its own."""
+    cdef Kind kind
+    cdef double mu
+
+
+cdef Smoothing new_smoothing(object mu, object kind)
+cdef Function smoothed(Function f, Smoothing smoothing, double factor)

@@ -1,16 +1,17 @@
-"""Functions built on other functions: precomposition, conjugates, separable sums, distances and intersections."""
+"""Functions built on other functions."""
 
 from math import prod
 from operator import methodcaller
 
 import numpy as np
 
-from fastprox._core import pickling
-from fastprox._core.blocks import as_indices, extent, resolve
-from fastprox._core.convert import is_sparse
-from fastprox._core.duals import NORMS, known_conjugate
-from fastprox._core.errors import UnsupportedError
-from fastprox._core.functions import brief, receiver
+from fastprox._core.functions import penalties, sets
+from fastprox._core.functions.base import brief, receiver, rules
+from fastprox._core.functions.indices import as_indices, extent, resolve
+from fastprox._core.functions.penalties import L1Norm, Zero
+from fastprox._core.runtime import pickling
+from fastprox._core.runtime.convert import is_sparse
+from fastprox._core.runtime.errors import UnsupportedError
 
 cimport cython
 cimport numpy as cnp
@@ -18,30 +19,37 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, M_LN2, NAN, copysign, exp, expm1, fabs, isfinite, isnan, log, log1p, sinh, sqrt
 
-from fastprox._core.functions cimport (
-    UNPAIRED, Elastic, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, lacks, new_elastic,
+from fastprox._core.functions.base cimport (
+    UNPAIRED, Elastic, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, join_traits, lacks,
+    new_elastic, scaled, values_of,
 )
-from fastprox._core.inputs cimport (
+from fastprox._core.functions.losses cimport Kinked, Slopes
+from fastprox._core.functions.penalties cimport Peak
+from fastprox._core.functions.sets cimport Set, slack
+from fastprox._core.kernels.simd cimport clamp, clear, copy, norm, scale, simd, squared_distance
+from fastprox._core.linalg.systems cimport Anderson, accelerate, restart_anderson, start_anderson
+from fastprox._core.operators.linear cimport Operator, Product, as_operator
+from fastprox._core.runtime.inputs cimport (
     FINITE, POSITIVE, common_shape, number, parameter, real_array, shape_of, whole_number,
 )
-from fastprox._core.kernels cimport clear, copy, norm, scale, simd
-from fastprox._core.linear cimport Operator, as_operator
-from fastprox._core.sets cimport Set, slack
-from fastprox._core.table cimport entry, equals
-from fastprox._core.workspace cimport Slot, new_workspace, view_of
+from fastprox._core.runtime.types cimport Entries, entry, equals
+from fastprox._core.runtime.workspace cimport Slot, new_workspace, view_of
 
 cnp.import_array()
 
-include "shared/traits.pxi"
-include "shared/values.pxi"
 include "calculus/relay.pxi"
 include "calculus/affine.pxi"
-include "calculus/product.pxi"
 include "calculus/precompose.pxi"
+include "calculus/duals.pxi"
 include "calculus/conjugate.pxi"
-include "calculus/separable.pxi"
+include "calculus/separable_sum.pxi"
 include "calculus/distance.pxi"
-include "../linear/anderson.pxi"
 include "calculus/intersection.pxi"
+include "calculus/envelope.pxi"
+include "calculus/soft.pxi"
+include "calculus/smooth.pxi"
+include "calculus/regroup.pxi"
+
+rules.update(precompose=precompose, conjugate=conjugate, envelope=envelope, smooth=smooth)

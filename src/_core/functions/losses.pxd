@@ -1,10 +1,10 @@
 cimport cython
 
-from fastprox._core.functions cimport Composite, Function
-from fastprox._core.inputs cimport Parameter
-from fastprox._core.linear cimport Operator
-from fastprox._core.table cimport intp
-from fastprox._core.workspace cimport Workspace
+from fastprox._core.functions.base cimport Composite, Function
+from fastprox._core.operators.linear cimport Operator
+from fastprox._core.runtime.inputs cimport Parameter
+from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.workspace cimport Workspace
 
 
 cdef enum TargetKind:
@@ -34,6 +34,20 @@ cdef class Pointwise(Function):
                             Workspace work) except? -1 nogil
     cdef int load(self, const void* target, bint single) except -1 nogil
     cdef Pointwise twin(self)
+
+
+cdef struct Slopes:
+    double low, high
+
+
+cdef class Kinked(Pointwise):
+    cdef double spread, lean
+
+    @cython.final
+    cdef inline Slopes slopes_at(self, intp i) noexcept nogil:
+        """Of term i, with its weight."""
+        cdef double low = -self.option - self.lean * self.target[i], weight = self.weights[i] if self.weights else 1
+        return Slopes(weight * low, weight * (low + self.spread))
 
 
 @cython.final

@@ -1,27 +1,35 @@
-"""Losses: a sum of one term per row, of the product with a matrix."""
+"""Losses: functions of the product with a matrix, most of them a sum of one term per row."""
 
 import numpy as np
 
-from fastprox._core.spectrum import check_semidefinite, lanczos, least_eigenvalue
+from fastprox._core.linalg.spectrum import check_semidefinite, lanczos, least_eigenvalue
 
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 
-from fastprox._core.factor cimport Resolvent, quadratic_resolvent, squares_resolvent
-from fastprox._core.functions cimport convex_traits
-from fastprox._core.inputs cimport FINITE, NON_NEGATIVE, parameter, real_array, shape_of, vector
-from fastprox._core.kernels cimport simd, squared_distance
-from fastprox._core.linear cimport Stored, as_operator, least_curvature
-from fastprox._core.table cimport LOGISTIC, Curve, Entries
-from fastprox._core.workspace cimport fail, new_workspace
+from fastprox._core.functions.base cimport convex_traits
+from fastprox._core.functions.penalties cimport Peak
+from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
+from fastprox._core.kernels.simd cimport clamp, clear, copy, norm, scale, simd, squared_distance
+from fastprox._core.kernels.table cimport HUBER, LOGISTIC, POISSON, SQUARED_HINGE, Curve, CurveKind
+from fastprox._core.linalg.systems cimport Resolvent, least_curvature, quadratic_resolvent, squares_resolvent
+from fastprox._core.operators.linear cimport Stored, as_operator
+from fastprox._core.runtime.inputs cimport (
+    FINITE, NON_NEGATIVE, POSITIVE, number, parameter, real_array, shape_of, vector,
+)
+from fastprox._core.runtime.types cimport Entries
+from fastprox._core.runtime.workspace cimport fail, new_workspace
 
 cnp.import_array()
 
 include "losses/pointwise.pxi"
-include "losses/offset.pxi"
+include "losses/intercept.pxi"
 include "losses/loss.pxi"
 include "losses/least_squares.pxi"
 include "losses/logistic.pxi"
+include "losses/curves.pxi"
+include "losses/piecewise_linear.pxi"
+include "losses/max_affine.pxi"
 include "losses/quadratic.pxi"

@@ -1,6 +1,9 @@
-from fastprox._core.functions cimport Function
-from fastprox._core.table cimport intp
-from fastprox._core.workspace cimport Workspace
+from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_MIN
+
+from fastprox._core.functions.base cimport Function
+from fastprox._core.kernels.simd cimport simd
+from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.workspace cimport Workspace
 
 
 cdef class Set(Function):
@@ -11,6 +14,29 @@ cdef class Simplex(Set):
     cdef readonly double radius
 
 
+# Sums of entries above HUGE_ENTRY, times their count, might overflow, so such input is scaled down by an exact factor.
+cdef double HUGE_ENTRY
+cdef double HEADROOM
+
+cdef int level_projection(const double* x, double radius, bint ball, double* out, intp n,
+                          Workspace work) except -1 nogil
+cdef int pool_violators(const double* x, double* out, intp n, Workspace work) except -1 nogil
+
+
 cdef inline double slack(intp n, Workspace work) noexcept nogil:
     """The relative error allowed in a sum of n entries, so that a set holds its own projections."""
     return 4 * work.eps + n * 8.9e-16
+
+
+cdef inline double allowance(double size, intp n, Workspace work) noexcept nogil:
+    """How far outside a set rounding, and underflow, can leave a point of n entries and of this size."""
+    return 2 * slack(n, work) * size + (FLT_MIN if work.single else DBL_MIN)
+
+
+cdef inline double dual_slack(intp n) noexcept nogil:
+    """The like, relative, for a conjugate's domain. A dual point is never rounded to float32."""
+    return (8 + 4 * n) * DBL_EPSILON
+
+
+cdef inline double rounding_of_sums(const double* v, intp n) noexcept nogil:
+    return 64 * DBL_EPSILON * simd.sum_abs(v, n)

@@ -4,10 +4,11 @@ from cpython.pycapsule cimport PyCapsule_New
 from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
-from fastprox._core.table cimport (
-    BARRIER, ENTROPY, HUBER, LOGISTIC, NONZERO, POISSON, SQUARED_HINGE, Curve, CurveKind, Entries, Grid, Lines, Loops,
-    Terms, equals, intp, lines_from, real,
+from fastprox._core.kernels.table cimport (
+    BARRIER, ENTROPY, HUBER, LOGISTIC, NONZERO, POISSON, SQUARED_HINGE, Curve, CurveKind, Grid, Lines, Loops, Terms,
+    lines_from,
 )
+from fastprox._core.runtime.types cimport Entries, equals, intp, real
 
 
 cdef extern from "simd.h" nogil:
@@ -56,11 +57,11 @@ cdef inline void store(real* p, intp count, vec v) noexcept nogil:
 cdef Loops loops
 table = PyCapsule_New(&loops, b"fastprox.loops", NULL)
 
-include "vectors.pxi"
-include "elastic.pxi"
-include "simplex.pxi"
-include "logistic.pxi"
-include "curves.pxi"
-include "curve_proxes.pxi"
-include "grid.pxi"
-include "lines.pxi"
+include "loops/vectors.pxi"
+include "loops/elastic.pxi"
+include "loops/simplex.pxi"
+include "loops/logistic.pxi"
+include "loops/curves.pxi"
+include "loops/curve_proxes.pxi"
+include "loops/grid.pxi"
+include "loops/lines.pxi"

@@ -1,16 +1,8 @@
 # The types that vector loops work on, and the table through which the rest of the core calls them.
 # An output may be the same array as an input, unless a comment says otherwise.
 
-ctypedef Py_ssize_t intp
+from fastprox._core.runtime.types cimport Entries, intp
 
-ctypedef fused real:
-    float
-    double
-
-# A parameter that is one number, or one number per entry.
-cdef struct Entries:
-    const double* data  # NULL for a scalar
-    double value
 
 # sum_i l1_i |x_i| + l2_i x_i^2 / 2 + linear_i x_i, on lower <= x <= upper
 cdef struct Terms:
@@ -110,14 +102,6 @@ cdef struct Loops:
     void (*squares)(const Lines* lines, intp count, bint per_line, double* out) noexcept nogil
     void (*cross)(const Lines* left, const intp* rows, intp row_count, const Lines* right, const intp* columns,
                   intp column_count, intp diagonal, double* out, intp stride) noexcept nogil
-
-
-cdef inline double entry(const Entries* entries, intp i) noexcept nogil:
-    return entries.data[i] if entries.data else entries.value
-
-
-cdef inline bint equals(const Entries* entries, double value) noexcept nogil:
-    return not entries.data and entries.value == value
 
 
 cdef inline Lines lines_from(const Lines* lines, intp first) noexcept nogil:

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from fastprox._core.functions import Zero
-from fastprox._core.losses import LeastSquares
+from fastprox._core.functions.penalties import Zero
+from fastprox._core.functions.losses import LeastSquares
 
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, isfinite
 
-from fastprox._core.catalogue cimport SWEEP, Denoising, TotalVariation2D, measure, read_image, resume, sweep
-from fastprox._core.driver cimport (
+from fastprox._core.functions.base cimport Function, Scaled, Sum, Traits
+from fastprox._core.functions.losses cimport Loss
+from fastprox._core.functions.penalties cimport SWEEP, Denoising, TotalVariation2D, measure, read_image, resume, sweep
+from fastprox._core.kernels.simd cimport scale, simd
+from fastprox._core.runtime.inputs cimport NO_ARRAYS, Parameter
+from fastprox._core.runtime.workspace cimport fail
+from fastprox._core.solvers.driver cimport (
     RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point, run, without_constant,
 )
-from fastprox._core.functions cimport Function, Scaled, Sum, Traits
-from fastprox._core.inputs cimport NO_ARRAYS, Parameter
-from fastprox._core.kernels cimport scale, simd
-from fastprox._core.losses cimport Loss
-from fastprox._core.workspace cimport fail
 
 cnp.import_array()
 

@@ -1,9 +1,9 @@
 cimport cython
 
-from fastprox._core.functions cimport Function
-from fastprox._core.linear cimport Operator
-from fastprox._core.table cimport intp
-from fastprox._core.workspace cimport Workspace
+from fastprox._core.functions.base cimport Function
+from fastprox._core.operators.linear cimport Operator
+from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.workspace cimport Workspace
 
 
 # The values of fastprox.Status, and RUNNING.

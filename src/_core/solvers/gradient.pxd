@@ -1,6 +1,6 @@
-from fastprox._core.driver cimport Method, Objective, Schedule, Settings
-from fastprox._core.functions cimport Function
-from fastprox._core.table cimport intp
+from fastprox._core.functions.base cimport Function
+from fastprox._core.runtime.types cimport intp
+from fastprox._core.solvers.driver cimport Method, Objective, Schedule, Settings
 
 
 cdef enum StepRule:

@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from fastprox._core.errors import unwarned
-from fastprox._core.spectrum import check_semidefinite
+from fastprox._core.runtime.errors import unwarned
+from fastprox._core.linalg.spectrum import check_semidefinite
 
 cimport cython
 cimport numpy as cnp
@@ -14,30 +14,26 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, frexp, isfinite, ldexp, log, sqrt
 from libc.string cimport memcmp
 
-from fastprox._core.driver cimport (
-    CONVERGED, DIVERGED, INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Method, Settings, round_point, run,
-)
-from fastprox._core.inputs cimport (
-    ANY_NUMBER, FINITE, POSITIVE, SINGLE, Parameter, check_bounds, new_array, number, parameter, real_array, vector,
-    whole_number,
-)
-from fastprox._core.kernels cimport clear, copy, scale, simd
-from fastprox._core.ldl cimport (
+from fastprox._core.functions.sets cimport Set, slack
+from fastprox._core.kernels.simd cimport clamp, clear, copy, scale, simd
+from fastprox._core.linalg.ldl cimport (
     Pattern, SparseLDL, Triplets, add_triplet, analyse, list_entries, new_ldl, reserve_triplets, split_symmetric,
     zero_ints,
 )
-from fastprox._core.linear cimport Operator, Sparse, as_operator, identity
-from fastprox._core.sets cimport Set, slack
-from fastprox._core.table cimport entry, intp
-from fastprox._core.workspace cimport Slot, Workspace, fail, new_workspace
+from fastprox._core.operators.linear cimport Operator, Sparse, as_operator, identity
+from fastprox._core.runtime.inputs cimport (
+    ANY_NUMBER, FINITE, POSITIVE, SINGLE, Parameter, check_bounds, new_array, number, parameter, real_array, vector,
+    whole_number,
+)
+from fastprox._core.runtime.types cimport entry, intp
+from fastprox._core.runtime.workspace cimport Slot, Workspace, fail, new_workspace
+from fastprox._core.solvers.driver cimport (
+    CONVERGED, DIVERGED, INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Method, Settings, round_point, run,
+)
 
 cnp.import_array()
 
 cdef double ROUNDING = 8 * DBL_EPSILON
-
-
-cdef inline double clamp(double value, double lower, double upper) noexcept nogil:
-    return min(max(value, lower), upper)
 
 
 cdef inline double ratio(double residual, double size) noexcept nogil:
@@ -50,7 +46,7 @@ cdef inline void add_multiple(double a, const double* x, double* total, intp n) 
 
 include "qp/matrices.pxi"
 include "qp/program.pxi"
-include "qp/certificates.pxi"
+include "certificates/rays.pxi"
 include "qp/systems.pxi"
 include "qp/interior.pxi"
 include "qp/active_set.pxi"

@@ -10,14 +10,16 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport NAN, isnan
 
-from fastprox._core.driver cimport RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point, run
-from fastprox._core.functions cimport Function
-from fastprox._core.inputs cimport DOUBLE, SINGLE, new_array
-from fastprox._core.kernels cimport copy
-from fastprox._core.linear cimport Stored, as_operator
-from fastprox._core.losses cimport Loss
-from fastprox._core.table cimport intp
-from fastprox._core.workspace cimport Workspace, new_workspace
+from fastprox._core.functions.base cimport Function
+from fastprox._core.functions.losses cimport Loss
+from fastprox._core.kernels.simd cimport copy
+from fastprox._core.operators.linear cimport Stored, as_operator
+from fastprox._core.runtime.inputs cimport DOUBLE, SINGLE, new_array
+from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.workspace cimport Workspace, new_workspace
+from fastprox._core.solvers.driver cimport (
+    RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point, run,
+)
 
 cnp.import_array()
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastprox._core.catalogue import MonotoneCone
-from fastprox._core.sets import Simplex
+from fastprox._core.functions.sets import MonotoneCone
+from fastprox._core.functions.sets import Simplex
 
 cimport cython
 cimport numpy as cnp
@@ -12,20 +12,23 @@ from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
-from fastprox._core.driver cimport DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, round_point, run, shortfall
-from fastprox._core.factor cimport ITERATIVE, System, Term
-from fastprox._core.functions cimport Elastic, Function, Scaled, Sum, as_function
-from fastprox._core.inputs cimport FINITE, POSITIVE, Parameter, new_array, number, parameter, vector
-from fastprox._core.kernels cimport clear, copy, norm, scale, simd
-from fastprox._core.linear cimport Operator, Stored, as_operator
-from fastprox._core.losses cimport Offset, Quadratic
-from fastprox._core.table cimport entry, intp
-from fastprox._core.workspace cimport View, Workspace, new_workspace, view_of
+from fastprox._core.functions.base cimport Elastic, Function, Scaled, Sum, as_function
+from fastprox._core.functions.losses cimport Offset, Quadratic
+from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
+from fastprox._core.linalg.systems cimport (
+    ITERATIVE, Anderson, System, Term, accelerate, estimate_squares, fill_signs, find_diagonal, new_term,
+    restart_anderson, start_anderson,
+)
+from fastprox._core.operators.linear cimport Operator, Stored, as_operator
+from fastprox._core.runtime.inputs cimport FINITE, POSITIVE, Parameter, new_array, number, parameter, vector
+from fastprox._core.runtime.types cimport entry, intp
+from fastprox._core.runtime.workspace cimport View, Workspace, new_workspace, view_of
+from fastprox._core.solvers.driver cimport (
+    DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, round_point, run, shortfall,
+)
 
 cnp.import_array()
 
-include "../linear/anderson.pxi"
-include "../linear/probes.pxi"
 include "splitting/arithmetic.pxi"
 include "splitting/inspection.pxi"
 include "splitting/block.pxi"
@@ -36,7 +39,7 @@ include "splitting/problem.pxi"
 include "splitting/stiffness.pxi"
 include "splitting/units.pxi"
 include "splitting/sizes.pxi"
-include "splitting/certificate.pxi"
+include "certificates/splitting.pxi"
 include "splitting/newton.pxi"
 include "splitting/subproblem.pxi"
 include "splitting/method.pxi"

@@ -1,10 +1,9 @@
 cimport cython
 
-from fastprox._core.driver cimport Method, Objective, Settings
-from fastprox._core.functions cimport Scaled
-from fastprox._core.losses cimport Pointwise
-from fastprox._core.sparsity cimport Folded
-from fastprox._core.table cimport intp
+from fastprox._core.functions.base cimport Scaled
+from fastprox._core.functions.losses cimport Pointwise
+from fastprox._core.functions.penalties cimport Folded
+from fastprox._core.solvers.driver cimport Method, Objective, Settings
 
 
 @cython.final

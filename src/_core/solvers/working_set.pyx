@@ -7,7 +7,7 @@ Saunders 2014).
 
 import numpy as np
 
-from fastprox._core.functions import Zero
+from fastprox._core.functions.penalties import Zero
 
 cimport cython
 cimport numpy as cnp
@@ -15,23 +15,24 @@ from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
 
-from fastprox._core.blas cimport cholesky, cholesky_solve
-from fastprox._core.driver cimport (
-    CONVERGED, DIVERGED, RUNNING, STALLED, drive, explain, new_objective, round_point, run, shortfall, without_constant,
-)
-from fastprox._core.functions cimport Composite, Elastic, Function, Sum, add_up, scaled
-from fastprox._core.gradient cimport BACKTRACKING, ProximalGradient, new_proximal_gradient
-from fastprox._core.inputs cimport (
-    DOUBLE, FINITE, NO_ARRAYS, NON_NEGATIVE, SINGLE, Parameter, common_shape, is_single, number, parameter, real_array,
+from fastprox._core.functions.base cimport Composite, Elastic, Function, Sum, add_up, scaled
+from fastprox._core.functions.losses cimport VALUES, Loss, Offset, with_offset
+from fastprox._core.functions.penalties cimport GroupNorm
+from fastprox._core.functions.sets cimport Simplex
+from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
+from fastprox._core.kernels.simd cimport clear, copy, norm, scale, simd
+from fastprox._core.kernels.table cimport Lines, Terms
+from fastprox._core.operators.linear cimport Compressed, Dense, Sparse, Stored
+from fastprox._core.runtime.inputs cimport (
+    DOUBLE, FINITE, NON_NEGATIVE, NO_ARRAYS, SINGLE, Parameter, common_shape, is_single, number, parameter, real_array,
     shape_of, vector,
 )
-from fastprox._core.kernels cimport clear, copy, norm, scale, simd
-from fastprox._core.linear cimport Compressed, Dense, Sparse, Stored
-from fastprox._core.losses cimport VALUES, Loss, Offset, with_offset
-from fastprox._core.sets cimport Simplex
-from fastprox._core.sparsity cimport GroupNorm
-from fastprox._core.table cimport Entries, Lines, Terms, entry, equals
-from fastprox._core.workspace cimport Block, Workspace, fail, free_blocks, take_block
+from fastprox._core.runtime.types cimport Entries, entry, equals, intp
+from fastprox._core.runtime.workspace cimport Block, Workspace, fail, free_blocks, take_block
+from fastprox._core.solvers.driver cimport (
+    CONVERGED, DIVERGED, RUNNING, STALLED, drive, explain, new_objective, round_point, run, shortfall, without_constant,
+)
+from fastprox._core.solvers.gradient cimport BACKTRACKING, ProximalGradient, new_proximal_gradient
 
 cnp.import_array()
 

@@ -4,7 +4,7 @@ from itertools import cycle, groupby
 from pathlib import Path
 from typing import Any
 
-from fastprox._core.extras import require
+from fastprox._core.runtime.extras import require
 from fastprox.bench._record import Report, Row
 from fastprox.bench._table import duration, times
 

@@ -1,6 +1,6 @@
 """Solvers for data that is split over a Dask cluster. They use the current ``Client``, or Dask's local scheduler."""
 
-from fastprox._core.extras import require as _require
+from fastprox._core.runtime.extras import require as _require
 
 _require("dask.array", "distributed", "fastprox.distributed")
 

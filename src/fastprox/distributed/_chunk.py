@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from fastprox._core.convert import is_sparse, to_real
-from fastprox._core.functions import Function
-from fastprox._core.remote import Rows
-from fastprox._types import Array, Matrix
+from fastprox._core.functions.base import Function
+from fastprox._core.runtime.convert import Array, Matrix, is_sparse, to_real
+from fastprox._core.solvers.remote import Rows
 from fastprox.distributed._graph import Report, add
 
 

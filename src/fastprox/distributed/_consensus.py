@@ -14,8 +14,8 @@ from itertools import repeat
 import numpy as np
 import scipy.sparse
 
-from fastprox._core.functions import traits
-from fastprox._types import Array
+from fastprox._core.functions.base import traits
+from fastprox._core.runtime.convert import Array
 from fastprox.distributed import _graph
 from fastprox.distributed._problem import Point, Problem
 from fastprox.distributed._shard import Shard

@@ -10,7 +10,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from fastprox._core.convert import check_axes, to_real
+from fastprox._core.runtime.convert import check_axes, to_real
 
 Lazy = Any  # a Dask array, or a delayed value
 Report = dict[str, Any]  # numbers and arrays that add up over chunks

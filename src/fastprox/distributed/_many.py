@@ -9,12 +9,11 @@ import dask
 import dask.array as da
 import numpy as np
 
-from fastprox._core.convert import to_real
-from fastprox._core.errors import ConvergenceWarning, unwarned, warn_unconverged
-from fastprox._core.result import Result
+from fastprox._core.runtime.convert import Array, to_real
+from fastprox._core.runtime.errors import ConvergenceWarning, unwarned, warn_unconverged
+from fastprox._core.solvers.result import Result
 from fastprox._many import check_lams, failed_rows
 from fastprox._solver import Solver
-from fastprox._types import Array
 from fastprox.distributed._graph import Lazy, by_rows, in_chunks, per_row
 
 

@@ -7,15 +7,15 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from fastprox._core import remote
-from fastprox._core.convert import to_real
-from fastprox._core.driver import Settings
-from fastprox._core.errors import UnsupportedError
-from fastprox._core.functions import Function, Zero, check_function
-from fastprox._core.losses import Loss
-from fastprox._core.result import Result
+from fastprox._core.functions.base import Function, check_function
+from fastprox._core.functions.losses import Loss
+from fastprox._core.functions.penalties import Zero
+from fastprox._core.runtime.convert import to_real
+from fastprox._core.runtime.errors import UnsupportedError
+from fastprox._core.solvers import remote
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Callback, Result, Start
 from fastprox._minimize import dispatch
-from fastprox._types import Callback, Start
 from fastprox.distributed._chunk import Family
 from fastprox.distributed._consensus import Consensus
 from fastprox.distributed._graph import Lazy, by_rows, per_row

@@ -8,8 +8,8 @@ near them, ever more finely, and is still certified as it stands.
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
-from fastprox._core.functions import traits
-from fastprox._types import Array
+from fastprox._core.functions.base import traits
+from fastprox._core.runtime.convert import Array
 from fastprox.distributed._problem import EPS, Point, Problem
 from fastprox.distributed._shard import Curvature, Shard
 

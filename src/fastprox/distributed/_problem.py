@@ -7,13 +7,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fastprox._core.driver import Settings
-from fastprox._core.errors import unwarned
-from fastprox._core.functions import Function, Zero, traits
-from fastprox._core.losses import LeastSquares
-from fastprox._core.result import Result
+from fastprox._core.functions.base import Function, traits
+from fastprox._core.functions.losses import LeastSquares
+from fastprox._core.functions.penalties import Zero
+from fastprox._core.runtime.convert import Array, Matrix
+from fastprox._core.runtime.errors import unwarned
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Result
 from fastprox._minimize import dispatch
-from fastprox._types import Array, Matrix
 from fastprox.distributed import _graph
 from fastprox.distributed._chunk import Chunk, Family, merge_surveys, survey
 from fastprox.distributed._graph import Lazy, Report

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fastprox._core import remote
-from fastprox._core.catalogue import HuberLoss
-from fastprox._core.driver import Settings
-from fastprox._core.errors import unwarned
-from fastprox._core.functions import Function, Linear, SquaredNorm
+from fastprox._core.functions.base import Function
+from fastprox._core.functions.losses import HuberLoss
+from fastprox._core.functions.penalties import Linear, SquaredNorm
+from fastprox._core.runtime.convert import Array, Matrix
+from fastprox._core.runtime.errors import unwarned
+from fastprox._core.solvers import remote
+from fastprox._core.solvers.driver import Settings
 from fastprox._minimize import dispatch
-from fastprox._types import Array, Matrix
 from fastprox.distributed._chunk import Chunk, Family, shifted, with_ones
 from fastprox.distributed._graph import Report
 

@@ -1,7 +1,7 @@
 """scikit-learn estimators. They need the ``sklearn`` extra, and scale each loss as a mean, as scikit-learn does."""
 
 # ruff: noqa: E402
-from fastprox._core.extras import require as _require
+from fastprox._core.runtime.extras import require as _require
 
 _require("sklearn", "sklearn", "fastprox.estimators")
 

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from fastprox._core.convert import check_axes, check_unmasked, to_real
-from fastprox._types import Array, Matrix
+from fastprox._core.runtime.convert import Array, Matrix, check_axes, check_unmasked, to_real
 
 # How X is converted. Either sparse format, and either dense order, is read in place.
 FORMATS: dict[str, Any] = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}

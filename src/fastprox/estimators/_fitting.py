@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from sklearn import exceptions
 
-from fastprox._core.errors import ConvergenceWarning, unwarned
-from fastprox._core.functions import ElasticNet, Function, L1Norm, NonNegative
-from fastprox._core.losses import LeastSquares, LogisticLoss
-from fastprox._core.result import Result
+from fastprox._core.functions.base import Function
+from fastprox._core.functions.losses import LeastSquares, LogisticLoss
+from fastprox._core.functions.penalties import ElasticNet, L1Norm
+from fastprox._core.functions.sets import NonNegative
+from fastprox._core.runtime.convert import Array, Matrix
+from fastprox._core.runtime.errors import ConvergenceWarning, unwarned
+from fastprox._core.solvers.result import Result
 from fastprox._many import from_results
 from fastprox._minimize import minimize
 from fastprox._path import solve_path
 from fastprox._solver import Solver
-from fastprox._types import Array, Matrix
 
 _BATCH_FROM = 8  # targets; fewer do not repay a Solver's Gram matrix
 

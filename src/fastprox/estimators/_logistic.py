@@ -12,8 +12,8 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
-from fastprox._core.losses import LogisticLoss
-from fastprox._types import Array, Matrix
+from fastprox._core.functions.losses import LogisticLoss
+from fastprox._core.runtime.convert import Array, Matrix
 from fastprox.estimators._base import FORMATS, LinearModel, check_weights, screened
 from fastprox.estimators._fitting import Problem, mixed_penalty, warn_of_misses
 

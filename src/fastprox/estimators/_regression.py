@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from fastprox._core.convert import to_real
-from fastprox._core.functions import Function, NonNegative
-from fastprox._core.losses import LeastSquares
-from fastprox._core.sparsity import GroupNorm
-from fastprox._types import Array, Matrix
+from fastprox._core.functions.base import Function
+from fastprox._core.functions.losses import LeastSquares
+from fastprox._core.functions.penalties import GroupNorm
+from fastprox._core.functions.sets import NonNegative
+from fastprox._core.runtime.convert import Array, Matrix, to_real
 from fastprox.estimators._base import FORMATS, LinearModel, check_count, check_weights, screened
 from fastprox.estimators._fitting import Fits, Problem, mixed_penalty, warn_of_misses
 from fastprox.estimators._paths import elastic_net_path

@@ -1,3 +1,4 @@
+# Uses: precompose.pxi, relay.pxi
 @cython.final
 cdef class Affine(Function):
     """inner(a * x + b), entry by entry. It keeps the prox where abs(a) is one number, or inner is entrywise."""
@@ -230,6 +231,7 @@ cdef Affine new_affine(Function inner, Parameter slope, Parameter shift):
     f.traits.has_prox &= separates
     f.traits.has_nearest &= separates or inner.traits.is_smooth
     f.traits.is_homogeneous &= shift.least >= 0 and shift.most <= 0
+    f.traits.is_norm &= f.traits.is_homogeneous
     if least == 0:
         f.traits.is_bounded = f.traits.is_coercive = f.traits.has_conjugate = False
     return f

@@ -1,3 +1,4 @@
+# Uses: duals.pxi, relay.pxi
 @cython.final
 cdef class KnownConjugate(Scaled):
     """A conjugate that is itself in the catalogue, as `inner`, and so has all of that function's traits and speed."""
@@ -48,7 +49,7 @@ cdef class Conjugate(Function):
         self.traits.is_coercive = given.is_quadratic or (given.is_entrywise and original.lipschitz is not None)
         if given.is_homogeneous:
             self.traits.floor = 0
-            self.traits.is_bounded = is_norm(original)
+            self.traits.is_bounded = given.is_norm
             self.traits.is_coercive |= self.traits.is_bounded
 
     cdef double value_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
@@ -148,14 +149,6 @@ cdef class Conjugate(Function):
         return f"{receiver(self.original)}.conjugate()"
 
 
-cdef bint is_norm(Function f) except -1:
-    if isinstance(f, Scaled):
-        return is_norm((<Scaled>f).inner)
-    if isinstance(f, Sum):
-        return all([is_norm(term) for term in (<Sum>f).terms])
-    return type(f).__name__ in NORMS and not (isinstance(f, Elastic) and (<Elastic>f).l1_part.most == INFINITY)
-
-
 def conjugate(Function f not None):
     """The convex conjugate; see `Function.conjugate`."""
     if isinstance(f, Conjugate):
@@ -166,5 +159,5 @@ def conjugate(Function f not None):
         raise UnsupportedError(f"{f!r} is not convex, so the Moreau identity fails for it; use its own prox")
     if not (f.traits.has_prox or f.traits.has_conjugate):
         lacks(f, "prox from which to find its conjugate's", "take the conjugate of each term or outer function")
-    dual = known_conjugate(f)
+    dual = CONJUGATES[type(f)](f) if type(f) in CONJUGATES else None
     return Conjugate(f) if dual is None else KnownConjugate(f, dual)

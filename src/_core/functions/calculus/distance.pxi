@@ -1,3 +1,4 @@
+# Uses: relay.pxi
 @cython.final
 cdef class Distance(Function):
     """Distance(set)\n--\n

@@ -1,3 +1,4 @@
+# Uses: relay.pxi
 @cython.final
 cdef class Intersection(Set):
     """Intersection(*sets, tol=1e-08, max_iter=10000)\n--\n

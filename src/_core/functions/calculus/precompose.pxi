@@ -1,3 +1,4 @@
+# Uses: affine.pxi
 cdef Parameter ONE = parameter(1.0, "", FINITE)
 
 

@@ -1,3 +1,4 @@
+# Uses: loss.pxi, pointwise.pxi, quadratic.pxi
 @cython.final
 cdef class Squares(Pointwise):
     def __cinit__(self):

@@ -1,3 +1,4 @@
+# Uses: loss.pxi, pointwise.pxi
 @cython.final
 cdef class Logistic(Pointwise):
     def __cinit__(self):

@@ -1,3 +1,4 @@
+# Uses: intercept.pxi, pointwise.pxi
 cdef class Loss(Composite):
     cdef object build(self, Pointwise pointwise, object A, object target, str name, object sample_weight,
                       bint intercept):

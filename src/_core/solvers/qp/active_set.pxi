@@ -1,3 +1,4 @@
+# Uses: matrices.pxi, program.pxi, systems.pxi
 # Warm starts, and the final polish: hold the active rows at their bounds, solve for the rest, and revise the set.
 # Full steps are the primal-dual active-set method (Hintermueller, Ito and Kunisch 2002), a semismooth Newton method.
 # Where too many rows or too few are held, a full step is wild, so it is cut short by the simplex method's ratio test.

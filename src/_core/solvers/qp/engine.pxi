@@ -1,3 +1,4 @@
+# Uses: active_set.pxi, certificates/rays.pxi, interior.pxi, matrices.pxi, multipliers.pxi, program.pxi, systems.pxi
 # Which step to take, and when to stop. A run that goes well is WARM alone, or INTERIOR and then POLISH.
 
 cdef enum Phase:

@@ -1,3 +1,4 @@
+# Uses: matrices.pxi, program.pxi, systems.pxi
 # Cold starts: Mehrotra's predictor-corrector steps on the subproblem of the proximal method of multipliers, centred at
 # the iterate (Friedlander and Orban 2012). The proximal weights sigma and delta make every system quasi-definite,
 # whatever the ranks of P and A, and they do not move the solution.

@@ -1,3 +1,4 @@
+# Uses: engine.pxi, matrices.pxi, program.pxi
 cdef double UNREACHED = 1e-300
 
 

@@ -1,3 +1,4 @@
+# Uses: matrices.pxi, program.pxi, systems.pxi
 # The proximal method of multipliers (Rockafellar 1976): minimise
 #     x P x / 2 + q x + sigma |x - centre|^2 / 2 + dist(A x + delta * y_centre, bounds)^2 / (2 delta)
 # by semismooth Newton steps with an exact line search (Hermans, Themelis and Patrinos 2022), then move the centre.

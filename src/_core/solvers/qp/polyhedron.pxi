@@ -1,3 +1,4 @@
+# Uses: engine.pxi, matrices.pxi, method.pxi
 cdef const char* EMPTY = "the Polyhedron is empty: no x satisfies lower <= A @ x <= upper"
 
 

@@ -1,3 +1,4 @@
+# Uses: matrices.pxi
 # The program in equilibrated units, and the test of optimality.
 
 cdef double CANCELLED = 1e-3  # a sum that cancels to nothing is measured against this share of its terms

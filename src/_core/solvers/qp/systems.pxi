@@ -1,3 +1,4 @@
+# Uses: matrices.pxi, program.pxi
 # The linear system behind every step: [[P + sigma I, A.T], [A, -diag(softness)]] @ [dx, dy] = rhs.
 # A row of tiny softness is held as an equality, and one of softness LOOSE is left out.
 

@@ -1,3 +1,4 @@
+# Uses: rows.pxi
 @cython.final
 cdef class Ray(Function):
     """The loss as an Objective needs it: its conjugate along the ray through a dual point that stays on the workers.

@@ -1,3 +1,5 @@
+# Uses: arithmetic.pxi, block.pxi, certificates/splitting.pxi, method.pxi, problem.pxi, sizes.pxi, stiffness.pxi,
+#   subproblem.pxi
 @cython.final
 cdef class ADMM(Splitting):
     """For f(x) + g(z) with A x + B z = c, as an iteration on s = B z - y / rho (Eckstein and Bertsekas 1992):

@@ -11,11 +11,6 @@ cdef inline bint is_usable(double size) noexcept nogil:
     return 0 < size < INFINITY
 
 
-cdef void fill(double* out, double value, intp n) noexcept nogil:
-    clear(out, n)
-    simd.affine(0, out, False, value, out, False, n)
-
-
 cdef double mean(const double* x, intp n) noexcept nogil:
     return simd.sum(x, n) / n if n else 1
 

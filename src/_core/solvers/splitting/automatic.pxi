@@ -1,3 +1,4 @@
+# Uses: block.pxi, certificates/splitting.pxi, multipliers.pxi, newton.pxi, primal_dual.pxi, problem.pxi, sizes.pxi
 # For any sum of blocks. Newton steps reach any tolerance in a few rounds, but each takes a factorisation; primal-dual
 # steps are cheap, but can crawl. So those go first, for about as long as Newton's whole run would take.
 

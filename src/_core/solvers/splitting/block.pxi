@@ -1,3 +1,4 @@
+# Uses: monotone.pxi, simplex.pxi
 cdef enum Role:
     SMOOTH    # used through its gradient
     ROUGH     # used through its prox

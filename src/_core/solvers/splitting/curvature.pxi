@@ -1,3 +1,4 @@
+# Uses: block.pxi, monotone.pxi, simplex.pxi
 # How a block's y changes with its u. Functions give no second derivatives, so these come from differences, which are
 # exact for the piecewise quadratic ones. `length` is the size of x in the problem's units.
 

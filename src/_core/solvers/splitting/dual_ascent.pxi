@@ -1,3 +1,4 @@
+# Uses: block.pxi, certificates/splitting.pxi, method.pxi, subproblem.pxi
 @cython.final
 cdef class DualAscent(Splitting):
     """x = argmin f + y . A x, then y += step (A x - b), clipped on inequality rows.

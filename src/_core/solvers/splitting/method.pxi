@@ -1,3 +1,4 @@
+# Uses: arithmetic.pxi, block.pxi, certificates/splitting.pxi, problem.pxi, sizes.pxi
 cdef class Splitting(Method):
     """What the four methods share: their certificate is their problem's, and the best point is the best certified."""
 

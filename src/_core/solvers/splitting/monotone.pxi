@@ -1,3 +1,4 @@
+# Uses: block.pxi
 # The monotone cone with a step for each entry, for the same reason as the simplex: weighted isotonic regression.
 
 cdef int pool_with_weights(const double* v, const double* weights, double* out, intp n, Workspace work) except -1 nogil:

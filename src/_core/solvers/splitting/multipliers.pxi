@@ -1,3 +1,4 @@
+# Uses: block.pxi, certificates/splitting.pxi, method.pxi, newton.pxi, problem.pxi, subproblem.pxi
 @cython.final
 cdef class Multipliers(Splitting):
     """The method of multipliers with a given rho: x minimises the augmented Lagrangian, then y += rho (A x - b)."""

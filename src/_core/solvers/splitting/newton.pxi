@@ -1,3 +1,4 @@
+# Uses: arithmetic.pxi, block.pxi, curvature.pxi, inspection.pxi, problem.pxi
 # The proximal method of multipliers (Rockafellar 1976), with semismooth Newton steps inside (Li, Sun and Toh 2018).
 # Every rough block is replaced by its Moreau envelope at K x + centre / rho. The sum, plus sigma |x - x_before|^2 / 2,
 # is minimised; then each centre moves to its y.

@@ -1,3 +1,4 @@
+# Uses: arithmetic.pxi, block.pxi, certificates/splitting.pxi, method.pxi, problem.pxi, sizes.pxi, units.pxi
 cdef class PrimalDual(Splitting):
     """Condat 2013 and Vu 2013, for smooth blocks, the home g, and any other rough blocks h(K x):
 

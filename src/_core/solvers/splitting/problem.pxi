@@ -1,3 +1,4 @@
+# Uses: arithmetic.pxi, block.pxi, units.pxi
 cdef double UNEVEN = 30  # a spread of the columns, beyond which one step or penalty cannot suit them all
 
 

@@ -1,3 +1,4 @@
+# Uses: block.pxi
 # The simplex with a step for each entry. With one step for all, an entry whose column is long is hardly held at zero.
 
 cdef void project_with_steps(const double* v, const double* steps, double radius, double* out, intp n) noexcept nogil:

@@ -1,3 +1,4 @@
+# Uses: arithmetic.pxi, block.pxi, curvature.pxi, problem.pxi
 # The sizes that x and a gradient can be expected to have, in the problem's units. Every default step and penalty is a
 # multiple of these. They are guesses, so a certificate leans on them only as far as the constraints bear them out.
 

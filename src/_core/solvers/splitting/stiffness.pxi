@@ -1,3 +1,4 @@
+# Uses: arithmetic.pxi, block.pxi, problem.pxi
 # How tightly the objective holds each entry of x: the inverse square of the move that would double its size. That
 # follows the units of x exactly, and it sees that a penalty holds an entry whose column is short.
 

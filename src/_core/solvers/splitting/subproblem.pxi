@@ -1,3 +1,4 @@
+# Uses: block.pxi, curvature.pxi, newton.pxi, problem.pxi
 cdef enum Way:
     BY_PROX      # K is a multiple of the identity
     BY_PROXES    # there is no penalty, and f is strongly convex: long proximal point steps

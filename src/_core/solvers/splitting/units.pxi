@@ -1,3 +1,4 @@
+# Uses: arithmetic.pxi, block.pxi, problem.pxi, stiffness.pxi
 # Units in which rows and columns have like norms, so that no method depends on the units of the data.
 
 cdef int equilibrate(Problem problem, bint even_columns) except -1:

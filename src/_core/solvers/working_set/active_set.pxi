@@ -1,3 +1,4 @@
+# Uses: factor.pxi, model.pxi, square.pxi
 @cython.final
 cdef class ActiveSet:
     """Minimises a Model that has a Gram matrix and no groups, exactly (after Lawson and Hanson 1974).

@@ -1,3 +1,4 @@
+# Uses: coordinate.pxi, model.pxi, products.pxi
 # Newton steps on a Model without a Gram matrix: conjugate gradients on one smooth piece of the penalty, then a search
 # along the step's projection on that piece (after More and Toraldo 1991).
 

@@ -1,3 +1,4 @@
+# Uses: model.pxi
 # Coordinate descent on a Model, by entry or by group, with Anderson extrapolation (Bertrand and Massias 2021).
 
 cdef enum:

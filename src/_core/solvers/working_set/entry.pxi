@@ -1,3 +1,4 @@
+# Uses: active_set.pxi, model.pxi, rounds.pxi, selection.pxi, structure.pxi
 cdef enum:
     MAX_ROUNDS = 1000
 

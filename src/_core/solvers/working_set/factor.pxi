@@ -1,3 +1,4 @@
+# Uses: square.pxi
 # A Cholesky factor L that gains and loses rows. It is stored by rows, with the reciprocals of its diagonal beside it.
 
 cdef enum:

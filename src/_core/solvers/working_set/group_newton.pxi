@@ -1,3 +1,4 @@
+# Uses: coordinate.pxi, model.pxi
 # Newton steps on a Model with groups and a Gram matrix, over the entries where it is smooth.
 
 

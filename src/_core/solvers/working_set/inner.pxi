@@ -1,3 +1,4 @@
+# Uses: active_set.pxi, conjugate_gradients.pxi, coordinate.pxi, group_newton.pxi, model.pxi, products.pxi
 # The rule that chooses among the inner solvers: take whichever looks to be the least work.
 #
 # - Dense columns get a Gram matrix, unless it would be far larger than they are. Sparse ones get it if it costs only a

@@ -1,3 +1,4 @@
+# Uses: products.pxi, square.pxi
 cdef double SINGULAR = 1e-13  # a pivot this small beside its column's squared norm is rounding
 
 cdef enum:

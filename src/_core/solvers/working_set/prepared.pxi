@@ -1,3 +1,4 @@
+# Uses: batch.pxi, entry.pxi, inner.pxi, model.pxi, products.pxi, rounds.pxi, structure.pxi
 # One loss and penalty, solved for many targets or many multiples of the penalty.
 
 cdef enum:

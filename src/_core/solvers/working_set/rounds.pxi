@@ -1,3 +1,4 @@
+# Uses: active_set.pxi, inner.pxi, model.pxi, products.pxi, selection.pxi, step.pxi, structure.pxi
 @cython.final
 cdef class WorkingSet(Method):
     cdef Objective objective

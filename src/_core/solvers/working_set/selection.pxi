@@ -1,3 +1,4 @@
+# Uses: active_set.pxi, model.pxi, structure.pxi
 @cython.final
 cdef class Selection:
     """Chooses the working set among units: columns, or groups of them. A unit's score is its scaled violation."""

@@ -1,3 +1,4 @@
+# Uses: coordinate.pxi, inner.pxi, rounds.pxi
 # The step of a round: build the model on the chosen set, minimise it, and move toward its minimiser.
 
 

@@ -1,0 +1,1 @@
+"""Penalties, losses, sets, and the calculus that combines them."""

@@ -1,0 +1,43 @@
+"""The Function interface, and what its own methods build: sums, multiples, and the entrywise family."""
+
+from numbers import Real
+from operator import mul
+
+import numpy as np
+
+from fastprox._core.linalg.spectrum import lanczos
+from fastprox._core.runtime import pickling
+from fastprox._core.runtime.errors import UnsupportedError, warn_unconverged
+
+cimport cython
+cimport numpy as cnp
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, log
+
+from fastprox._core.kernels.blas cimport cholesky, eigh, matmul, svd
+from fastprox._core.kernels.points cimport axis_index, map_points
+from fastprox._core.kernels.simd cimport clear, copy, is_finite, poison, scale, simd
+from fastprox._core.linalg.systems cimport least_curvature
+from fastprox._core.operators.linear cimport mirror, read_answer
+from fastprox._core.runtime.inputs cimport (
+    ANY_NUMBER, DOUBLE, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, Allowed, c_ordered, check_bounds,
+    common_shape, is_single, new_array, number, parameter, real_array, shape_of,
+)
+from fastprox._core.runtime.types cimport entry, equals
+from fastprox._core.runtime.workspace cimport fail, new_workspace
+
+cnp.import_array()
+
+include "base/traits.pxi"
+include "base/function.pxi"
+include "base/calls.pxi"
+include "base/text.pxi"
+include "base/elastic.pxi"
+include "base/composite.pxi"
+include "calculus/scaled.pxi"
+include "calculus/sum.pxi"
+include "base/custom.pxi"
+include "base/singular_values.pxi"
+include "base/eigenvalues.pxi"
+include "base/inspection.pxi"

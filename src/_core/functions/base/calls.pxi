@@ -1,0 +1,81 @@
+# Uses: function.pxi
+# From a user's array to a function's *_at methods, and back.
+
+cdef enum:
+    BLOCK = 1024  # float32 entries that are widened at a time
+
+cdef struct ProxCall:
+    PyObject* function
+    PyObject* work
+    double step
+
+
+cdef int prox_map(void* context, const void* x, void* out, intp n, bint single) except -1 nogil:
+    cdef ProxCall* call = <ProxCall*>context
+    return prox_in_either_precision(<Function>call.function, x, call.step, out, n, single, <Workspace>call.work)
+
+
+cdef int prox_in_either_precision(Function f, const void* x, double step, void* out, intp n, bint single,
+                                  Workspace work) except -1 nogil:
+    cdef size_t mark = work.used
+    cdef intp block = BLOCK if f.traits.is_entrywise else max(n, 1), first = 0, count
+    cdef double local[BLOCK]
+    cdef double* wide
+    if not f.traits.is_entrywise:
+        check_finite(x, n, single)
+        work.poll(10.0 * n)
+    if not single:
+        return f.prox_at(<const double*>x, step, <double*>out, n, work)
+    wide = &local[0] if block <= BLOCK else work.doubles(n)
+    while first < n:
+        work.first, count = first, min(block, n - first)
+        simd.affine(1, <const float*>x + first, True, 0, wide, False, count)
+        f.prox_at(wide, step, wide, count, work)
+        simd.affine(1, wide, False, 0, <float*>out + first, True, count)
+        first += block
+    work.release(mark)
+    return 0
+
+
+cdef int check_finite(const void* x, intp n, bint single) except -1 nogil:
+    if not isfinite(simd.norm(x, n, single)) and (single or not isfinite(simd.max_abs(<const double*>x, n))):
+        fail("x must not contain NaN or infinity")
+    return 0
+
+
+cdef double limit_at(Function f, const double* x, intp n, Workspace work) except? -1 nogil:
+    """The value where x has infinite entries, which a formula would multiply by zero weights: see if it still grows."""
+    cdef double* finite = work.doubles(n)
+    cdef double values[2]
+    cdef intp i, k
+    for k in range(2):
+        for i in range(n):
+            finite[i] = x[i] if isfinite(x[i]) else copysign(1e305 * (1 + k), x[i])
+        values[k] = f.value_at(finite, n, work)
+    return values[1] * INFINITY if fabs(values[1]) > fabs(values[0]) else values[1]
+
+
+cdef object differentiate(Function f, object x, bint shortest):
+    cdef cnp.ndarray point = real_array(x, "x")
+    cdef Workspace work = f.workspace_for(point, None)
+    point = c_ordered(point, False)
+    cdef const double* data = <const double*>cnp.PyArray_DATA(point)
+    cdef intp n = cnp.PyArray_SIZE(point)
+    cdef double* out = work.doubles(n)
+    cdef double value
+    with nogil:
+        if not f.traits.is_entrywise:
+            check_finite(data, n, False)
+        value = f.subgradient_at(data, work.zeros(n) if shortest else NULL, out, n, work)
+    # A smooth function's value may only have overflowed; outside its domain, its gradient is NaN.
+    if (value == INFINITY and not f.traits.is_smooth) or (
+            not (isfinite(value) or isnan(simd.sum_abs(data, n))) and isnan(simd.sum_abs(out, n))):
+        raise ValueError(f"x is outside the domain of {f!r}, so there is no subgradient; take its prox first")
+    report_shortfall(work)
+    return new_array(out, n, shape_of(point), work.single)
+
+
+cdef inline int report_shortfall(Workspace work) except -1:
+    if work.shortfall:
+        warn_unconverged(work.shortfall.decode())
+    return 0

@@ -1,0 +1,345 @@
+# Uses: calculus/scaled.pxi, calculus/sum.pxi, calls.pxi, elastic.pxi, text.pxi
+cdef enum:
+    MAX_DEPTH = 100
+
+rules = {}  # of the calculus, which builds on this class and enters them here, by the name of their method
+
+
+cdef class Function:
+    """An immutable function of an array. Combine functions with ``+`` and ``*``; define your own with `Custom`.
+
+    Examples
+    --------
+    >>> g = 2 * fp.L1Norm() + fp.NonNegative()
+    >>> g([1.0, 3.0]), g.prox([-1.0, 3.0])
+    (8.0, array([0., 1.]))
+    """
+
+    _arguments = ()  # the constructor's, by name: they are attributes, and all that a pickle and a repr hold
+    __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
+
+    def __init__(self, *arguments, **keywords):
+        if not (self.traits.has_value or self.traits.has_prox or self.traits.has_subgradient):
+            raise TypeError("Function is only an interface; wrap Python callables in fastprox.Custom")
+
+    # What solvers call. A point is n doubles. Only the methods that the traits promise are ever called.
+
+    cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        """inf outside the domain, which is taken to within work.eps; NaN without has_value."""
+        return NAN
+
+    cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
+        """Returns the value. out is not x."""
+        with gil:
+            return lacks(self, "gradient", "use subgradient, or smooth it with envelope or smooth")
+
+    cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
+                               Workspace work) except? -1 nogil:
+        """Returns the value. With has_nearest, it is the one nearest to `toward`, unless that is NULL.
+
+        out is neither x nor toward.
+        """
+        return self.gradient_at(x, out, n, work)
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        """step is positive, and out may be x."""
+        with gil:
+            return lacks(self, "prox", "pass its terms to minimize, which splits them, or use its gradient")
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        """sup of v . x - f(x). A duality gap is true only if this is never too low.
+
+        The domain may be taken to within work.eps, so a solver calls strict_conjugate instead.
+        """
+        with gil:
+            return lacks(self, "closed-form conjugate", "the conjugate's prox needs none")
+
+    cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        """The least t for which v / t is in the conjugate's domain: for a norm, the dual norm of v."""
+        return 0
+
+    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        """The sum of the magnitudes of its terms, constants aside, against which a gap is measured."""
+        cdef double value = 0 if self.traits.is_set else fabs(self.value_at(x, n, work))
+        return value if isfinite(value) else 0
+
+    cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return NAN
+
+    cdef double strict_conjugate(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        """For a lower bound. A dual point is never rounded to float32, so it gets none of float32's room at the edge of
+        the domain, unless a callable computes in that precision."""
+        cdef double eps = work.eps
+        work.eps = eps if self.traits.calls_python else DBL_EPSILON
+        try:
+            return self.conjugate_at(v, n, work)
+        finally:
+            work.eps = eps
+
+    # What set-up calls, with the GIL.
+
+    cdef object find_lipschitz(self):
+        return None
+
+    cdef double find_modulus(self) except -1:
+        return 0
+
+    cdef int bound_curvature(self, double* v, intp n, Workspace work) except -1:
+        """Multiply v by a matrix that bounds every Hessian from above."""
+        scale(self.lipschitz, v, v, n)
+        return 0
+
+    cdef int check_shape(self, tuple shape) except -1:
+        """Raise unless points of this shape are acceptable."""
+        if self.shape is not None and self.shape != shape:
+            common_shape(shape, self.shape, f"x and the arguments of {type(self).__name__}")
+        return 0
+
+    cdef tuple split(self):
+        """(h, A) with f(x) = h(A x), so that a solver can reuse products; A is None for the identity."""
+        return self, None
+
+    cdef Elastic as_elastic(self):
+        return None
+
+    cdef Pairing pairing(self, Elastic other) noexcept:
+        """`other` is an L1 norm, bounds, or both. Clipping the prox of a convex function of one entry is exact."""
+        if self.traits.is_entrywise and self.traits.is_convex and equals(&other.terms.l1, 0):
+            return ELASTIC_LAST
+        return UNPAIRED
+
+    # What constructors call.
+
+    cdef Parameter take(self, object value, str name, int allowed):
+        """Check an argument that is a scalar or has a value per entry."""
+        cdef Parameter given = parameter(value, name, <Allowed>allowed)
+        if given.shape is not None:
+            self.shape = common_shape(given.shape, self.shape, f"{name} and the other arguments")
+            self.precision |= given.precision
+        return given
+
+    cdef int adopt(self, Function inner) except -1:
+        """Account for a function that this one is built on."""
+        self.precision |= inner.precision
+        self.depth = max(self.depth, inner.depth + 1)
+        if self.depth > MAX_DEPTH:
+            raise ValueError(f"functions are nested too deeply: the limit is {MAX_DEPTH} levels")
+        return 0
+
+    cdef Workspace workspace_for(self, cnp.ndarray x, object axis):
+        cdef Workspace work = new_workspace(is_single(x) and not self.precision & DOUBLE)
+        if self.traits.is_entrywise and not self.traits.calls_python and (self.shape is None or (
+                x.ndim == len(self.shape) == 1 and x.shape[0] == <intp>self.shape[0])):
+            return work  # it needs no shape, and building one would cost a quarter of a short call
+        work.set_shape(shape_of(x) if axis is None else (x.shape[axis_index(x, axis)],))
+        self.check_shape(work.shape)
+        return work
+
+    # What users call.
+
+    def __call__(self, x):
+        if not self.traits.has_value:
+            lacks(self, "value", "give Custom a value, or use the prox alone")
+        cdef cnp.ndarray point = real_array(x, "x")
+        cdef Workspace work = self.workspace_for(point, None)
+        point = c_ordered(point, False)
+        cdef const double* data = <const double*>cnp.PyArray_DATA(point)
+        cdef intp n = cnp.PyArray_SIZE(point)
+        cdef double size, value
+        with nogil:
+            size = simd.sum_abs(data, n)
+            value = NAN if isnan(size) else self.value_at(data, n, work)
+            if isnan(value) and size == INFINITY:
+                value = limit_at(self, data, n, work)
+        report_shortfall(work)
+        return value
+
+    def prox(self, x, step=1.0, *, axis=None, out=None):
+        """The minimiser over u of ``step * f(u) + ||u - x||**2 / 2``; for a set, the projection.
+
+        Parameters
+        ----------
+        x : array_like
+        step : float
+            Positive.
+        axis : int, optional
+            Take each slice along this axis as a point. By default all of `x` is one point.
+        out : ndarray, optional
+            Receives the result, and may overlap `x`.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> fp.L1Norm(2.0).prox([-3.0, 0.5], step=0.5)
+        array([-2.,  0.])
+        """
+        if not self.traits.has_prox:
+            Function.prox_at(self, NULL, 0, NULL, 0, None)
+        cdef cnp.ndarray point = real_array(x, "x")
+        cdef Workspace work = self.workspace_for(point, axis)
+        cdef ProxCall call = ProxCall(<PyObject*>self, <PyObject*>work, number(step, "step", POSITIVE))
+        result = map_points(prox_map, &call, c_ordered(point, work.single), axis, out)
+        report_shortfall(work)
+        return result
+
+    def gradient(self, x):
+        """The gradient of a smooth function, in the shape of `x`.
+
+        Examples
+        --------
+        >>> fp.SquaredNorm(2.0).gradient([1.0, -3.0])
+        array([ 2., -6.])
+        """
+        if not self.traits.is_smooth:
+            Function.gradient_at(self, NULL, NULL, 0, None)
+        return differentiate(self, x, False)
+
+    def subgradient(self, x, *, min_norm=False):
+        """A subgradient at `x`; with `min_norm`, the shortest, whose negative is the direction of steepest descent.
+
+        Examples
+        --------
+        >>> fp.L1Norm([1.0, 2.0]).subgradient([1.0, 0.0], min_norm=True)
+        array([1., 0.])
+        """
+        if not self.traits.has_subgradient:
+            lacks(self, "subgradient", "(x - prox(x, step)) / step is one at prox(x, step)")
+        if min_norm and not (self.traits.has_nearest or self.traits.is_set):  # a set gives zero
+            lacks(self, "closed form for its shortest subgradient", "leave min_norm=False")
+        return differentiate(self, x, min_norm)
+
+    def precompose(self, a, b=0.0):
+        """The function ``f(a * x + b)``.
+
+        Parameters
+        ----------
+        a : float, 1-D array, matrix or operator
+            A scalar keeps the prox. A 1-D array is a diagonal. Solvers split a matrix or operator from `f`.
+        b : float or array_like
+
+        Examples
+        --------
+        >>> fp.L1Norm().precompose(2.0, -1.0)([3.0])
+        5.0
+        """
+        return rules["precompose"](self, a, b)
+
+    def conjugate(self):
+        """The convex conjugate, ``sup over x of v . x - f(x)``. Its prox comes from the Moreau identity.
+
+        Examples
+        --------
+        >>> fp.L1Norm().conjugate().prox([3.0, -0.5])
+        array([ 1. , -0.5])
+        """
+        return rules["conjugate"](self)
+
+    def envelope(self, mu):
+        """The Moreau envelope, ``min over u of f(u) + ||u - x||**2 / (2 * mu)``, of a convex function with a prox.
+
+        Examples
+        --------
+        >>> fp.L1Norm().envelope(1.0).gradient([3.0, -0.5])
+        array([ 1. , -0.5])
+        """
+        return rules["envelope"](self, mu)
+
+    def smooth(self, mu, kind="quadratic"):
+        """Nesterov's smoothing: a smooth function just below `f`, which needs no prox of a composite.
+
+        Parameters
+        ----------
+        mu : float
+            Positive. The gradient's Lipschitz constant grows as ``1 / mu``, and the error as `mu`.
+        kind : {"quadratic", "sqrt", "entropy"}
+
+        Examples
+        --------
+        >>> round(fp.L1Norm().smooth(3.0, kind="sqrt")([4.0]), 12)
+        2.0
+        """
+        return rules["smooth"](self, mu, kind)
+
+    @property
+    def lipschitz(self):
+        """A tight upper bound on the gradient's Lipschitz constant, or None; computed on first use."""
+        if self.known_lipschitz is None and self.traits.is_smooth:
+            self.known_lipschitz = self.find_lipschitz()
+        return self.known_lipschitz
+
+    @property
+    def strong_convexity(self):
+        """A lower bound on the modulus of strong convexity; computed on first use."""
+        if self.known_modulus is None:
+            self.known_modulus = self.find_modulus() if self.traits.is_convex else 0.0
+        return self.known_modulus
+
+    @property
+    def is_convex(self):
+        """Whether it is known to be convex."""
+        return self.traits.is_convex
+
+    @property
+    def is_smooth(self):
+        """Whether it is differentiable, and so has `gradient`."""
+        return self.traits.is_smooth
+
+    @property
+    def has_prox(self):
+        """Whether `prox` is available."""
+        return self.traits.has_prox
+
+    def __add__(self, other):
+        if isinstance(other, Function):
+            return add_up((self, other), 0)
+        if not is_scalar(other):
+            return NotImplemented
+        return self if other == 0 else add_up((self,), number(other, "a constant term", FINITE))
+
+    def __radd__(self, other):
+        return self.__add__(other)
+
+    def __sub__(self, other):
+        return self.__add__(-other) if is_scalar(other) else NotImplemented
+
+    def __mul__(self, other):
+        return scaled(number(other, "a function's factor", NON_NEGATIVE), self) if is_scalar(other) else NotImplemented
+
+    def __rmul__(self, other):
+        return self.__mul__(other)
+
+    def __truediv__(self, other):
+        return scaled(1 / number(other, "a function's divisor", POSITIVE), self) if is_scalar(other) else NotImplemented
+
+    def __reduce__(self):
+        return pickling.reduce(type(self).__name__, {name: getattr(self, name) for name in self._arguments})
+
+    def __reduce_ex__(self, protocol):
+        return pickling.stored(*self.__reduce__())
+
+    def __copy__(self):
+        return self
+
+    def __repr__(self):
+        shown = [f"{name}={brief(getattr(self, name))}" for name in self._arguments if is_given(getattr(self, name))]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+cdef bint is_scalar(object value) except -1:
+    return isinstance(value, (float, int, np.number, Real)) or (cnp.PyArray_Check(value) and value.ndim == 0)
+
+
+cdef int lacks(Function f, str what, str instead) except -1:
+    raise UnsupportedError(f"{f!r} has no {what}; {instead}")
+
+
+cdef Function as_function(object f, str name):
+    if not isinstance(f, Function):
+        hint = "wrap it in fastprox.Custom" if callable(f) else "use one such as fastprox.L1Norm()"
+        if isinstance(f, type) and issubclass(f, Function):
+            hint = f"call it, as in {f.__name__}(...)"
+        raise TypeError(f"{name} must be a fastprox.Function, got {type(f).__name__}; {hint}")
+    return <Function>f

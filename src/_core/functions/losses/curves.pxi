@@ -1,0 +1,125 @@
+# Uses: loss.pxi, pointwise.pxi
+cdef class CurveTerms(Pointwise):
+    """A smooth Pointwise whose loops are the vectorised ones of kernels/curves.pxi."""
+
+    cdef CurveKind curve_kind
+
+    def __cinit__(self):
+        self.traits.is_smooth = True
+
+    cdef Curve curve(self) noexcept nogil:
+        return Curve(self.curve_kind, self.target, Entries(self.weights, 1), self.option)
+
+    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+                            Workspace work) except? -1 nogil:
+        cdef Curve curve = self.curve()
+        return simd.curve_derivatives(&curve, work.first, z, slopes, bends, n)
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        cdef Curve curve = self.curve()
+        simd.curve_prox(&curve, work.first, step, x, out, n)
+        return 0
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        cdef Curve curve = self.curve()
+        return simd.curve_conjugate(&curve, work.first, v, n)
+
+
+@cython.final
+cdef class Huber(CurveTerms):
+    def __cinit__(self):
+        self.curve_kind, self.kind, self.most_bend = HUBER, VALUES, 1
+
+    cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        if not self.weights:
+            return simd.max_abs(v, n) / self.option
+        cdef double top = 0
+        cdef intp i
+        for i in range(n):
+            if v[i]:
+                top = max(top, fabs(v[i]) / self.weights[work.first + i])
+        return top / self.option
+
+
+@cython.final
+cdef class SquaredHinge(CurveTerms):
+    def __cinit__(self):
+        self.curve_kind, self.kind, self.most_bend = SQUARED_HINGE, LABELS, 2
+
+
+@cython.final
+cdef class Poisson(CurveTerms):
+    def __cinit__(self):
+        self.curve_kind, self.kind = POISSON, COUNTS
+        self.traits.floor = -INFINITY  # the least value depends on the counts, which a prepared solver replaces
+
+
+cdef class HuberLoss(Loss):
+    """HuberLoss(A, b, delta=1.0, *, intercept=False, sample_weight=None)\n--\n
+    Per residual ``r = A @ x - b``, ``r**2 / 2`` within `delta`, and ``delta * (abs(r) - delta / 2)`` beyond.
+
+    `delta` is positive. The other arguments are those of `LeastSquares`.
+
+    Examples
+    --------
+    >>> f = fp.HuberLoss(None, [0.0, 0.0], delta=2.0)
+    >>> f([1.0, 10.0]), f.gradient([1.0, 10.0])
+    (18.5, array([1., 2.]))
+    """
+
+    _arguments = ("A", "b", "delta", "intercept", "sample_weight")
+    cdef readonly object b
+    cdef readonly double delta
+    cdef readonly bint intercept
+
+    def __cinit__(self, A, b, delta=1.0, *, intercept=False, sample_weight=None):
+        cdef Huber terms = Huber.__new__(Huber)
+        self.intercept = intercept
+        self.delta = terms.option = number(delta, "delta", POSITIVE)
+        self.b = self.build(terms, A, b, "b", sample_weight, self.intercept)
+        if A is None and not self.intercept:
+            terms.traits.is_coercive = not terms.weights or (<Parameter>terms.weights_owner).least > 0
+            self.traits.is_coercive = terms.traits.is_coercive
+
+
+cdef class SquaredHingeLoss(Loss):
+    """SquaredHingeLoss(A, y, *, intercept=False, sample_weight=None)\n--\n
+    ``sum(sample_weight * maximum(0, 1 - y * (A @ x))**2)``.
+
+    The arguments are those of `LogisticLoss`.
+
+    Examples
+    --------
+    >>> fp.SquaredHingeLoss([[1.0], [1.0]], [1, 0])([2.0])
+    9.0
+    """
+
+    _arguments = ("A", "y", "intercept", "sample_weight")
+    cdef readonly object y
+    cdef readonly bint intercept
+
+    def __cinit__(self, A, y, *, intercept=False, sample_weight=None):
+        self.intercept = intercept
+        self.y = self.build(SquaredHinge.__new__(SquaredHinge), A, y, "y", sample_weight, self.intercept)
+
+
+cdef class PoissonLoss(Loss):
+    """PoissonLoss(A, counts, *, intercept=False, sample_weight=None)\n--\n
+    ``sum(sample_weight * (exp(z) - counts * z))`` with ``z = A @ x``: Poisson regression with a log link.
+
+    `counts` are not negative, and need not be whole. The other arguments are those of `LeastSquares`. The gradient has
+    no Lipschitz constant, so solvers backtrack.
+
+    Examples
+    --------
+    >>> fp.PoissonLoss(None, [0, 3]).gradient([0.0, 0.0])
+    array([ 1., -2.])
+    """
+
+    _arguments = ("A", "counts", "intercept", "sample_weight")
+    cdef readonly object counts
+    cdef readonly bint intercept
+
+    def __cinit__(self, A, counts, *, intercept=False, sample_weight=None):
+        self.intercept = intercept
+        self.counts = self.build(Poisson.__new__(Poisson), A, counts, "counts", sample_weight, self.intercept)

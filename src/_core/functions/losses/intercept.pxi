@@ -1,0 +1,110 @@
+# Uses: pointwise.pxi
+@cython.final
+cdef class Offset(Function):
+    """min over c of inner(z + c): a smooth loss with an intercept.
+
+    Its gradient adds up to zero, and on such vectors its conjugate is the inner one's.
+    """
+
+    cdef double find(self, const double* z, double step, Workspace work) except? -1 nogil:
+        """The best c; with a positive step, the best for the Moreau envelope of inner.
+
+        It is the root of a rising function, the sum of the slopes: Newton's method, kept inside a bracket.
+        """
+        cdef intp i, n = self.inner.size
+        cdef double mean = weighted_mean(self.inner, z)
+        if self.inner.traits.is_quadratic and step == 0:
+            return -mean
+        cdef size_t mark = work.used
+        cdef double* last = work.slot(<void*>self, 1).numbers  # c + mean changes little from call to call
+        cdef double* moved = work.doubles(n)
+        cdef double* slopes = work.doubles(n)
+        cdef double* bends = work.doubles(n)
+        cdef double c = last[0] - mean, low = -INFINITY, high = INFINITY, excess, move, before = INFINITY
+        cdef double reach = simd.max_abs(self.inner.target, n) if self.inner.kind == VALUES else 1
+        if not fabs(last[0]) <= 2 * simd.max_abs(z, n) + 100 * reach:  # left by a far point: too far to search from
+            c = -mean
+        for _ in range(200 if isfinite(mean) else 0):
+            simd.affine(1, z, False, c, moved, False, n)
+            if step:
+                self.inner.prox_at(moved, step, moved, n, work)
+            self.inner.derivatives(moved, slopes, bends, n, work)
+            excess = simd.sum(slopes, n)
+            if isfinite(excess) and fabs(excess) <= 4 * DBL_EPSILON * simd.sum_abs(slopes, n):
+                break
+            for i in range(n if step else 0):
+                bends[i] /= 1 + step * bends[i]
+            low, high = (low, c) if excess > 0 else (c, high)
+            move = -excess / simd.sum(bends, n)
+            if fabs(move) <= 2 * DBL_EPSILON * fabs(c):
+                break
+            if isfinite(high - low):
+                if not (low < c + move < high and fabs(move) < 0.5 * before):
+                    move = 0.5 * (low + high) - c
+            elif not fabs(move) < min(4 * reach, 0.5 * before):  # too bold, or crawling: search outward
+                reach = max(4 * reach, DBL_EPSILON * simd.max_abs(z, n))
+                move = -reach if excess > 0 else reach
+            if c + move == c:
+                break
+            c += move
+            before = fabs(move)
+        if isfinite(c):
+            last[0] = c + mean
+        work.release(mark)
+        return c
+
+    cdef double* moved(self, const double* z, Workspace work) except NULL nogil:
+        """z + c, in two moves: the slopes must add up to zero more finely than a large c can be rounded."""
+        cdef double* out = work.doubles(self.inner.size)
+        simd.affine(1, z, False, -weighted_mean(self.inner, z), out, False, self.inner.size)
+        simd.affine(1, out, False, self.find(out, 0, work), out, False, self.inner.size)
+        return out
+
+    cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        cdef size_t mark = work.used
+        cdef double value = self.inner.value_at(self.moved(x, work), n, work)
+        work.release(mark)
+        return value
+
+    cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
+        cdef size_t mark = work.used
+        cdef double value = self.inner.gradient_at(self.moved(x, work), out, n, work)
+        work.release(mark)
+        return value
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        cdef double c = self.find(x, step, work)
+        simd.affine(1, x, False, c, out, False, n)
+        self.inner.prox_at(out, step, out, n, work)
+        simd.affine(1, out, False, -c, out, False, n)
+        return 0
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        cdef double size = simd.sum_abs(v, n)
+        if self.inner.kind == VALUES:  # slopes carry the rounding of the residuals that they come from
+            size += self.inner.total_weight * simd.max_abs(self.inner.target, n)
+        return self.inner.conjugate_at(v, n, work) if fabs(simd.sum(v, n)) <= 1e-12 * size else INFINITY
+
+    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        cdef size_t mark = work.used
+        cdef double magnitude = self.inner.magnitude_at(self.moved(x, work), n, work)
+        work.release(mark)
+        return magnitude
+
+    cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return self.find(x, 0, work) + self.inner.centre
+
+    cdef object find_lipschitz(self):
+        return self.inner.lipschitz
+
+    cdef int bound_curvature(self, double* v, intp n, Workspace work) except -1:
+        simd.affine(1, v, False, -weighted_mean(self.inner, v), v, False, n)
+        return self.inner.bound_curvature(v, n, work)
+
+
+cdef Offset with_offset(Pointwise inner):
+    cdef Offset f = Offset.__new__(Offset)
+    f.inner, f.traits, f.shape, f.precision = inner, inner.traits, inner.shape, inner.precision
+    f.traits.is_entrywise = f.traits.is_coercive = False
+    f.traits.has_intercept = True
+    return f

@@ -1,0 +1,167 @@
+# Uses: loss.pxi, pointwise.pxi
+cdef class Kinked(Pointwise):
+    """A term is max(low * r, (low + spread) * r) of r = z - target, where low = -option - lean * target."""
+
+    def __cinit__(self):
+        self.traits.has_nearest = True
+
+    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+                            Workspace work) except? -1 nogil:
+        cdef size_t mark = work.used
+        cdef double* residuals = work.doubles(n)
+        cdef double choices[3]
+        cdef Slopes ends
+        cdef intp i, first = work.first
+        if not slopes:
+            slopes = work.doubles(n)
+        simd.mix(1, z, -1, self.target + first, residuals, n)
+        choices[:] = [-self.option, 0, self.spread - self.option]  # a branch on the sign could not be predicted
+        if self.weights or self.lean:
+            for i in range(n):
+                ends = self.slopes_at(first + i)
+                choices[0], choices[2] = ends.low, ends.high
+                slopes[i] = choices[(residuals[i] > 0) + (residuals[i] >= 0)]
+        else:
+            for i in range(n):
+                slopes[i] = choices[(residuals[i] > 0) + (residuals[i] >= 0)]
+        if bends:
+            clear(bends, n)
+        cdef double value = simd.dot(slopes, residuals, n)
+        for i in range(n if value != value else 0):
+            slopes[i] = slopes[i] if z[i] == z[i] else NAN
+        work.release(mark)
+        return value
+
+    cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
+                               Workspace work) except? -1 nogil:
+        cdef double value = self.derivatives(x, out, NULL, n, work)
+        cdef Slopes ends
+        cdef intp i
+        for i in range(n if toward else 0):
+            if x[i] == self.target[work.first + i]:
+                ends = self.slopes_at(work.first + i)
+                out[i] = clamp(toward[i], ends.low, ends.high)
+        return value
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        cdef Slopes ends
+        cdef double kink
+        cdef intp i
+        for i in range(n):
+            ends = self.slopes_at(work.first + i)
+            kink = self.target[work.first + i] if x[i] == x[i] else NAN
+            out[i] = clamp(kink, x[i] - step * ends.high, x[i] - step * ends.low)
+        return 0
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        cdef Slopes ends
+        cdef intp i
+        for i in range(n):
+            ends = self.slopes_at(work.first + i)
+            if not fabs(v[i] - clamp(v[i], ends.low, ends.high)) <= 4 * work.eps * (ends.high - ends.low):
+                return INFINITY
+        return simd.dot(v, self.target + work.first, n)
+
+    cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        """Over the slopes that are not zero."""
+        cdef Slopes ends
+        cdef double gauge = 0, slope
+        cdef intp i
+        for i in range(n):
+            ends = self.slopes_at(work.first + i)
+            slope = ends.high if v[i] > 0 else ends.low
+            if slope:
+                gauge = max(gauge, v[i] / slope)
+        return gauge
+
+
+@cython.final
+cdef class Absolute(Kinked):
+    def __cinit__(self):
+        self.option, self.spread = 1, 2
+
+
+@cython.final
+cdef class Pinball(Kinked):
+    def __cinit__(self):
+        self.spread = 1
+
+
+@cython.final
+cdef class Hinge(Kinked):
+    """max(0, 1 - y z) has its kink at z = y, since y is +1 or -1."""
+
+    def __cinit__(self):
+        self.option, self.spread, self.lean, self.kind = 0.5, 1, 0.5, LABELS
+
+
+cdef object build_regression(Loss loss, Kinked terms, object A, object b, object sample_weight):
+    b = loss.build(terms, A, b, "b", sample_weight, False)
+    terms.traits.is_coercive = 0 < terms.option < terms.spread and (
+        not terms.weights or (<Parameter>terms.weights_owner).least > 0)
+    loss.traits.is_coercive = A is None and terms.traits.is_coercive
+    return b
+
+
+cdef class AbsoluteLoss(Loss):
+    """AbsoluteLoss(A, b, *, sample_weight=None)\n--\n
+    ``sum(sample_weight * abs(A @ x - b))``: least absolute deviations.
+
+    The arguments are those of `LeastSquares`. For an intercept, give `A` a column of ones.
+
+    Examples
+    --------
+    >>> f = fp.AbsoluteLoss([[1.0, 1.0], [1.0, 0.0]], [3.0, -1.0])
+    >>> f([0.0, 0.0]), f.subgradient([0.0, 0.0])
+    (4.0, array([ 0., -1.]))
+    """
+
+    _arguments = ("A", "b", "sample_weight")
+    cdef readonly object b
+
+    def __cinit__(self, A, b, *, sample_weight=None):
+        self.b = build_regression(self, Absolute.__new__(Absolute), A, b, sample_weight)
+
+
+cdef class QuantileLoss(Loss):
+    """QuantileLoss(A, b, quantile, *, sample_weight=None)\n--\n
+    ``sum(sample_weight * maximum(quantile * r, (quantile - 1) * r))`` with ``r = b - A @ x``.
+
+    `quantile` lies between 0 and 1. The other arguments are those of `AbsoluteLoss`.
+
+    Examples
+    --------
+    >>> fp.QuantileLoss(None, [4.0, -4.0], 0.75).prox([0.0, 0.0])
+    array([ 0.75, -0.25])
+    """
+
+    _arguments = ("A", "b", "quantile", "sample_weight")
+    cdef readonly object b
+    cdef readonly double quantile
+
+    def __cinit__(self, A, b, quantile, *, sample_weight=None):
+        cdef Pinball terms = Pinball.__new__(Pinball)
+        terms.option = self.quantile = number(quantile, "quantile", FINITE)
+        if not 0 <= self.quantile <= 1:
+            raise ValueError(f"quantile must lie between 0 and 1, got {self.quantile:g}")
+        self.b = build_regression(self, terms, A, b, sample_weight)
+
+
+cdef class HingeLoss(Loss):
+    """HingeLoss(A, y, *, sample_weight=None)\n--\n
+    ``sum(sample_weight * maximum(0, 1 - y * (A @ x)))``; with a `SquaredNorm`, a support vector machine.
+
+    `y` holds any two values, of which the larger counts as +1 and the other as -1. The other arguments are those of
+    `AbsoluteLoss`.
+
+    Examples
+    --------
+    >>> fp.HingeLoss([[1.0], [-4.0]], [1, 0])([0.5])
+    0.5
+    """
+
+    _arguments = ("A", "y", "sample_weight")
+    cdef readonly object y
+
+    def __cinit__(self, A, y, *, sample_weight=None):
+        self.y = self.build(Hinge.__new__(Hinge), A, y, "y", sample_weight, False)

@@ -1,0 +1,47 @@
+"""Norms, barriers and other regularisers."""
+
+from math import prod
+
+import numpy as np
+
+from fastprox._core.functions.sets import PSDCone
+
+cimport cython
+cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, cbrt, copysign, fabs, hypot, ilogb, isfinite, ldexp, log, sqrt
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+from fastprox._core.functions.base cimport (
+    ELASTIC_FIRST, ELASTIC_LAST, UNPAIRED, Elastic, Pairing, Singular, Spectrum, check_matrix, clamp_singular,
+    convex_traits, decompose, diagonalise, keeps_order, keeps_signs, log_determinant, rebuild, singular_norm,
+)
+from fastprox._core.functions.sets cimport (
+    HEADROOM, HUGE_ENTRY, allowance, dual_slack, level_projection, pool_violators, rounding_of_sums, slack,
+)
+from fastprox._core.kernels.blas cimport matmul
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, poison, scale, simd, squared_distance
+from fastprox._core.kernels.table cimport BARRIER, ENTROPY, NONZERO, Curve, CurveKind
+from fastprox._core.runtime.inputs cimport (
+    FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, number, parameter, real_array, whole_number,
+)
+from fastprox._core.runtime.types cimport entry, equals
+from fastprox._core.runtime.workspace cimport fail
+
+cnp.import_array()
+
+include "penalties/elastic_net.pxi"
+include "penalties/l2_norm.pxi"
+include "penalties/max.pxi"
+include "penalties/group_norm.pxi"
+include "penalties/folded_concave.pxi"
+include "penalties/curves.pxi"
+include "penalties/sorting.pxi"
+include "penalties/sorted_l1_norm.pxi"
+include "penalties/taut_string.pxi"
+include "penalties/total_variation.pxi"
+include "penalties/denoising.pxi"
+include "penalties/total_variation_2d.pxi"
+include "penalties/nuclear_norm.pxi"
+include "penalties/log_det.pxi"

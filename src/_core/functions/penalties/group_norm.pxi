@@ -1,0 +1,100 @@
+cdef class GroupNorm(Function):
+    """GroupNorm(groups, weight=1.0)\n--\n
+    ``sum over groups of weight * norm(x[group])``: the group lasso's penalty.
+
+    Parameters
+    ----------
+    groups : array_like
+        One numeric label per entry of x.
+    weight : float or array_like
+        One weight, or one per group in the order of the sorted labels.
+
+    Examples
+    --------
+    >>> fp.GroupNorm([0, 0, 1], 2.5).prox([3.0, 4.0, 2.0])
+    array([1.5, 2. , 0. ])
+    """
+
+    _arguments = ("groups", "weight")
+
+    def __cinit__(self, groups, weight=1.0):
+        if parameter(real_array(groups, "groups"), "groups", FINITE, False).shape is None:
+            raise ValueError("groups must hold one label per entry of x; for groups of 5, use np.arange(n) // 5")
+        self.groups = np.array(groups, order="C")  # not the converted ones, where large integers could merge
+        self.groups.flags.writeable = False
+        sizes = np.unique(self.groups, return_counts=True)[1]
+        cdef Parameter weights = parameter(weight, "weight", NON_NEGATIVE)
+        if weights.shape is not None and weights.shape != sizes.shape:
+            raise ValueError(f"weight must be a scalar or have one entry for each of the {len(sizes)} groups, "
+                             f"got shape {weights.shape}")
+        self.storage = np.cumsum(np.r_[0, sizes], dtype=np.intp), np.argsort(self.groups, None, "stable"), weights
+        self.starts, self.members = <intp*>cnp.PyArray_DATA(self.storage[0]), <intp*>cnp.PyArray_DATA(self.storage[1])
+        self.count, self.weight, self.weights = len(sizes), weights.value, weights.entries
+        self.shape, self.precision = self.groups.shape, weights.precision
+        self.traits = convex_traits()
+        self.traits.is_norm = self.traits.is_homogeneous = self.traits.has_nearest = True
+        self.traits.is_coercive, self.traits.floor = weights.least > 0, 0
+
+    cdef double length(self, const double* x, intp group) noexcept nogil:
+        cdef double squares = 0, largest = 0
+        cdef intp k
+        for k in range(self.starts[group], self.starts[group + 1]):
+            squares += x[self.members[k]] ** 2
+            largest = max(largest, fabs(x[self.members[k]]))
+        if 1e-290 < squares < INFINITY or not 0 < largest < INFINITY:
+            return sqrt(squares)
+        squares = 0
+        for k in range(self.starts[group], self.starts[group + 1]):
+            squares += (x[self.members[k]] / largest) ** 2
+        return largest * sqrt(squares)
+
+    cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        cdef double total = 0
+        cdef intp group
+        for group in range(self.count):
+            total += entry(&self.weights, group) * self.length(x, group)
+        return total
+
+    cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
+                               Workspace work) except? -1 nogil:
+        cdef double weight, length, total = 0
+        cdef const double* direction
+        cdef intp group, k
+        for group in range(self.count):
+            weight, length, direction = entry(&self.weights, group), self.length(x, group), x
+            total += weight * length
+            if length == 0 and toward:  # the subdifferential is a ball
+                length, direction = max(self.length(toward, group), weight), toward
+            for k in range(self.starts[group], self.starts[group + 1]):
+                out[self.members[k]] = weight * (direction[self.members[k]] / length) if length else 0
+        return total
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        cdef double length, threshold, kept
+        cdef intp group, k
+        for group in range(self.count):
+            length, threshold = self.length(x, group), step * entry(&self.weights, group)
+            kept = 0 if length <= threshold else 1 - threshold / length
+            for k in range(self.starts[group], self.starts[group + 1]):
+                out[self.members[k]] = kept * x[self.members[k]] + 0.0
+        return 0
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        cdef intp group
+        for group in range(self.count):
+            if not self.length(v, group) <= entry(&self.weights, group) * (
+                    1 + 4 * work.eps + DBL_EPSILON * (self.starts[group + 1] - self.starts[group])):
+                return INFINITY
+        return 0
+
+    cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        cdef double gauge = 0
+        cdef intp group
+        for group in range(self.count):
+            if entry(&self.weights, group) > 0:
+                gauge = max(gauge, self.length(v, group) / entry(&self.weights, group))
+        return gauge
+
+    cdef Pairing pairing(self, Elastic other) noexcept:
+        """Shrinking a group keeps its signs, and so keeps the subgradient of an L1 norm or a sign constraint."""
+        return ELASTIC_FIRST if other.traits.is_homogeneous else UNPAIRED

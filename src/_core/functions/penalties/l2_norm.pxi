@@ -1,0 +1,52 @@
+cdef class L2Norm(Function):
+    """L2Norm(weight=1.0)\n--\n
+    ``weight * norm(x)``, the Euclidean norm, not squared. For a matrix it is the Frobenius norm.
+
+    Examples
+    --------
+    >>> fp.L2Norm(2.5).prox([3.0, 4.0])
+    array([1.5, 2. ])
+    """
+
+    _arguments = ("weight",)
+    cdef readonly double weight
+
+    def __cinit__(self, weight=1.0):
+        self.weight = number(weight, "weight", NON_NEGATIVE)
+        self.traits = convex_traits()
+        self.traits.is_norm = self.traits.is_homogeneous = self.traits.has_nearest = True
+        self.traits.is_coercive, self.traits.floor = self.weight > 0, 0
+
+    cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return self.weight * norm(x, n)
+
+    cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
+                               Workspace work) except? -1 nogil:
+        cdef double length = norm(x, n)
+        cdef intp i
+        if length:
+            for i in range(n):  # 1 / length may overflow
+                out[i] = self.weight * (x[i] / length)
+        elif toward and self.weight:
+            scale(min(1.0, self.weight / norm(toward, n)), toward, out, n)
+        else:
+            clear(out, n)
+        return self.weight * length
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        cdef double length = norm(x, n), threshold = step * self.weight
+        if length <= threshold:
+            clear(out, n)
+        else:
+            scale(1 - threshold / length, x, out, n)
+        return 0
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        return 0 if norm(v, n) <= self.weight * (1 + slack(n, work)) else INFINITY
+
+    cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        return norm(v, n) / self.weight if self.weight else 0
+
+    cdef Pairing pairing(self, Elastic other) noexcept:
+        """This prox only scales a point, which leaves the subgradients of a homogeneous function as they are."""
+        return ELASTIC_FIRST if other.traits.is_homogeneous else UNPAIRED

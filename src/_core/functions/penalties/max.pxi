@@ -1,0 +1,149 @@
+cdef class Peak(Function):
+    """weight * max(heights): the heights are x + offset, or abs(x) if it is two-sided.
+
+    It is the support function of a simplex, or of an L1 ball, whose radius is the weight.
+    """
+
+    def __cinit__(self):
+        self.traits = convex_traits()
+        self.traits.is_homogeneous = self.traits.has_nearest = True
+
+    @cython.final
+    cdef const double* shifted(self, const double* x, intp n, Workspace work) except NULL nogil:
+        """x + offset, on the scratch stack if need be."""
+        if not self.offset:
+            return x
+        cdef double* moved = work.doubles(n)
+        simd.mix(1, x, 1, self.offset, moved, n)
+        return moved
+
+    @cython.final
+    cdef double top(self, const double* shifted, intp n) noexcept nogil:
+        cdef double highest = -INFINITY, size = simd.max_abs(shifted, n)
+        cdef intp i
+        if self.two_sided or size != size:
+            return size
+        for i in range(n):
+            highest = max(highest, shifted[i])
+        return highest
+
+    @cython.final
+    cdef int project(self, const double* v, double radius, double* out, intp n, Workspace work) except -1 nogil:
+        return level_projection(v, radius, self.two_sided, out, n, work)
+
+    @cython.final
+    cdef intp find_ties(self, const double* shifted, double top, intp* ties, intp n) noexcept nogil:
+        """The entries that are at the top, to within the rounding of their offsets."""
+        cdef double blur = fabs(top), height
+        cdef intp i, count = 0
+        for i in range(n if self.offset else 0):
+            if shifted[i] == top:
+                blur = max(blur, fabs(self.offset[i]))
+        for i in range(n):
+            height = fabs(shifted[i]) if self.two_sided else shifted[i]
+            ties[count] = i
+            count += height >= top - 4 * DBL_EPSILON * (blur + (fabs(self.offset[i]) if self.offset else 0))
+        return count
+
+    cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        cdef size_t mark = work.used
+        cdef double top = self.top(self.shifted(x, n, work), n)
+        work.release(mark)
+        return self.weight * top
+
+    cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
+                               Workspace work) except? -1 nogil:
+        cdef size_t mark = work.used
+        cdef const double* shifted = self.shifted(x, n, work)
+        cdef double top = self.top(shifted, n)
+        cdef intp i
+        clear(out, n)
+        if self.two_sided and top == 0:
+            if toward:
+                self.project(toward, self.weight, out, n, work)
+        elif toward and isfinite(top):
+            share_among_ties(self, shifted, top, toward, out, n, work)
+        else:
+            for i in range(n):
+                if shifted[i] == top or (self.two_sided and shifted[i] == -top):
+                    out[i] = self.weight if shifted[i] == top else -self.weight
+                    break
+        work.release(mark)
+        return self.weight * top
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        """x less its projection, by the Moreau identity; written as a cut at one level, so that ties are exact."""
+        cdef size_t mark = work.used
+        cdef const double* shifted = self.shifted(x, n, work)
+        cdef double* excess = work.doubles(n)
+        cdef intp i
+        self.project(shifted, step * self.weight, excess, n, work)
+        cdef double level = self.top(shifted, n) - simd.max_abs(excess, n)
+        if self.two_sided:
+            level = max(level, 0)
+        for i in range(n):
+            out[i] = clamp(x[i], -level if self.two_sided else -INFINITY,
+                           level - self.offset[i] if self.offset else level)
+        work.release(mark)
+        return 0
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        cdef double room = slack(n, work) * self.weight
+        if not (simd.sum_abs(v, n) <= self.weight + room and (self.two_sided or simd.sum(v, n) >= self.weight - room)):
+            return INFINITY
+        return -simd.dot(v, self.offset, n) if self.offset else 0
+
+    cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        return simd.sum_abs(v, n) / self.weight if self.two_sided and self.weight else 0
+
+    cdef int check_shape(self, tuple shape) except -1:
+        if 0 in shape and not self.two_sided:
+            raise ValueError("x is empty, and a maximum needs at least one entry")
+        return Function.check_shape(self, shape)
+
+
+cdef int share_among_ties(Peak f, const double* shifted, double top, const double* toward, double* out, intp n,
+                          Workspace work) except -1 nogil:
+    """The subgradients are a simplex on the ties, with their signs; project on it."""
+    cdef intp* ties = work.indices(n)
+    cdef intp k, count = f.find_ties(shifted, top, ties, n)
+    cdef double* shares = work.doubles(count)
+    for k in range(count):
+        shares[k] = -toward[ties[k]] if f.two_sided and shifted[ties[k]] < 0 else toward[ties[k]]
+    simd.simplex(shares, shares, count, False, f.weight, False, work.doubles(count))
+    for k in range(count):
+        out[ties[k]] = -shares[k] if f.two_sided and shifted[ties[k]] < 0 else shares[k]
+    return 0
+
+
+cdef class Max(Peak):
+    """Max(weight=1.0)\n--\n
+    ``weight * max(x)``, the largest entry.
+
+    Examples
+    --------
+    >>> fp.Max().prox([3.0, 2.5, -1.0])
+    array([ 2.25,  2.25, -1.  ])
+    """
+
+    _arguments = ("weight",)
+
+    def __cinit__(self, weight=1.0):
+        self.weight = number(weight, "weight", NON_NEGATIVE)
+
+
+cdef class LinfNorm(Peak):
+    """LinfNorm(weight=1.0)\n--\n
+    ``weight * max(abs(x))``.
+
+    Examples
+    --------
+    >>> fp.LinfNorm().prox([3.0, -2.5, 1.0])
+    array([ 2.25, -2.25,  1.  ])
+    """
+
+    _arguments = ("weight",)
+
+    def __cinit__(self, weight=1.0):
+        self.weight, self.two_sided = number(weight, "weight", NON_NEGATIVE), True
+        self.traits.is_norm, self.traits.is_coercive, self.traits.floor = True, self.weight > 0, 0

@@ -1,0 +1,100 @@
+# Uses: set.pxi
+@cython.final
+cdef class SecondOrderCone(Set):
+    """SecondOrderCone()\n--\n
+    The set ``norm(x[1:]) <= x[0]``.
+
+    Examples
+    --------
+    >>> fp.SecondOrderCone().prox([0.0, 3.0, 4.0])
+    array([2.5, 1.5, 2. ])
+    """
+
+    def __cinit__(self):
+        self.traits.is_homogeneous = True
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        return n == 0 or norm(x + 1, n - 1) <= x[0] + allowance(x[0], n, work)
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        if n == 0:
+            return 0
+        cdef double width = norm(x + 1, n - 1), top = max(0.5 * x[0] + 0.5 * width, 0)
+        if not width <= x[0]:
+            scale(top / width if width else 0, x + 1, out + 1, n - 1)
+            out[0] = top
+        else:
+            copy(x, out, n)
+        return 0
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        return 0 if n == 0 or norm(v + 1, n - 1) <= -v[0] * (1 + dual_slack(n)) else INFINITY
+
+
+@cython.final
+cdef class ExponentialCone(Set):
+    """ExponentialCone()\n--\n
+    The closure of the set ``x[1] * exp(x[0] / x[1]) <= x[2]`` with ``x[1] > 0``. For many cones, use `axis`.
+
+    Examples
+    --------
+    >>> fp.ExponentialCone().prox([1.0, 2.0, 0.0]).round(6) + 0
+    array([0., 1., 1.])
+    """
+
+    def __cinit__(self):
+        self.shape, self.traits.is_homogeneous = (3,), True
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        cdef double offset[3]
+        self.prox_at(x, 1, offset, 3, work)
+        simd.mix(1, x, -1, offset, offset, 3)
+        return norm(offset, 3) <= allowance(norm(x, 3), 3, work)
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        cdef double nearest[3]
+        self.prox_at(v, 1, nearest, 3, work)
+        return 0 if norm(nearest, 3) <= dual_slack(3) * norm(v, 3) else INFINITY
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        if not is_finite(x, 3):
+            return poison(out, 3)
+        cdef double size = max(simd.max_abs(x, 3), DBL_MIN), r = x[0] / size, s = x[1] / size, t = x[2] / size
+        cdef double low = 1 - s / r if r > 0 else -INFINITY, high = r / s if s > 0 else INFINITY
+        cdef double rho, rise, share
+        # Beyond rho = -45 or 45, the curved boundary is within rounding of the flat face, or of the last axis.
+        if s > 0 and t > 0 and high <= log(t) - log(s):
+            copy(x, out, 3)
+        elif r > 0 and t < 0 and -low <= log(-t) - log(r):  # in the polar cone
+            clear(out, 3)
+        elif (r <= 0 and s <= 0) or high < -45 or low > 45:
+            out[0], out[1], out[2] = min(x[0], 0), max(x[1], 0), max(x[2], 0)
+        else:
+            rho = boundary_ray(r, s, t, max(low, -50), min(high, 50))
+            rise = exp(rho)
+            share = max((r * rho + s + t * rise) / (rho * rho + 1 + rise * rise), 0)
+            out[0], out[1], out[2] = size * (share * rho), size * share, size * (share * rise)
+        return 0
+
+
+cdef double boundary_ray(double r, double s, double t, double low, double high) noexcept nogil:
+    """The rho for which (r, s, t) = p (rho, 1, e^rho) + d (1, 1 - rho, -e^-rho), with p and d positive.
+
+    The two rays are orthogonal, on the cone and on its polar. The first two equations give p and d, which are positive
+    between low and high; the third is solved by Newton's method inside that bracket.
+    """
+    cdef double rho = min(max(0, low), high), last = high - low, p, d, rise, error, step
+    for _ in range(200):
+        p, d, rise = (rho - 1) * r + s, r - rho * s, exp(rho)  # p and d, times rho^2 - rho + 1
+        error = p * rise - d / rise - t * (rho * rho - rho + 1)
+        step = error / ((p + r) * rise + (d + s) / rise - t * (2 * rho - 1))
+        if error > 0:
+            high = rho
+        else:
+            low = rho
+        if not (low <= rho - step <= high and fabs(step) <= 0.5 * last):
+            step = rho - 0.5 * (low + high)
+        rho, last = rho - step, fabs(step)
+        if last <= DBL_EPSILON * max(fabs(rho), 1):
+            break
+    return rho

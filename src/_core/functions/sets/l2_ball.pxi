@@ -1,0 +1,64 @@
+# Uses: set.pxi
+cdef class L2Ball(Set):
+    """L2Ball(radius=1.0)\n--\n
+    The set ``norm(x) <= radius``.
+
+    Examples
+    --------
+    >>> fp.L2Ball().prox([3.0, 4.0])
+    array([0.6, 0.8])
+    """
+
+    _arguments = ("radius",)
+    cdef readonly double radius
+
+    def __cinit__(self, radius=1.0):
+        self.radius = number(radius, "radius", NON_NEGATIVE)
+        self.traits.is_bounded = self.traits.is_coercive = True
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        return norm(x, n) <= self.radius * (1 + slack(n, work))
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        if not to_l2_ball(x, out, n, False, self.radius):
+            poison(out, n)
+        return 0
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        return self.radius * norm(v, n)
+
+
+@cython.final
+cdef class Sphere(NonconvexSet):
+    """Sphere(radius=1.0)\n--\n
+    The set ``norm(x) == radius``. Not convex; zero is taken to the first axis.
+
+    Examples
+    --------
+    >>> fp.Sphere(5.0).prox([0.3, 0.4])
+    array([3., 4.])
+    """
+
+    _arguments = ("radius",)
+    cdef readonly double radius
+
+    def __cinit__(self, radius=1.0):
+        self.radius = number(radius, "radius", NON_NEGATIVE)
+        self.traits.is_bounded = self.traits.is_coercive = True
+
+    cdef int check_shape(self, tuple shape) except -1:
+        if 0 in shape:
+            raise ValueError("x is empty, and a sphere needs at least one entry")
+        return 0
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        return fabs(norm(x, n) - self.radius) <= allowance(self.radius, n, work)
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        cdef double top = simd.max_abs(x, n)
+        scale(1 / max(top, DBL_MIN), x, out, n)  # so that the next factor is in range
+        if top == 0:
+            out[0] = 1
+        scale(1 / norm(out, n), out, out, n)
+        scale(self.radius, out, out, n)
+        return 0

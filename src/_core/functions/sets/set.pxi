@@ -1,0 +1,25 @@
+cdef class Set(Function):
+    """A subclass gives `holds`, the projection as `prox_at`, and the support function as `conjugate_at`."""
+
+    def __cinit__(self):
+        self.traits = convex_traits()
+        self.traits.is_set, self.traits.floor = True, 0
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return 0 if self.holds(x, n, work) else INFINITY
+
+    cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
+                               Workspace work) except? -1 nogil:
+        clear(out, n)
+        return self.value_at(x, n, work)
+
+
+cdef class NonconvexSet(Set):
+    """Its projection is one of the nearest points."""
+
+    def __cinit__(self):
+        self.traits.is_convex = self.traits.has_conjugate = False

@@ -1,0 +1,72 @@
+# Uses: set.pxi
+cdef class Simplex(Set):
+    """Simplex(radius=1.0)\n--\n
+    The set ``x >= 0`` with ``sum(x) == radius``.
+
+    Examples
+    --------
+    >>> fp.Simplex().prox([1.0, 0.5, -1.0])
+    array([0.75, 0.25, 0.  ])
+    """
+
+    _arguments = ("radius",)
+
+    def __cinit__(self, radius=1.0):
+        self.radius = number(radius, "radius", NON_NEGATIVE)
+        self.traits.is_bounded = self.traits.is_coercive = True
+
+    cdef int check_shape(self, tuple shape) except -1:
+        if 0 in shape:
+            raise ValueError("x is empty, and a simplex needs at least one entry")
+        return 0
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        cdef double room = slack(n, work) * self.radius
+        return fabs(simd.sum(x, n) - self.radius) <= room and simd.sum_abs(x, n) <= self.radius + room
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        return level_projection(x, self.radius, False, out, n, work)
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        cdef double top = -INFINITY
+        cdef intp i
+        for i in range(n):
+            top = max(top, v[i])
+        return self.radius * top
+
+
+cdef class L1Ball(Set):
+    """L1Ball(radius=1.0)\n--\n
+    The set ``sum(abs(x)) <= radius``.
+
+    Examples
+    --------
+    >>> fp.L1Ball().prox([1.0, -0.5])
+    array([ 0.75, -0.25])
+    """
+
+    _arguments = ("radius",)
+    cdef readonly double radius
+
+    def __cinit__(self, radius=1.0):
+        self.radius = number(radius, "radius", NON_NEGATIVE)
+        self.traits.is_bounded = self.traits.is_coercive = True
+
+    cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
+        return simd.sum_abs(x, n) <= self.radius * (1 + slack(n, work))
+
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        return level_projection(x, self.radius, True, out, n, work)
+
+    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
+        return self.radius * simd.max_abs(v, n)
+
+
+cdef int level_projection(const double* x, double radius, bint ball, double* out, intp n,
+                          Workspace work) except -1 nogil:
+    """On the simplex, or the L1 ball."""
+    cdef size_t mark = work.used
+    if n and not simd.simplex(x, out, n, False, radius, ball, work.doubles(n)):
+        poison(out, n)
+    work.release(mark)
+    return 0

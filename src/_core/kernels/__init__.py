@@ -1,0 +1,1 @@
+"""Vector loops for each instruction set, and the calls of BLAS."""

@@ -1,0 +1,75 @@
+# To solve with K = [[H, B.T], [B, -G]], H and G positive definite:
+#     ldl = new_ldl(analyse(size, &off_diagonal, work), rows of H); ldl.factor(diagonal, work); ldl.solve(x)
+
+cimport cython
+
+from fastprox._core.operators.linear cimport Operator
+from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.workspace cimport Workspace
+
+
+# matrix[rows[k], columns[k]] = values[k]
+cdef struct Triplets:
+    intp count
+    int* rows
+    int* columns
+    double* values
+
+# Neighbouring columns of L, stored as one dense block.
+cdef struct Panel:
+    int first, width  # its columns
+    int height
+    int* rows         # ascending, beginning with its own columns
+    intp offset       # of its column-major block among the factor's values
+
+
+@cython.final
+cdef class Pattern:
+    """Immutable, so threads may share it."""
+    cdef Workspace memory
+    cdef int size, n_panels, max_height
+    cdef intp n_values
+    cdef int* order     # order[k] is eliminated k-th
+    cdef int* rank      # the inverse of order
+    cdef int* panel_of  # by column of L
+    cdef Panel* panels
+    cdef intp n_entries
+    cdef double* entries  # off the diagonal
+    cdef intp* offsets    # of each among the factor's values
+
+
+@cython.final
+cdef class SparseLDL:
+    """One thread's factorisation, which may be made again with another diagonal."""
+    cdef Workspace memory
+    cdef Pattern pattern
+    cdef int n_positive
+    cdef double* values    # the panels of L, with D on their diagonals
+    cdef double* inverse_pivots
+    cdef double* permuted  # a right-hand side in the factor's order
+    cdef double* product   # one panel's update to another
+    cdef double* scaled    # rows of L times D
+    cdef int* position     # of each row in the panel being factored
+    cdef int* cursor       # each panel's first row that has not yet updated another panel
+    cdef int* waiting      # the heads and the links of the lists of panels that must update a given one
+    cdef int* link
+
+    cdef int factor(self, const double* diagonal, Workspace work) except -1 nogil
+    cdef void solve(self, double* x) noexcept nogil
+
+
+cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double max_fill=*)
+cdef SparseLDL new_ldl(Pattern pattern, int n_positive)
+cdef int reserve_triplets(Triplets* entries, intp capacity, Workspace work) except -1 nogil
+cdef int list_entries(Operator A, Triplets* entries, Workspace work) except -1
+cdef void split_symmetric(Triplets* entries, double* diagonal) noexcept nogil
+
+
+cdef inline void add_triplet(Triplets* entries, intp row, intp column, double value) noexcept nogil:
+    if value != 0:
+        entries.rows[entries.count], entries.columns[entries.count], entries.values[entries.count] = row, column, value
+        entries.count += 1
+
+
+cdef inline int* zero_ints(intp count, Workspace work) except NULL nogil:
+    return <int*>work.zeros(count // 2 + 1)

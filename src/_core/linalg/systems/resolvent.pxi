@@ -1,0 +1,236 @@
+# Uses: dense.pxi, system.pxi, term.pxi
+# A small side gets an eigendecomposition, which serves every step. Anything else gets a System, factored for one step.
+# Either way the answer depends on the step alone, and not on the steps that came before.
+
+cdef double SPREAD_LIMIT = 1e6  # the condition number up to which an eigendecomposition keeps ten digits
+
+
+@cython.final
+cdef class Resolvent:
+    def __dealloc__(self):
+        if self.lock:
+            PyThread_free_lock(self.lock)
+
+    cdef int gradient(self, const double* x, double* out, Workspace work) except -1 nogil:
+        self.term.apply(x, self.target, out, work)
+        if self.linear:
+            simd.mix(1, out, 1, self.linear, out, self.A.n)
+        return 0
+
+    cdef int prox(self, const double* x, double step, double* out, Workspace work) except -1 nogil:
+        cdef double* ready = work.slot(<void*>self, 1).numbers
+        if not ready[0]:
+            with gil:
+                set_up(self)
+            ready[0] = 1
+        if self.side and 1 / step + self.eigenvalues[self.side - 1] <= SPREAD_LIMIT * (1 / step + self.eigenvalues[0]):
+            return prox_by_basis(self, x, step, out, work)
+        if not self.A.calls_python and PyThread_acquire_lock(self.lock, NOWAIT_LOCK):
+            try:
+                if self.is_interrupted:  # so its factor is not to be trusted
+                    with gil:
+                        self.shared = own_system(self, self.term)
+                self.is_interrupted = True
+                prox_by_system(self, self.shared, x, step, out, work)
+                self.is_interrupted = False
+                return 0
+            finally:
+                PyThread_release_lock(self.lock)
+        cdef Slot* slot = work.slot(<void*>self, 0)
+        if not slot.kept:
+            with gil:
+                work.keep(slot, own_system(self, self.term))
+        return prox_by_system(self, <System>slot.kept, x, step, out, work)
+
+    cdef bint invert_gradient(self, const double* v, double* x, Workspace work) except -1 nogil:
+        """Find an x whose gradient is v, by proximal point steps on f - v . x. False if there is none."""
+        with gil:
+            set_up(self)
+            return invert_by_system(self, own_system(self, self.term), v, x, work)
+
+
+cdef Resolvent squares_resolvent(Operator A, const double* target, const double* weights, bint centred):
+    """Nothing is computed until the first prox. The arrays must outlive the result."""
+    cdef Resolvent resolvent = Resolvent.__new__(Resolvent)
+    resolvent.A, resolvent.target, resolvent.weights, resolvent.centred = A, target, weights, centred
+    return resolvent
+
+
+cdef Resolvent quadratic_resolvent(Operator P, const double* q):
+    cdef Resolvent resolvent = Resolvent.__new__(Resolvent)
+    resolvent.A, resolvent.linear, resolvent.is_square = P, q, True
+    return resolvent
+
+
+cdef inline double* data(cnp.ndarray array) noexcept:
+    return <double*>cnp.PyArray_DATA(array)
+
+
+cdef System own_system(Resolvent self, Term like):
+    cdef System system = System.__new__(System)
+    system.define(self.A.n, (new_term(self.A, like.weights, self.centred),))
+    return system
+
+
+cdef int set_up(Resolvent self) except -1:
+    """Threads may race to here; they compute the same arrays, and the first to finish publishes them."""
+    if self.arrays is not None:
+        return 0
+    cdef intp m = self.A.m, n = self.A.n
+    cdef cnp.ndarray weights = new_array(self.weights, m, None, False) if self.weights else np.ones(m)
+    cdef Term term = new_term(self.A, NULL if self.is_square else data(weights), self.centred)
+    cdef intp limit = DENSE_LIMIT if term.is_dense else 200 if term.is_sparse and n <= m else 0
+    cdef tuple spectrum = ()
+    if 0 < min(m, n) <= limit:
+        spectrum = decompose_wide(term, weights) if m < n else decompose_tall(self, term, weights)
+    cdef System system = own_system(self, term)  # all that can fail comes before anything is published
+    cdef tuple arrays = (weights, spectrum)
+    if self.arrays is not None:
+        return 0
+    self.lock = PyThread_allocate_lock()
+    if not self.lock:
+        raise MemoryError("cannot allocate a lock")
+    self.term, self.arrays, self.shared = term, arrays, system
+    if spectrum:
+        self.side, self.eigenvalues, self.basis = min(m, n), data(spectrum[0]), data(spectrum[1])
+        self.pull = data(spectrum[2]) if m >= n else NULL
+    return 0
+
+
+cdef tuple eigenpairs(cnp.ndarray matrix, Workspace work):
+    """From the lower triangle; empty if LAPACK fails."""
+    cdef intp k = matrix.shape[0]
+    cdef cnp.ndarray values = np.empty(k)
+    cdef double* entries = data(matrix)
+    cdef double* out = data(values)
+    cdef bint found
+    with nogil:
+        found = isfinite(simd.max_abs(entries, k * k)) and eigh(entries, k, out, True, work)
+    return (np.maximum(values, 0), matrix) if found else ()
+
+
+cdef tuple decompose_tall(Resolvent self, Term term, cnp.ndarray weights):
+    """The Hessian's eigenvalues and eigenvectors, and minus the gradient at zero in their basis."""
+    cdef Workspace work = new_workspace(False)
+    cdef intp n = term.A.n
+    cdef cnp.ndarray gram = np.empty((n, n)), vector = np.empty(n)
+    cdef double* out = data(gram)
+    cdef Term passing = new_term(term.A, term.weights, False)
+    cdef Workspace memory = new_workspace(False)
+    with nogil:
+        column_gram(passing, term.weights, out, memory, work)
+    if term.centred:
+        term.A.adjoint(term.weights, data(vector), work)
+        gram -= np.outer(vector, vector / weights.sum())
+    if self.is_square:
+        copy(self.linear, data(vector), n)
+    else:
+        term.apply(work.zeros(n), self.target, data(vector), work)
+    pairs = eigenpairs(gram, work)
+    return pairs and (*pairs, -(gram @ vector))
+
+
+cdef tuple decompose_wide(Term term, cnp.ndarray weights):
+    """With the loss written as |S (A x - b)|^2 / 2: the eigenvalues of S A A.T S.T, and its eigenvectors times S."""
+    cdef Workspace work = new_workspace(False)
+    cdef intp first, length, m = term.A.m, n = term.A.n
+    cdef cnp.ndarray gram = np.zeros((m, m)), rows = np.arange(m, dtype=np.intp), ones = np.ones(PANEL)
+    cdef double* panel = work.doubles(m * PITCH)
+    for first in range(0, n, PANEL):
+        length = min(<intp>PANEL, n - first)
+        gather(<Dense>term.A, <intp*>data(rows), m, first, length, panel, PITCH, 1, work)
+        add_panel_products(panel, m, data(ones), length, data(gram), work)
+    mirror(data(gram), 0, m, m)
+    roots, shares = np.sqrt(weights), weights / weights.sum() if term.centred else np.zeros(m)
+    gram -= shares @ gram
+    gram -= (gram @ shares)[:, None]
+    gram *= np.outer(roots, roots)
+    # S is zero on the rows of no weight and on constants. Lifting those eigenvalues keeps the spread small.
+    lift = gram.trace() / m
+    gram += lift * (np.diag(weights == 0) + np.outer(np.sqrt(shares), np.sqrt(shares)))
+    pairs = eigenpairs(gram, work)
+    gram *= roots
+    gram -= np.outer(gram.sum(axis=1), shares)
+    return pairs
+
+
+cdef int prox_by_basis(Resolvent self, const double* x, double step, double* out, Workspace work) except -1 nogil:
+    cdef size_t mark = work.used
+    cdef intp i, k = self.side, n = self.A.n
+    cdef Lines basis = Lines(self.basis, k, k, False)
+    cdef double* modes = work.doubles(k)
+    cdef double* image = work.doubles(k)
+    cdef double* back = work.doubles(n)
+    if self.pull:  # (I + step H)^-1 (x + step * pull)
+        simd.dots(&basis, NULL, k, x, modes)
+        for i in range(k):
+            modes[i] = modes[i] / (1 + step * self.eigenvalues[i]) + self.pull[i] / (1 / step + self.eigenvalues[i])
+        clear(out, n)
+        simd.combine(&basis, NULL, k, modes, out)
+    else:  # x - A.T (I / step + A A.T)^-1 (A x - b)
+        self.A.forward(x, image, work)
+        simd.mix(1, image, -1, self.target, image, k)
+        simd.dots(&basis, NULL, k, image, modes)
+        for i in range(k):
+            modes[i] /= 1 / step + self.eigenvalues[i]
+        clear(image, k)
+        simd.combine(&basis, NULL, k, modes, image)
+        self.A.adjoint(image, back, work)
+        simd.mix(1, x, -1, back, out, n)
+    work.release(mark)
+    return work.poll(4.0 * k * n)
+
+
+cdef int prox_by_system(Resolvent self, System system, const double* x, double step, double* out,
+                        Workspace work) except -1 nogil:
+    """x - (I / step + H)^-1 gradient(x). Within a solve, conjugate gradients start from the last answer."""
+    cdef size_t mark = work.used
+    cdef intp n = self.A.n
+    cdef double shift = min(1 / step, 1e300)
+    cdef double* gradient = work.doubles(n)
+    cdef double* move = work.zeros(n)
+    cdef double* last = NULL
+    if n and system.diagonal[0] != shift:
+        simd.affine(0, move, False, shift, system.diagonal, False, n)
+        system.factor(work)
+    self.gradient(x, gradient, work)
+    if system.route == ITERATIVE:
+        last = work.slot(<void*>self, n + 2).numbers
+        if last[n]:
+            simd.mix(1, x, -1, last, move, n)
+    if n and system.solve(gradient, move, 1e-12, 10 * n + 1000, work) > 1e-8:
+        work.shortfall = "conjugate gradients fell short in a quadratic's prox; take a shorter step, or rescale"
+    simd.mix(1, x, -1, move, out, n)
+    if last and isfinite(norm(out, n)):
+        copy(out, last, n)
+        last[n] = 1
+    work.release(mark)
+    return 0
+
+
+cdef bint invert_by_system(Resolvent self, System system, const double* v, double* x, Workspace work) except -1 nogil:
+    cdef size_t mark = work.used
+    cdef intp i, n = self.A.n
+    cdef double* error = work.zeros(n)
+    cdef double* move = work.doubles(n)
+    cdef double size, before = INFINITY
+    (<Term>system.items[0]).add_diagonal(error, work)
+    size = simd.max_abs(error, n)
+    for i in range(n):
+        system.diagonal[i] = 1e-11 * (error[i] or size or 1)
+    system.factor(work)
+    clear(x, n)
+    self.gradient(x, error, work)
+    cdef double reference = scaled_norm(system, error, move) + scaled_norm(system, v, move)
+    for _ in range(30):
+        simd.mix(1, v, -1, error, error, n)
+        size = scaled_norm(system, error, move)
+        if not size < 0.5 * before:
+            break
+        before = size
+        clear(move, n)
+        system.solve(error, move, 1e-10, 10 * n + 100, work)
+        simd.mix(1, x, 1, move, x, n)
+        self.gradient(x, error, work)
+    work.release(mark)
+    return size <= max(1e-9, 16 * work.eps) * reference

@@ -1,0 +1,124 @@
+@cython.final
+cdef class Term:
+    cdef int apply(self, const double* x, const double* target, double* out, Workspace work) except -1 nogil:
+        """out = A.T @ (weights * (A @ x - target)), where target may be NULL; or factor * A @ x."""
+        cdef intp m = self.A.m
+        work.poll(2 * self.A.cost)
+        if not self.weights:
+            self.A.forward(x, out, work)
+            scale(self.factor, out, out, m)
+            return 0
+        cdef size_t mark = work.used
+        cdef double* image = work.doubles(m)
+        cdef double mass = simd.sum(self.weights, m) if self.centred else 0
+        self.A.forward(x, image, work)
+        if target:
+            simd.mix(1, image, -1, target, image, m)
+        if mass > 0:
+            simd.affine(1, image, False, -simd.dot(self.weights, image, m) / mass, image, False, m)
+        simd.multiply(self.weights, image, image, m)
+        self.A.adjoint(image, out, work)
+        work.release(mark)
+        return 0
+
+    cdef int add_squares(self, const double* weights, bint per_row, double* out, Workspace work) except -1 nogil:
+        """out += A**2 @ weights if per_row, else weights @ A**2. A matrix-free A counts as having equal entries."""
+        cdef intp i, k, length = self.A.m if self.A.by_columns else self.A.n
+        cdef intp n_lines = self.A.n if self.A.by_columns else self.A.m
+        cdef bint per_line = per_row != self.A.by_columns
+        cdef size_t mark = work.used
+        cdef double* line = work.doubles(length)
+        cdef double total
+        if self.is_dense:
+            for i in range(n_lines):
+                if per_line or weights[i]:
+                    read_line(<Dense>self.A, i, 0, length, line)
+                    simd.multiply(line, line, line, length)
+                    if per_line:
+                        out[i] += simd.dot(line, weights, length)
+                    else:
+                        simd.mix(1, out, weights[i], line, out, length)
+        elif self.is_sparse:
+            for i in range(n_lines):
+                for k in range((<Sparse>self.A).starts[i], (<Sparse>self.A).starts[i + 1]):
+                    total = (<Sparse>self.A).value(i, k) ** 2
+                    if per_line:
+                        out[i] += total * weights[(<Sparse>self.A).indices[k]]
+                    else:
+                        out[(<Sparse>self.A).indices[k]] += total * weights[i]
+        else:
+            total = mean_square(self, work) * simd.sum(weights, self.A.n if per_row else self.A.m)
+            simd.affine(1, out, False, total, out, False, self.A.m if per_row else self.A.n)
+        work.release(mark)
+        work.poll(self.A.cost)
+        return 0
+
+    cdef int add_diagonal(self, double* out, Workspace work) except -1 nogil:
+        cdef intp i, k
+        cdef double value
+        if self.weights:
+            return self.add_squares(self.weights, False, out, work)
+        for i in range(self.A.n):
+            if self.is_dense:
+                read_line(<Dense>self.A, i, i, 1, &value)
+            elif self.is_sparse:
+                value = 0
+                for k in range((<Sparse>self.A).starts[i], (<Sparse>self.A).starts[i + 1]):
+                    if (<Sparse>self.A).indices[k] == i:
+                        value = (<Sparse>self.A).value(i, k)
+            else:
+                value = sqrt(mean_square(self, work) * self.A.n)
+            out[i] += self.factor * max(value, 0)
+        return 0
+
+
+cdef Term new_term(Operator A, double* weights, bint centred):
+    cdef Term term = Term.__new__(Term)
+    term.A, term.weights, term.centred, term.factor, term.probe = A, weights, centred, 1, -1
+    term.is_dense, term.is_sparse = isinstance(A, Dense), isinstance(A, Sparse)
+    return term
+
+
+cdef double mean_square(Term term, Workspace work) except -1 nogil:
+    """Of a matrix-free operator's entries, estimated from its product with random signs."""
+    if term.probe >= 0:
+        return term.probe
+    cdef size_t mark = work.used
+    cdef double* signs = work.doubles(term.A.n)
+    cdef double* image = work.doubles(term.A.m)
+    fill_signs(signs, term.A.n, 0)
+    term.A.forward(signs, image, work)
+    term.probe = simd.dot(image, image, term.A.m) / max(<double>term.A.m * term.A.n, 1)
+    work.release(mark)
+    return term.probe
+
+
+cdef void fill_signs(double* out, intp n, unsigned int seed) noexcept nogil:
+    """+1 and -1, pseudo-random and the same on every call."""
+    cdef unsigned long long state = (seed + 1) * 0x9E3779B97F4A7C15ULL
+    cdef intp i
+    for i in range(n):
+        state = state * 6364136223846793005ULL + 1442695040888963407ULL
+        out[i] = 2.0 * (state >> 63) - 1
+
+
+cdef void read_line(Dense A, intp i, intp first, intp count, double* out) noexcept nogil:
+    """Entries first .. first + count of line i, as products see them."""
+    cdef const char* data = <const char*>A.lines.data + (i * A.lines.stride + first) * (4 if A.lines.single else 8)
+    simd.affine(1, data, A.lines.single, -A.shift[i] if A.shift and A.by_columns else 0, out, False, count)
+    if A.shift and not A.by_columns:
+        simd.mix(1, out, -1, A.shift + first, out, count)
+
+
+cdef double least_curvature(Operator A, const double* weights, bint centred) except -1:
+    """A lower bound on the smallest eigenvalue of A.T @ diag(weights) @ A; 0 where that is too large to form."""
+    if not isinstance(A, Stored) or A.n > min(A.m, DENSE_LIMIT):
+        return 0
+    cdef Workspace work = new_workspace(False)
+    cdef cnp.ndarray gram = np.empty((A.n, A.n)), columns = np.arange(A.n, dtype=np.intp), sums = np.empty(A.n)
+    (<Stored>A).gram(<intp*>cnp.PyArray_DATA(columns), 0, A.n, weights, <double*>cnp.PyArray_DATA(gram), A.n, work)
+    if not centred:
+        return least_eigenvalue(gram)
+    cdef cnp.ndarray mass = new_array(weights, A.m, None, False) if weights else np.ones(A.m)
+    A.adjoint(<double*>cnp.PyArray_DATA(mass), <double*>cnp.PyArray_DATA(sums), work)
+    return max(0, least_eigenvalue(gram - np.outer(sums, sums) / mass.sum()) - 1e-15 * gram.trace())

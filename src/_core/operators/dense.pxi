@@ -1,0 +1,149 @@
+# Uses: stored.pxi
+cdef enum:
+    PANEL = 256  # rows and columns of the piece of a matrix that a Gram product keeps in the second-level cache
+    CACHED_BYTES = 1 << 21  # the most that a second-level cache can be expected to hold
+
+
+cdef inline void pack_columns(const real* data, intp row_step, const intp* columns, intp count, intp rows,
+                              const double* shift, double* out, intp stride) noexcept nogil:
+    cdef intp band, i, j
+    cdef const real* column
+    cdef double mean
+    for band in range(0, rows, 16):  # few enough rows at once for their cache lines to be reused
+        for j in range(count):
+            column, mean = data + columns[j], shift[columns[j]] if shift else 0
+            for i in range(band, min(band + 16, rows)):
+                out[j * stride + i] = column[i * row_step] - mean
+
+
+@cython.final
+cdef class Dense(Stored):
+    cdef double* shifted_line(self, intp i, double* buffer) noexcept nogil:
+        cdef Lines line = lines_from(&self.lines, i)
+        simd.affine(1, line.data, line.single, -self.shift[i] if self.by_columns else 0, buffer, False, line.length)
+        if not self.by_columns:
+            simd.mix(1, buffer, -1, self.shift, buffer, line.length)
+        return buffer
+
+    cdef int dots(self, intp first, intp count, const double* x, double* out, Workspace work) except -1 nogil:
+        cdef Lines lines = lines_from(&self.lines, first)
+        if not self.shift:
+            simd.dots(&lines, NULL, count, x, out)
+            return 0
+        cdef size_t mark = work.used
+        cdef double* buffer = work.doubles(lines.length)
+        cdef intp i
+        for i in range(count):
+            out[i] = simd.dot(self.shifted_line(first + i, buffer), x, lines.length)
+        work.release(mark)
+        return 0
+
+    cdef int combine(self, intp first, intp count, const double* weights, double* total,
+                     Workspace work) except -1 nogil:
+        cdef Lines lines = lines_from(&self.lines, first)
+        if not self.shift:
+            simd.combine(&lines, NULL, count, weights, total)
+            return 0
+        cdef size_t mark = work.used
+        cdef double* buffer = work.doubles(lines.length)
+        cdef intp i
+        for i in range(count):
+            if weights[i] != 0:
+                simd.mix(weights[i], self.shifted_line(first + i, buffer), 1, total, total, lines.length)
+        work.release(mark)
+        return 0
+
+    cdef int sweep(self, intp first, intp count, const double* x, double* out, const double* weights, double* total,
+                   Workspace work) except -1 nogil:
+        if self.shift:
+            return Stored.sweep(self, first, count, x, out, weights, total, work)
+        cdef Lines lines = lines_from(&self.lines, first)
+        simd.sweep(&lines, count, x, out, weights, total, self.cost * (4 if lines.single else 8) > CACHED_BYTES)
+        return 0
+
+    cdef int add_squares(self, double* out, Workspace work) except -1 nogil:
+        cdef intp i, count = self.n if self.by_columns else self.m
+        if not self.shift:
+            simd.squares(&self.lines, count, self.by_columns, out)
+            return 0
+        cdef Lines line = Lines(work.doubles(self.lines.length), 0, self.lines.length, False)
+        for i in range(count):
+            self.shifted_line(i, <double*>line.data)
+            simd.squares(&line, 1, self.by_columns, out + i if self.by_columns else out)
+        return 0
+
+    cdef void pack(self, const intp* columns, intp count, intp first_row, intp rows, double* out,
+                   intp stride) noexcept nogil:
+        """out[j, :rows] = A[first_row : first_row + rows, columns[j]]"""
+        cdef intp j, size = 4 if self.lines.single else 8
+        cdef const char* data = <const char*>self.lines.data
+        if self.by_columns:
+            for j in range(count):
+                simd.affine(1, data + (columns[j] * self.m + first_row) * size, self.lines.single,
+                            -self.shift[columns[j]] if self.shift else 0, out + j * stride, False, rows)
+        elif self.lines.single:
+            pack_columns(<const float*>data + first_row * self.n, self.n, columns, count, rows, self.shift, out, stride)
+        else:
+            pack_columns(<const double*>data + first_row * self.n, self.n, columns, count, rows, self.shift, out,
+                         stride)
+
+    cdef int gram(self, const intp* columns, intp start, intp count, const double* weights, double* out, intp stride,
+                  Workspace work) except -1 nogil:
+        # Packing aligns the columns, which repays its cost only when each is used many times.
+        cdef bint in_place = self.by_columns and not self.shift and not weights and count - start < 48
+        cdef size_t mark = work.used
+        cdef intp i, j, row, rows, skip, height = min(<intp>PANEL, (self.m + 7) // 8 * 8)
+        cdef intp pitch = height + (8 if height == PANEL else 0)  # a power of two would crowd the cache's sets
+        cdef double* panel = work.doubles(0 if in_place else count * pitch)
+        cdef double* roots = work.doubles(height)
+        cdef intp* places = work.indices(count)
+        cdef Lines lines = self.lines if in_place else Lines(panel, pitch, 0, False)
+        for j in range(count):
+            places[j] = columns[j] if in_place else j
+        for j in range(start, count):
+            clear(out + j * stride, count)
+        for row from 0 <= row < self.m by PANEL:
+            lines.length = rows = min(<intp>PANEL, self.m - row)
+            if in_place:
+                lines.data = <const char*>self.lines.data + row * (4 if lines.single else 8)
+            else:
+                self.pack(columns, count, row, rows, panel, pitch)
+            if weights:
+                for i in range(rows):
+                    roots[i] = sqrt(weights[row + i])
+                for j in range(count):
+                    simd.multiply(roots, panel + j * pitch, panel + j * pitch, rows)
+            for j from 0 <= j < count by PANEL:
+                skip = max(start, j)
+                simd.cross(&lines, places + skip, count - skip, &lines, places + j, min(<intp>PANEL, count - j),
+                           skip - j, out + skip * stride + j, stride)
+                work.poll(<double>PANEL * rows * (count - skip))
+        mirror(out, start, count, stride)
+        work.release(mark)
+        return 0
+
+    cdef Stored twin(self):
+        return wrap_dense(self.source)
+
+
+cdef Dense wrap_dense(cnp.ndarray array):
+    cdef Dense A = Dense.__new__(Dense)
+    A.source, A.precision = array, precision_of(array)
+    A.m, A.n = array.shape[0], array.shape[1]
+    A.cost = <double>A.m * A.n
+    A.by_columns = cnp.PyArray_IS_F_CONTIGUOUS(array) and (A.m > 1 or not cnp.PyArray_IS_C_CONTIGUOUS(array))
+    cdef intp length = A.m if A.by_columns else A.n
+    A.lines = Lines(cnp.PyArray_DATA(array), length, length, is_single(array))
+    return A
+
+
+cdef Dense dense_operator(object matrix, str name):
+    cdef cnp.ndarray array
+    if cnp.PyArray_Check(matrix) and cnp.PyArray_SIZE(matrix) >= 2**31:
+        check_axes(shape_of(matrix), name)  # before a conversion can copy it
+    array = real_array(matrix, name)
+    if array.ndim != 2 or max(array.shape[0], array.shape[1]) >= 2**31:
+        check_axes(shape_of(array), name)
+    cdef Dense A = wrap_dense(read_only(array))
+    A.measure(name)
+    return A

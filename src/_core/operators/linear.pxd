@@ -1,0 +1,95 @@
+cimport cython
+
+from fastprox._core.kernels.table cimport Lines
+from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.workspace cimport Workspace
+
+
+# Called between two fused products, when entries first .. first + count of the first product are ready.
+ctypedef int (*Relay)(void* context, intp first, intp count) except -1 nogil
+
+# Sparse lines in double: line i is at starts[i] .. starts[i + 1].
+cdef struct Compressed:
+    intp* starts
+    int* indices
+    double* values
+    intp count
+
+
+cdef class Operator:
+    """An m by n linear map. No output may overlap an input."""
+    cdef intp m, n
+    cdef int precision
+    cdef object source    # what a function's attribute and pickle hold
+    cdef double cost      # about the multiplications in one product
+    cdef bint calls_python
+    cdef bint by_columns  # the adjoint is the product to do first, when two are fused
+
+    cdef int forward(self, const double* x, double* out, Workspace work) except -1 nogil
+    cdef int adjoint(self, const double* u, double* out, Workspace work) except -1 nogil
+    cdef int there_and_back(self, bint adjoint_first, const double* x, double* image, Relay relay, void* context,
+                            bint in_blocks, const double* weights, double* total, Workspace work) except -1 nogil
+    cdef double offset(self, const double* x) noexcept nogil
+
+
+@cython.final
+cdef class Identity(Operator):
+    pass
+
+
+@cython.final
+cdef class Product(Operator):
+    cdef Operator left, right
+
+
+cdef class Stored(Operator):
+    """A matrix whose entries are at hand, as lines: its columns if by_columns, else its rows."""
+    cdef double* column_scales  # 1 / each column's norm; a column of zeros takes the longest one's
+    cdef double* column_squares
+    cdef double* shift  # subtracted from each column, or NULL
+    cdef object squares_array, shift_array
+
+    cdef int dots(self, intp first, intp count, const double* x, double* out, Workspace work) except -1 nogil
+    cdef int combine(self, intp first, intp count, const double* weights, double* total, Workspace work) except -1 nogil
+    cdef int sweep(self, intp first, intp count, const double* x, double* out, const double* weights, double* total,
+                   Workspace work) except -1 nogil
+    cdef int gram(self, const intp* columns, intp start, intp count, const double* weights, double* out, intp stride,
+                  Workspace work) except -1 nogil
+    cdef int add_squares(self, double* out, Workspace work) except -1 nogil
+    cdef int measure(self, str name) except -1
+    cdef Stored twin(self)
+    cdef Stored centred(self)
+
+
+@cython.final
+cdef class Dense(Stored):
+    cdef Lines lines
+
+    cdef double* shifted_line(self, intp i, double* buffer) noexcept nogil
+    cdef void pack(self, const intp* columns, intp count, intp first_row, intp rows, double* out,
+                   intp stride) noexcept nogil
+
+
+@cython.final
+cdef class Sparse(Stored):
+    cdef const intp* starts
+    cdef const int* indices
+    cdef const void* values
+    cdef bint single
+    cdef tuple arrays
+
+    cdef int pack(self, const intp* columns, intp count, Compressed* out, Workspace work) except -1 nogil
+
+    cdef inline double value(self, intp line, intp k) noexcept nogil:
+        """Stored entry k, which is in that line."""
+        cdef double stored = (<const float*>self.values)[k] if self.single else (<const double*>self.values)[k]
+        return stored - self.shift[line if self.by_columns else self.indices[k]] if self.shift else stored
+
+
+cdef Operator as_operator(object A, str name)
+cdef Identity identity(intp n)
+cdef int transpose(const Compressed* lines, intp length, Compressed* out, Workspace work) except -1 nogil
+cdef void add_outer_products(const Compressed* rows, const double* weights, intp start, double* out,
+                             intp stride) noexcept nogil
+cdef void mirror(double* matrix, intp start, intp count, intp stride) noexcept nogil
+cdef int read_answer(object answer, str name, double* out, intp n) except -1

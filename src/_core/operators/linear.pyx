@@ -1,0 +1,38 @@
+"""Dense, sparse and matrix-free operators behind one interface."""
+
+import numpy as np
+
+from fastprox._core.runtime.convert import check_axes, is_sparse, to_compressed
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport isfinite, sqrt
+from libc.string cimport memset
+
+from fastprox._core.kernels.simd cimport clear, copy, simd
+from fastprox._core.kernels.table cimport lines_from
+from fastprox._core.runtime.inputs cimport (
+    DOUBLE, SINGLE, is_single, new_array, precision_of, read_only, real_array, shape_of,
+)
+from fastprox._core.runtime.types cimport real
+from fastprox._core.runtime.workspace cimport new_workspace
+
+cnp.import_array()
+
+include "operator.pxi"
+include "stored.pxi"
+include "dense.pxi"
+include "sparse.pxi"
+include "matrix_free.pxi"
+include "centred.pxi"
+include "product.pxi"
+
+
+cdef Operator as_operator(object A, str name):
+    """Check the user's matrix or operator, which is read in place where its layout allows."""
+    if not cnp.PyArray_Check(A):
+        if is_sparse(A):
+            return sparse_operator(A, name)
+        if hasattr(A, "matvec"):
+            return matrix_free_operator(A, name)
+    return dense_operator(A, name)

@@ -1,0 +1,196 @@
+# Uses: stored.pxi
+cdef inline void sparse_dots(const intp* starts, const int* indices, const real* values, intp count, const double* x,
+                             double* out) noexcept nogil:
+    cdef intp i, k
+    cdef double total
+    for i in range(count):
+        total = 0
+        for k in range(starts[i], starts[i + 1]):
+            total += values[k] * x[indices[k]]
+        out[i] = total
+
+
+cdef inline void sparse_combine(const intp* starts, const int* indices, const real* values, intp count,
+                                const double* weights, double* total) noexcept nogil:
+    cdef intp i, k
+    cdef double weight
+    for i in range(count):
+        weight = weights[i]
+        if weight != 0:
+            for k in range(starts[i], starts[i + 1]):
+                total[indices[k]] += weight * values[k]
+
+
+@cython.final
+cdef class Sparse(Stored):
+    cdef int dots(self, intp first, intp count, const double* x, double* out, Workspace work) except -1 nogil:
+        cdef intp i, k
+        if self.shift:
+            for i in range(count):
+                out[i] = 0
+                for k in range(self.starts[first + i], self.starts[first + i + 1]):
+                    out[i] += self.value(first + i, k) * x[self.indices[k]]
+        elif self.single:
+            sparse_dots(self.starts + first, self.indices, <const float*>self.values, count, x, out)
+        else:
+            sparse_dots(self.starts + first, self.indices, <const double*>self.values, count, x, out)
+        return 0
+
+    cdef int combine(self, intp first, intp count, const double* weights, double* total,
+                     Workspace work) except -1 nogil:
+        cdef intp i, k
+        if self.shift:
+            for i in range(count):
+                for k in range(self.starts[first + i], self.starts[first + i + 1]):
+                    total[self.indices[k]] += weights[i] * self.value(first + i, k)
+        elif self.single:
+            sparse_combine(self.starts + first, self.indices, <const float*>self.values, count, weights, total)
+        else:
+            sparse_combine(self.starts + first, self.indices, <const double*>self.values, count, weights, total)
+        return 0
+
+    cdef int add_squares(self, double* out, Workspace work) except -1 nogil:
+        cdef intp i, k
+        cdef double total
+        for i in range(self.n if self.by_columns else self.m):
+            if self.by_columns:
+                total = 0
+                for k in range(self.starts[i], self.starts[i + 1]):
+                    total += self.value(i, k) ** 2
+                out[i] += total
+            else:
+                for k in range(self.starts[i], self.starts[i + 1]):
+                    out[self.indices[k]] += self.value(i, k) ** 2
+        return 0
+
+    cdef int pack(self, const intp* columns, intp count, Compressed* out, Workspace work) except -1 nogil:
+        """The columns, as lines on the scratch stack."""
+        cdef intp i, j, k, size = 0
+        cdef intp* places
+        cdef Compressed rows
+        if self.by_columns:
+            for j in range(count):
+                size += self.starts[columns[j] + 1] - self.starts[columns[j]]
+            reserve(out, count, size, work)
+            size = 0
+            for j in range(count):
+                for k in range(self.starts[columns[j]], self.starts[columns[j] + 1]):
+                    out.indices[size], out.values[size] = self.indices[k], self.value(columns[j], k)
+                    size += 1
+                out.starts[j + 1] = size
+            return 0
+
+        places = <intp*>memset(work.indices(self.n), -1, self.n * sizeof(intp))
+        for j in range(count):
+            places[columns[j]] = j
+        for k in range(self.starts[self.m]):
+            size += places[self.indices[k]] >= 0
+        reserve(&rows, self.m, size, work)
+        size = 0
+        for i in range(self.m):
+            for k in range(self.starts[i], self.starts[i + 1]):
+                if places[self.indices[k]] >= 0:
+                    rows.indices[size], rows.values[size] = places[self.indices[k]], self.value(i, k)
+                    size += 1
+            rows.starts[i + 1] = size
+        return transpose(&rows, count, out, work)
+
+    cdef int gram(self, const intp* columns, intp start, intp count, const double* weights, double* out, intp stride,
+                  Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef Compressed packed, rows, band
+        cdef intp j
+        self.pack(columns, count, &packed, work)
+        transpose(&packed, self.m, &rows, work)
+        for j in range(start, count):
+            clear(out + j * stride, count)
+        for j from 0 <= j < self.m by 64:
+            band = Compressed(rows.starts + j, rows.indices, rows.values, min(<intp>64, self.m - j))
+            add_outer_products(&band, weights + j if weights else NULL, start, out, stride)
+            work.poll(<double>(band.starts[band.count] - band.starts[0]) * count)
+        mirror(out, start, count, stride)
+        work.release(mark)
+        return 0
+
+    cdef Stored twin(self):
+        return wrap_sparse(self.source)
+
+
+cdef int reserve(Compressed* lines, intp count, intp size, Workspace work) except -1 nogil:
+    lines.count, lines.starts = count, work.indices(count + 2)
+    lines.indices, lines.values = <int*>work.doubles(size // 2 + 1), work.doubles(size)
+    lines.starts[0] = 0
+    return 0
+
+
+cdef int transpose(const Compressed* lines, intp length, Compressed* out, Workspace work) except -1 nogil:
+    """On the scratch stack, with sorted indices."""
+    cdef intp i, k, place, size = lines.starts[lines.count]
+    reserve(out, length, size, work)
+    memset(out.starts, 0, (length + 2) * sizeof(intp))
+    for k in range(size):
+        out.starts[lines.indices[k] + 2] += 1
+    for i in range(length):
+        out.starts[i + 2] += out.starts[i + 1]
+    for i in range(lines.count):
+        for k in range(lines.starts[i], lines.starts[i + 1]):
+            place = out.starts[lines.indices[k] + 1]
+            out.starts[lines.indices[k] + 1] = place + 1
+            out.indices[place], out.values[place] = i, lines.values[k]
+    return 0
+
+
+cdef void add_outer_products(const Compressed* rows, const double* weights, intp start, double* out,
+                             intp stride) noexcept nogil:
+    """Add each weighted row's product with itself to the lower triangle of out, from row `start` down."""
+    cdef intp i, k, other, first
+    cdef double factor
+    cdef double* target
+    for i in range(rows.count):
+        first, k = rows.starts[i], rows.starts[i + 1] - 1
+        while k >= first and rows.indices[k] >= start:
+            factor, target = rows.values[k] * (weights[i] if weights else 1), out + rows.indices[k] * stride
+            for other in range(first, k + 1):
+                target[rows.indices[other]] += factor * rows.values[other]
+            k -= 1
+
+
+cdef Sparse wrap_sparse(object matrix):
+    cdef Sparse A = Sparse.__new__(Sparse)
+    A.source, A.by_columns = matrix, matrix.format == "csc"
+    A.m, A.n = matrix.shape
+    A.arrays = np.asarray(matrix.indptr, np.intp), np.asarray(matrix.indices, np.intc), matrix.data
+    A.starts, A.indices = <intp*>cnp.PyArray_DATA(A.arrays[0]), <int*>cnp.PyArray_DATA(A.arrays[1])
+    A.values, A.single, A.precision = cnp.PyArray_DATA(matrix.data), is_single(matrix.data), precision_of(matrix.data)
+    A.cost = len(matrix.data) + max(A.m, A.n)
+    return A
+
+
+cdef int is_canonical(Sparse A, str name) except -1:
+    """Whether every line's indices rise. Products trust the indices, so they are checked here."""
+    cdef intp i, k, lines = A.n if A.by_columns else A.m, length = A.m if A.by_columns else A.n
+    cdef intp falls = 0, size = len(A.arrays[1])
+    cdef bint valid = len(A.arrays[0]) == lines + 1 and A.starts[0] == 0 and A.starts[lines] == size == len(A.arrays[2])
+    for i in range(lines if valid else 0):
+        valid &= A.starts[i] <= A.starts[i + 1]
+    if valid and size:
+        valid = A.source.indices.min() >= 0 and A.source.indices.max() < length
+    if not valid:
+        raise ValueError(f"{name} is a malformed sparse matrix: its indices are out of range")
+    for k in range(1, size):
+        falls += A.indices[k] <= A.indices[k - 1]
+    for i in range(1, lines):  # a fall from one line to the next is in order
+        k = A.starts[i]
+        if 0 < k < A.starts[i + 1]:
+            falls -= A.indices[k] <= A.indices[k - 1]
+    return falls == 0
+
+
+cdef Sparse sparse_operator(object matrix, str name):
+    cdef Sparse A = wrap_sparse(to_compressed(matrix, name))
+    if not is_canonical(A, name):
+        matrix = A.source.copy()
+        matrix.sum_duplicates()
+        A = wrap_sparse(to_compressed(matrix, name))
+    A.measure(name)
+    return A

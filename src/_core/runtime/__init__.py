@@ -1,0 +1,1 @@
+"""Input, workspace and errors."""

@@ -1,0 +1,62 @@
+"""The stored form of functions and solvers, which every later release must read.
+
+It is a call of ``fastprox._restore(name, arguments, FORMAT)``: the public name of a constructor or method, and its
+arguments under their public names. Nothing in it depends on the layout of this package, or of SciPy's.
+"""
+
+from importlib import import_module
+from operator import attrgetter, methodcaller, mul
+from typing import Any
+
+from fastprox._core.runtime.convert import is_sparse
+
+FORMAT = 1
+
+
+def restore(name: str, arguments: dict[str, Any], version: int) -> Any:
+    """Call `fastprox.<name>`, or build the sparse matrix `scipy.sparse.<name>`. Positional arguments are under "*"."""
+    if version > FORMAT:
+        raise ValueError(f"this {name} was pickled by a newer fastprox (format {version}); upgrade to read it")
+    if name.startswith(("csr_", "csc_")):
+        sparse = import_module("scipy.sparse")
+        call = getattr(sparse, name, None) or getattr(sparse, f"{name[:3]}_array")
+    else:
+        call = attrgetter(name)(import_module("fastprox"))
+    return call(*arguments.get("*", ()), **{key: value for key, value in arguments.items() if key != "*"})
+
+
+restore.__module__, restore.__qualname__ = "fastprox", "_restore"
+
+
+def reduce(name: str, arguments: dict[str, Any]) -> tuple[Any, ...]:
+    return restore, (name, arguments, FORMAT)
+
+
+def stored(call: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """What `__reduce__` gives, which the package also uses to rebuild a function, in the stored form."""
+    if call is sum:
+        return call, arguments
+    if call is mul:
+        return reduce("Function.__mul__", {"*": arguments[::-1]})
+    if isinstance(call, methodcaller):
+        reduced: Any = call.__reduce__()
+        method, *given = reduced[1]
+        return reduce(f"Function.{method}", {"*": (*arguments, *map(_portable, given))})
+    return reduce(arguments[0], {key: _portable(value) for key, value in arguments[1].items()})
+
+
+class _Compressed:
+    """Stands for a CSR or CSC matrix, whose own pickle holds SciPy's private modules and attributes."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = matrix
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        matrix = self.matrix
+        kind = "array" if isinstance(matrix, import_module("scipy.sparse").sparray) else "matrix"
+        parts = matrix.data, matrix.indices, matrix.indptr
+        return reduce(f"{matrix.format}_{kind}", {"*": (parts,), "shape": tuple(map(int, matrix.shape))})
+
+
+def _portable(value: Any) -> Any:
+    return _Compressed(value) if is_sparse(value) else value

@@ -1,0 +1,1 @@
+"""The driver, the certificates, and the methods."""

@@ -1,0 +1,76 @@
+# Uses: qp/matrices.pxi, qp/program.pxi
+# Proofs that a program has no solution. Each is checked entry by entry against the terms of that entry, so it is
+# exact for matrices whose entries differ from the user's by at most PROOF_TOL of themselves, in any units.
+
+cdef double PROOF_TOL = 1e-9
+
+cdef enum Verdict:
+    HOLDS
+    NEARLY  # another cutoff may mend it
+    FAILS
+
+
+cdef bint take_ray(const double* direction, double cutoff, double* ray, intp n) noexcept nogil:
+    """ray = direction at size 1, without the entries below the cutoff, which are taken for noise."""
+    cdef double size = simd.max_abs(direction, n), inverse = 1 / size
+    cdef intp i
+    for i in range(n):
+        ray[i] = direction[i] * inverse if fabs(direction[i]) > cutoff * size else 0
+    return 0 < size < INFINITY
+
+
+cdef int vanishes(Program program, Product product, const double* ray) except -1 nogil:
+    """The Verdict on whether each entry of the product is zero, or, for A, heads for an infinite bound."""
+    cdef intp i, length = program.m if product == BY_A else program.n
+    cdef size_t mark = program.work.used
+    cdef double* image = program.work.doubles(length)
+    cdef double* terms = program.work.doubles(length)
+    cdef Verdict verdict = FAILS
+    program.multiply(product, ray, image)
+    for i in range(length if product == BY_A else 0):
+        if (program.upper[i] if image[i] > 0 else -program.lower[i]) == INFINITY:
+            image[i] = 0
+    if simd.max_abs(image, length) <= 1e-5:
+        program.matrices.size_terms(product, ray, terms, program.work)
+        verdict = HOLDS
+        for i in range(length):
+            if not fabs(image[i]) <= PROOF_TOL * fabs(terms[i]):
+                verdict = NEARLY
+    program.work.release(mark)
+    return verdict
+
+
+cdef int is_farkas(Program program, double* y) except -1 nogil:
+    """A.T y = 0, yet y . z < 0 for every z within the bounds. Entries that face an infinite bound are dropped."""
+    cdef double bound, support = 0, terms = 0
+    cdef intp i
+    for i in range(program.m):
+        bound = program.upper[i] if y[i] > 0 else program.lower[i]
+        if isfinite(bound):
+            support += y[i] * bound
+            terms += fabs(y[i]) * max(fabs(bound), CANCELLED * program.x_unit)
+        else:
+            y[i] = 0
+    return vanishes(program, BY_A_TRANSPOSED, y) if support < -10 * PROOF_TOL * terms else FAILS
+
+
+cdef int is_descent(Program program, const double* d) except -1 nogil:
+    """P d = 0, q . d < 0, and A d crosses no bound: from any feasible point, the objective falls for ever."""
+    cdef double terms = 0
+    cdef intp i
+    for i in range(program.n):
+        terms += fabs(program.q[i] * d[i])
+    if not simd.dot(program.q, d, program.n) < -10 * PROOF_TOL * terms:
+        return FAILS
+    cdef int verdict = vanishes(program, BY_P, d)
+    return vanishes(program, BY_A, d) if verdict == HOLDS else verdict
+
+
+cdef bint find_ray(Program program, bint farkas, const double* direction, double* ray) except -1 nogil:
+    """Whether a cleaned copy of direction, left in ray, is a Farkas vector, or else a direction of descent."""
+    cdef double cutoff = 1e-15
+    cdef int verdict = NEARLY
+    while verdict == NEARLY and cutoff < 1e-4 and take_ray(direction, cutoff, ray, program.m if farkas else program.n):
+        verdict = is_farkas(program, ray) if farkas else is_descent(program, ray)
+        cutoff *= 100
+    return verdict == HOLDS

@@ -1,0 +1,153 @@
+# Uses: method.pxi, observer.pxi
+cdef tuple STATUSES = tuple(Status)
+cdef tuple REASONS = (
+    "converged", "reached max_iter", "reached max_time", "was stopped by the callback", "stopped making progress",
+    "diverged", "proved the problem infeasible", "proved the problem unbounded",
+)
+
+
+cdef double excess(Method method, double rounding) noexcept nogil:
+    """How many times the criterion exceeds what tol allows. NaN, which fails every comparison, if it is unknown."""
+    cdef double allowed = method.tol, measure = method.residual
+    if method.by_gap:
+        allowed = method.tol * max(method.magnitude, method.tol * method.baseline) + rounding * method.baseline
+        measure = method.gap
+    elif method.work.shortfall:  # a residual taken through an inexact prox proves nothing
+        return INFINITY
+    cdef double ratio = 0 if measure <= 0 else measure / allowed
+    return method.violation / method.tol if method.violation > ratio * method.tol else ratio
+
+
+cdef double shortfall(Method method) noexcept nogil:
+    """At most 1 when the criterion is met."""
+    return excess(method, 8 * DBL_EPSILON)
+
+
+cdef int iterate(Method method, Observer observer) except -1 nogil:
+    """Returns the status. The method is concluded only if that is CONVERGED."""
+    cdef bint testing = method.tol > 0, tracking = testing or method.returns_best
+    cdef double merit, ratio, best = INFINITY, milestone = INFINITY, least_ratio = INFINITY
+    cdef intp due = 0, last_progress = 0
+    cdef int status = method.start()
+    method.keep()
+    while True:
+        if method.nit and method.needs_fun and method.has_value and not isfinite(method.fun) and status == RUNNING:
+            status = DIVERGED
+        if status != DIVERGED and (method.thorough or (testing and (method.nit >= due or status != RUNNING))):
+            method.certify()
+            due = method.nit + min(method.stride, 1 + method.nit // 4)
+            if testing and shortfall(method) <= 1:
+                method.conclude()
+                if shortfall(method) <= 1:
+                    status = CONVERGED
+            ratio = shortfall(method)
+            if ratio < 0.99 * least_ratio:
+                least_ratio, last_progress = ratio, method.nit
+        if tracking and status != DIVERGED:
+            merit = method.merit()
+            if merit <= best:
+                best = merit
+                method.keep()
+            if merit < milestone:
+                milestone, last_progress = merit - 16 * DBL_EPSILON * fabs(merit), method.nit
+
+        if observer is not None and observer.notify(method) and status == RUNNING:
+            return STOPPED
+        if status != RUNNING and (testing or status != STALLED):
+            return status
+        if method.nit >= method.max_iter:
+            return MAX_ITER
+        if testing and method.nit - last_progress > max(method.patience, method.nit // 2):
+            return STALLED
+        if method.work.poll(method.cost):
+            return MAX_TIME
+        method.work.shortfall = NULL
+        status = method.advance()
+        method.nit += 1
+
+
+cdef int drive(Method method, Observer observer) except -1 nogil:
+    """Run the method from its x, and leave it concluded, with its status. The observer may be None."""
+    method.nit, method.status = 0, RUNNING
+    method.fun = method.gap = method.residual = method.violation = NAN
+    method.thorough = observer is not None and observer.records
+    method.needs_fun = method.tol > 0 or method.returns_best or observer is not None
+    cdef int status = iterate(method, observer)
+    method.status = status
+    if status == CONVERGED and method.tol > 0 and shortfall(method) <= 1:
+        return 0
+    if status in (MAX_ITER, MAX_TIME, STALLED, CONVERGED) and (method.tol > 0 or method.returns_best):
+        if status == STALLED:  # at the precision's limit the last point may be the better certified
+            method.conclude()
+            if excess(method, 8 * method.work.eps) <= 1:
+                method.status = CONVERGED
+                return 0
+        method.restore()
+    elif status == DIVERGED:
+        method.restore()
+    method.conclude()
+    if method.tol > 0 and status <= STALLED and status != STOPPED:
+        if excess(method, 8 * (method.work.eps if status == STALLED else DBL_EPSILON)) <= 1:
+            method.status = CONVERGED
+        elif status == CONVERGED:  # the method thought so, but the data does not bear it out
+            method.status = STALLED
+    elif status == MAX_ITER and not isfinite(simd.max_abs(method.x, method.n)):
+        method.status = DIVERGED
+        method.restore()
+        method.conclude()
+    return 0
+
+
+cdef str explain(Method method):
+    """How far an unsuccessful run got."""
+    cdef str text = f"{method.name} {REASONS[method.status]} after {method.nit} iterations"
+    if method.by_gap and method.magnitude > 0:
+        text += f", at a relative duality gap of {method.gap / method.magnitude:.2g}"
+    elif not isnan(method.residual):
+        text += f", at a relative residual of {method.residual:.2g}"
+    if method.violation > 0:
+        text += f" and a relative violation of {method.violation:.2g}"
+    if method.status == STOPPED or (method.tol == 0 and method.status <= MAX_TIME):
+        return text
+    advice = method.work.shortfall.decode() if method.work.shortfall else method.advice()
+    return f"{text} (tol={method.tol:g}); {advice}"
+
+
+cdef object run(Method method, Settings settings):
+    """Drive a prepared method, and return its Result."""
+    cdef Observer observer = None
+    if settings.callback is not None or settings.history or settings.progress:
+        observer = new_observer(method, settings)
+    method.work.deadline = monotonic() + settings.max_time if settings.max_time < INFINITY else INFINITY
+    method.work.expired = settings.max_time == 0
+    try:
+        with nogil:
+            drive(method, observer)
+    finally:
+        if observer is not None and observer.bar is not None:
+            show_progress(observer.bar, method)
+            observer.bar.close()
+
+    cdef bint success = method.status == CONVERGED
+    cdef dict fields = {
+        "x": new_array(method.x, method.n, method.work.shape, method.work.single),
+        "fun": method.fun + method.constant,
+        "success": success,
+        "status": STATUSES[method.status],
+        "message": "converged" if success else explain(method),
+        "nit": method.nit,
+        "method": method.name,
+        "criterion": "gap" if method.by_gap else "residual",
+        "gap": None if isnan(method.gap) else method.gap,
+        "residual": None if isnan(method.residual) else method.residual,
+    }
+    if not isnan(method.violation):
+        fields["violation"] = method.violation
+    if settings.history:
+        fields["history"] = observer.history()
+    fields.update(method.extras())
+    result = object.__new__(Result)
+    result.__dict__ = fields
+    if not success and method.status != STOPPED and (method.tol > 0 or method.status > STALLED):
+        warn_unconverged(fields["message"])
+    return result

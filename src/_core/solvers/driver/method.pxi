@@ -1,0 +1,110 @@
+# Uses: loop.pxi
+@cython.final
+cdef class Settings:
+    """The keywords that every solver takes, checked."""
+
+    def __cinit__(self, x0=None, tol=None, max_iter=None, max_time=None, callback=None, history=False, progress=False):
+        self.earlier = x0 if isinstance(x0, Result) else None
+        self.x0 = x0 if self.earlier is None else x0.x
+        self.tol = NAN if tol is None else number(tol, "tol", NON_NEGATIVE)
+        self.max_iter = -1 if max_iter is None else whole_number(max_iter, "max_iter", 0)
+        self.max_time = INFINITY if max_time is None else number(max_time, "max_time", NON_NEGATIVE_OR_INFINITE)
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, got {type(callback).__name__}")
+        self.callback, self.history, self.progress = callback, history, progress
+
+    def keywords(self):
+        """In the constructor's order."""
+        return (self.x0 if self.earlier is None else self.earlier, None if isnan(self.tol) else self.tol,
+                None if self.max_iter < 0 else self.max_iter, self.max_time, self.callback, self.history, self.progress)
+
+
+cdef class Method:
+    """One run's state. A solver is a subclass that gives `start`, `advance`, `certify` and `conclude`."""
+
+    cdef int prepare(self, str name, Settings settings, tuple functions, tuple shape, int precision) except -1:
+        """Settle the point's shape and precision from the functions of x, what other data adds, and x0; load x0."""
+        cdef Function f
+        cdef Parameter x0 = None
+        self.name, self.has_value = name, True
+        for f in functions:
+            shape = common_shape(shape, f.shape, "the functions of x")
+            precision |= f.precision
+            self.has_value &= f.traits.has_value
+        if settings.x0 is not None:
+            array = real_array(settings.x0, "x0")
+            x0 = parameter(array if array.ndim else array.reshape(1), "x0", FINITE, False)
+            shape, precision = common_shape(x0.shape, shape, "x0 and the problem"), precision | x0.precision
+        if shape is None:
+            raise ValueError("x0 is needed, because nothing in the problem fixes the size of x")
+        for f in functions:
+            f.check_shape(shape)
+        self.n = 1
+        for length in shape:
+            self.n *= <intp>length
+        self.work = new_workspace(precision == SINGLE)
+        self.work.set_shape(shape)
+        self.x, self.best = self.work.zeros(self.n), self.work.doubles(self.n)
+        if x0 is not None:
+            copy(x0.entries.data, self.x, self.n)
+        self.cost, self.stride, self.patience, self.step = self.n, 1, 1000, NAN
+        self.set_limits(settings, 1e-4 if self.work.single else 1e-6, 100_000)
+        return 0
+
+    cdef void set_limits(self, Settings settings, double default_tol, intp default_max_iter) noexcept:
+        self.tol = default_tol if isnan(settings.tol) else settings.tol
+        self.max_iter = settings.max_iter if settings.max_iter >= 0 else default_max_iter if self.tol else 1000
+
+    cdef int start(self) except -1 nogil:
+        """Begin at x, and set fun. Returns RUNNING, or the status that ends the run."""
+        return RUNNING
+
+    cdef int advance(self) except -1 nogil:
+        """Take step nit + 1. Returns RUNNING, or the status that ends the run."""
+        return STALLED
+
+    cdef int certify(self) except -1 nogil:
+        """Set what the criterion reads, as cheaply as the iteration allows."""
+        return 0
+
+    cdef int conclude(self) except -1 nogil:
+        """Round x to the result's precision, then set fun and the whole certificate for it, from the user's data.
+
+        Only this can earn success. If it does not, the run goes on.
+        """
+        return self.certify()
+
+    cdef double merit(self) noexcept nogil:
+        """What the best point has least of."""
+        return self.fun if self.has_value else shortfall(self)
+
+    cdef int keep(self) except -1 nogil:
+        copy(self.x, self.best, self.n)
+        return 0
+
+    cdef int restore(self) except -1 nogil:
+        """Go back to what `keep` saved; `conclude` follows."""
+        copy(self.best, self.x, self.n)
+        return 0
+
+    cdef dict extras(self):
+        """The result's fields beyond the common ones."""
+        return {}
+
+    cdef str advice(self):
+        if self.status == MAX_ITER:
+            return "raise max_iter or tol, or continue with x0=result"
+        if self.status == MAX_TIME:
+            return "raise max_time or tol, or continue with x0=result"
+        if self.status == STALLED:
+            return "raise tol, or use float64" if self.work.single else "raise tol, or rescale the data"
+        if self.status == DIVERGED:
+            return "leave the step to the solver, and check that the problem is bounded below"
+        return "check the constraints"
+
+
+cdef void round_point(double* x, intp n, Workspace work) noexcept nogil:
+    cdef intp i
+    if work.single:
+        for i in range(n):
+            x[i] = <float>x[i]

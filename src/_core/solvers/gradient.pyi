@@ -1,0 +1,15 @@
+from typing import Literal
+
+from fastprox._core.functions.base import Function
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Result
+
+def solve(
+    f: Function,
+    g: Function,
+    step: object,
+    rule: Literal["given", "backtracking", "adaptive"],
+    accelerate: bool,
+    restart: bool,
+    settings: Settings,
+) -> Result: ...

@@ -1,0 +1,31 @@
+"""The methods for functions without a gradient: subgradient, proximal point, fixed point and smoothing."""
+
+from fastprox._core.runtime.errors import UnsupportedError
+from fastprox._core.functions.penalties import Zero
+
+cimport cython
+from cpython.pyport cimport PY_SSIZE_T_MAX
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
+
+from fastprox._core.functions.base cimport Function, Sum, add_up, as_function
+from fastprox._core.functions.calculus cimport Smoothing, new_smoothing, smoothed
+from fastprox._core.kernels.simd cimport copy, norm, scale, simd, squared_distance
+from fastprox._core.operators.linear cimport Operator, identity, read_answer
+from fastprox._core.runtime.inputs cimport NO_ARRAYS, new_array
+from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.workspace cimport Workspace, fail
+from fastprox._core.solvers.driver cimport (
+    CONVERGED, DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Objective, Schedule, Settings, explain, new_objective,
+    new_schedule, round_point, run, shortfall, without_constant,
+)
+from fastprox._core.solvers.gradient cimport BACKTRACKING, ProximalGradient
+
+include "nonsmooth/stepper.pxi"
+include "nonsmooth/means.pxi"
+include "nonsmooth/measures.pxi"
+include "nonsmooth/subgradient.pxi"
+include "nonsmooth/subgradient_setup.pxi"
+include "nonsmooth/proximal_point.pxi"
+include "nonsmooth/fixed_point.pxi"
+include "nonsmooth/smoothing.pxi"

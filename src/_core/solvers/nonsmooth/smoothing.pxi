@@ -1,0 +1,249 @@
+# Uses: means.pxi
+cdef enum:
+    REVIEW = 8  # iterations between looks at the gap and at mu
+
+cdef double NARROWING = 0.25
+
+
+@cython.final
+cdef class SmoothedGradient(ProximalGradient):
+    """Accelerated proximal gradient on outer_mu(A x) + g(x), certified for outer(A x) + g(x). Nesterov 2005.
+
+    The slopes u of outer_mu are a dual point of the original problem, and so is their mean. The gap at u is the
+    smoothed problem's gap plus the bias outer(z) + outer*(u) - u . z, which is O(mu). mu falls when the bias is half of
+    the gap, so it stays in proportion to the gap, and accuracy eps takes O(1 / eps) iterations.
+    """
+
+    cdef Objective original
+    cdef Smoothing smoothing
+    cdef bint adapts, is_scaled, narrows  # mu is the method's; it suits the data; it falls at the next step
+    cdef Mean mean                        # of the slopes, the gradient and the conjugate, since the last restart
+    cdef double* dual                     # one such point
+    cdef double* best_slopes              # those that gave the best bound, in this run or an earlier one
+    cdef double bias, kept_mu
+    cdef double stationarity              # the smoothed problem's relative residual
+    cdef intp stage_start                 # the iteration at which mu last fell
+
+    cdef int start(self) except -1 nogil:
+        self.objective.A.forward(self.x, self.z, self.work)
+        if not isfinite(self.original.outer.value_at(self.z, self.original.m, self.work)):
+            fail("f is not finite at the start; pass any set as g, not as a term of f")
+        self.original.has_gap = True  # the baseline is needed either way
+        self.original.calibrate(self.x)
+        if self.by_gap and self.original.outer.traits.has_conjugate and simd.max_abs(self.best_slopes, self.original.m):
+            self.objective.A.adjoint(self.best_slopes, self.dual, self.work)
+            self.original.tighten(self.z, 0, self.best_slopes, self.dual)
+        if self.adapts and not self.is_scaled:
+            self.scale_mu()
+        ProximalGradient.start(self)
+        self.examine(False)
+        if self.adapts and self.error() > 100 * self.drop():  # an earlier result's mu, for a problem that has changed
+            self.scale_mu()
+            self.first_step = NAN
+            ProximalGradient.start(self)
+            self.examine(False)
+        return RUNNING
+
+    cdef int advance(self) except -1 nogil:
+        cdef intp m = self.original.m
+        if self.narrows:
+            self.smoothing.mu *= NARROWING
+            self.step_next *= NARROWING
+            self.narrows, self.stage_start, self.growth_resumes = False, self.nit, 0
+            self.anchor_at_x()
+        if self.momentum == 1:
+            self.mean.weight = 0
+        cdef double momentum = self.momentum
+        cdef bint needs_fun = self.needs_fun
+        self.needs_fun = False
+        cdef int status = ProximalGradient.advance(self)
+        self.needs_fun = needs_fun
+        if status != RUNNING:
+            return status
+        if self.by_gap:  # `ahead` now holds the point that this step was taken from
+            copy(self.ahead.slopes, self.dual, m)
+            copy(self.ahead.gradient, self.dual + m, self.n)
+            self.dual[m + self.n] = simd.dot(self.ahead.slopes, self.ahead.z, m) - self.ahead.value
+            self.mean.add(self.dual, momentum * self.step)
+        if (self.nit + 1) % REVIEW == 0:
+            self.review()
+        elif needs_fun:
+            self.set_fun()
+        return RUNNING
+
+    cdef bint decreased_enough(self) except -1 nogil:
+        """Each mu is a problem of its own, so the wait before the step grows again is counted from its start."""
+        if ProximalGradient.decreased_enough(self):
+            return True
+        self.growth_resumes = self.nit + 3 * (self.nit - self.stage_start)
+        return False
+
+    cdef int review(self) except -1 nogil:
+        cdef intp m = self.original.m
+        cdef const double* mean = self.mean.values
+        if self.adapts and not self.is_scaled and self.scale_mu():
+            self.anchor_at_x()
+        if self.by_gap:
+            self.tighten(simd.dot(mean, self.z, m) - mean[m + self.n], mean, mean + m)
+        self.examine(False)
+        self.narrows = self.adapts and self.is_scaled and self.error() <= 2 * self.bias and (
+            self.bias > 64 * DBL_EPSILON * max(self.magnitude, self.baseline, 1e-100))
+        return 0
+
+    cdef int tighten(self, double value, const double* slopes, const double* gradient) except -1 nogil:
+        cdef double before = self.original.bound
+        self.original.tighten(self.z, value, slopes, gradient)
+        if self.original.bound > before:
+            copy(slopes, self.best_slopes, self.original.m)
+        return 0
+
+    cdef inline int set_fun(self) except -1 nogil:
+        self.fun = (self.original.outer.value_at(self.z, self.original.m, self.work)
+                    + self.original.g.value_at(self.x, self.n, self.work))
+        return 0
+
+    cdef int examine(self, bint rounds) except -1 nogil:
+        """fun, the bias and the certificate. The slopes are taken before x is rounded, since they are so sensitive."""
+        cdef intp m = self.original.m
+        cdef double* slopes = self.dual
+        cdef double* gradient = self.dual + m
+        cdef double value = self.objective.outer.gradient_at(self.z, slopes, m, self.work)
+        self.objective.A.adjoint(slopes, gradient, self.work)
+        cdef double conjugate = simd.dot(slopes, self.z, m) - value  # of outer_mu, which is above that of outer
+        if self.by_gap:
+            self.tighten(value, slopes, gradient)
+        if self.original.outer.traits.has_conjugate:
+            conjugate = min(conjugate, self.original.outer.strict_conjugate(slopes, m, self.work))
+        if rounds:
+            round_point(self.x, self.n, self.work)
+            self.objective.A.forward(self.x, self.z, self.work)
+        value = self.original.outer.value_at(self.z, m, self.work)
+        self.fun = value + self.original.g.value_at(self.x, self.n, self.work)
+        self.bias = value + conjugate - simd.dot(slopes, self.z, m)
+        self.original.set_gap(self, self.z)
+        if self.by_gap:
+            return 0
+
+        # The slopes are a subgradient to within the bias; and zero is one to within fun's height above its floor.
+        self.stationarity = self.objective.residual(self.x, gradient, self.step)
+        cdef double size = max(self.magnitude, self.tol * self.baseline)
+        self.residual = max(self.stationarity, self.bias / size if self.bias > 0 else 0)
+        self.residual, self.gap = min(self.residual, self.gap / size if self.gap > 0 else 0), NAN
+        return 0
+
+    cdef inline double error(self) noexcept nogil:
+        """How far x is from the optimum, by the certificate."""
+        if self.by_gap:
+            return self.gap
+        return self.bias + max(self.stationarity - max(self.tol, 1e-10), 0) * max(self.magnitude, self.baseline)
+
+    cdef double drop(self) except? -1 nogil:
+        """How far outer_mu is below outer, at z."""
+        return (self.original.outer.value_at(self.z, self.original.m, self.work)
+                - self.objective.outer.value_at(self.z, self.original.m, self.work))
+
+    cdef bint scale_mu(self) except -1 nogil:
+        """Set mu so that the drop is a tenth of f's size, or nearly all it can be. False where z shows no scale."""
+        cdef double size = self.original.outer.magnitude_at(self.z, self.original.m, self.work)
+        cdef double target = 0.1 * (size if size > 0 else simd.max_abs(self.z, self.original.m))
+        cdef double given = self.smoothing.mu, drop, wider
+        self.smoothing.mu = 1e100
+        self.is_scaled = target > 0 and self.drop() > 1e-12 * target
+        self.smoothing.mu = given
+        if not self.is_scaled:
+            return False
+        for _ in range(300):
+            drop = self.drop()
+            if drop <= target:
+                break
+            self.smoothing.mu /= 4
+        for _ in range(300):
+            self.smoothing.mu *= 4
+            wider = self.drop()
+            if wider > target or (drop > 1e-12 * target and wider < 1.5 * drop):
+                break
+            drop = wider
+        self.smoothing.mu /= 4
+        self.step_next *= self.smoothing.mu / given
+        return True
+
+    cdef int certify(self) except -1 nogil:
+        """`review` has done the costly part; the residual between reviews is that of the last."""
+        if self.by_gap:
+            self.original.set_gap(self, self.z)
+        return 0
+
+    cdef int conclude(self) except -1 nogil:
+        if self.status != RUNNING:  # else z is the product with this very x
+            self.objective.A.forward(self.x, self.z, self.work)
+        self.examine(self.work.single)
+        self.intercept = self.original.intercept(self.x, self.z)
+        return 0
+
+    cdef int keep(self) except -1 nogil:
+        self.kept_mu = self.smoothing.mu
+        return Method.keep(self)
+
+    cdef int restore(self) except -1 nogil:
+        self.smoothing.mu = self.kept_mu
+        return Method.restore(self)
+
+    cdef dict extras(self):
+        slopes = new_array(self.best_slopes, self.original.m, None, False)
+        return ProximalGradient.extras(self) | {"_smoothing": (<int>self.smoothing.kind, self.smoothing.mu, slopes)}
+
+    cdef str advice(self):
+        if self.status == DIVERGED:
+            return "check that the problem is bounded below, and pass any set as g, not as a term of f"
+        if not self.adapts and self.error() <= 2 * self.bias:
+            return f"mu={self.smoothing.mu:g} allows no better, so lower it, or leave it to the solver"
+        return Method.advice(self)
+
+
+cdef tuple with_smooth_terms_moved(Function f, Function g):
+    """(f, g), with f's linear and squared terms in g if that keeps its prox: there they can give a gap."""
+    if not isinstance(f, Sum):
+        return f, g
+    moved = [term for term in (<Sum>f).terms if term.is_smooth and (<Function>term).as_elastic() is not None]
+    if not moved or not add_up([g, *moved], 0).has_prox:
+        return f, g
+    return add_up([term for term in (<Sum>f).terms if term not in moved], (<Sum>f).constant), add_up([g, *moved], 0)
+
+
+def smoothed_gradient(f_given, g_given, mu, kind, Settings settings not None):
+    cdef Function f = as_function(f_given, "f"), g = as_function(g_given, "g")
+    cdef SmoothedGradient method = SmoothedGradient.__new__(SmoothedGradient)
+    method.smoothing = new_smoothing(1.0 if mu is None else mu, kind)
+    if not (g.traits.has_prox and g.traits.is_convex):
+        raise UnsupportedError(f"smoothed_gradient needs a convex g with a prox, but got {g!r}; add it to f, "
+                               "or use minimize")
+    if not (f.traits.has_value and g.traits.has_value):
+        raise UnsupportedError("smoothed_gradient needs the values of f and g to choose and certify mu; give Custom a "
+                               "value, or use proximal_gradient on f.smooth(mu)")
+    if f.traits.is_set or f.traits.is_bounded:
+        raise UnsupportedError(f"smoothed_gradient needs a finite f, but {f!r} holds a constraint; pass that as g, "
+                               "or use minimize")
+    method.prepare("smoothed_gradient", settings, (f, g), None, NO_ARRAYS)
+    if not f.traits.is_smooth:
+        f, g = with_smooth_terms_moved(f, g)
+    method.original = new_objective(f, g, method.n, method.work)
+    if method.original.modulus > 0:  # that bound needs an exact subgradient
+        method.original.has_gap, method.original.modulus = False, 0
+    cdef Objective objective = new_objective(f, g, method.n, method.work)
+    objective.outer = objective.outer if f.traits.is_smooth else smoothed(objective.outer, method.smoothing, 1)
+    objective.has_gap = False
+    method.configure(objective, None, BACKTRACKING, True, True)
+
+    method.by_gap, method.stride, method.first_step = method.original.has_gap, 1, NAN
+    method.adapts = mu is None and not f.traits.is_smooth
+    method.patience = 20_000 if method.adapts else 5000  # a stage can be long, and shows little until its end
+    earlier_kind, earlier_mu, slopes = getattr(settings.earlier, "_smoothing", (-1, NAN, ()))
+    method.best_slopes = method.work.zeros(objective.m)
+    for i in range(objective.m if len(slopes) == objective.m else 0):
+        method.best_slopes[i] = slopes[i]
+    if method.adapts and earlier_kind == <int>method.smoothing.kind:
+        method.smoothing.mu, method.is_scaled = earlier_mu, True
+        method.first_step = getattr(settings.earlier, "_step", NAN)
+    method.mean = new_mean(objective.m + method.n + 1, method.work)
+    method.dual = method.work.doubles(method.mean.size)
+    return run(method, settings)

@@ -1,0 +1,264 @@
+# Uses: means.pxi, measures.pxi, stepper.pxi, subgradient_setup.pxi
+@cython.final
+cdef class Subgradient(Method):
+    """x_k = project(x_(k-1) - step_k * g_k), for f(x) = outer(A x) + rest(x). Shor 1985; Polyak 1969.
+
+    Each tangent plane lies under f, so their mean does too, and its minimum over a bounded set bounds the optimum
+    (Nemirovski, Juditsky, Lan and Shapiro 2009).
+    """
+
+    cdef Function f, outer, rest, constraint  # the last two may be None
+    cdef Operator A
+    cdef Stepper stepper
+    cdef Averaging averaging
+    cdef bint has_planes  # the tangent planes bound the optimum
+    cdef bint lags        # A is stored by columns, so g_k is found in the same reading of A as x_k
+    cdef double* point    # the iterate, followed by its tangent plane: these are averaged together
+    cdef double* gradient
+    cdef double* plane    # the plane's height at zero, and the size of the terms in that
+    cdef double* following
+    cdef double* origin   # the start, once projected
+    cdef double* toward   # zeros for the shortest subgradient, else NULL
+    cdef double* z
+    cdef double* slopes
+    cdef double* average
+    cdef double* answer
+    cdef Mean mean, earlier, blend  # with tail averaging, of this stretch, the one before, and both
+    cdef intp stretch_end, next_test
+    cdef double value, slope, best_value, bound, start_size
+
+    cdef int configure(self, Function f, Function constraint, rule, str averaging, bint min_norm) except -1:
+        cdef intp n = self.n
+        self.f, self.constant = without_constant(f)
+        self.outer, self.A, self.rest = separate(self.f, min_norm and not f.traits.is_smooth, n)
+        self.constraint, self.averaging = constraint, <Averaging><int>AVERAGINGS.index(averaging)
+        self.stepper = Stepper(rule, self.max_iter, True)
+        if self.stepper.formula == POLYAK:
+            self.stepper.a -= self.constant
+        self.lags = self.A.by_columns and self.stepper.formula <= POWER and self.rest is None and (
+            constraint is None or constraint.traits.is_entrywise)
+        self.returns_best, self.stride, self.patience = True, PY_SSIZE_T_MAX // 2, PY_SSIZE_T_MAX
+        self.cost = 2 * self.A.cost + 10 * (self.A.m + n)
+
+        self.point, self.following = self.work.zeros(2 * n + 2), self.work.doubles(n)
+        self.gradient, self.plane = self.point + n, self.point + 2 * n
+        self.origin, self.answer, self.average = self.x, self.work.doubles(n), self.work.doubles(n)
+        self.z, self.slopes = self.work.doubles(self.A.m), self.work.doubles(self.A.m)
+        self.toward = self.work.zeros(n) if min_norm and not f.traits.is_smooth else NULL
+        self.mean = new_mean(2 * n + 2 if self.has_planes else n, self.work)
+        if self.averaging == TAIL:
+            self.earlier, self.blend = new_mean(self.mean.size, self.work), new_mean(self.mean.size, self.work)
+        return 0
+
+    cdef int start(self) except -1 nogil:
+        self.project(self.origin, 1)
+        copy(self.origin, self.point, self.n)
+        self.x, self.best_value, self.bound = self.point, INFINITY, -INFINITY
+        self.evaluate()
+        if not isfinite(self.slope) or (self.has_value and not isfinite(self.fun)):
+            fail("f or its subgradient is not finite at the start; pass any set as the constraint, not as a term of f")
+        cdef bint is_users = self.outer.traits.calls_python or (self.rest is not None and self.rest.traits.calls_python)
+        if self.by_gap:
+            self.start_size = default_magnitude(self.f, self.constraint, is_users, self.point, self.n, self.work)
+        if self.stepper.formula == DOWG:
+            self.stepper.radius = self.first_radius()
+        return self.verdict(0)
+
+    cdef int advance(self) except -1 nogil:
+        cdef intp k = self.nit + 1
+        self.x = self.point
+        if self.stepper.formula <= POWER:
+            self.step = self.stepper.by_count(k)
+        else:
+            if self.stepper.formula == DOWG:
+                self.stepper.radius = max(self.stepper.radius, sqrt(squared_distance(self.point, self.origin, self.n)))
+            self.step = self.stepper.by_slope(self.value, self.slope)
+
+        if self.lags:
+            self.A.there_and_back(True, self.slopes, self.gradient, descend, <void*>self, True, self.following, self.z,
+                                  self.work)
+            self.slope = norm(self.gradient, self.n)
+        else:
+            descend(<void*>self, 0, self.n)
+        self.accumulate(k)
+        copy(self.following, self.point, self.n)
+        if self.lags:
+            self.fun = self.value = self.outer.subgradient_at(self.z, NULL, self.slopes, self.A.m, self.work)
+        else:
+            self.evaluate()
+        return self.verdict(k)
+
+    cdef inline int project(self, double* x, double step) except -1 nogil:
+        return 0 if self.constraint is None else self.constraint.prox_at(x, step, x, self.n, self.work)
+
+    cdef int evaluate(self) except -1 nogil:
+        """The value and a subgradient at the iterate, from one reading of a matrix that is stored by rows."""
+        self.value = 0
+        self.A.there_and_back(False, self.point, self.z, differentiate, <void*>self, self.outer.traits.is_entrywise,
+                              self.slopes, self.gradient, self.work)
+        if self.rest is not None:
+            self.value += self.rest.subgradient_at(self.point, NULL, self.following, self.n, self.work)
+            simd.mix(1, self.gradient, 1, self.following, self.gradient, self.n)
+        self.fun, self.slope = self.value, norm(self.gradient, self.n)
+        return 0
+
+    cdef inline void accumulate(self, intp k) noexcept nogil:
+        """Add x_(k-1) and its tangent plane to the mean."""
+        cdef double rise
+        if self.has_planes:
+            rise = simd.dot(self.gradient, self.point, self.n)
+            self.plane[0], self.plane[1] = self.value - rise, fabs(self.value) + fabs(rise)
+        if self.averaging == TAIL and k > self.stretch_end:  # stretches end at T, T / 2, T / 4, ..., for an early stop
+            self.stretch_end = self.max_iter
+            while self.stretch_end // 2 >= k:
+                self.stretch_end //= 2
+            self.earlier.weight = 0
+            self.earlier.add(self.mean.values, self.mean.weight)
+            self.mean.weight = 0
+        self.mean.add(self.point, 1 if self.averaging == UNIFORM else k if self.averaging == LINEAR
+                      else self.stepper.radius ** 2 if self.averaging == BY_RADIUS else self.step)
+
+    cdef const double* averaged(self, intp k) noexcept nogil:
+        """The mean after k steps, laid out as `point` is; NULL while it has no weight."""
+        if self.averaging != TAIL or k == self.stretch_end:
+            return self.mean.values if self.mean.weight else NULL
+        self.blend.weight = 0
+        self.blend.add(self.earlier.values, self.earlier.weight)
+        self.blend.add(self.mean.values, self.mean.weight)
+        return self.blend.values if self.blend.weight else NULL
+
+    cdef double first_radius(self) except -1 nogil:
+        """Far below any likely distance to a minimiser, in the problem's own units. It grows geometrically."""
+        cdef double reach = fabs(self.value) / self.slope, drop
+        if self.has_planes:  # the set reaches at least this far downhill
+            drop = self.lowest(self.gradient)
+            drop = (simd.dot(self.gradient, self.point, self.n) - drop) / self.slope
+            reach = min(reach, drop) if reach > 0 and drop > 0 else max(reach, drop)
+        return max(1e-6 * reach if 0 < reach < INFINITY else 1e-12, 1e-12 * norm(self.point, self.n))
+
+    cdef double lowest(self, const double* gradient) except? -1 nogil:
+        """The minimum of gradient . x over the constraint."""
+        cdef size_t mark = self.work.used
+        cdef double* downhill = self.work.doubles(self.n)
+        scale(-1, gradient, downhill, self.n)
+        cdef double support = self.constraint.strict_conjugate(downhill, self.n, self.work)
+        self.work.release(mark)
+        return -support
+
+    cdef double lower_bound(self, intp k) except? -1 nogil:
+        if self.slope == 0:
+            return self.value
+        cdef double bound = max(self.bound, self.f.traits.floor), drop
+        cdef const double* mean = self.averaged(k) if self.has_planes else NULL
+        if mean:
+            drop = self.lowest(mean + self.n)
+            bound = max(bound, mean[2 * self.n] + drop
+                        - (4 + sqrt(k)) * DBL_EPSILON * (mean[2 * self.n + 1] + fabs(drop)))
+        return max(bound, self.stepper.a) if self.stepper.formula == POLYAK else bound
+
+    cdef int verdict(self, intp k) except -1 nogil:
+        """The answer need not be the iterate, which is all that the driver tests; so the method tests it here."""
+        if self.slope == 0:
+            return CONVERGED
+        if not isfinite(self.slope):
+            return DIVERGED
+        if self.tol == 0 or not self.by_gap:
+            return RUNNING
+        if k < self.next_test and not (self.stepper.formula == POLYAK and self.value < self.best_value and (
+                self.value - self.stepper.a <= self.tol * max(fabs(self.value), self.tol * self.start_size))):
+            return RUNNING
+        self.next_test = k + 1 + k // 16
+        self.choose_answer(k)
+        cdef bint done = shortfall(self) <= 1
+        self.x, self.fun, self.magnitude, self.baseline = self.point, self.value, 0, 0
+        return CONVERGED if done else RUNNING
+
+    cdef int certify(self) except -1 nogil:
+        """The iterate's own gap, for the history. With no magnitude beside it, it ends no run."""
+        self.x, self.fun, self.magnitude, self.baseline = self.point, self.value, 0, 0
+        if self.by_gap:
+            self.gap = max(self.value - self.lower_bound(self.nit), 0) + 2 * DBL_EPSILON * fabs(self.value)
+        return 0
+
+    cdef int keep(self) except -1 nogil:
+        self.best_value = self.value
+        copy(self.point, self.best, self.n)
+        return 0
+
+    cdef int restore(self) except -1 nogil:
+        return 0  # `conclude` chooses
+
+    cdef int conclude(self) except -1 nogil:
+        return self.choose_answer(self.nit)
+
+    cdef int choose_answer(self, intp k) except -1 nogil:
+        """Point x at the best of the iterates and the average, rounded, and certify it. The iteration can go on."""
+        cdef const double* mean = self.averaged(k)
+        copy(mean if mean else self.origin, self.average, self.n)
+        if mean and self.constraint is not None and self.constraint.traits.is_set:  # rounding may have left the set
+            self.project(self.average, 1)
+        round_point(self.average, self.n, self.work)
+        copy(self.point if self.value <= self.best_value or (self.slope == 0 and not self.has_value) else self.best,
+             self.answer, self.n)
+        round_point(self.answer, self.n, self.work)
+        self.x, self.fun = self.answer, self.f.value_at(self.answer, self.n, self.work)
+        cdef double at_average = self.f.value_at(self.average, self.n, self.work)
+        if at_average < self.fun or not (self.has_value or self.slope == 0 or self.status == DIVERGED):
+            self.x, self.fun = self.average, at_average
+
+        if self.slope == 0 and not self.has_value:
+            self.residual = 0
+        elif self.by_gap or self.slope == 0:
+            self.by_gap, self.bound, self.baseline = True, self.lower_bound(k), self.start_size
+            self.magnitude = self.f.magnitude_at(self.x, self.n, self.work)
+            self.gap = max(self.fun - self.bound, 0) + 2 * DBL_EPSILON * self.magnitude
+            if self.constraint is not None and self.constraint.traits.is_iterative and self.tol:
+                self.violation = INFINITY if self.constraint.value_at(self.x, self.n, self.work) == INFINITY else 0
+        return 0
+
+    cdef dict extras(self):
+        cdef dict fields = {
+            "x_last": new_array(self.point, self.n, self.work.shape, self.work.single),
+            "x_average": new_array(self.average, self.n, self.work.shape, self.work.single),
+        }
+        if self.f.traits.has_intercept:
+            fields["intercept"] = self.f.intercept_at(self.x, self.n, self.work)
+        if self.status == MAX_ITER and not self.by_gap and self.tol == 0:
+            fields["message"] = f"{explain(self)}; {self.advice()}"
+        return fields
+
+    cdef str advice(self):
+        if self.status == DIVERGED:
+            return "shorten the step, and pass the domain of f as the constraint"
+        if self.by_gap:
+            return Method.advice(self)
+        return ("there is no certificate to stop on, which needs the value of f and either a bounded constraint or "
+                "steps.Polyak")
+
+
+cdef int descend(void* context, intp first, intp count) except -1 nogil:
+    """following = project(point - step * gradient), on a slice."""
+    return descend_slice(<Subgradient>context, first, count)
+
+
+cdef inline int descend_slice(Subgradient self, intp first, intp count) except -1 nogil:
+    cdef double* x = self.following + first
+    simd.mix(1, self.point + first, -self.step, self.gradient + first, x, count)
+    if self.constraint is not None and self.step > 0:
+        self.work.first = first
+        self.constraint.prox_at(x, self.step, x, count, self.work)
+        self.work.first = 0
+    return 0
+
+
+cdef int differentiate(void* context, intp first, intp count) except -1 nogil:
+    """The value and slopes of outer, on a slice."""
+    return differentiate_slice(<Subgradient>context, first, count)
+
+
+cdef inline int differentiate_slice(Subgradient self, intp first, intp count) except -1 nogil:
+    self.work.first = first
+    self.value += self.outer.subgradient_at(self.z + first, self.toward + first if self.toward else NULL,
+                                            self.slopes + first, count, self.work)
+    self.work.first = 0
+    return 0

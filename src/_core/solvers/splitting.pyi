@@ -1,0 +1,88 @@
+from typing import Any, Self, TypeAlias, final
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastprox._core.functions.base import Function
+from fastprox._core.runtime.convert import Matrix
+from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.result import Result
+
+_Shape: TypeAlias = tuple[int, ...]
+_Operator: TypeAlias = Any  # a checked matrix, which only compiled code can use
+
+@final
+class Block:
+    def __new__(
+        cls, h: Function | None, K: _Operator | None, shape: _Shape, by_prox: bool, multiple: float = 1
+    ) -> Self: ...
+
+def describe(f: object, name: str) -> dict[str, Any]: ...
+def summands(f: Function) -> tuple[tuple[Function, ...], float]: ...
+def has_term(f: Function, kinds: tuple[type, ...]) -> bool: ...
+def split(f: Function) -> tuple[Function, _Operator | None]: ...
+def entrywise_parts(f: Function) -> tuple[Any, Any, Any, Any, Any] | None: ...
+def check_matrix(A: Matrix, name: str) -> tuple[_Operator, tuple[int, int], int, Matrix]: ...
+def count_rows(A: _Operator) -> int: ...
+def check_array(value: ArrayLike, name: str, size: int | None = None) -> tuple[Any, int]: ...
+def check_positive(value: float, name: str) -> float: ...
+def stored_if_small(A: _Operator | None) -> _Operator | None: ...
+def shape_of_point(functions: tuple[Function, ...], shape: _Shape | None, settings: Settings) -> _Shape: ...
+def multipliers(
+    f: Function,
+    blocks: list[Block],
+    coupling: Block,
+    b: ArrayLike,
+    inequality: NDArray[np.bool_] | None,
+    rho: float | None,
+    shape: _Shape,
+    precision: int,
+    constant: float,
+    settings: Settings,
+) -> Result: ...
+def dual_ascent(
+    f: Function,
+    blocks: list[Block],
+    coupling: Block,
+    b: ArrayLike,
+    inequality: NDArray[np.bool_] | None,
+    step: float | None,
+    modulus: float,
+    shape: _Shape,
+    precision: int,
+    constant: float,
+    settings: Settings,
+) -> Result: ...
+def admm(
+    f: Function,
+    g: Function,
+    f_blocks: list[Block],
+    g_blocks: list[Block],
+    c: ArrayLike,
+    rho: float | None,
+    relaxation: float | None,
+    is_default: bool,
+    shape: _Shape,
+    z_shape: _Shape,
+    precision: int,
+    constant: float,
+    settings: Settings,
+) -> Result: ...
+def primal_dual(
+    functions: tuple[Function, ...],
+    blocks: list[Block],
+    reported: Block,
+    has_home: bool,
+    shape: _Shape,
+    precision: int,
+    constant: float,
+    settings: Settings,
+) -> Result: ...
+def minimize(
+    functions: tuple[Function, ...],
+    blocks: list[Block],
+    shape: _Shape,
+    constant: float,
+    newton_only: bool,
+    settings: Settings,
+) -> Result: ...

@@ -1,6 +1,0 @@
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-from fastprox._types import Matrix
-
-def solve(matrix: Matrix, n_positive: int, b: ArrayLike) -> tuple[NDArray[np.float64], int]: ...
