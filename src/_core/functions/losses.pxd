@@ -19,18 +19,18 @@ cdef class Pointwise(Function):
     cdef const double* weights  # NULL when all are 1
     cdef double total_weight
     cdef TargetKind kind
-    cdef bint has_offset        # it is used inside an Offset
+    cdef bint has_intercept        # it is used inside an Intercept
     cdef double centre          # what was then taken from a target of VALUES
-    cdef double most_bend       # the largest second derivative of a term, or inf
+    cdef double max_curvature       # the largest second derivative of a term, or inf
     cdef double option          # a loss's own parameter, such as Huber's delta
     cdef object target_array, weights_owner
 
     cdef double term(self, double z, double target) noexcept nogil
     cdef double slope(self, double z, double target) noexcept nogil
-    cdef double bend(self, double z, double target) noexcept nogil
+    cdef double term_curvature(self, double z, double target) noexcept nogil
     cdef double term_prox(self, double z, double target, double step) noexcept nogil
     cdef double term_conjugate(self, double u, double target) noexcept nogil
-    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+    cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil
     cdef int load(self, const void* target, bint single) except -1 nogil
     cdef Pointwise twin(self)
@@ -51,7 +51,7 @@ cdef class Kinked(Pointwise):
 
 
 @cython.final
-cdef class Offset(Function):
+cdef class Intercept(Function):
     cdef Pointwise inner
 
     cdef double find(self, const double* z, double step, Workspace work) except? -1 nogil
@@ -75,4 +75,4 @@ cdef class Quadratic(Function):
     cdef double curved_part(self, const double* x, double* image, Workspace work) except? -1 nogil
 
 
-cdef Offset with_offset(Pointwise inner)
+cdef Intercept with_intercept(Pointwise inner)

@@ -55,7 +55,7 @@ cdef struct Loops:
     void (*inverse_roots)(const double* x, double fallback, double* out, intp n) noexcept nogil
     double (*norm)(const void* x, intp n, bint single) noexcept nogil
     double (*difference_dot)(const double* a, const double* b, const double* c, const double* d, intp n) noexcept nogil
-    void (*mix)(double a, const double* x, double b, const double* y, double* out, intp n) noexcept nogil
+    void (*axpby)(double a, const double* x, double b, const double* y, double* out, intp n) noexcept nogil
     void (*extrapolate)(const double* x, const double* before, double beta, double* out, intp n) noexcept nogil
     void (*multiply)(const double* x, const double* y, double* out, intp n) noexcept nogil
     void (*affine)(double a, const void* x, bint single, double b, void* out, bint single_out, intp n) noexcept nogil
@@ -76,12 +76,12 @@ cdef struct Loops:
                     double* scratch) noexcept nogil
 
     # logistic.pxi
-    double (*logistic)(const double* z, const double* labels, const double* weights, double* slopes, double* bends,
+    double (*logistic)(const double* z, const double* labels, const double* weights, double* slopes, double* curvatures,
                        intp n) noexcept nogil
     double (*logistic_conjugate)(const double* u, const double* labels, const double* weights, intp n) noexcept nogil
 
     # curves.pxi
-    double (*curve_derivatives)(const Curve* curve, intp first, const double* x, double* slopes, double* bends,
+    double (*curve_derivatives)(const Curve* curve, intp first, const double* x, double* slopes, double* curvatures,
                                 intp n) noexcept nogil
     double (*curve_conjugate)(const Curve* curve, intp first, const double* v, intp n) noexcept nogil
 

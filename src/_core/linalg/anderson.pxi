@@ -26,10 +26,10 @@ cdef bint accelerate(Anderson* state, double* point, const double* residual) noe
         copy(state.image, point, n)
         restart_anderson(state)
         return False
-    simd.mix(1, point, 1, residual, point, n)
+    simd.axpby(1, point, 1, residual, point, n)
     if used:
-        simd.mix(1, point, -1, state.image, state.image_changes + row * n, n)
-        simd.mix(state.unit, residual, -1, state.residual, state.residual_changes + row * n, n)
+        simd.axpby(1, point, -1, state.image, state.image_changes + row * n, n)
+        simd.axpby(state.unit, residual, -1, state.residual, state.residual_changes + row * n, n)
     else:
         state.unit = 1 / size if 1e-300 < size < INFINITY else 1
     copy(point, state.image, n)

@@ -25,7 +25,7 @@ cdef int estimate_squares(Operator A, const double* weights, bint per_row, doubl
         else:
             A.adjoint(signs, image, work)
         simd.multiply(image, image, image, length)
-        simd.mix(1, out, 1.0 / PROBES, image, out, length)
+        simd.axpby(1, out, 1.0 / PROBES, image, out, length)
         work.poll(A.cost)
     cdef double middle = simd.sum(out, length) / length, least = middle
     for i in range(length):

@@ -58,7 +58,7 @@ cdef class Centred(Operator):
 
 cdef inline void correct(double* product, const double* means, double amount, intp n) noexcept nogil:
     if means:
-        simd.mix(1, product, -amount, means, product, n)
+        simd.axpby(1, product, -amount, means, product, n)
     else:
         simd.affine(1, product, False, -amount, product, False, n)
 

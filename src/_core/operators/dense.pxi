@@ -22,7 +22,7 @@ cdef class Dense(Stored):
         cdef Lines line = lines_from(&self.lines, i)
         simd.affine(1, line.data, line.single, -self.shift[i] if self.by_columns else 0, buffer, False, line.length)
         if not self.by_columns:
-            simd.mix(1, buffer, -1, self.shift, buffer, line.length)
+            simd.axpby(1, buffer, -1, self.shift, buffer, line.length)
         return buffer
 
     cdef int dots(self, intp first, intp count, const double* x, double* out, Workspace work) except -1 nogil:
@@ -49,7 +49,7 @@ cdef class Dense(Stored):
         cdef intp i
         for i in range(count):
             if weights[i] != 0:
-                simd.mix(weights[i], self.shifted_line(first + i, buffer), 1, total, total, lines.length)
+                simd.axpby(weights[i], self.shifted_line(first + i, buffer), 1, total, total, lines.length)
         work.release(mark)
         return 0
 

@@ -41,7 +41,7 @@ cdef inline double ratio(double residual, double size) noexcept nogil:
 
 
 cdef inline void add_multiple(double a, const double* x, double* total, intp n) noexcept nogil:
-    simd.mix(a, x, 1, total, total, n)
+    simd.axpby(a, x, 1, total, total, n)
 
 
 include "qp/matrices.pxi"

@@ -13,7 +13,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.functions.base cimport Elastic, Function, Scaled, Sum, as_function
-from fastprox._core.functions.losses cimport Offset, Quadratic
+from fastprox._core.functions.losses cimport Intercept, Quadratic
 from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
 from fastprox._core.linalg.systems cimport (
     ITERATIVE, Anderson, System, Term, accelerate, estimate_squares, fill_signs, find_diagonal, new_term,

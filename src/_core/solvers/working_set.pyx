@@ -16,7 +16,7 @@ from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.functions.base cimport Composite, Elastic, Function, Sum, add_up, scaled
-from fastprox._core.functions.losses cimport VALUES, Loss, Offset, with_offset
+from fastprox._core.functions.losses cimport VALUES, Loss, Intercept, with_intercept
 from fastprox._core.functions.penalties cimport GroupNorm
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve

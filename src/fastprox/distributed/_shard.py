@@ -81,9 +81,9 @@ class Shard:
     def _derivatives(self, z: Array, width: float) -> tuple[float, Array, Array]:
         if not width:
             return remote.derivatives(self.terms, z)
-        value, slopes, bends = remote.derivatives(self._rounded(None, width), z)
+        value, slopes, curvatures = remote.derivatives(self._rounded(None, width), z)
         tilt = self._kinks[1]
-        return value + float(tilt @ (z - self.target)), slopes + tilt, bends
+        return value + float(tilt @ (z - self.target)), slopes + tilt, curvatures
 
     def scales(self, width: float) -> Report:
         """The columns' squared norms, and the rows' total curvature where the loss is most bent."""
@@ -97,7 +97,7 @@ class Shard:
         z = self._image(v)
         with np.errstate(over="ignore", invalid="ignore"):  # a step may go too far
             tangent = z if anchor is None else self._image(anchor)
-            smooth, slopes, bends = self._derivatives(tangent, width)
+            smooth, slopes, curvatures = self._derivatives(tangent, width)
             # With an intercept a dual point must add up to zero, which the client arranges by scaling these apart.
             parts = (np.maximum(slopes, 0), np.minimum(slopes, 0)) if self.plan.intercept else (slopes,)
             report: Report = {
@@ -113,23 +113,23 @@ class Shard:
                 report["slack"] = report["value"] + conjugate - slopes @ z
                 report["blur"] = self.terms(tangent) + conjugate - slopes @ tangent
             if curvature is not None:
-                report["hessian"] = self._hessian(z, slopes, bends, width, curvature)
+                report["hessian"] = self._hessian(z, slopes, curvatures, width, curvature)
         return report
 
-    def _hessian(self, z: Array, slopes: Array, bends: Array, width: float, curvature: Curvature) -> Array:
+    def _hessian(self, z: Array, slopes: Array, curvatures: Array, width: float, curvature: Curvature) -> Array:
         if width or isinstance(self.terms, HuberLoss):  # the majorant is that of iteratively reweighted least squares
-            flat = np.flatnonzero((bends == 0) & (z != self.target))
+            flat = np.flatnonzero((curvatures == 0) & (z != self.target))
             pull = slopes - self._kinks[1] if width else slopes
-            bends[flat] = curvature.damping * np.abs(pull[flat] / (z[flat] - self.target[flat]))
+            curvatures[flat] = curvature.damping * np.abs(pull[flat] / (z[flat] - self.target[flat]))
         rows = self.rows
         if curvature.stride > 1:
-            sample = bends[:: curvature.stride]
-            rows, bends = remote.Rows(rows.matrix[:: curvature.stride]), sample * (len(bends) / len(sample))
-        hessian = rows.gram(bends)
+            sample = curvatures[:: curvature.stride]
+            rows, curvatures = remote.Rows(rows.matrix[:: curvature.stride]), sample * (len(curvatures) / len(sample))
+        hessian = rows.gram(curvatures)
         if not self.plan.intercept:
             return hessian
-        border = rows.adjoint(bends)
-        return np.block([[hessian, border[:, None]], [border, bends.sum()]])
+        border = rows.adjoint(curvatures)
+        return np.block([[hessian, border[:, None]], [border, curvatures.sum()]])
 
     def search(self, v: Array, direction: Array, lengths: Array, width: float) -> Report:
         """The rounded loss at each of these steps along a line."""

@@ -187,7 +187,7 @@ cdef void divide(Parameter a, const double* x, double* out, intp n, Workspace wo
 
 cdef void add(double sign, Parameter b, double* x, intp n, Workspace work) noexcept nogil:
     if b.entries.data:
-        simd.mix(1, x, sign, b.entries.data + work.first, x, n)
+        simd.axpby(1, x, sign, b.entries.data + work.first, x, n)
     elif b.entries.value:
         simd.affine(1, x, False, sign * b.entries.value, x, False, n)
 
@@ -202,7 +202,7 @@ cdef int reach_kinks(Affine f, const double* x, const double* aim, double* slope
     cdef intp i
     cdef int side
     for side in range(-1, 2, 2):
-        simd.mix(1, y, side, room, beside, n)
+        simd.axpby(1, y, side, room, beside, n)
         f.inner.subgradient_at(beside, aim, others, n, work)
         for i in range(n):
             if side * (others[i] - slopes[i]) > 0 and side * (aim[i] - slopes[i]) > 0:

@@ -102,7 +102,7 @@ cdef class Conjugate(Function):
         for _ in range(40):
             scale(1 / step, given, out, n)
             self.original.prox_at(out, 1 / step, x, n, work)
-            simd.mix(1, out, -1, x, out, n)  # exactly zero where the prox does not move
+            simd.axpby(1, out, -1, x, out, n)  # exactly zero where the prox does not move
             scale(step, out, out, n)
             if self.original.traits.has_nearest and (self.traits.is_entrywise or self.traits.is_set):
                 self.restore_digits(given, x, out, n, work)

@@ -27,7 +27,7 @@ cdef class Distance(Function):
                             Workspace work) except? -1 nogil:
         """offset = x - nearest, which may be the same array. Returns its length."""
         self.set.prox_at(x, 1, nearest, n, work)
-        simd.mix(1, x, -1, nearest, offset, n)
+        simd.axpby(1, x, -1, nearest, offset, n)
         return norm(offset, n)
 
     cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
@@ -55,7 +55,7 @@ cdef class Distance(Function):
         if distance <= step:
             copy(nearest, out, n)
         else:
-            simd.mix(1, x, -step / distance, offset, out, n)
+            simd.axpby(1, x, -step / distance, offset, out, n)
         work.release(mark)
         return 0
 

@@ -47,7 +47,7 @@ cdef class Envelope(Smoother):
         cdef double* slope
         cdef double mu = self.width(), value = 0, blur
         cdef intp i
-        simd.mix(1, x, -1, u, out, n)
+        simd.axpby(1, x, -1, u, out, n)
         scale(1 / mu, out, out, n)
         if self.inner.traits.has_nearest and not (self.inner.traits.is_smooth or self.inner.traits.is_set):
             # x - u cancels when mu is small; it is mu times a subgradient at u, and that restores the lost digits.
@@ -66,7 +66,7 @@ cdef class Envelope(Smoother):
         cdef double* u = work.doubles(n)
         cdef double total = step + self.width()
         self.inner.prox_at(x, total, u, n, work)
-        simd.mix(self.width() / total, x, step / total, u, out, n)
+        simd.axpby(self.width() / total, x, step / total, u, out, n)
         work.release(mark)
         return 0
 

@@ -97,13 +97,13 @@ cdef class Intersection(Set):
         """One step of ADMM is s += gap, where gap_i = u - z_i."""
         cdef intp i, others = self.count - 1
         self.project_copies(s, z, n, work)
-        simd.mix(2, z, -1, s, gap, others * n)
+        simd.axpby(2, z, -1, s, gap, others * n)
         scale(1 / (1 + others * rho), x, u, n)
         for i in range(others):
-            simd.mix(1, u, rho / (1 + others * rho), gap + i * n, u, n)
+            simd.axpby(1, u, rho / (1 + others * rho), gap + i * n, u, n)
         (<Function>self.items[0]).prox_at(u, 1, u, n, work)
         for i in range(others):
-            simd.mix(1, u, -1, z + i * n, gap + i * n, n)
+            simd.axpby(1, u, -1, z + i * n, gap + i * n, n)
         return 0
 
     cdef bint reach_consensus(self, const double* x, double* u, intp n, Workspace work) except -1 nogil:
@@ -146,10 +146,10 @@ cdef class Intersection(Set):
             self.project_copies(history.image, gap, n, work)  # the next z, for ADMM's two residuals
             change = sqrt(max(far, length) / (rho * separation(gap, z, size, work)))
             for i in range(self.count - 1):
-                simd.mix(1, u, -1, gap + i * n, z + i * n, n)
+                simd.axpby(1, u, -1, gap + i * n, z + i * n, n)
             change = min(max(change * sqrt(min(norm(z, size) / length, 1)), 0.1), 10)
             if (change < 0.5 or change > 2) and 1e-3 < rho * change < 1e200:
-                simd.mix(1 - 1 / change, gap, 1 / change, history.image, s, size)
+                simd.axpby(1 - 1 / change, gap, 1 / change, history.image, s, size)
                 rho *= change
                 restart_anderson(&history)
         return False

@@ -10,12 +10,12 @@ def regroup(Function f not None, Function g not None):
         return f, g
     cdef Sum total = add_up((f, g), 0)
     smooth = [part for part in total.others if part.is_smooth]
-    rough = [part for part in total.others if not part.is_smooth]
+    nonsmooth = [part for part in total.others if not part.is_smooth]
     entrywise = [] if total.elastic is None else [total.elastic]
     barriers = [part for part in smooth if is_barrier(part)]
     tame = [part for part in smooth if part not in barriers]
-    choices = [(tame, barriers + rough + entrywise), (tame + entrywise, barriers + rough)] if barriers else []
-    for first, second in choices + [(smooth, rough + entrywise), (smooth + entrywise, rough)]:
+    choices = [(tame, barriers + nonsmooth + entrywise), (tame + entrywise, barriers + nonsmooth)] if barriers else []
+    for first, second in choices + [(smooth, nonsmooth + entrywise), (smooth + entrywise, nonsmooth)]:
         if first:
             pair = sum(first) + total.constant, sum(second) if second else Zero()
             if pair[0].is_smooth and pair[1].has_prox:

@@ -39,7 +39,7 @@ cdef class SoftKinks(Smoother):
             out[i] = half * slope + tilt
         return value
 
-    cdef inline double most_bend(self, intp i) noexcept:
+    cdef inline double max_curvature(self, intp i) noexcept:
         cdef Slopes ends = self.slopes_at(i)
         return ((ends.high - ends.low) / 2) ** 2 / self.width()
 
@@ -49,13 +49,13 @@ cdef class SoftKinks(Smoother):
         cdef double most = 0
         cdef intp i
         for i in range(self.terms.size):
-            most = max(most, self.most_bend(i))
+            most = max(most, self.max_curvature(i))
         return most
 
     cdef int bound_curvature(self, double* v, intp n, Workspace work) except -1:
         cdef intp i
         for i in range(n):
-            v[i] *= self.most_bend(i)
+            v[i] *= self.max_curvature(i)
         return 0
 
 

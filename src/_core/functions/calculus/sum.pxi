@@ -11,7 +11,7 @@ cdef class Sum(Function):
     cdef int plan(self) except -1:
         cdef Traits* traits = &self.traits
         cdef Function part
-        cdef int rough = 0
+        cdef int nonsmooth = 0
         traits[0] = convex_traits()
         traits.is_smooth = traits.is_quadratic = traits.is_entrywise = traits.has_nearest = True
         traits.is_set = traits.is_homogeneous = self.constant == 0
@@ -20,8 +20,8 @@ cdef class Sum(Function):
             join_traits(traits, &part.traits)
             traits.is_entrywise &= part.traits.is_entrywise
             traits.is_bounded |= part.traits.is_bounded
-            rough += not part.traits.is_smooth
-        traits.has_nearest &= rough <= 1
+            nonsmooth += not part.traits.is_smooth
+        traits.has_nearest &= nonsmooth <= 1
         traits.is_norm = traits.is_homogeneous and all([(<Function>term).traits.is_norm for term in self.terms])
 
         if self.count == 1:
@@ -67,21 +67,21 @@ cdef class Sum(Function):
 
     cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
                                Workspace work) except? -1 nogil:
-        """The smooth parts go first, so that a rough one can aim at what is left of `toward`."""
+        """The smooth parts go first, so that a nonsmooth one can aim at what is left of `toward`."""
         cdef size_t mark = work.used
         cdef double* slope = work.doubles(n)
         cdef double* aim = work.doubles(n) if toward and self.traits.has_nearest else NULL
         cdef double total = self.constant
         cdef intp i
-        cdef int rough
+        cdef int nonsmooth
         clear(out, n)
-        for rough in range(2):
-            if rough and aim:
-                simd.mix(1, toward, -1, out, aim, n)
+        for nonsmooth in range(2):
+            if nonsmooth and aim:
+                simd.axpby(1, toward, -1, out, aim, n)
             for i in range(self.count):
-                if (<Function>self.items[i]).traits.is_smooth != rough:
-                    total += (<Function>self.items[i]).subgradient_at(x, aim if rough else NULL, slope, n, work)
-                    simd.mix(1, out, 1, slope, out, n)
+                if (<Function>self.items[i]).traits.is_smooth != nonsmooth:
+                    total += (<Function>self.items[i]).subgradient_at(x, aim if nonsmooth else NULL, slope, n, work)
+                    simd.axpby(1, out, 1, slope, out, n)
         work.release(mark)
         return total
 
@@ -197,7 +197,7 @@ cdef void untilt(Elastic f, const double* x, double step, double factor, double*
                  Workspace work) noexcept nogil:
     """out = factor * (x - step * f's linear term)"""
     if f.terms.linear.data:
-        simd.mix(factor, x, -factor * step, f.terms.linear.data + work.first, out, n)
+        simd.axpby(factor, x, -factor * step, f.terms.linear.data + work.first, out, n)
     else:
         simd.affine(factor, x, False, -factor * step * f.terms.linear.value, out, False, n)
 

@@ -10,10 +10,10 @@ cdef class CurveTerms(Pointwise):
     cdef Curve curve(self) noexcept nogil:
         return Curve(self.curve_kind, self.target, Entries(self.weights, 1), self.option)
 
-    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+    cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:
         cdef Curve curve = self.curve()
-        return simd.curve_derivatives(&curve, work.first, z, slopes, bends, n)
+        return simd.curve_derivatives(&curve, work.first, z, slopes, curvatures, n)
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         cdef Curve curve = self.curve()
@@ -28,7 +28,7 @@ cdef class CurveTerms(Pointwise):
 @cython.final
 cdef class Huber(CurveTerms):
     def __cinit__(self):
-        self.curve_kind, self.kind, self.most_bend = HUBER, VALUES, 1
+        self.curve_kind, self.kind, self.max_curvature = HUBER, VALUES, 1
 
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         if not self.weights:
@@ -44,7 +44,7 @@ cdef class Huber(CurveTerms):
 @cython.final
 cdef class SquaredHinge(CurveTerms):
     def __cinit__(self):
-        self.curve_kind, self.kind, self.most_bend = SQUARED_HINGE, LABELS, 2
+        self.curve_kind, self.kind, self.max_curvature = SQUARED_HINGE, LABELS, 2
 
 
 @cython.final

@@ -1,6 +1,6 @@
 # Uses: pointwise.pxi
 @cython.final
-cdef class Offset(Function):
+cdef class Intercept(Function):
     """min over c of inner(z + c): a smooth loss with an intercept.
 
     Its gradient adds up to zero, and on such vectors its conjugate is the inner one's.
@@ -19,7 +19,7 @@ cdef class Offset(Function):
         cdef double* last = work.slot(<void*>self, 1).numbers  # c + mean changes little from call to call
         cdef double* moved = work.doubles(n)
         cdef double* slopes = work.doubles(n)
-        cdef double* bends = work.doubles(n)
+        cdef double* curvatures = work.doubles(n)
         cdef double c = last[0] - mean, low = -INFINITY, high = INFINITY, excess, move, before = INFINITY
         cdef double reach = simd.max_abs(self.inner.target, n) if self.inner.kind == VALUES else 1
         if not fabs(last[0]) <= 2 * simd.max_abs(z, n) + 100 * reach:  # left by a far point: too far to search from
@@ -28,14 +28,14 @@ cdef class Offset(Function):
             simd.affine(1, z, False, c, moved, False, n)
             if step:
                 self.inner.prox_at(moved, step, moved, n, work)
-            self.inner.derivatives(moved, slopes, bends, n, work)
+            self.inner.derivatives(moved, slopes, curvatures, n, work)
             excess = simd.sum(slopes, n)
             if isfinite(excess) and fabs(excess) <= 4 * DBL_EPSILON * simd.sum_abs(slopes, n):
                 break
             for i in range(n if step else 0):
-                bends[i] /= 1 + step * bends[i]
+                curvatures[i] /= 1 + step * curvatures[i]
             low, high = (low, c) if excess > 0 else (c, high)
-            move = -excess / simd.sum(bends, n)
+            move = -excess / simd.sum(curvatures, n)
             if fabs(move) <= 2 * DBL_EPSILON * fabs(c):
                 break
             if isfinite(high - low):
@@ -102,8 +102,8 @@ cdef class Offset(Function):
         return self.inner.bound_curvature(v, n, work)
 
 
-cdef Offset with_offset(Pointwise inner):
-    cdef Offset f = Offset.__new__(Offset)
+cdef Intercept with_intercept(Pointwise inner):
+    cdef Intercept f = Intercept.__new__(Intercept)
     f.inner, f.traits, f.shape, f.precision = inner, inner.traits, inner.shape, inner.precision
     f.traits.is_entrywise = f.traits.is_coercive = False
     f.traits.has_intercept = True

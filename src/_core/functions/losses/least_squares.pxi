@@ -3,7 +3,7 @@
 cdef class Squares(Pointwise):
     def __cinit__(self):
         self.traits.is_smooth = self.traits.is_quadratic = True
-        self.most_bend = 1
+        self.max_curvature = 1
 
     cdef double term(self, double z, double target) noexcept nogil:
         return 0.5 * (z - target) ** 2
@@ -11,7 +11,7 @@ cdef class Squares(Pointwise):
     cdef double slope(self, double z, double target) noexcept nogil:
         return z - target
 
-    cdef double bend(self, double z, double target) noexcept nogil:
+    cdef double term_curvature(self, double z, double target) noexcept nogil:
         return 1
 
     cdef double term_prox(self, double z, double target, double step) noexcept nogil:
@@ -20,20 +20,20 @@ cdef class Squares(Pointwise):
     cdef double term_conjugate(self, double u, double target) noexcept nogil:
         return u * (0.5 * u + target)
 
-    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+    cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:
         cdef const double* target = self.target + work.first
-        if bends:
-            return Pointwise.derivatives(self, z, slopes, bends, n, work)
+        if curvatures:
+            return Pointwise.derivatives(self, z, slopes, curvatures, n, work)
         if not self.weights and not slopes:
             return 0.5 * squared_distance(z, target, n)
         if not self.weights:
-            simd.mix(1, z, -1, target, slopes, n)
+            simd.axpby(1, z, -1, target, slopes, n)
             return 0.5 * simd.dot(slopes, slopes, n)
         cdef size_t mark = work.used
         cdef double* residual = work.doubles(n)
         slopes = slopes if slopes else work.doubles(n)
-        simd.mix(1, z, -1, target, residual, n)
+        simd.axpby(1, z, -1, target, residual, n)
         simd.multiply(self.weights + work.first, residual, slopes, n)
         cdef double value = 0.5 * simd.dot(slopes, residual, n)
         work.release(mark)

@@ -2,12 +2,12 @@
 @cython.final
 cdef class Logistic(Pointwise):
     def __cinit__(self):
-        self.traits.is_smooth, self.kind, self.most_bend = True, LABELS, 0.25
+        self.traits.is_smooth, self.kind, self.max_curvature = True, LABELS, 0.25
 
-    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+    cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:
         return simd.logistic(z, self.target + work.first, self.weights + work.first if self.weights else NULL, slopes,
-                             bends, n)
+                             curvatures, n)
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return simd.logistic_conjugate(v, self.target + work.first, self.weights + work.first if self.weights else NULL,

@@ -28,7 +28,7 @@ cdef class Loss(Composite):
         if intercept and pointwise.total_weight == 0:
             raise ValueError("an intercept needs at least one sample of positive weight")
 
-        pointwise.has_offset = intercept
+        pointwise.has_intercept = intercept
         pointwise.traits.has_nearest |= pointwise.traits.is_smooth
         pointwise.target_array = cnp.PyArray_NewCopy(given.storage, cnp.NPY_CORDER)
         pointwise.target = <double*>cnp.PyArray_DATA(pointwise.target_array)
@@ -36,6 +36,6 @@ cdef class Loss(Composite):
         if intercept and isinstance(matrix, Stored):
             matrix = (<Stored>matrix).centred()
         self.pointwise, self.A = pointwise, None if matrix is None else matrix.source
-        self.compose(with_offset(pointwise) if intercept else pointwise, matrix)
+        self.compose(with_intercept(pointwise) if intercept else pointwise, matrix)
         self.depth = 0
         return given.value

@@ -81,7 +81,7 @@ cdef int nearest_in_hull(Operator A, const intp* rows, intp count, const double*
             return 0
         for k in range(A.n):
             sizes[k] = max(sizes[k], fabs(out[k]))
-        simd.mix(1, out, -1, toward, away, A.n)
+        simd.axpby(1, out, -1, toward, away, A.n)
         reach = max(reach, norm(away, A.n))
         A.forward(away, z, work)
         admit(&corral, entering, z, simd.dot(toward, away, A.n))
@@ -93,7 +93,7 @@ cdef int nearest_in_hull(Operator A, const intp* rows, intp count, const double*
         A.adjoint(z, out, work)
         for k in range(A.n):  # so that rounding does not lead off a ridge
             out[k] = toward[k] if fabs(out[k] - toward[k]) <= 16 * DBL_EPSILON * sizes[k] else out[k]
-        simd.mix(1, out, -1, toward, away, A.n)
+        simd.axpby(1, out, -1, toward, away, A.n)
         before, distance = distance, norm(away, A.n)
         if distance <= 64 * DBL_EPSILON * reach:  # so that a minimiser's subgradient is exactly zero
             copy(toward, out, A.n)
@@ -143,7 +143,7 @@ cdef int settle(Corral* corral, double lift, Workspace work) except -1 nogil:
         for i in range(size):
             if goal[i] < 0 and corral.weights[i] <= share * (corral.weights[i] - goal[i]):
                 share, leaving = corral.weights[i] / (corral.weights[i] - goal[i]), i
-        simd.mix(1 - share, corral.weights, share, goal, corral.weights, size)
+        simd.axpby(1 - share, corral.weights, share, goal, corral.weights, size)
         work.poll(<double>size * size * size)
         if leaving < 0:
             break

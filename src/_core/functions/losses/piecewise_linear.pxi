@@ -5,7 +5,7 @@ cdef class Kinked(Pointwise):
     def __cinit__(self):
         self.traits.has_nearest = True
 
-    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+    cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:
         cdef size_t mark = work.used
         cdef double* residuals = work.doubles(n)
@@ -14,7 +14,7 @@ cdef class Kinked(Pointwise):
         cdef intp i, first = work.first
         if not slopes:
             slopes = work.doubles(n)
-        simd.mix(1, z, -1, self.target + first, residuals, n)
+        simd.axpby(1, z, -1, self.target + first, residuals, n)
         choices[:] = [-self.option, 0, self.spread - self.option]  # a branch on the sign could not be predicted
         if self.weights or self.lean:
             for i in range(n):
@@ -24,8 +24,8 @@ cdef class Kinked(Pointwise):
         else:
             for i in range(n):
                 slopes[i] = choices[(residuals[i] > 0) + (residuals[i] >= 0)]
-        if bends:
-            clear(bends, n)
+        if curvatures:
+            clear(curvatures, n)
         cdef double value = simd.dot(slopes, residuals, n)
         for i in range(n if value != value else 0):
             slopes[i] = slopes[i] if z[i] == z[i] else NAN

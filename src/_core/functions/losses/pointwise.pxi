@@ -7,7 +7,7 @@ cdef class Pointwise(Function):
     def __cinit__(self):
         self.traits = convex_traits()
         self.traits.is_entrywise = True
-        self.traits.floor, self.most_bend = 0, INFINITY
+        self.traits.floor, self.max_curvature = 0, INFINITY
 
     cdef double term(self, double z, double target) noexcept nogil:
         return NAN
@@ -16,7 +16,7 @@ cdef class Pointwise(Function):
         """At a kink, the slope nearest to zero."""
         return NAN
 
-    cdef double bend(self, double z, double target) noexcept nogil:
+    cdef double term_curvature(self, double z, double target) noexcept nogil:
         """The second derivative, of a smooth term."""
         return NAN
 
@@ -27,7 +27,7 @@ cdef class Pointwise(Function):
         """u may be outside the domain by a few roundings."""
         return NAN
 
-    cdef double derivatives(self, const double* z, double* slopes, double* bends, intp n,
+    cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:
         """Returns the value. Either output may be NULL."""
         cdef const double* target = self.target + work.first
@@ -39,8 +39,8 @@ cdef class Pointwise(Function):
                 total += weight * self.term(z[i], target[i])
             if slopes:
                 slopes[i] = weight * self.slope(z[i], target[i]) if weight else 0
-            if bends:
-                bends[i] = weight * self.bend(z[i], target[i]) if weight else 0
+            if curvatures:
+                curvatures[i] = weight * self.term_curvature(z[i], target[i]) if weight else 0
         return total
 
     cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
@@ -69,14 +69,14 @@ cdef class Pointwise(Function):
         return total
 
     cdef object find_lipschitz(self):
-        if not isfinite(self.most_bend):
+        if not isfinite(self.max_curvature):
             return None
-        return self.most_bend * (simd.max_abs(self.weights, self.size) if self.weights else 1)
+        return self.max_curvature * (simd.max_abs(self.weights, self.size) if self.weights else 1)
 
     cdef int bound_curvature(self, double* v, intp n, Workspace work) except -1:
         cdef intp i
         for i in range(n):
-            v[i] *= self.most_bend * (self.weights[i] if self.weights else 1)
+            v[i] *= self.max_curvature * (self.weights[i] if self.weights else 1)
         return 0
 
     cdef int load(self, const void* target, bint single) except -1 nogil:
@@ -89,7 +89,7 @@ cdef class Pointwise(Function):
             for i in range(self.size):
                 if self.target[i] < 0:
                     fail("counts must not be negative")
-        if not self.has_offset:
+        if not self.has_intercept:
             return 0
         cdef double rest, mean = weighted_mean(self, self.target)
         if self.kind == VALUES:  # so that a large mean costs no digits
@@ -108,8 +108,8 @@ cdef class Pointwise(Function):
         cdef Pointwise other = type(self).__new__(type(self))
         other.traits, other.shape, other.precision, other.size = self.traits, self.shape, self.precision, self.size
         other.weights, other.weights_owner, other.total_weight = self.weights, self.weights_owner, self.total_weight
-        other.has_offset, other.centre = self.has_offset, self.centre
-        other.most_bend, other.option = self.most_bend, self.option
+        other.has_intercept, other.centre = self.has_intercept, self.centre
+        other.max_curvature, other.option = self.max_curvature, self.option
         other.target_array = self.target_array.copy()
         other.target = <double*>cnp.PyArray_DATA(other.target_array)
         return other

@@ -48,7 +48,7 @@ cdef class Quadratic(Function):
 
     cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
         cdef double value = self.curved_part(x, out, work) + simd.dot(self.linear.entries.data, x, n)
-        simd.mix(1, out, 1, self.linear.entries.data, out, n)
+        simd.axpby(1, out, 1, self.linear.entries.data, out, n)
         work.poll(self.operator.cost)
         return value
 

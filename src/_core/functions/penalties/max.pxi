@@ -14,7 +14,7 @@ cdef class Peak(Function):
         if not self.offset:
             return x
         cdef double* moved = work.doubles(n)
-        simd.mix(1, x, 1, self.offset, moved, n)
+        simd.axpby(1, x, 1, self.offset, moved, n)
         return moved
 
     @cython.final

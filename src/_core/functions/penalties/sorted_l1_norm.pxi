@@ -143,6 +143,6 @@ cdef int share_weights(double* aims, const double* weights, bint either_sign, in
         for k in range(n):
             aims[k] = (aims[k] - low) + weights[0]
     shrink_by_rank(aims, weights, 1, excess, n, work)
-    simd.mix(1, aims, -1, excess, aims, n)
+    simd.axpby(1, aims, -1, excess, aims, n)
     work.release(mark)
     return 0

@@ -56,9 +56,9 @@ cdef class TotalVariation(Function):
             out[i], out[i + 1], level_weights[i] = out[i] - pull, pull, weight - fabs(pull)
         cdef Entries entries = Entries(level_weights, 0)
         if toward:
-            simd.mix(1, toward, -1, out, out, n)
+            simd.axpby(1, toward, -1, out, out, n)
             pull_taut(out, &entries, 1, out, n, work)
-            simd.mix(1, toward, -1, out, out, n)
+            simd.axpby(1, toward, -1, out, out, n)
         work.release(mark)
         return self.value_at(x, n, work)
 

@@ -85,7 +85,7 @@ cdef class AffineSet(Flat):
         """S (A x - b)"""
         self.matrix.forward(x, out, work)
         simd.multiply(numbers(self.scales), out, out, self.matrix.m)
-        simd.mix(1, out, 0 if centred else -1, numbers(self.target), out, self.matrix.m)
+        simd.axpby(1, out, 0 if centred else -1, numbers(self.target), out, self.matrix.m)
         return work.poll(2 * self.matrix.cost)
 
     cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
@@ -105,7 +105,7 @@ cdef class AffineSet(Flat):
         cdef Lines basis = Lines(numbers(self.basis), n, n, False)
         cdef double* parts = work.doubles(rank)
         simd.dots(&basis, NULL, rank, x, parts)
-        simd.mix(1, parts, 0 if centred else -1, numbers(self.place), parts, rank)
+        simd.axpby(1, parts, 0 if centred else -1, numbers(self.place), parts, rank)
         simd.combine(&basis, NULL, rank, parts, normal)
         work.release(mark)
         return work.poll(4.0 * rank * n)
@@ -126,14 +126,14 @@ cdef class AffineSet(Flat):
             self.matrix.adjoint(fresh + n, fresh, work)
             if self.find_residual(fresh, True, fresh + n, work):
                 break
-            simd.mix(1, fresh, -simd.dot(fresh + n, move + n, m), move, move, n + m)
+            simd.axpby(1, fresh, -simd.dot(fresh + n, move + n, m), move, move, n + m)
             length = norm(move + n, m)
             scale(1 / length, move, move, n + m)
             step = simd.dot(residual, move + n, m)
             if not (fabs(step) > 1e-9 * left and length > 1e-18 * left):  # what is left is not in the range of A
                 break
-            simd.mix(1, normal, step * start, move, normal, n)
-            simd.mix(1, residual, -step, move + n, residual, m)
+            simd.axpby(1, normal, step * start, move, normal, n)
+            simd.axpby(1, residual, -step, move + n, residual, m)
             left = norm(residual, m)
             if left <= enough:
                 break

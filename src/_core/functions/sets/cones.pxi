@@ -48,7 +48,7 @@ cdef class ExponentialCone(Set):
     cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
         cdef double offset[3]
         self.prox_at(x, 1, offset, 3, work)
-        simd.mix(1, x, -1, offset, offset, 3)
+        simd.axpby(1, x, -1, offset, offset, 3)
         return norm(offset, 3) <= allowance(norm(x, 3), 3, work)
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:

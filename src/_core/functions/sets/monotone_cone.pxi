@@ -31,7 +31,7 @@ cdef class MonotoneCone(Set):
             if i == n or x[i] > x[i - 1]:
                 pool_violators(toward + start, out + start, i - start, work)
                 start = i
-        simd.mix(1, toward, -1, out, out, n)
+        simd.axpby(1, toward, -1, out, out, n)
         return self.value_at(x, n, work)
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:

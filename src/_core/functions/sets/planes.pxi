@@ -16,7 +16,7 @@ cdef class Flat(Set):
         cdef double before, length = norm(x, n)
         for _ in range(50):
             self.find_normal(x, False, normal, n, work)
-            simd.mix(1, x, -1, normal, out, n)
+            simd.axpby(1, x, -1, normal, out, n)
             x, before, length = out, length, norm(out, n)
             if not (length < 0.5 * before and before > DBL_MIN):
                 break
@@ -30,7 +30,7 @@ cdef class Flat(Set):
         cdef size_t mark = work.used
         cdef double* tangent = work.doubles(n)
         self.find_normal(v, True, tangent, n, work)
-        simd.mix(1, v, -1, tangent, tangent, n)
+        simd.axpby(1, v, -1, tangent, tangent, n)
         cdef bint is_normal = norm(tangent, n) <= dual_slack(n) * norm(v, n)
         work.release(mark)
         return simd.dot(numbers(self.anchor), v, n) if is_normal else INFINITY

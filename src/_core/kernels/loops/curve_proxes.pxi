@@ -101,9 +101,10 @@ cdef inline Margin guess_margin(vec given, vec t, vec log_t) noexcept nogil:
 
 cdef inline void refine_margin(Margin* m, vec share) noexcept nogil:
     """share is 1 / (1 + e^m)."""
-    cdef vec spread = share - share * share, bend = m.unit * m.t * spread
-    m.value += householder_step(m.unit * (m.start - m.value + m.t * share), m.unit + bend, bend * (2.0 * share - 1.0),
-                                bend * (1.0 - 6.0 * spread))
+    cdef vec spread = share - share * share, curvature = m.unit * m.t * spread
+    m.value += householder_step(m.unit * (m.start - m.value + m.t * share), m.unit + curvature,
+                                curvature * (2.0 * share - 1.0),
+                                curvature * (1.0 - 6.0 * spread))
 
 
 cdef void logistic_prox(const Curve* curve, intp first, double step, const double* x, double* out,

@@ -2,7 +2,7 @@
 # Values, derivatives and conjugates of weighted sums of one curve. Each loop is compiled once per kind.
 
 cdef struct Jet:
-    vec value, slope, bend
+    vec value, slope, curvature
 
 
 cdef inline vec exponential(vec x) noexcept nogil:
@@ -37,26 +37,26 @@ cdef inline Jet jet_of(CurveKind kind, vec x, vec target, vec delta) noexcept no
     if kind == HUBER:
         r = x - target
         jet.slope = vmin(delta, vmax(-delta, r))
-        jet.value, jet.bend = jet.slope * (r - 0.5 * jet.slope), if_above(vabs(r), delta, zero, one)
+        jet.value, jet.curvature = jet.slope * (r - 0.5 * jet.slope), if_above(vabs(r), delta, zero, one)
     elif kind == SQUARED_HINGE:
         r = vmax(zero, 1.0 - target * x)
-        jet.value, jet.slope, jet.bend = r * r, -2.0 * target * r, if_above(r, zero, splat(2), zero)
+        jet.value, jet.slope, jet.curvature = r * r, -2.0 * target * r, if_above(r, zero, splat(2), zero)
     elif kind == POISSON:
         r = exponential(x)
-        jet.value, jet.slope, jet.bend = if_above(r, splat(DBL_MAX), r, r - weighed(target, x)), r - target, r
+        jet.value, jet.slope, jet.curvature = if_above(r, splat(DBL_MAX), r, r - weighed(target, x)), r - target, r
     elif kind == BARRIER:
         r = one / vabs(x)
-        jet.value, jet.slope, jet.bend = -any_logarithm(x), -r, r * r
+        jet.value, jet.slope, jet.curvature = -any_logarithm(x), -r, r * r
     elif kind == ENTROPY:
         r = any_logarithm(x)
-        jet.value, jet.slope, jet.bend = weighed(x, r), r + 1.0, one / x
+        jet.value, jet.slope, jet.curvature = weighed(x, r), r + 1.0, one / x
     else:
-        jet.value, jet.slope, jet.bend = if_above(vabs(x), zero, one, zero), zero, zero
+        jet.value, jet.slope, jet.curvature = if_above(vabs(x), zero, one, zero), zero, zero
     return jet
 
 
 cdef inline double add_jets(CurveKind kind, const Curve* curve, intp first, const double* x, double* slopes,
-                            double* bends, intp n) noexcept nogil:
+                            double* curvatures, intp n) noexcept nogil:
     cdef vec point, w, s = splat(0), zero = s, delta = splat(curve.delta)
     cdef Jet jet
     cdef intp i = 0
@@ -70,25 +70,25 @@ cdef inline double add_jets(CurveKind kind, const Curve* curve, intp first, cons
             jet.slope = if_above(zero, point, splat(NAN), jet.slope)
         if slopes:
             store64(slopes + i, n - i, jet.slope)
-        if bends:
-            store64(bends + i, n - i, weighed(w, jet.bend))
+        if curvatures:
+            store64(curvatures + i, n - i, weighed(w, jet.curvature))
         i += LANES
     return lane_sum(s)
 
 
-cdef double curve_derivatives(const Curve* curve, intp first, const double* x, double* slopes, double* bends,
+cdef double curve_derivatives(const Curve* curve, intp first, const double* x, double* slopes, double* curvatures,
                               intp n) noexcept nogil:
     """Returns the value. Either output may be NULL."""
     if curve.kind == HUBER:
-        return add_jets(HUBER, curve, first, x, slopes, bends, n)
+        return add_jets(HUBER, curve, first, x, slopes, curvatures, n)
     if curve.kind == SQUARED_HINGE:
-        return add_jets(SQUARED_HINGE, curve, first, x, slopes, bends, n)
+        return add_jets(SQUARED_HINGE, curve, first, x, slopes, curvatures, n)
     if curve.kind == POISSON:
-        return add_jets(POISSON, curve, first, x, slopes, bends, n)
+        return add_jets(POISSON, curve, first, x, slopes, curvatures, n)
     if curve.kind == BARRIER:
-        return add_jets(BARRIER, curve, first, x, slopes, bends, n)
+        return add_jets(BARRIER, curve, first, x, slopes, curvatures, n)
     if curve.kind == ENTROPY:
-        return add_jets(ENTROPY, curve, first, x, slopes, bends, n)
+        return add_jets(ENTROPY, curve, first, x, slopes, curvatures, n)
     return add_jets(NONZERO, curve, first, x, NULL, NULL, n)
 
 

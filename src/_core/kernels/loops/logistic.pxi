@@ -37,9 +37,9 @@ cdef inline vec x_log_x(vec p) noexcept nogil:
     return p * logarithm(vmax(p, splat(DBL_MIN)))
 
 
-cdef double logistic(const double* z, const double* labels, const double* weights, double* slopes, double* bends,
+cdef double logistic(const double* z, const double* labels, const double* weights, double* slopes, double* curvatures,
                      intp n) noexcept nogil:
-    """The sum of w log(1 + e^(-y z)), and its first and second derivatives. weights, slopes and bends may be NULL."""
+    """The sum of w log(1 + e^(-y z)), and its first two derivatives. weights, slopes and curvatures may be NULL."""
     cdef vec y, w, margin, e, share, zero = splat(0), s = zero
     cdef intp i = 0
     while i < n:
@@ -48,12 +48,12 @@ cdef double logistic(const double* z, const double* labels, const double* weight
         margin = y * load64(z + i, n - i)
         e = exp_of_negative(vabs(margin))
         s += w * (log_one_plus(e) - vmin(zero, margin))
-        if slopes or bends:
+        if slopes or curvatures:
             share = splat(1) / (1.0 + e)
             if slopes:
                 store64(slopes + i, n - i, -w * y * if_above(margin, zero, e * share, share))
-            if bends:
-                store64(bends + i, n - i, w * e * share * share)
+            if curvatures:
+                store64(curvatures + i, n - i, w * e * share * share)
         i += LANES
     return lane_sum(s)
 

@@ -156,7 +156,7 @@ cdef double difference_dot(const double* a, const double* b, const double* c, co
     return lane_sum(s)
 
 
-cdef void mix(double a, const double* x, double b, const double* y, double* out, intp n) noexcept nogil:
+cdef void axpby(double a, const double* x, double b, const double* y, double* out, intp n) noexcept nogil:
     """out = a x + b y"""
     cdef intp i = 0
     while i < n:
@@ -200,6 +200,6 @@ cdef void affine(double a, const void* x, bint single, double b, void* out, bint
 
 
 loops.dot, loops.sum, loops.sum_abs, loops.max_abs, loops.norm = dot, total, sum_abs, max_abs, norm
-loops.difference_dot, loops.mix, loops.extrapolate = difference_dot, mix, extrapolate
+loops.difference_dot, loops.axpby, loops.extrapolate = difference_dot, axpby, extrapolate
 loops.multiply, loops.affine, loops.argmax, loops.find_above = multiply, affine, argmax, find_above
 loops.find_nonzero, loops.find_rises, loops.inverse_roots = find_nonzero, find_rises, inverse_roots

@@ -136,7 +136,7 @@ cdef int add_gram(System system, Term term, Workspace work) except -1 nogil:
         is_known &= keeps_profile(term.weights, factor, term.profile, term.A.m)
     if not is_known:
         column_gram(term, term.profile if term.weights else NULL, term.gram, system.memory, work)
-    simd.mix(1, system.lower, factor, term.gram, system.lower, system.n * system.n)
+    simd.axpby(1, system.lower, factor, term.gram, system.lower, system.n * system.n)
     return 0
 
 
@@ -236,6 +236,6 @@ cdef int solve_dense(System system, const double* r, double* out, Workspace work
         row += system.n_active[t]
         (<Term>system.items[t]).A.adjoint(image, back, work)
         simd.multiply(system.reciprocals, back, back, n)
-        simd.mix(1, out, -1, back, out, n)
+        simd.axpby(1, out, -1, back, out, n)
     work.release(mark)
     return 0

@@ -14,7 +14,7 @@ cdef class Resolvent:
     cdef int gradient(self, const double* x, double* out, Workspace work) except -1 nogil:
         self.term.apply(x, self.target, out, work)
         if self.linear:
-            simd.mix(1, out, 1, self.linear, out, self.A.n)
+            simd.axpby(1, out, 1, self.linear, out, self.A.n)
         return 0
 
     cdef int prox(self, const double* x, double step, double* out, Workspace work) except -1 nogil:
@@ -169,14 +169,14 @@ cdef int prox_by_basis(Resolvent self, const double* x, double step, double* out
         simd.combine(&basis, NULL, k, modes, out)
     else:  # x - A.T (I / step + A A.T)^-1 (A x - b)
         self.A.forward(x, image, work)
-        simd.mix(1, image, -1, self.target, image, k)
+        simd.axpby(1, image, -1, self.target, image, k)
         simd.dots(&basis, NULL, k, image, modes)
         for i in range(k):
             modes[i] /= 1 / step + self.eigenvalues[i]
         clear(image, k)
         simd.combine(&basis, NULL, k, modes, image)
         self.A.adjoint(image, back, work)
-        simd.mix(1, x, -1, back, out, n)
+        simd.axpby(1, x, -1, back, out, n)
     work.release(mark)
     return work.poll(4.0 * k * n)
 
@@ -197,10 +197,10 @@ cdef int prox_by_system(Resolvent self, System system, const double* x, double s
     if system.route == ITERATIVE:
         last = work.slot(<void*>self, n + 2).numbers
         if last[n]:
-            simd.mix(1, x, -1, last, move, n)
+            simd.axpby(1, x, -1, last, move, n)
     if n and system.solve(gradient, move, 1e-12, 10 * n + 1000, work) > 1e-8:
         work.shortfall = "conjugate gradients fell short in a quadratic's prox; take a shorter step, or rescale"
-    simd.mix(1, x, -1, move, out, n)
+    simd.axpby(1, x, -1, move, out, n)
     if last and isfinite(norm(out, n)):
         copy(out, last, n)
         last[n] = 1
@@ -223,14 +223,14 @@ cdef bint invert_by_system(Resolvent self, System system, const double* v, doubl
     self.gradient(x, error, work)
     cdef double reference = scaled_norm(system, error, move) + scaled_norm(system, v, move)
     for _ in range(30):
-        simd.mix(1, v, -1, error, error, n)
+        simd.axpby(1, v, -1, error, error, n)
         size = scaled_norm(system, error, move)
         if not size < 0.5 * before:
             break
         before = size
         clear(move, n)
         system.solve(error, move, 1e-10, 10 * n + 100, work)
-        simd.mix(1, x, 1, move, x, n)
+        simd.axpby(1, x, 1, move, x, n)
         self.gradient(x, error, work)
     work.release(mark)
     return size <= max(1e-9, 16 * work.eps) * reference

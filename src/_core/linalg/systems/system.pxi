@@ -43,7 +43,7 @@ cdef class System:
         simd.multiply(self.diagonal, x, out, self.n)
         for i in range(self.count):
             (<Term>self.items[i]).apply(x, NULL, part, work)
-            simd.mix(1, out, 1, part, out, self.n)
+            simd.axpby(1, out, 1, part, out, self.n)
         work.release(mark)
         return 0
 
@@ -72,7 +72,7 @@ cdef class System:
         cdef double fit, before = 1, step, start, size, floor = 4 * DBL_EPSILON * scaled_norm(self, rhs, image)
         if simd.max_abs(x, n):
             self.multiply(x, residual, work)
-        simd.mix(1, rhs, -1, residual, residual, n)
+        simd.axpby(1, rhs, -1, residual, residual, n)
         start = size = scaled_norm(self, residual, image)
         if 0 < start < INFINITY:
             scale(1 / start, residual, residual, n)  # keeps squares in range
@@ -81,13 +81,13 @@ cdef class System:
                 break
             self.precondition(residual, corrected, work)
             fit = simd.dot(residual, corrected, n)
-            simd.mix(1, corrected, fit / before, direction, direction, n)
+            simd.axpby(1, corrected, fit / before, direction, direction, n)
             self.multiply(direction, image, work)
             step, before = fit / simd.dot(direction, image, n), fit
             if not 0 < step < INFINITY:
                 break
-            simd.mix(1, x, step * start, direction, x, n)
-            simd.mix(1, residual, -step, image, residual, n)
+            simd.axpby(1, x, step * start, direction, x, n)
+            simd.axpby(1, residual, -step, image, residual, n)
             size = start * scaled_norm(self, residual, image)
             if work.poll(10.0 * n):
                 break

@@ -13,7 +13,7 @@ cdef class Term:
         cdef double mass = simd.sum(self.weights, m) if self.centred else 0
         self.A.forward(x, image, work)
         if target:
-            simd.mix(1, image, -1, target, image, m)
+            simd.axpby(1, image, -1, target, image, m)
         if mass > 0:
             simd.affine(1, image, False, -simd.dot(self.weights, image, m) / mass, image, False, m)
         simd.multiply(self.weights, image, image, m)
@@ -37,7 +37,7 @@ cdef class Term:
                     if per_line:
                         out[i] += simd.dot(line, weights, length)
                     else:
-                        simd.mix(1, out, weights[i], line, out, length)
+                        simd.axpby(1, out, weights[i], line, out, length)
         elif self.is_sparse:
             for i in range(n_lines):
                 for k in range((<Sparse>self.A).starts[i], (<Sparse>self.A).starts[i + 1]):
@@ -107,7 +107,7 @@ cdef void read_line(Dense A, intp i, intp first, intp count, double* out) noexce
     cdef const char* data = <const char*>A.lines.data + (i * A.lines.stride + first) * (4 if A.lines.single else 8)
     simd.affine(1, data, A.lines.single, -A.shift[i] if A.shift and A.by_columns else 0, out, False, count)
     if A.shift and not A.by_columns:
-        simd.mix(1, out, -1, A.shift + first, out, count)
+        simd.axpby(1, out, -1, A.shift + first, out, count)
 
 
 cdef double least_curvature(Operator A, const double* weights, bint centred) except -1:

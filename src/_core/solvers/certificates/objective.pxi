@@ -133,16 +133,16 @@ cdef class Objective:
             if self.g.traits.has_value and 0 < length < step * size:
                 step = length / size
             for again in (False, True):
-                simd.mix(1, x, -step, gradient, error, self.n)
+                simd.axpby(1, x, -step, gradient, error, self.n)
                 self.g.prox_at(error, step, pull, self.n, self.work)
                 unit = simd.max_abs(pull, self.n)
                 if again or length or not self.g.traits.has_value or not 0 < 10 * unit < step * size:
                     break
                 step = unit / size  # from zero, the move itself gives the length
-            simd.mix(1, error, -1, pull, pull, self.n)
+            simd.axpby(1, error, -1, pull, pull, self.n)
             scale(1 / step, pull, pull, self.n)
             rounding = DBL_EPSILON * length / step
-        simd.mix(1, gradient, 1, pull, error, self.n)
+        simd.axpby(1, gradient, 1, pull, error, self.n)
         cdef double total = simd.max_abs(error, self.n) + rounding
         if self.reference == 0 and isfinite(total):
             self.reference = total
@@ -278,7 +278,7 @@ cdef const double* find_column_scales(Function f, intp n, Workspace work) except
             find_diagonal((<Quadratic>part).operator, squares, work)
         else:
             continue
-        simd.mix(1, scales, 1, squares, scales, n)
+        simd.axpby(1, scales, 1, squares, scales, n)
     cdef double longest = simd.max_abs(scales, n)
     for j in range(n):
         scales[j] = 1 / sqrt(scales[j] or longest)

@@ -47,7 +47,7 @@ cdef double examine_block(Problem problem, Block block, const double* x, Depth d
         value, y = block.slope(u, NULL, miss), miss
     else:
         value = block.value(u)
-    cdef bint is_outside = block.role == ROUGH and value == INFINITY
+    cdef bint is_outside = block.role == NONSMOOTH and value == INFINITY
     if is_outside:
         value, problem.is_outside = block.value(block.z), True
     problem.value += value
@@ -59,9 +59,9 @@ cdef double examine_block(Problem problem, Block block, const double* x, Depth d
                 block.z[i] = block.target[i]
                 if block.inequality and block.inequality[i] and y[i] == 0:
                     block.z[i] = min(u[i], block.target[i])
-        simd.mix(1, u, -1, block.z, miss, m)
+        simd.axpby(1, u, -1, block.z, miss, m)
         rise = simd.dot(y, miss, m)
-        if block.role == ROUGH and not is_outside and block.h.traits.has_value:
+        if block.role == NONSMOOTH and not is_outside and block.h.traits.has_value:
             rise -= value - block.value(block.z)  # exactly the epsilon for which y is an epsilon-subgradient at K x
         else:
             reach = max(problem.size_of(x), max_product(block.z, block.unit, m, problem.work))
@@ -76,7 +76,7 @@ cdef double examine_block(Problem problem, Block block, const double* x, Depth d
         size = max_product(pull, problem.inverse_columns, problem.n, problem.work)
         for i in range(problem.n):
             terms[i] = max(terms[i], fabs(pull[i]))
-        if block.role == ROUGH and not block.restricts and not problem.reference:  # its own entries may cancel
+        if block.role == NONSMOOTH and not block.restricts and not problem.reference:  # its own entries may cancel
             for i in range(m):
                 size = max(size, fabs(y[i]) / block.unit[i])
         if problem.is_singular and block.role != COUPLING and not block.restricts and block.h.traits.is_smooth:
@@ -195,7 +195,7 @@ cdef double conjugate(Block block, double share, bint by_tangent) except? -1 nog
         value -= (1 - share) * block.h.traits.floor if share < 1 else 0
         for i in range(block.m):  # y is a subgradient only to within the rounding of the prox that gave it
             value += 8 * DBL_EPSILON * fabs(block.z[i]) * (
-                fabs(block.y[i]) + (block.rho[i] * fabs(block.z[i]) if block.role == ROUGH else 0))
+                fabs(block.y[i]) + (block.rho[i] * fabs(block.z[i]) if block.role == NONSMOOTH else 0))
         if not block.h.traits.calls_python:  # no conjugate is below its tangent at zero
             clear(point, block.m)
             value = max(-block.value(point), value)

@@ -18,9 +18,9 @@ cdef ProximalGradient new_proximal_gradient(Function f, Function g, Settings set
 cdef bint absorb_intercept(Objective objective) except -1:
     """Least squares with an intercept is least squares on centred columns, whose slopes can be taken in blocks."""
     cdef Function outer = (<Scaled>objective.outer).inner if isinstance(objective.outer, Scaled) else objective.outer
-    if not (isinstance(outer, Offset) and outer.traits.is_quadratic) or objective.A.calls_python:
+    if not (isinstance(outer, Intercept) and outer.traits.is_quadratic) or objective.A.calls_python:
         return False
-    cdef Pointwise inner = (<Offset>outer).inner
+    cdef Pointwise inner = (<Intercept>outer).inner
     weights = new_array(inner.weights, inner.size, None, False) if inner.weights else np.ones(inner.size)
     objective.A = Centred(objective.A, weights / inner.total_weight)
     objective.outer = inner if outer is objective.outer else scaled((<Scaled>objective.outer).factor, inner)

@@ -183,7 +183,7 @@ cdef int descend(void* context, intp first, intp count) except -1 nogil:
 
 cdef inline int descend_slice(ProximalGradient self, intp first, intp count) except -1 nogil:
     cdef double* x = self.x_next + first
-    simd.mix(1, self.y + first, -self.step, self.here.gradient + first, x, count)
+    simd.axpby(1, self.y + first, -self.step, self.here.gradient + first, x, count)
     self.work.first = first
     self.objective.g.prox_at(x, self.step, x, count, self.work)
     self.work.first = 0

@@ -66,7 +66,7 @@ cdef double along(const double* slopes, const double* end, const double* start, 
     """slopes . (end - start)"""
     cdef size_t mark = work.used
     cdef double* change = work.doubles(m)
-    simd.mix(1, end, -1, start, change, m)
+    simd.axpby(1, end, -1, start, change, m)
     cdef double total = simd.dot(slopes, change, m)
     work.release(mark)
     return total

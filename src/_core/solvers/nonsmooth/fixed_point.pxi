@@ -23,7 +23,7 @@ cdef class FixedPoint(Method):
         return RUNNING
 
     cdef int advance(self) except -1 nogil:
-        simd.mix(1 - self.step, self.x, self.step, self.image, self.x, self.n)
+        simd.axpby(1 - self.step, self.x, self.step, self.image, self.x, self.n)
         round_point(self.x, self.n, self.work)
         self.apply()
         return RUNNING if isfinite(self.fun) else DIVERGED

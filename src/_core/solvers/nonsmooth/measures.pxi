@@ -17,7 +17,7 @@ cdef double distance(const double* x, const double* y, intp n, Workspace work) e
     """norm(x - y), at any magnitude."""
     cdef size_t mark = work.used
     cdef double* difference = work.doubles(n)
-    simd.mix(1, x, -1, y, difference, n)
+    simd.axpby(1, x, -1, y, difference, n)
     cdef double length = norm(difference, n)
     work.release(mark)
     return length

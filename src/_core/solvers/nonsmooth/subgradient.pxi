@@ -98,7 +98,7 @@ cdef class Subgradient(Method):
                               self.slopes, self.gradient, self.work)
         if self.rest is not None:
             self.value += self.rest.subgradient_at(self.point, NULL, self.following, self.n, self.work)
-            simd.mix(1, self.gradient, 1, self.following, self.gradient, self.n)
+            simd.axpby(1, self.gradient, 1, self.following, self.gradient, self.n)
         self.fun, self.slope = self.value, norm(self.gradient, self.n)
         return 0
 
@@ -243,7 +243,7 @@ cdef int descend(void* context, intp first, intp count) except -1 nogil:
 
 cdef inline int descend_slice(Subgradient self, intp first, intp count) except -1 nogil:
     cdef double* x = self.following + first
-    simd.mix(1, self.point + first, -self.step, self.gradient + first, x, count)
+    simd.axpby(1, self.point + first, -self.step, self.gradient + first, x, count)
     if self.constraint is not None and self.step > 0:
         self.work.first = first
         self.constraint.prox_at(x, self.step, x, count, self.work)

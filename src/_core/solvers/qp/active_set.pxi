@@ -12,7 +12,7 @@ cdef class ActiveSet:
     cdef int* side      # 1 for a row held at its upper bound, -1 at its lower, 0 for a free one
     cdef bint was_cut   # the last step
     cdef bint cautious  # some step was cut
-    cdef bint rough     # rounding spoilt a factor, so the proximal weights are larger; kept from solve to solve
+    cdef bint nonsmooth     # rounding spoilt a factor, so the proximal weights are larger; kept from solve to solve
 
     def __cinit__(self, NewtonSystem system):
         self.program, self.system, self.n, self.m = system.program, system, system.n, system.m
@@ -52,8 +52,8 @@ cdef class ActiveSet:
                 self.side[i] -= self.program.lower[i] - point.Ax[i] > threshold
             self.system.rhs[self.n + i] = self.bound(i, self.side[i]) - point.Ax[i] if self.side[i] else 0
         scale(-1, point.gradient, self.system.rhs, self.n)
-        if not self.solve(balance, x_size, point.quality.dual_size) and not self.rough:
-            self.rough = True
+        if not self.solve(balance, x_size, point.quality.dual_size) and not self.nonsmooth:
+            self.nonsmooth = True
             self.solve(balance, x_size, point.quality.dual_size)
 
         if simd.max_abs(self.system.dy, self.m) > 2 * (simd.max_abs(point.y, self.m) + point.quality.dual_size):
@@ -71,7 +71,7 @@ cdef class ActiveSet:
 
     cdef bint solve(self, double balance, double x_size, double y_size) except -1 nogil:
         """Whether the answer is as accurate as its size allows."""
-        cdef double weight = 1e-7 if self.rough else 1e-10, firm = weight / balance
+        cdef double weight = 1e-7 if self.nonsmooth else 1e-10, firm = weight / balance
         cdef intp i
         self.system.sigma = weight * balance
         for i in range(self.m):

@@ -49,7 +49,7 @@ cdef class Engine:
             self.best.x[i] = x[i] / self.program.matrices.columns[i] if x else 0
         for i in range(self.program.m):
             self.best.y[i] = y[i] * self.program.matrices.cost / self.program.matrices.rows[i] if y else 0
-        self.balance, self.active_set.rough = NAN, False
+        self.balance, self.active_set.nonsmooth = NAN, False
 
     cdef int start(self, double tol, bint warm, Workspace caller) except -1 nogil:
         """After `program.load`. Like `advance`, it returns RUNNING or the status that ends the run."""

@@ -35,7 +35,7 @@ cdef class Multipliers:
     cdef int update_multipliers(self, Iterate* point) except -1 nogil:
         cdef intp i
         self.program.multiply(BY_A, point.x, point.Ax)
-        simd.mix(1, point.Ax, self.delta, self.centre + self.n, self.shifted, self.m)
+        simd.axpby(1, point.Ax, self.delta, self.centre + self.n, self.shifted, self.m)
         for i in range(self.m):
             point.y[i] = self.overshoot(i, self.shifted[i]) / self.delta
         return self.program.measure(point)
@@ -51,7 +51,7 @@ cdef class Multipliers:
         return simd.max_abs(self.system.rhs, self.n)
 
     cdef int step(self, Iterate* point) except -1 nogil:
-        simd.mix(1, point.x, -1, self.centre, self.move, self.n + self.m)
+        simd.axpby(1, point.x, -1, self.centre, self.move, self.n + self.m)
         cdef double violation = self.delta * simd.max_abs(self.move + self.n, self.m)
         cdef double pull = self.sigma * simd.max_abs(self.move, self.n)
         cdef double noise = ROUNDING * point.quality.primal_size / self.delta

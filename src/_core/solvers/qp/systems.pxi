@@ -169,6 +169,6 @@ cdef class IterativeSystem(NewtonSystem):
             add_multiple(step, direction, self.dx, n)
             add_multiple(-step, image, residual, n)
             before, square = square, simd.dot(residual, residual, n)
-            simd.mix(1, residual, square / before, direction, direction, n)
+            simd.axpby(1, residual, square / before, direction, direction, n)
         self.program.work.release(mark)
         return ratio(simd.max_abs(residual, n), dual_tol)

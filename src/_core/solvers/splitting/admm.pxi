@@ -34,7 +34,7 @@ cdef class ADMM(Splitting):
         self.first.set_penalty(rho, self.unit)
         self.second.set_penalty(rho, self.unit)
         simd.multiply(self.reported.y, self.reported.steps, self.s, self.m)
-        simd.mix(1, self.second.coupling.u, -1, self.s, self.s, self.m)
+        simd.axpby(1, self.second.coupling.u, -1, self.s, self.s, self.m)
         return 0
 
     cdef int start(self) except -1 nogil:
@@ -59,14 +59,14 @@ cdef class ADMM(Splitting):
         cdef double* moved = self.work.doubles(m)
         cdef const double* image = self.second.coupling.u  # B z
         cdef double accuracy = 1e-3 * clip(self.error, 0.1 * self.tol or 1e-9, 1e-2) if self.adapts else 0
-        simd.mix(1, self.c, -2, image, moved, m)
-        simd.mix(1, moved, 1, self.s, self.reported.target, m)
+        simd.axpby(1, self.c, -2, image, moved, m)
+        simd.axpby(1, moved, 1, self.s, self.reported.target, m)
         self.first.solve(accuracy)
 
-        simd.mix(1, self.c, -1, self.reported.u, miss, m)
-        simd.mix(self.relaxation, miss, -self.relaxation, image, miss, m)
+        simd.axpby(1, self.c, -1, self.reported.u, miss, m)
+        simd.axpby(self.relaxation, miss, -self.relaxation, image, miss, m)
         if not self.adapts or self.nit == 0:
-            simd.mix(1, self.s, 1, miss, self.s, m)
+            simd.axpby(1, self.s, 1, miss, self.s, m)
         elif self.unit:
             simd.multiply(self.unit, self.s, self.s, m)
             simd.multiply(self.unit, miss, miss, m)
@@ -78,7 +78,7 @@ cdef class ADMM(Splitting):
         copy(image, moved, m)
         copy(self.s, self.second.coupling.target, m)
         self.second.solve(accuracy)
-        simd.mix(1, image, -1, self.s, self.reported.y, m)
+        simd.axpby(1, image, -1, self.s, self.reported.y, m)
         simd.multiply(self.reported.rho, self.reported.y, self.reported.y, m)
         copy(self.second.x if self.is_default else self.first.x, self.x, self.n)
         copy(self.first.x if self.is_default else self.second.x, self.other, self.second.n)
@@ -94,11 +94,11 @@ cdef class ADMM(Splitting):
         """Move rho toward equal relative residuals (Wohlberg 2017), at ever longer intervals so that it settles."""
         cdef intp m = self.m
         cdef const double* image = self.second.coupling.u
-        simd.mix(1, self.c, -1, self.reported.u, scratch, m)
-        simd.mix(1, scratch, -1, image, scratch, m)
+        simd.axpby(1, self.c, -1, self.reported.u, scratch, m)
+        simd.axpby(1, scratch, -1, image, scratch, m)
         cdef double primal = ratio(self.size(scratch), max(self.size(self.reported.u), self.size(image)))
-        simd.mix(1, image, -1, before, before, m)
-        simd.mix(1, image, -1, self.s, scratch, m)
+        simd.axpby(1, image, -1, before, before, m)
+        simd.axpby(1, image, -1, self.s, scratch, m)
         cdef double dual = ratio(self.size(before), self.size(scratch)), factor
         self.error = max(primal, dual)
         if self.error > 1e-14:
@@ -119,14 +119,14 @@ cdef class ADMM(Splitting):
         cdef double* miss = self.work.doubles(self.m)
         if self.is_default:
             Splitting.measure(self, depth)
-            simd.mix(1, self.x, -1, self.other, miss, self.m)
+            simd.axpby(1, self.x, -1, self.other, miss, self.m)
             self.violation = max(self.problem.violation, ratio(
                 max_product(miss, self.problem.columns, self.m, self.work), self.problem.size_of(self.x)))
         else:
             self.second.coupling.K.forward(self.other, miss, self.work)
-            simd.mix(1, self.c, -1, miss, self.reported.target, self.m)
+            simd.axpby(1, self.c, -1, miss, self.reported.target, self.m)
             self.reported.K.forward(self.x, miss, self.work)
-            simd.mix(1, self.c, -1, miss, self.second.coupling.target, self.m)
+            simd.axpby(1, self.c, -1, miss, self.second.coupling.target, self.m)
             copy(self.reported.y, self.second.coupling.y, self.m)
             self.measure_both(self.first.problem, self.second.problem, depth)
         self.work.release(mark)

@@ -1,7 +1,7 @@
 # Uses: monotone.pxi, simplex.pxi
 cdef enum Role:
     SMOOTH    # used through its gradient
-    ROUGH     # used through its prox
+    NONSMOOTH     # used through its prox
     COUPLING  # the constraint K x = target, or K x <= target on some rows
 
 
@@ -59,7 +59,7 @@ cdef class Block:
     cdef Term rows              # K, with the curvature of y in u as its weights
     cdef Term square            # the Hessian, if h is a Quadratic of x itself
     cdef double* diagonal       # of that
-    cdef Offset offset          # h without its factor, if it is a loss with an intercept
+    cdef Intercept offset          # h without its factor, if it is a loss with an intercept
     cdef double factor
     cdef bint has_hessian       # `rows` or `square` is the curvature itself, and not an estimate
 
@@ -69,7 +69,7 @@ cdef class Block:
         for length in shape:
             self.m *= <intp>length
         self.K, self.multiple = Multiple(self.m, multiple) if K is None else K, multiple if K is None else 0
-        self.role = COUPLING if h is None else ROUGH if by_prox else SMOOTH
+        self.role = COUPLING if h is None else NONSMOOTH if by_prox else SMOOTH
         self.is_entrywise = self.has_hessian = h is None or h.traits.is_entrywise
         if h is None:
             return
@@ -86,7 +86,7 @@ cdef class Block:
         if not by_prox and K is None and isinstance(h, Quadratic):
             self.square, self.has_hessian = new_term((<Quadratic>h).operator, NULL, False), True
             self.square.factor = self.factor
-        elif not by_prox and K is not None and isinstance(h, Offset):
+        elif not by_prox and K is not None and isinstance(h, Intercept):
             self.offset, self.has_hessian = h, True
 
     cdef int allocate(self, Workspace work) except -1:
@@ -111,13 +111,13 @@ cdef class Block:
         if not isinstance(self.K, Stored):
             part = self.work.doubles(length)
             estimate_squares(self.K, weights, per_row, part, self.work)
-            simd.mix(1, out, 1, part, out, length)
+            simd.axpby(1, out, 1, part, out, length)
             self.work.release(mark)
             return 0
         while not per_row and i < self.m and weights[i] == weights[0]:
             i += 1
         if 0 < i == self.m:
-            simd.mix(1, out, weights[0], (<Stored>self.K).column_squares, out, length)
+            simd.axpby(1, out, weights[0], (<Stored>self.K).column_squares, out, length)
             return 0
         return self.rows.add_squares(weights, per_row, out, self.work)
 
@@ -165,7 +165,7 @@ cdef class Block:
     cdef void shift(self, const double* u, double* out) noexcept nogil:
         """u + centre / rho, where the prox is taken."""
         simd.multiply(self.centre, self.steps, out, self.m)
-        simd.mix(1, u, 1, out, out, self.m)
+        simd.axpby(1, u, 1, out, out, self.m)
 
     cdef int respond(self, const double* u, double* y, double* z) except -1 nogil:
         """y, the slope at u of this block's part of the augmented Lagrangian; and z. Neither may be u."""
@@ -173,16 +173,16 @@ cdef class Block:
         if self.role == SMOOTH:
             copy(u, z, m)
             self.slope(u, NULL, y)
-        elif self.role == ROUGH:
+        elif self.role == NONSMOOTH:
             self.shift(u, y)
             self.prox(y, z)
-            simd.mix(1, y, -1, z, y, m)
+            simd.axpby(1, y, -1, z, y, m)
             simd.multiply(self.rho, y, y, m)
         else:
             copy(self.target, z, m)
-            simd.mix(1, u, -1, z, y, m)
+            simd.axpby(1, u, -1, z, y, m)
             simd.multiply(self.rho, y, y, m)
-            simd.mix(1, y, 1, self.centre, y, m)
+            simd.axpby(1, y, 1, self.centre, y, m)
             for i in range(m if self.inequality else 0):
                 if self.inequality[i] and y[i] < 0 and self.rho[i] > 0:
                     y[i], z[i] = 0, u[i] + self.centre[i] * self.steps[i]
@@ -193,7 +193,7 @@ cdef class Block:
         so lost, in the problem's units. A set loses nothing, since zero is always one of its subgradients."""
         cdef double top = 0
         cdef intp i
-        for i in range(self.m if self.role == ROUGH and not self.h.traits.is_set else 0):
+        for i in range(self.m if self.role == NONSMOOTH and not self.h.traits.is_set else 0):
             if self.y[i] == 0:
                 top = max(top, self.rho[i] * fabs(self.z[i]) / self.unit[i])
         return DBL_EPSILON / 2 * top
@@ -206,7 +206,7 @@ cdef class Block:
     cdef int add_pull(self, const double* y, double* total, double* pull) except -1 nogil:
         """pull = K.T @ y, and total += pull."""
         self.K.adjoint(y, pull, self.work)
-        simd.mix(1, total, 1, pull, total, self.K.n)
+        simd.axpby(1, total, 1, pull, total, self.K.n)
         return self.work.poll(2 * self.K.cost)
 
 

@@ -28,10 +28,10 @@ cdef int measure_curvature(Block block, double length) except -1 nogil:
         block.slope(first, NULL, weights)
         clear(first, m)
         block.slope(first, NULL, second)
-        simd.mix(2.0**-300, weights, -2.0**-300, second, weights, m)
+        simd.axpby(2.0**-300, weights, -2.0**-300, second, weights, m)
     elif block.is_entrywise and block.h.traits.has_subgradient:
         second_derivatives(block, length, weights)
-        if block.role == ROUGH:
+        if block.role == NONSMOOTH:
             curvature_of_envelope(block, length, weights)
     else:  # Hutchinson's estimate, with the noise that makes it negative folded back
         clear(weights, m)
@@ -106,8 +106,8 @@ cdef int bend(Block block, const double* change, double* out, double length) exc
     else:
         pull = simd.max_abs(block.y, m) * block.steps[0]
         reach = max(1e-5 * min(pull or reach, reach), 1e-11 * max(reach, pull))
-    simd.mix(1, block.u, reach / size, change, moved, m)
+    simd.axpby(1, block.u, reach / size, change, moved, m)
     block.respond(moved, out, z)
-    simd.mix(size / reach, out, -size / reach, block.y, out, m)
+    simd.axpby(size / reach, out, -size / reach, block.y, out, m)
     block.work.release(mark)
     return 0

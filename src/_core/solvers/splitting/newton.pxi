@@ -1,7 +1,7 @@
 # Uses: arithmetic.pxi, block.pxi, curvature.pxi, inspection.pxi, problem.pxi
 # The proximal method of multipliers (Rockafellar 1976), with semismooth Newton steps inside (Li, Sun and Toh 2018).
-# Every rough block is replaced by its Moreau envelope at K x + centre / rho. The sum, plus sigma |x - x_before|^2 / 2,
-# is minimised; then each centre moves to its y.
+# Every nonsmooth block is replaced by its Moreau envelope at K x + centre / rho. The sum, plus
+# sigma |x - x_before|^2 / 2, is minimised; then each centre moves to its y.
 
 cdef enum:
     MAX_STEPS = 60  # of Newton's, between two updates of the multipliers
@@ -22,7 +22,7 @@ cdef class Hessian(System):
         copy(self.damping, self.diagonal, self.n)
         for b in range(self.problem.count):
             if (<Block>self.problem.items[b]).multiple:
-                simd.mix(1, self.diagonal, (<Block>self.problem.items[b]).multiple ** 2,
+                simd.axpby(1, self.diagonal, (<Block>self.problem.items[b]).multiple ** 2,
                          (<Block>self.problem.items[b]).rows.weights, self.diagonal, self.n)
         self.factor(work)
         self.is_accurate &= self.is_known
@@ -51,7 +51,7 @@ cdef class Hessian(System):
             bend(block, change, response, self.length)
             block.K.adjoint(response, part, work)
             work.poll(2 * block.K.cost + 100.0 * block.m)
-        simd.mix(1, out, 1, part, out, self.n)
+        simd.axpby(1, out, 1, part, out, self.n)
         work.release(mark)
         return 0
 
@@ -111,7 +111,7 @@ cdef class Newton:
         return self.problem.visit(x)
 
     cdef bint steers(self, Block block) noexcept nogil:
-        return block.role == ROUGH or (block.role == COUPLING and not self.holds_coupling)
+        return block.role == NONSMOOTH or (block.role == COUPLING and not self.holds_coupling)
 
     cdef int set_penalties(self) except -1 nogil:
         cdef double unit = self.problem.force / self.problem.length
@@ -132,7 +132,7 @@ cdef class Newton:
         cdef size_t mark = self.work.used
         cdef double* pull = self.work.doubles(self.n)
         cdef intp b
-        simd.mix(1, self.x, -1, self.before, self.gradient, self.n)
+        simd.axpby(1, self.x, -1, self.before, self.gradient, self.n)
         simd.multiply(self.hessian.damping, self.gradient, self.gradient, self.n)
         self.size = 1e-2 * (self.problem.reference or self.problem.force)
         for b in range(self.problem.count):
@@ -150,7 +150,7 @@ cdef class Newton:
         for b in range(self.problem.count):
             m = (<Block>self.problem.items[b]).m
             moved = self.work.doubles(m)
-            simd.mix(1, (<Block>self.problem.items[b]).u, t, changes[b], moved, m)
+            simd.axpby(1, (<Block>self.problem.items[b]).u, t, changes[b], moved, m)
             (<Block>self.problem.items[b]).respond(moved, (<Block>self.problem.items[b]).y,
                                                    (<Block>self.problem.items[b]).z)
             total += simd.dot((<Block>self.problem.items[b]).y, changes[b], m)
@@ -190,9 +190,9 @@ cdef class Newton:
         else:
             t = low
             self.slope_along(changes, t, start, growth)
-        simd.mix(1, self.x, t, direction, self.x, n)
+        simd.axpby(1, self.x, t, direction, self.x, n)
         for b in range(self.problem.count):
-            simd.mix(1, (<Block>self.problem.items[b]).u, t, changes[b], (<Block>self.problem.items[b]).u,
+            simd.axpby(1, (<Block>self.problem.items[b]).u, t, changes[b], (<Block>self.problem.items[b]).u,
                      (<Block>self.problem.items[b]).m)
         self.work.release(mark)
         return t
@@ -238,7 +238,7 @@ cdef class Newton:
         """Returns how far K x is from z."""
         if not self.steers(block):
             return 0
-        simd.mix(1, block.u, -1, block.z, block.centre, block.m)
+        simd.axpby(1, block.u, -1, block.z, block.centre, block.m)
         cdef double miss = max_product(block.centre, block.unit, block.m, self.work)
         copy(block.y, block.centre, block.m)
         return ratio(miss, max(self.hessian.length, max_product(block.z, block.unit, block.m, self.work)))
@@ -258,7 +258,7 @@ cdef class Newton:
             miss = self.recentre(<Block>self.problem.items[b])
             self.primal_error = max(self.primal_error, miss)
             others = max(others, 0 if self.problem.items[b] == <PyObject*>self.problem.home else miss)
-        simd.mix(1, self.x, -1, self.before, self.gradient, self.n)
+        simd.axpby(1, self.x, -1, self.before, self.gradient, self.n)
         simd.multiply(self.hessian.damping, self.gradient, self.gradient, self.n)
         self.dual_error = reached + max_product(self.gradient, self.problem.inverse_columns, self.n,
                                                 self.work) / self.size

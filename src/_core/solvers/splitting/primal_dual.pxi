@@ -1,6 +1,6 @@
 # Uses: arithmetic.pxi, block.pxi, certificates/splitting.pxi, method.pxi, problem.pxi, sizes.pxi, units.pxi
 cdef class PrimalDual(Splitting):
-    """Condat 2013 and Vu 2013, for smooth blocks, the home g, and any other rough blocks h(K x):
+    """Condat 2013 and Vu 2013, for smooth blocks, the home g, and any other nonsmooth blocks h(K x):
 
         x_next = prox of g at x - tau (grad f(x) + K.T y)
         y_next = prox of h* at y + sigma K (2 x_next - x)
@@ -26,7 +26,7 @@ cdef class PrimalDual(Splitting):
         for block in problem.blocks:  # in the units of a short column, its curvature would shorten every step
             if problem.home is None and block.multiple == 1 and block.is_entrywise and block.role == SMOOTH and (
                     block.h.traits.has_prox):
-                problem.home, block.role = block, ROUGH
+                problem.home, block.role = block, NONSMOOTH
                 equilibrate(problem, False)
         self.stepped = None if problem.has_uneven_home() else problem.home
         if self.stepped is not None and not self.stepped.takes_steps():  # its prox takes one step for all entries
@@ -46,7 +46,7 @@ cdef class PrimalDual(Splitting):
         return start_anderson(&self.anderson, self.size, self.work)
 
     cdef bint is_dual(self, Block block) noexcept nogil:
-        return block.role == ROUGH and block is not self.stepped
+        return block.role == NONSMOOTH and block is not self.stepped
 
     cdef int set_steps(self) except -1 nogil:
         cdef intp b, i, first = self.n
@@ -113,7 +113,7 @@ cdef class PrimalDual(Splitting):
         cdef size_t mark = self.work.used
         cdef double* change = self.work.doubles(self.n)
         cdef double along = simd.difference_dot(gradient, self.last_gradient, self.state, self.last_x, self.n)
-        simd.mix(1, gradient, -1, self.last_gradient, change, self.n)
+        simd.axpby(1, gradient, -1, self.last_gradient, change, self.n)
         cdef double across = rms_product(change, self.problem.inverse_columns, self.n, self.work)
         cdef double noise = 1e3 * self.work.eps * max(
             self.problem.force, rms_product(gradient, self.problem.inverse_columns, self.n, self.work))
@@ -153,18 +153,18 @@ cdef class PrimalDual(Splitting):
                 first += (<Block>self.problem.items[b]).m
 
         simd.multiply(self.steps, total, total, n)
-        simd.mix(1, self.state, -1, total, total, n)
+        simd.axpby(1, self.state, -1, total, total, n)
         if self.stepped is not None:
             self.stepped.respond(total, self.stepped.y, self.stepped.z)
         copy(total if self.stepped is None else self.stepped.z, self.x, n)
-        simd.mix(1, self.x, -1, self.state, change, n)
-        simd.mix(1, self.x, 1, change, scratch, n)
+        simd.axpby(1, self.x, -1, self.state, change, n)
+        simd.axpby(1, self.x, 1, change, scratch, n)
         first = n
         for b in range(self.problem.count):
             if self.is_dual(<Block>self.problem.items[b]):
                 m = (<Block>self.problem.items[b]).m
                 (<Block>self.problem.items[b]).visit(scratch)
-                simd.mix(1, (<Block>self.problem.items[b]).y, -1, self.state + first, change + first, m)
+                simd.axpby(1, (<Block>self.problem.items[b]).y, -1, self.state + first, change + first, m)
                 first += m
         if self.problem.home is not self.stepped:
             copy(self.problem.home.z, self.x, n)
@@ -181,7 +181,7 @@ cdef class PrimalDual(Splitting):
 
     cdef int balance(self, double* travel) except -1 nogil:
         """Make x and y travel equally far in the metric, at ever longer intervals so that the steps settle."""
-        simd.mix(1, self.state, -1, self.epoch, travel, self.size)
+        simd.axpby(1, self.state, -1, self.epoch, travel, self.size)
         simd.multiply(self.metric, travel, travel, self.size)
         cdef double factor = norm(travel + self.n, self.size - self.n) / norm(travel, self.n)
         copy(self.state, self.epoch, self.size)
@@ -205,7 +205,7 @@ cdef int add_normal_product(Block block, const double* v, double* total, double*
 
 def primal_dual(tuple functions, list blocks, Block reported, bint has_home, tuple shape, int precision,
                 double constant, Settings settings not None):
-    """The functions are those of x itself. With has_home, the first rough block of x is taken by a prox step."""
+    """The functions are those of x itself. With has_home, the first nonsmooth block of x is taken by a prox step."""
     cdef PrimalDual method = PrimalDual()
     method.open("primal_dual", settings, functions, shape, precision)
     method.reported, method.constant = reported, constant

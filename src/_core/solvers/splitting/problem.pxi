@@ -10,7 +10,7 @@ cdef class Problem:
     cdef PyObject** items
     cdef intp count, n
     cdef Workspace work
-    cdef Block home       # a rough block of x itself, whose z is the sparse or feasible point to report; or None
+    cdef Block home       # a nonsmooth block of x itself, whose z is the sparse or feasible point to report; or None
     cdef Block coupling   # or None
     cdef Block anchor     # a block of x itself whose conjugate closes the duality gap; or None
     cdef Problem partner  # whose objective holds the rows of the coupling; or None
@@ -87,12 +87,12 @@ cdef class Problem:
 
     cdef list multipliers(self):
         return [new_array((<Block>block).y, (<Block>block).m, None, False)
-                for block in self.blocks if (<Block>block).role == ROUGH]
+                for block in self.blocks if (<Block>block).role == NONSMOOTH]
 
     cdef int resume(self, object earlier) except -1:
         """Take up the multipliers of an earlier result, as far as they fit. No certificate relies on them."""
-        rough = [block for block in self.blocks if (<Block>block).role == ROUGH]
-        for block, values in zip(rough, getattr(earlier, "_multipliers", ())):
+        nonsmooth = [block for block in self.blocks if (<Block>block).role == NONSMOOTH]
+        for block, values in zip(nonsmooth, getattr(earlier, "_multipliers", ())):
             load((<Block>block).centre, values, (<Block>block).m)
         return 0
 
@@ -102,7 +102,7 @@ cdef inline void exchange(double* live, double* saved, intp n, bint back) noexce
 
 
 cdef Problem new_problem(object blocks, intp n, Workspace work, double tol, bint has_home=True, Problem partner=None):
-    """Equilibrated, but not yet calibrated. The home is the first rough block of x itself.
+    """Equilibrated, but not yet calibrated. The home is the first nonsmooth block of x itself.
 
     The partner is the other side of the coupling, if its variable is a multiple of the coupling's rows.
     """
@@ -110,7 +110,7 @@ cdef Problem new_problem(object blocks, intp n, Workspace work, double tol, bint
     cdef Block block, home = None
     for block in blocks:
         block.allocate(work)
-        if has_home and home is None and block.role == ROUGH and block.multiple == 1:
+        if has_home and home is None and block.role == NONSMOOTH and block.multiple == 1:
             home = block
     problem.gather(tuple(blocks), home, n, work, tol)
     problem.partner = partner

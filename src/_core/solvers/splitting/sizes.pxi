@@ -49,7 +49,7 @@ cdef double distance_to_domain(Block block) except -1:
     cdef intp i
     cdef double distance
     if block.role != COUPLING:
-        distance = size_of_prox(block, block.centre, 1e30) if block.restricts and block.role == ROUGH else 0
+        distance = size_of_prox(block, block.centre, 1e30) if block.restricts and block.role == NONSMOOTH else 0
         if distance and not block.h.traits.is_set and distance > 10 * size_of_prox(block, block.centre, 1e32):
             return 0  # only its slope moved it
         return distance
@@ -64,7 +64,7 @@ cdef double distance_to_edge(Block block) except -1:
     cdef double* far = block.work.doubles(block.m)
     cdef double logs = 0, bound, lower, upper
     cdef intp i, count = 0
-    if block.role == ROUGH and elastic is None and block.h.traits.is_set:
+    if block.role == NONSMOOTH and elastic is None and block.h.traits.is_set:
         if not block.h.traits.is_bounded:
             return distance_to_domain(block) or INFINITY
         fill_signs(far, block.m, 0)
@@ -88,7 +88,7 @@ cdef double distance_to_rest(Problem problem, Block block, const double* origin)
     cdef double* diagonal
     if block.role == COUPLING:
         return rms_product(block.target, block.unit, block.m, problem.work)
-    if block.role == ROUGH and (block.restricts or isfinite(block.h.traits.floor)):
+    if block.role == NONSMOOTH and (block.restricts or isfinite(block.h.traits.floor)):
         distance = size_of_prox(block, block.centre, 1e-30)
         if block.h.traits.is_set or distance <= 10 * size_of_prox(block, block.centre, 1e-28):
             return distance

@@ -71,7 +71,7 @@ cdef double find_stiffness(Problem problem, double* total) except -1:
         rows = problem.work.doubles(block.m)
         if block.square is not None:
             block.is_held = True
-            simd.mix(1, total, 0.5 / size, block.diagonal, total, problem.n)
+            simd.axpby(1, total, 0.5 / size, block.diagonal, total, problem.n)
         elif block.role == COUPLING and partner is not None and partner.rise:
             block.is_held = True
             simd.multiply(partner.columns, partner.columns, rows, block.m)
@@ -81,7 +81,7 @@ cdef double find_stiffness(Problem problem, double* total) except -1:
             continue
         elif block.multiple:
             block.is_held = find_row_stiffness(block, size, rows)
-            simd.mix(1, total, block.multiple**2, rows, total, problem.n)
+            simd.axpby(1, total, block.multiple**2, rows, total, problem.n)
         elif not block.restricts and find_row_stiffness(block, size, rows):
             block.is_held = True
             block.add_squares(rows, False, total)

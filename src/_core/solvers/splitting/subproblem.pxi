@@ -71,14 +71,14 @@ cdef class Subproblem:
         cdef double* tilt = self.work.doubles(self.n)
         if self.way == BY_PROX:
             simd.multiply(self.coupling.centre, self.coupling.steps, scratch, self.n)
-            simd.mix(1 / self.coupling.multiple, self.coupling.target, -1 / self.coupling.multiple, scratch, scratch,
+            simd.axpby(1 / self.coupling.multiple, self.coupling.target, -1 / self.coupling.multiple, scratch, scratch,
                      self.n)
             self.problem.home.respond(scratch, self.problem.home.y, self.problem.home.z)
             copy(self.problem.home.z, self.x, self.n)
         elif self.way == BY_PROXES:  # each step divides the error by 1e4
             self.coupling.K.adjoint(self.coupling.centre, tilt, self.work)
             for _ in range(2 if tol else 4):
-                simd.mix(1, self.x, -1e4 / self.modulus, tilt, scratch, self.n)
+                simd.axpby(1, self.x, -1e4 / self.modulus, tilt, scratch, self.n)
                 self.problem.home.respond(scratch, self.problem.home.y, self.problem.home.z)
                 copy(self.problem.home.z, self.x, self.n)
         elif self.way == BY_FACTOR:
@@ -107,12 +107,12 @@ cdef class Subproblem:
         if self.is_stale:
             self.refactor()
         simd.multiply(self.coupling.rho, self.coupling.target, scratch, self.coupling.m)
-        simd.mix(1, scratch, -1, self.coupling.centre, scratch, self.coupling.m)
+        simd.axpby(1, scratch, -1, self.coupling.centre, scratch, self.coupling.m)
         self.coupling.K.adjoint(scratch, rhs, self.work)
-        simd.mix(1, rhs, 1, self.pull, rhs, self.n)
+        simd.axpby(1, rhs, 1, self.pull, rhs, self.n)
         for _ in range(2 if self.n and self.hessian.damping[0] and not tol else 1):
             simd.multiply(self.hessian.damping, self.x, scratch, self.n)
-            simd.mix(1, rhs, 1, scratch, scratch, self.n)
+            simd.axpby(1, rhs, 1, scratch, scratch, self.n)
             self.hessian.solve(scratch, self.x, 1e-3 if tol else 1e-13, 10 * self.n + 100, self.work)
         return 0
 

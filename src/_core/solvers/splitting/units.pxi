@@ -65,7 +65,7 @@ cdef int add_column_squares(Block block, const double* inverse, double* squares)
     if block.square is not None:
         middle = simd.dot(block.diagonal, inverse, n) / max(n, 1)
         if is_usable(middle):
-            simd.mix(1, squares, 1 / middle, block.diagonal, squares, n)
+            simd.axpby(1, squares, 1 / middle, block.diagonal, squares, n)
     elif not block.multiple and block.m:
         weigh_rows(block, inverse)
         block.add_squares(block.unit, False, squares)

@@ -210,7 +210,7 @@ cdef class ActiveSet:
             if self.ones:
                 along = simd.dot(self.ones, self.pull, self.factor.size)
                 along /= simd.dot(self.ones, self.ones, self.factor.size)
-                simd.mix(1, self.pull, -along, self.ones, self.pull, self.factor.size)
+                simd.axpby(1, self.pull, -along, self.ones, self.pull, self.factor.size)
                 if self.factor.size == 1:
                     break
             copy(self.pull, step, self.factor.size)

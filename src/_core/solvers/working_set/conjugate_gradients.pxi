@@ -33,7 +33,7 @@ cdef int apply_hessian(Model model, const double* step, double* out) except -1 n
             model.A.adjoint(image, whole, model.work)
             model.take(whole, out)
     if model.mass:
-        simd.mix(1, out, -simd.dot(model.sums, step, model.size) / model.mass, model.sums, out, model.size)
+        simd.axpby(1, out, -simd.dot(model.sums, step, model.size) / model.mass, model.sums, out, model.size)
     model.work.release(mark)
     return 0
 
@@ -77,15 +77,15 @@ cdef intp solve_on_face(Model model, const Face* face, double enough, intp limit
     while count < limit and not model.work.poll(model.sweep_cost(size)):
         simd.multiply(face.inverses, residual, image, size)
         rise = simd.dot(image, residual, size)
-        simd.mix(1, image, rise / earlier, direction, direction, size)
+        simd.axpby(1, image, rise / earlier, direction, direction, size)
         apply_hessian(model, direction, image)
         for j in range(size):
             image[j] = image[j] + entry(&model.terms.l2, j) * direction[j] if face.inverses[j] else 0
         length, earlier, count = rise / simd.dot(direction, image, size), rise, count + 1
         if not 0 < length < INFINITY:
             break
-        simd.mix(1, step, length, direction, step, size)
-        simd.mix(1, residual, -length, image, residual, size)
+        simd.axpby(1, step, length, direction, step, size)
+        simd.axpby(1, residual, -length, image, residual, size)
         simd.multiply(model.scales, residual, image, size)
         if simd.max_abs(image, size) <= enough:
             break
@@ -110,7 +110,7 @@ cdef double search_face(Model model, const Face* face, const double* step) excep
         apply_hessian(model, move, image)
         if rise + 0.5 * simd.dot(move, image, model.size) < 0:
             copy(point, model.x, model.size)
-            simd.mix(1, model.gradient, 1, image, model.gradient, model.size)
+            simd.axpby(1, model.gradient, 1, image, model.gradient, model.size)
             break
         share = 0.3 * share if share > 1e-3 else 0
     model.work.release(mark)

@@ -109,7 +109,7 @@ cdef int extrapolate_sweeps(Model model, double* trail) except -1 nogil:
     cdef double later, total = 0
     cdef intp i, j, size = model.size
     for i in range(MEMORY):  # each point becomes the scaled step from it
-        simd.mix(1, trail + (i + 1) * size, -1, trail + i * size, trail + i * size, size)
+        simd.axpby(1, trail + (i + 1) * size, -1, trail + i * size, trail + i * size, size)
         for j in range(size):
             trail[i * size + j] /= model.scales[j]
         for j in range(i + 1):
@@ -121,7 +121,7 @@ cdef int extrapolate_sweeps(Model model, double* trail) except -1 nogil:
     total, later = simd.sum(shares, MEMORY), shares[0]
     clear(trail, size)
     for i in range(1, MEMORY):
-        simd.mix(1, trail, -later / total, trail + i * size, trail, size)
+        simd.axpby(1, trail, -later / total, trail + i * size, trail, size)
         later += shares[i]
     for j in range(size):
         trail[j] = within_piece(model, j, model.x[j] + trail[j] * model.scales[j])

@@ -27,9 +27,10 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
     model.x, model.gradient, model.scales = work.doubles(n), work.doubles(n), work.doubles(n)
     model.sums, model.squares, model.diagonal = work.doubles(n), work.doubles(n), work.doubles(n)
     if not method.is_quadratic or structure.pointwise.weights or structure.factor != 1:
-        model.weights = method.bends = work.zeros(m)
+        model.weights = method.curvatures = work.zeros(m)
         for i in range(m):
-            method.bends[i] = structure.factor * (structure.pointwise.weights[i] if structure.pointwise.weights else 1)
+            method.curvatures[i] = structure.factor * (
+                structure.pointwise.weights[i] if structure.pointwise.weights else 1)
     method.heaviest = simd.max_abs(model.weights, m) if model.weights else 1
     model.mass = 0 if structure.offset is None else structure.factor * structure.pointwise.total_weight
     method.model, method.active_set = model, new_active_set(model, n)

@@ -83,7 +83,7 @@ cdef class Model:
             if j >= known:
                 self.squares[j] = row[j]
             if self.mass:
-                simd.mix(1, row + first, -self.sums[j] / self.mass, self.sums + first, row + first, self.size - first)
+                simd.axpby(1, row + first, -self.sums[j] / self.mass, self.sums + first, row + first, self.size - first)
             self.diagonal[j] = max(row[j], SINGULAR * self.squares[j])
         self.known = self.size
         return 0
@@ -156,12 +156,12 @@ cdef class Model:
             return
         self.x[j] = value
         if self.has_gram:
-            simd.mix(change, self.gram.data + j * self.gram.stride, 1, self.gradient, self.gradient, self.size)
+            simd.axpby(change, self.gram.data + j * self.gram.stride, 1, self.gradient, self.gradient, self.size)
             return
         if self.mass:
             self.lift += change * self.sums[j] / self.mass
         if not self.packed.values:
-            simd.mix(change, self.column(j), 1, self.residual, self.residual, self.A.m)
+            simd.axpby(change, self.column(j), 1, self.residual, self.residual, self.A.m)
         else:
             add_line(&self.packed, j, change, self.residual)
 

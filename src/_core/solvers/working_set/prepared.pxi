@@ -53,7 +53,7 @@ cdef class Prepared:
         scaled_loss, worker.f_constant = without_constant(self.f)
         factor, loss = unscaled(scaled_loss)
         worker.original, worker.loss = loss.pointwise, loss.pointwise.twin()
-        f.compose(with_offset(worker.loss) if loss.traits.has_intercept else worker.loss, loss.operator)
+        f.compose(with_intercept(worker.loss) if loss.traits.has_intercept else worker.loss, loss.operator)
         g, worker.g_constant = without_constant(self.g)
         if isinstance(g, Folded):
             tunable = worker.folded = type(g)(g.weight, g.gamma)

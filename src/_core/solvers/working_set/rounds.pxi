@@ -13,7 +13,7 @@ cdef class WorkingSet(Method):
     cdef double* slopes        # of the loss at z
     cdef double* gradient
     cdef double value          # of the loss
-    cdef double* bends         # the model's weights
+    cdef double* curvatures         # the model's weights
     cdef double heaviest       # the largest of them
     cdef double damping        # how much of a majorant's curvature is put under them
     cdef double last_worst     # violation, in the round before

@@ -25,16 +25,16 @@ cdef int weigh_rows(WorkingSet method) except -1 nogil:
     cdef double least, distance
     if method.structure.offset is not None:
         z = method.structure.offset.moved(z, method.work)
-    method.structure.pointwise.derivatives(z, NULL, method.bends, m, method.work)
+    method.structure.pointwise.derivatives(z, NULL, method.curvatures, m, method.work)
     for i in range(m):
         distance = fabs(z[i] - target[i]) if method.structure.pointwise.kind == VALUES else 10
         least = fabs(method.slopes[i]) / distance if distance else 0
-        if method.bends[i] == 0 and method.slopes[i] == 0:  # on a flat piece, which a step may leave
+        if method.curvatures[i] == 0 and method.slopes[i] == 0:  # on a flat piece, which a step may leave
             least = 0.1 * method.structure.factor * (weights[i] if weights else 1)
-        method.bends[i] = max(method.structure.factor * method.bends[i], method.damping * least)
-    method.heaviest = simd.max_abs(method.bends, m)
+        method.curvatures[i] = max(method.structure.factor * method.curvatures[i], method.damping * least)
+    method.heaviest = simd.max_abs(method.curvatures, m)
     if method.structure.offset is not None:
-        method.model.mass = simd.sum(method.bends, m)
+        method.model.mass = simd.sum(method.curvatures, m)
     method.work.release(mark)
     return 0
 
@@ -84,7 +84,7 @@ cdef int take_step(WorkingSet method, double reach) except -1 nogil:
                                               + reach * (norm(method.slopes, method.objective.m) + method.model.noise))
     method.model.take(method.x, origin)
     method.model.take(method.gradient, point)
-    simd.mix(1, method.model.x, -1, origin, move, size)
+    simd.axpby(1, method.model.x, -1, origin, move, size)
     promised, moved = promised + simd.dot(point, move, size), simd.sum_abs(move, size)
     if moved == 0:
         return STALLED
@@ -94,7 +94,7 @@ cdef int take_step(WorkingSet method, double reach) except -1 nogil:
     promised = min(promised + method.fun - method.value, 0) if isfinite(method.fun) else 0
     while not method.fun <= fun + 1e-4 * share * promised + rounding:
         share = 0.3 * share if share > 1e-20 and isfinite(moved) and not method.is_quadratic else 0
-        simd.mix(1, origin, share, move, point, size)
+        simd.axpby(1, origin, share, move, point, size)
         method.model.put(point if share else origin, method.x)
         method.evaluate()
         if share == 0:

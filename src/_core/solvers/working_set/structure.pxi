@@ -4,7 +4,7 @@ cdef class Structure:
 
     cdef Stored A
     cdef Pointwise pointwise
-    cdef Offset offset  # None without an intercept
+    cdef Intercept offset  # None without an intercept
     cdef double factor
     cdef Elastic elastic
     cdef GroupNorm groups
@@ -23,8 +23,8 @@ cdef Structure recognise(Function f, Function g):
     cdef Function outer, penalty = None
     outer, A = f.split()
     found.factor, outer = unscaled(outer)
-    if isinstance(outer, Offset):
-        found.offset, outer = <Offset>outer, (<Offset>outer).inner
+    if isinstance(outer, Intercept):
+        found.offset, outer = <Intercept>outer, (<Intercept>outer).inner
     if not (isinstance(A, Stored) and isinstance(outer, Pointwise) and outer.traits.is_smooth
             and found.factor > 0 and g.traits.has_prox):
         return None
