@@ -7,33 +7,36 @@ from importlib.util import find_spec
 
 import cvxpy as cp
 import numpy as np
+from arguments import (
+    BOX,
+    HALF,
+    IMAGE,
+    ITERATIVE,
+    KEYWORDS,
+    L1_WEIGHTS,
+    NUMBER,
+    REGRESSION,
+    SAMPLES,
+    SIDES,
+    SIZE,
+    THREE,
+    VECTOR,
+    WEIGHTS,
+    A,
+    Argument,
+    C,
+    P,
+    X,
+    b,
+    clean,
+    d,
+    y,
+)
 from scipy import sparse
+from table import FUNCTIONS, ROWS
 
 import fastprox as fp
 from fastprox._core.functions.base import traits
-
-
-@dataclass(frozen=True)
-class Argument:
-    """`axes` has a letter per axis, and axes with one letter have one length. `traits` are any of these words:
-
-    matrix    may be sparse, or an operator (unless it is `stored`)
-    hessian   must be symmetric and semidefinite
-    column    may be a column
-    target    may be a column, or zero
-    lam       may be zero, or large enough to end the path
-    weight    must not be negative
-    infinite  may be infinite
-    point     is not problem data, so NaN may pass through
-    labels    has no precision of its own
-    """
-
-    value: object
-    axes: str = ""
-    traits: str = ""
-
-    def has(self, trait):
-        return trait in self.traits.split()
 
 
 @dataclass(frozen=True)
@@ -46,26 +49,6 @@ class Entry:
     entrywise: bool = False
 
 
-A = Argument([[1, 1, 0], [1, 0, 2], [0, 1, 0], [2, 0, 1]], "mn", "matrix")
-b = Argument([5, 3, 0, 2], "m", "target")
-y = Argument([1, 0, 0, 1], "m", "column")
-C, d = Argument([[1, 1, 0], [0, 1, 2]], "kn", "matrix"), Argument([2, 3], "k", "target")
-P = Argument([[2, 1, 0], [1, 2, 0], [0, 0, 1]], "nn", "matrix hessian")
-VECTOR, IMAGE = Argument([3, 0, 2], "n"), Argument([[3, 0, 2], [0, 1, 4], [2, 4, 1]], "nn")
-X = replace(VECTOR, traits="point")
-WEIGHTS, L1_WEIGHTS = Argument([2, 1, 1], "n", "weight"), Argument([2, 1, 0], "n", "weight infinite")
-SAMPLES = Argument([1, 2, 1, 1], "m", "weight column")
-NUMBER, SIZE, HALF, THREE = Argument(1), *(Argument(value, "", "weight") for value in (2, 0.5, 3))
-BOX = {"lower": Argument([0, 1, 0], "n", "infinite"), "upper": Argument([2, 3, 1], "n", "infinite")}
-SIDES = {"lower": Argument([0, 0], "k", "infinite column"), "upper": Argument([2, 1], "k", "infinite column")}
-ITERATIVE = {"tol": Argument(2.0**-40, "", "weight"), "max_iter": Argument(10_000, "", "weight")}
-REGRESSION, CLASSIFICATION = {"A": A, "b": b, "sample_weight": SAMPLES}, {"A": A, "y": y, "sample_weight": SAMPLES}
-KEYWORDS = {
-    "x0": Argument([1, 0, 1], "n"),
-    "tol": Argument(2.0**-22, "", "weight"),
-    "max_iter": Argument(20_000, "", "weight"),
-    "max_time": Argument(100, "", "weight infinite"),
-}
 ENTRIES = {}
 
 
@@ -94,33 +77,9 @@ for name, arguments in {
 
 
 # Functions: an entry for the constructor, and one for each method that it offers.
+# The constructors that take numbers come from their rows in table.py; these take functions.
 
 # fmt: off
-FUNCTIONS = {
-    "Zero": {}, "Linear": {"c": VECTOR}, "SquaredNorm": {"weight": WEIGHTS}, "L1Norm": {"weight": L1_WEIGHTS},
-    "L2Norm": {"weight": SIZE}, "LinfNorm": {"weight": SIZE}, "Max": {"weight": SIZE},
-    "ElasticNet": {"l1": L1_WEIGHTS, "l2": WEIGHTS},
-    "GroupNorm": {"groups": Argument([0, 1, 0], "n", "labels"), "weight": Argument([1, 2], "g", "weight")},
-    "SortedL1Norm": {"weights": WEIGHTS}, "TotalVariation": {"weight": Argument([1, 2], "g", "weight")},
-    "TotalVariation2D": {"weight": replace(IMAGE, traits="weight")} | ITERATIVE | {"tol": KEYWORDS["tol"]},
-    "NuclearNorm": {"weight": SIZE}, "NegativeLogDet": {"weight": SIZE}, "LogBarrier": {"weight": WEIGHTS},
-    "NegativeEntropy": {"weight": WEIGHTS}, "L0Norm": {"weight": WEIGHTS},
-    "MCP": {"weight": WEIGHTS, "gamma": THREE}, "SCAD": {"weight": WEIGHTS, "gamma": THREE},
-
-    "LeastSquares": REGRESSION, "LogisticLoss": CLASSIFICATION, "HingeLoss": CLASSIFICATION,
-    "SquaredHingeLoss": CLASSIFICATION, "HuberLoss": REGRESSION | {"delta": SIZE}, "AbsoluteLoss": REGRESSION,
-    "QuantileLoss": REGRESSION | {"quantile": Argument(0.25, "", "weight")},
-    "PoissonLoss": {"A": A, "counts": replace(b, traits="target weight"), "sample_weight": SAMPLES},
-    "MaxAffine": {"A": A, "b": b}, "Quadratic": {"P": P, "q": replace(VECTOR, traits="target")},
-
-    "NonNegative": {}, "Box": BOX, "Point": {"p": VECTOR}, "L1Ball": {"radius": SIZE}, "L2Ball": {"radius": SIZE},
-    "LinfBall": {"radius": SIZE}, "Simplex": {"radius": SIZE},
-    "CappedSimplex": {"radius": SIZE, "upper": replace(WEIGHTS, traits="weight infinite")},
-    "Hyperplane": {"a": VECTOR, "b": Argument(0)}, "Halfspace": {"a": VECTOR, "b": NUMBER},
-    "AffineSet": {"A": C, "b": d}, "Polyhedron": {"A": C} | SIDES | ITERATIVE,
-    "SecondOrderCone": {}, "ExponentialCone": {}, "MonotoneCone": {}, "PSDCone": {}, "NuclearBall": {"radius": SIZE},
-    "L0Ball": {"k": SIZE}, "RankBall": {"k": SIZE}, "Sphere": {"radius": SIZE}, "Stiefel": {},
-}
 CALCULUS = {
     "Custom": (partial(fp.Custom, lambda x: np.sum(x * x), gradient=lambda x: 2 * x, prox=lambda x, t: x / (1 + 2 * t)),
                {"lipschitz": SIZE, "strong_convexity": SIZE}),
@@ -138,13 +97,6 @@ CALCULUS = {
     "Function.smooth": (partial(fp.L1Norm().smooth, kind="sqrt"), {"mu": SIZE}),
 }
 # fmt: on
-OF_IMAGES = {"TotalVariation2D", "NuclearNorm", "NegativeLogDet", "PSDCone", "NuclearBall", "RankBall", "Stiefel"}
-NEVER_EMPTY = {"Max", "Simplex", "CappedSimplex", "Sphere", "ExponentialCone", "TotalVariation", "GroupNorm"}
-ACCURACY = {"TotalVariation2D": 2e-3, "Polyhedron": 1e-7, "Intersection": 1e-7}
-
-
-def clean(arguments, dtype=float):
-    return {key: np.array(given.value, dtype) if given.axes else float(given.value) for key, given in arguments.items()}
 
 
 def use(build, x, **arguments):
@@ -154,10 +106,16 @@ def use(build, x, **arguments):
     return answer + f(answer if f.has_prox else x)
 
 
+def point_for(name):
+    return IMAGE if name in ROWS and len(ROWS[name].shape(3)) == 2 else VECTOR
+
+
 def add_function(name, build, arguments):
-    x = replace(IMAGE, traits="point") if name in OF_IMAGES else X
-    needs = "n" if name in NEVER_EMPTY else "m" if name == "MaxAffine" else ""
-    accuracy, f = ACCURACY.get(name, 1e-10), build(**clean(arguments, np.float32))
+    row = ROWS.get(name, ROWS["Zero"])
+    x = replace(point_for(name), traits="point")
+    fixed_size = row.shape(0) == row.shape(1) or any(given.axes == "g" for given in arguments.values())
+    needs = "m" if row.least and "A" in arguments else "n" if row.least or fixed_size else ""
+    accuracy, f = row.agreement, build(**clean(arguments, np.float32))
     entrywise = traits(f)["is_entrywise"]
     if arguments:
         ENTRIES[name] = Entry(partial(use, build), {"x": x} | arguments, accuracy, needs=needs, entrywise=entrywise)
@@ -169,7 +127,7 @@ def add_function(name, build, arguments):
         ENTRIES[f"{name} prox"] = method(f.prox, {"x": x, "step": SIZE})
     if f.is_smooth:
         ENTRIES[f"{name} gradient"] = method(f.gradient, {"x": member})
-    if name != "L0Norm":
+    if traits(f)["has_subgradient"]:
         ENTRIES[f"{name} subgradient"] = method(f.subgradient, {"x": member})
 
 
@@ -326,7 +284,8 @@ def pulled_model(model, x, **arguments):
     return [value + cp.sum_squares(x) / 2 - cp.sum(x), *constraints]
 
 
-for name, model in {
+MODELS = {
+    "LeastSquares": lambda x, A, b, sample_weight, **_: [sample_weight @ (A @ x - b) ** 2 / 2],
     "LogisticLoss": lambda x, A, y, sample_weight, **_: [sample_weight @ cp.logistic(-margins(x, A, y))],
     "HingeLoss": lambda x, A, y, sample_weight, **_: [sample_weight @ cp.pos(1 - margins(x, A, y))],
     "SquaredHingeLoss": lambda x, A, y, sample_weight, **_: [sample_weight @ cp.pos(1 - margins(x, A, y)) ** 2],
@@ -338,12 +297,13 @@ for name, model in {
     "Quadratic": lambda x, P, q, **_: [cp.quad_form(x, P) / 2 + q @ x],
     "AffineSet": lambda x, A, b, **_: [cp.Constant(0), A @ x == b],
     "Polyhedron": lambda x, A, lower, upper, **_: [cp.Constant(0), A @ x >= lower, A @ x <= upper],
-}.items():
-    arguments = {key: given for key, given in FUNCTIONS[name].items() if key not in KEYWORDS}
-    needs = "m" if name == "MaxAffine" else ""
-    add_solver(
-        f"minimize {name}", partial(pulled, getattr(fp, name)), arguments, partial(pulled_model, model), needs=needs
-    )
+}
+for name, row in ROWS.items():
+    arguments = {key: given for key, given in FUNCTIONS.get(name, {}).items() if key not in KEYWORDS}
+    if any(given.has("matrix") for given in arguments.values()):
+        model = partial(pulled_model, MODELS[name]) if name in MODELS else None
+        call = partial(pulled, getattr(fp, name))
+        add_solver(f"minimize {name}", call, arguments, model, needs="m" if row.least else "")
 
 
 # Estimators, which take what scikit-learn's do.

@@ -1,18 +1,24 @@
-"""One object of each public kind. Run this file at each release, to store their pickles: it never replaces one."""
+"""One object of each public kind. Run this file at each release, to store their pickles and pin the public names."""
 
+import inspect
 import math
 import pickle
+from enum import Enum
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from entry_points import CALCULUS, FUNCTIONS, QP, A, b, clean, y
+from arguments import A, b, clean, y
+from entry_points import CALCULUS, QP
+from public import EXTRAS, MODULES, public_objects
 from scipy import sparse
+from table import FUNCTIONS
 
 import fastprox as fp
 
 FOLDER = Path(__file__).parent / "compatibility" / "pickles"
+API = FOLDER.with_name("api.txt")
 MATRIX, TARGET, LABELS = (np.array(given.value, float) for given in (A, b, y))
 LOSS, PENALTY, PROGRAM = fp.LeastSquares(MATRIX, TARGET), fp.L1Norm(2), clean(QP)
 
@@ -67,9 +73,41 @@ if find_spec("sklearn"):
         "estimators.SparseLogisticRegression": partial(fitted, "SparseLogisticRegression", ["b", "a", "a", "b"]),
     }
 
-if __name__ == "__main__":
-    folder = FOLDER / fp.__version__
-    folder.mkdir(parents=True, exist_ok=True)
+
+def describe(name, member):
+    if isinstance(member, Enum):
+        return f"{name} = {member.value}"
+    if not callable(member) or member in (fp.Function, fp.Status):
+        return name
+    if isinstance(member, type) and issubclass(member, BaseException):
+        return f"{name}: {member.__base__.__name__}"
+    given = inspect.signature(member).parameters.values()
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in given if parameter.name != "self"]
+    return f"{name}{inspect.Signature(bare)}"
+
+
+def members():
+    """Everything public, with the attributes that only instances have: a calculus result's would be too."""
+    found = public_objects() | {f"Status.{status.name}": status for status in fp.Status}
     for name, build in KINDS.items():
-        if not (file := folder / f"{name}.pickle").exists():
-            file.write_bytes(pickle.dumps(build(), protocol=4))
+        example, kind = build(), name.split("-")[0]
+        if isinstance(example, fp.Function):
+            own = set(dir(example)) - set(dir(fp.Function))
+        else:
+            own = {*getattr(example, "__dict__", ()), *getattr(example, "__annotations__", ())}
+            own -= set(example.get_params()) if kind.startswith("estimators") else set()
+        found |= {f"{kind}.{key}": None for key in own if not key.startswith("_") and f"{kind}.{key}" not in found}
+    return {name: found[name] for name in sorted(found, key=lambda name: (prefix(name), name))}
+
+
+def prefix(name):
+    return head if (head := name.partition(".")[0]) in ("steps", *EXTRAS) else ""
+
+
+if __name__ == "__main__":
+    assert set(EXTRAS) <= set(MODULES), "install every extra first"
+    folder = FOLDER / fp.__version__
+    folder.mkdir()  # a release is stored once
+    for name, build in KINDS.items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(build(), protocol=4))
+    API.write_text("".join(f"{describe(name, member)}\n" for name, member in members().items()))

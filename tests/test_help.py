@@ -46,3 +46,12 @@ def test_a_constructor_takes_what_its_signature_shows(name):
         else:
             named[key] = parameter.default
     assert repr(kind(*required)) == repr(kind(*required, **named))
+
+
+@pytest.mark.parametrize("name", [name for name in ROWS if name in fp.__all__] + ["Custom"])
+def test_the_error_of_a_wrong_call_names_the_class(name):
+    with pytest.raises(TypeError, match=rf"^{name}\(\) "):
+        getattr(fp, name)(wrong=1)
+    if name != "Intersection":
+        with pytest.raises(TypeError, match=rf"^{name}\(\) takes"):
+            getattr(fp, name)(*range(9))

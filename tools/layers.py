@@ -6,13 +6,14 @@ With --fix, it rewrites the includes' first lines.
 import re
 import sys
 from graphlib import CycleError, TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
 
 # Each may import those before it.
 LAYERS = ("runtime", "kernels", "operators", "linalg", "functions", "solvers", "fastprox", "capi")
 SUFFIXES = (".py", ".pyi", ".pyx", ".pxd")
 
-IMPORT = re.compile(r"^\s*(?:from (fastprox[\w.]*) c?import (\([^)]*\)|.*)|c?import (fastprox[\w.]*))", re.MULTILINE)
+IMPORT = re.compile(r"^\s*(?:from ([\w.]+) )?c?import (\([^)]*\)|.*)", re.MULTILINE)
 INCLUDE = re.compile(r'^include "(.*)"', re.MULTILINE)
 PROSE = re.compile(r'""".*?"""|#[^\n]*|(?<!f)"[^"\n]*"', re.DOTALL)
 USES = re.compile(r"\A# Uses: .*\n(?:#   .*\.pxi,?\n)*")
@@ -45,9 +46,13 @@ def import_graph(source: Path) -> dict[str, set[str]]:
     graph: dict[str, set[str]] = {module_of(path, source): set() for path in files}
     for path in files:
         module = module_of(path, source)
-        for package, names, whole in IMPORT.findall("\n".join(map(code_of, [path, *includes_of(path)]))):
-            inside = {f"{package}.{name}" for name in re.findall(r"\w+", names)}
-            graph[module] |= (inside & graph.keys() or {package or whole}) - {module}
+        home = module if path.stem == "__init__" else module.rpartition(".")[0]
+        for package, names in IMPORT.findall("\n".join(map(code_of, [path, *includes_of(path)]))):
+            for name in re.findall(r"[\w.]+|\*", re.sub(r" as \w+", "", names)):
+                base = resolve_name(package, home) if package else name
+                other = f"{base}.{name}" if f"{base}.{name}" in graph else base
+                if other.split(".")[0] == "fastprox" and other != module:
+                    graph[module].add(other)
     return graph
 
 

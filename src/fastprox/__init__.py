@@ -66,6 +66,8 @@ from fastprox._core.functions.sets import (
 from fastprox._core.kernels.points import project_box, project_l1_ball, project_l2_ball, project_simplex, soft_threshold
 from fastprox._core.kernels.simd import version as _version
 from fastprox._core.runtime.errors import ConvergenceWarning, UnsupportedError
+from fastprox._core.runtime.inputs import publish as _publish
+from fastprox._core.runtime.pickling import keep_former_modules as _keep_former_modules
 from fastprox._core.runtime.pickling import restore as _restore  # noqa: F401 (stored pickles call it)
 from fastprox._core.solvers.qp import Polyhedron
 from fastprox._core.solvers.result import Result, Status
@@ -163,10 +165,13 @@ __all__ = [
     "subgradient_method",
 ]
 
-# A pickle names a function, such as one given to Custom, by its module; so that is the public one.
+# A pickle names a function or a class, such as one given to Custom, by its module; so that is the public one.
 for _name in __all__:
     if isinstance(globals()[_name], _python_types.FunctionType | _python_types.BuiltinFunctionType):
         globals()[_name].__module__ = __name__
+    elif isinstance(globals()[_name], type) and issubclass(globals()[_name], Function):
+        _publish(globals()[_name])
+_keep_former_modules()
 
 if not _typing.TYPE_CHECKING:  # a type checker would take this to mean that every name exists
 

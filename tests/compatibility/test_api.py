@@ -1,51 +1,58 @@
-"""The public names and signatures are kept for good. api.txt may gain lines and keywords, but never lose one."""
+"""What was released is kept for good. A release adds its new names and keywords to api.txt; none is ever lost."""
 
 import inspect
-from enum import Enum
-from pathlib import Path
+import re
 from types import ModuleType
 
 import pytest
-from public import EXTRAS, MODULES, module_of, public_objects
-from stored import KINDS
+from public import MODULES, module_of
+from stored import API, FOLDER, describe, members, prefix
 
 import fastprox as fp
 
-PINNED = Path(__file__).with_name("api.txt")
+
+def parameters_of(signature):
+    """The name, kind and default of each, from the text of a signature."""
+    namespace = {}
+    exec(f"def call{signature}: pass", {"inf": float("inf")}, namespace)
+    return list(inspect.signature(namespace["call"]).parameters.values())
 
 
-def describe(name, member):
-    if isinstance(member, Enum):
-        return f"{name} = {member.value}"
-    if not callable(member) or member in (fp.Function, fp.Status):
-        return name
-    if isinstance(member, type) and issubclass(member, BaseException):
-        return f"{name}: {member.__base__.__name__}"
-    given = inspect.signature(member).parameters.values()
-    bare = [parameter.replace(annotation=parameter.empty) for parameter in given if parameter.name != "self"]
-    return f"{name}{inspect.Signature(bare)}"
+def keeps(released, today):
+    """Whether every call of the first line means the same by the second: only optional arguments may be added."""
+    if "(" not in released or "(" not in today:
+        return released == today
+    old, new = (parameters_of(line[line.index("(") :]) for line in (released, today))
+    places = {given.name: place for place, given in enumerate(new)}
+    for place, given in enumerate(old):
+        now = new[places[given.name]] if given.name in places else None
+        if now is None or now.kind != given.kind or (given.kind != given.KEYWORD_ONLY and places[given.name] != place):
+            return False
+        if given.default is not given.empty and repr(given.default) != repr(now.default):
+            return False
+    added = [given for given in new if given.name not in {given.name for given in old}]
+    return all(given.default is not given.empty or given.kind == given.VAR_KEYWORD for given in added)
 
 
-def current():
-    """With the attributes that only instances have: a calculus result's own would be public too."""
-    members = public_objects() | {f"Status.{status.name}": status for status in fp.Status}
-    for name, build in KINDS.items():
-        example, kind = build(), name.split("-")[0]
-        if isinstance(example, fp.Function):
-            own = set(dir(example)) - set(dir(fp.Function))
-        else:
-            own = {*getattr(example, "__dict__", ()), *getattr(example, "__annotations__", ())}
-            own -= set(example.get_params()) if kind.startswith("estimators") else set()
-        members |= {f"{kind}.{key}": None for key in own if not key.startswith("_") and f"{kind}.{key}" not in members}
-    return [describe(name, members[name]) for name in sorted(members, key=lambda name: (prefix(name), name))]
+def test_every_released_name_is_there_with_its_signature():
+    today = members()
+    for line in API.read_text().splitlines():
+        if prefix(name := re.match(r"[\w.]+", line)[0]) in MODULES:
+            assert name in today
+            assert keeps(line, describe(name, today[name])), describe(name, today[name])
 
 
-def prefix(name):
-    return head if (head := name.partition(".")[0]) in ("steps", *EXTRAS) else ""
+def test_only_an_optional_argument_may_be_added_to_a_signature():
+    released = "f(a, b=1.0, *, c=None)"
+    assert all(keeps(released, f"f({now})") for now in ("a, b=1.0, *, d=0, c=None", "a=0, b=1.0, d=0, *, c=None"))
+    broken = ["a, b=2.0, *, c=None", "a, b=1.0", "a, d=0, b=1.0, *, c=None", "a, b=1.0, *, c=None, d"]
+    broken += ["a, b, *, c=None", "z, b=1.0, *, c=None", "a, *, b=1.0, c=None"]
+    assert not any(keeps(released, f"f({now})") for now in broken)
 
 
-def test_the_public_names_and_signatures_are_the_pinned_ones():
-    assert current() == [line for line in PINNED.read_text().splitlines() if prefix(line) in MODULES]
+def test_a_release_is_pinned():
+    """If this fails, run tests/stored.py."""
+    assert "dev" in fp.__version__ or (FOLDER / fp.__version__).is_dir()
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -3,13 +3,16 @@
 import copy
 import io
 import pickle
+import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from entry_points import IMAGE, OF_IMAGES, VECTOR
+from entry_points import point_for
 from numpy.testing import assert_allclose, assert_array_equal
 from public import public_objects
-from stored import FOLDER, KINDS, LOSS, MATRIX, PENALTY
+from stored import API, FOLDER, KINDS, LOSS, MATRIX, PENALTY
 
 import fastprox as fp
 
@@ -39,7 +42,7 @@ def close(found, expected):
 
 
 def check_function(old, new, name):
-    x = np.array((IMAGE if name.split("-")[0] in OF_IMAGES else VECTOR).value, np.float32)
+    x = np.array(point_for(name.split("-")[0]).value, np.float32)
     assert (old.is_convex, old.is_smooth, old.has_prox) == (new.is_convex, new.is_smooth, new.has_prox)
     assert repr(old) == repr(new)
     assert_array_equal(*(f.prox(x, 0.5) if f.has_prox else f.subgradient(x) for f in (old, new)), strict=True)
@@ -101,12 +104,29 @@ def test_a_new_pickle_or_copy_behaves_and_names_only_what_lasts(name):
     check(copy.deepcopy(KINDS[name]()), name)
 
 
-def test_every_public_class_is_stored():
-    """If this fails, run tests/stored.py."""
+def test_every_public_class_is_tried_and_every_released_one_is_stored():
     classes = {name for name, member in public_objects().items() if isinstance(member, type)}
-    assert (
-        classes - {"Function", "ConvergenceWarning", "UnsupportedError"} <= set(KINDS) <= {file.stem for file in FILES}
-    )
+    classes -= {"Function", "ConvergenceWarning", "UnsupportedError"}
+    assert classes <= set(KINDS)
+    assert classes & set(re.findall(r"^[\w.]+", API.read_text(), re.MULTILINE)) <= {file.stem for file in FILES}
+
+
+def test_a_class_itself_is_pickled_by_its_public_name():
+    classes = [member for member in public_objects().values() if isinstance(member, type)]
+    assert load(pickle.dumps([*classes, fp.Function.prox])) == [*classes, fp.Function.prox]
+
+
+def test_a_pickle_that_names_a_class_by_its_former_module_opens_in_a_new_process():
+    """0.1.0 wrote the file: its 55 function classes, and a Custom of `partial(Function.prox, L2Ball(5))`."""
+    script = """if True:
+        import pickle, sys
+        classes, custom = pickle.load(sys.stdin.buffer)
+        import fastprox
+        print(sum(cls is getattr(fastprox, name) for name, cls in classes.items()), custom.prox([6.0, 8.0]))"""
+    stored = FOLDER.with_name("classes-0.1.0.pickle").read_bytes()
+    assert b"fastprox._core.geometry" in stored
+    printed = subprocess.run([sys.executable, "-c", script], input=stored, stdout=subprocess.PIPE, check=True).stdout
+    assert printed.strip() == b"55 [3. 4.]"
 
 
 def test_only_the_release_that_wrote_a_result_reads_what_its_solver_adapted():

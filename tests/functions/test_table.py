@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
+from stored import API
 from table import ROWS, Data
 from textbook import regression
 
@@ -47,10 +48,10 @@ def test_every_exported_function_has_a_row():
     assert {name.split()[0] for name in ROWS} - {"Function"} == EXPORTED
 
 
-def test_the_catalogue_page_lists_every_exported_function_with_what_it_offers():
+def test_the_catalogue_page_lists_every_released_function_with_what_it_offers():
     page = (Path(__file__).parents[2] / "docs" / "catalogue.md").read_text()
     listed = dict(re.findall(r"^\| `(\w+)\(.*?\| ([PGSNC ]+) \|[^|]*\|$", page, re.MULTILINE))
-    assert set(listed) == EXPORTED
+    assert EXPORTED & set(re.findall(r"^\w+", API.read_text(), re.MULTILINE)) <= set(listed) <= EXPORTED
     for name, letters in listed.items():
         f = ROWS[name].build(Data(4))
         p, offered = f.prox(point(ROWS[name], 4)), ["P", "G"] if f.is_smooth else ["P"]

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from entry_points import ENTRIES, clean
+from arguments import clean
+from entry_points import ENTRIES
 from numpy.testing import assert_allclose, assert_array_equal
 from public import public_objects
 from scipy.sparse.linalg import aslinearoperator
@@ -91,25 +92,16 @@ TAKE_NO_NUMBERS = {
     *("estimators.LassoCV.get_metadata_routing",),
 }
 NOT_NUMBERS = {
-    *(
-        "self",
-        "f",
-        "g",
-        "h",
-        "constraint",
-        "operator",
-        "loss",
-        "solver",
-        "set",
-        "sets",
-        "blocks",
-        "keywords",
-        "arguments",
-    ),
-    *("value", "gradient", "subgradient", "prox", "callback", "axis", "out", "workers", "kind", "averaging"),
-    *("history", "progress", "intercept", "positive", "accelerate", "restart", "min_norm", "inequality", "isotropic"),
-    "is_convex",
+    *("self", "f", "g", "h", "constraint", "operator", "loss", "solver", "set", "sets", "blocks", "keywords"),
+    *("arguments", "value", "gradient", "subgradient", "prox", "callback", "axis", "out", "workers", "averaging"),
+    *("accelerate", "restart", "history", "progress"),
 }
+
+
+def numbers_of(member):
+    """The arguments that hold numbers. One whose default is a flag or a word does not."""
+    parameters = inspect.signature(member).parameters
+    return {key for key, given in parameters.items() if not isinstance(given.default, bool | str)} - NOT_NUMBERS
 
 
 def test_every_public_name_and_argument_has_an_entry():
@@ -125,7 +117,7 @@ def test_every_public_name_and_argument_has_an_entry():
         if is_estimator(name):  # scikit-learn's own checks cover the constructors' arguments
             assert {name, f"{name}.fit", f"estimators.ElasticNet.{name.split('.')[-1]}"} & set(given), name
         else:
-            assert set(inspect.signature(member).parameters) - NOT_NUMBERS <= given[name], name
+            assert name in given and numbers_of(member) <= given[name], name
 
 
 def unaligned(array):

@@ -8,11 +8,15 @@ from fastprox._core.runtime.convert import to_number, to_real, to_whole
 
 cimport cython
 cimport numpy as cnp
+from cpython.ref cimport Py_INCREF, PyObject
+from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 from libc.math cimport INFINITY, NAN, isinf, isnan
 
 from fastprox._core.runtime.types cimport entry
 
 cnp.import_array()
+
+include "classes.pxi"
 
 
 cdef cnp.ndarray real_array(object value, str name):

@@ -4,6 +4,7 @@ It is a call of ``fastprox._restore(name, arguments, FORMAT)``: the public name 
 arguments under their public names. Nothing in it depends on the layout of this package, or of SciPy's.
 """
 
+import sys
 from importlib import import_module
 from operator import attrgetter, methodcaller, mul
 from typing import Any
@@ -26,6 +27,15 @@ def restore(name: str, arguments: dict[str, Any], version: int) -> Any:
 
 
 restore.__module__, restore.__qualname__ = "fastprox", "_restore"
+
+
+def keep_former_modules() -> None:
+    """A pickle of 0.1.0 that refers to a public class itself, not to an instance, names the module that it was in."""
+    package = sys.modules["fastprox"]
+    for name in "calculus", "catalogue", "geometry", "losses", "nonsmooth", "qp", "sets", "sparsity":
+        sys.modules[f"fastprox._core.{name}"] = package
+    classes = {name: value for name, value in vars(package).items() if isinstance(value, type)}
+    vars(sys.modules["fastprox._core.functions"]).update(classes)  # that name is now a package's
 
 
 def reduce(name: str, arguments: dict[str, Any]) -> tuple[Any, ...]:
