@@ -8,8 +8,8 @@ cdef enum StepRule:
     BACKTRACKING
     ADAPTIVE
 
-# A point that gradients are taken at: its image z, and the value, slopes and gradient of outer(A x) there.
-cdef struct Anchor:
+# The linearisation of outer(A x) at a point: its image z, and the value, outer's slopes and the gradient there.
+cdef struct Tangent:
     double* z
     double* slopes
     double* gradient
@@ -29,22 +29,19 @@ cdef class ProximalGradient(Method):
     cdef double* slopes      # of outer at z, and at z_next; kept up only if has_affine_slopes
     cdef double* slopes_next
     cdef bint has_affine_slopes  # and they are dear, so they are extrapolated like z
-    cdef Anchor here, ahead  # at y, and at the next y
+    cdef Tangent here, ahead  # at y, and at the next y
     cdef bint has_gradient   # here.gradient is up to date
     cdef double momentum, momentum_next, beta
     cdef double step_next, step_before
     cdef double curvature    # of the last move, times its step
     cdef bint seen_curvature
-    cdef intp growth_resumes  # the iteration from which the step may grow again
+    cdef intp growth_resumes, stage_start  # the iterations from which the step may grow again, and f has been as it is
+    cdef double growth_wait
     cdef double smooth_value  # outer(z_next), or NaN until it is needed
     cdef double intercept
 
-    cdef int configure(self, Objective objective, object step, StepRule rule, bint accelerate, bint restart) except -1
-    cdef int anchor_at_x(self) except -1 nogil
-    cdef int propose(self) except -1 nogil
-    cdef void choose_momentum(self) noexcept nogil
-    cdef bint decreased_enough(self) except -1 nogil
-    cdef void adapt_step(self) noexcept nogil
+    cdef int configure(self, Objective objective, object step, StepRule rule, bint accelerate, bint restarts) except -1
+    cdef int restart(self) except -1 nogil
 
 
 cdef ProximalGradient new_proximal_gradient(Function f, Function g, Settings settings)

@@ -25,5 +25,5 @@ from fastprox._core.solvers.driver cimport (
 )
 
 include "gradient/iteration.pxi"
-include "gradient/search.pxi"
+include "gradient/step_size.pxi"
 include "gradient/entry.pxi"

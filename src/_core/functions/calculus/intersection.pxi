@@ -1,4 +1,11 @@
 # Uses: relay.pxi
+cdef const double INNER_TOL = 0.01  # of tol, so that a projection passes the test of membership
+cdef const intp FIRST_BALANCE = 4, BALANCE_SPACING = 6  # rho is balanced ever more rarely, so that ADMM converges
+cdef const double LEAST_FACTOR = 2, MOST_FACTOR = 10  # on rho, either way: a change costs Anderson's history
+cdef const double LEAST_RHO = 1e-3, MOST_RHO = 1e200  # rho grows without bound where no multiplier exists
+cdef const intp APEX_AFTER = 50  # iterations, before a vanishing u is taken for zero
+
+
 @cython.final
 cdef class Intersection(Set):
     """Intersection(*sets, tol=1e-08, max_iter=10000)\n--\n
@@ -79,7 +86,7 @@ cdef class Intersection(Set):
             if done:
                 (<Function>self.items[i]).prox_at(u, 1, other, n, work)
                 done = separation(u, other, n, work) <= 4 * DBL_EPSILON * norm(u, n)
-        if not (done or self.reach_consensus(x, u, n, work)):
+        if not (done or self.consensus_admm(x, u, n, work)):
             work.shortfall = ("the projection on an Intersection fell short of tol; raise max_iter, or check that the "
                               "sets have a point in common")
         copy(u, out, n)
@@ -92,65 +99,65 @@ cdef class Intersection(Set):
             (<Function>self.items[i + 1]).prox_at(s + i * n, 1, z + i * n, n, work)
         return 0
 
-    cdef int find_gap(self, const double* x, double rho, const double* s, double* z, double* u, double* gap, intp n,
-                      Workspace work) except -1 nogil:
-        """One step of ADMM is s += gap, where gap_i = u - z_i."""
+    cdef int admm_residual(self, const double* x, double rho, const double* s, double* z, double* u, double* residual,
+                           intp n, Workspace work) except -1 nogil:
+        """One step of ADMM is s += residual, where residual_i = u - z_i."""
         cdef intp i, others = self.count - 1
         self.project_copies(s, z, n, work)
-        simd.axpby(2, z, -1, s, gap, others * n)
+        simd.axpby(2, z, -1, s, residual, others * n)
         scale(1 / (1 + others * rho), x, u, n)
         for i in range(others):
-            simd.axpby(1, u, rho / (1 + others * rho), gap + i * n, u, n)
+            simd.axpby(1, u, rho / (1 + others * rho), residual + i * n, u, n)
         (<Function>self.items[0]).prox_at(u, 1, u, n, work)
         for i in range(others):
-            simd.axpby(1, u, -1, z + i * n, gap + i * n, n)
+            simd.axpby(1, u, -1, z + i * n, residual + i * n, n)
         return 0
 
-    cdef bint reach_consensus(self, const double* x, double* u, intp n, Workspace work) except -1 nogil:
+    cdef bint consensus_admm(self, const double* x, double* u, intp n, Workspace work) except -1 nogil:
         """Accelerated ADMM on: minimise |u - x|^2 / 2 with u in the first set, z_i in set i, and u = z_i.
 
         Its state is s_i = z_i + multiplier_i / rho. Dykstra's method is the like with a fixed step, and stalls when x
-        is far from the sets.
+        is x_norm from the sets.
         """
-        cdef intp i, iteration, size = (self.count - 1) * n, next_balance = 4
+        cdef intp i, iteration, size = (self.count - 1) * n, next_balance = FIRST_BALANCE
         cdef double* kept = work.slot(<void*>self, size + 1).numbers
         cdef double* s = kept + 1
         cdef double* z = work.doubles(size)
-        cdef double* gap = work.doubles(size)
-        cdef double rho = kept[0] or 1, far = norm(x, n), target = max(0.01 * self.tol, 8 * DBL_EPSILON)
-        cdef double apart, length, change
+        cdef double* residual = work.doubles(size)
+        cdef double rho = kept[0] or 1, x_norm = norm(x, n), target = max(INNER_TOL * self.tol, 8 * DBL_EPSILON)
+        cdef double primal, u_norm, factor
         cdef Anderson history
         start_anderson(&history, size, work)
         for i in range(0 if kept[0] else self.count - 1):
             copy(u, s + i * n, n)
         kept[0] = 0  # a run that fails leaves no warm start
         for iteration in range(self.max_iter):
-            self.find_gap(x, rho, s, z, u, gap, n, work)
-            apart, length = norm(gap, size), norm(u, n)
-            if apart <= min(target * length, max(target * max(far, length) / rho, 8 * DBL_EPSILON * length)):
+            self.admm_residual(x, rho, s, z, u, residual, n, work)
+            primal, u_norm = norm(residual, size), norm(u, n)
+            if primal <= min(target * u_norm, max(target * max(x_norm, u_norm) / rho, 8 * DBL_EPSILON * u_norm)):
                 kept[0] = rho
                 return True
             if work.poll(100.0 * size):
                 return False
-            if not accelerate(&history, s, gap):
+            if not accelerate(&history, s, residual):
                 continue
-            if not isfinite(apart):
+            if not isfinite(primal):
                 return False
             if iteration < next_balance:
                 continue
 
-            if iteration > 50 and length <= 64 * DBL_EPSILON * far and self.holds(work.zeros(n), n, work):
+            if iteration > APEX_AFTER and u_norm <= 64 * DBL_EPSILON * x_norm and self.holds(work.zeros(n), n, work):
                 clear(u, n)  # at a cone's apex no relative test can pass
                 return True
-            next_balance = iteration + 6 + iteration // 4
-            self.project_copies(history.image, gap, n, work)  # the next z, for ADMM's two residuals
-            change = sqrt(max(far, length) / (rho * separation(gap, z, size, work)))
+            next_balance = iteration + BALANCE_SPACING + iteration // 4
+            self.project_copies(history.image, residual, n, work)  # the next z, for ADMM's two residuals
+            factor = sqrt(max(x_norm, u_norm) / (rho * separation(residual, z, size, work)))
             for i in range(self.count - 1):
-                simd.axpby(1, u, -1, gap + i * n, z + i * n, n)
-            change = min(max(change * sqrt(min(norm(z, size) / length, 1)), 0.1), 10)
-            if (change < 0.5 or change > 2) and 1e-3 < rho * change < 1e200:
-                simd.axpby(1 - 1 / change, gap, 1 / change, history.image, s, size)
-                rho *= change
+                simd.axpby(1, u, -1, residual + i * n, z + i * n, n)
+            factor = min(max(factor * sqrt(min(norm(z, size) / u_norm, 1)), 1 / MOST_FACTOR), MOST_FACTOR)
+            if (factor < 1 / LEAST_FACTOR or factor > LEAST_FACTOR) and LEAST_RHO < rho * factor < MOST_RHO:
+                simd.axpby(1 - 1 / factor, residual, 1 / factor, history.image, s, size)
+                rho *= factor
                 restart_anderson(&history)
         return False
 

@@ -1,10 +1,13 @@
 # The accelerated primal-dual method on one Denoising problem: the prox of TotalVariation2D, and the solver "denoise".
 
+# The theorem allows any modulus up to 1. The gap falls faster with less, above all on the polyhedral problem.
+cdef const double ISOTROPIC_MODULUS = 0.35, ANISOTROPIC_MODULUS = 0.1
+cdef const double WARM_GAP = 0.1  # the relative gap below which the last problem's step is worth keeping
+
 
 cdef int sweep(Denoising* state, intp count, Workspace work) except -1 nogil:
     """Take count <= SWEEP steps. Returns 1 once the deadline has passed."""
-    # The theorem allows any modulus up to 1. The gap falls faster with less, above all on the polyhedral problem.
-    cdef double modulus = 0.35 if state.grid.isotropic else 0.1
+    cdef double modulus = ISOTROPIC_MODULUS if state.grid.isotropic else ANISOTROPIC_MODULUS
     cdef double steps[SWEEP + 1]
     cdef size_t mark = work.used
     cdef intp k
@@ -79,9 +82,9 @@ cdef void resume(Denoising* state, double last_gap) noexcept nogil:
     cdef double gap = (state.value - state.bound) / state.value
     # The gap falls about as tau^3. Doubling keeps tau from dwindling over a long series of easy problems.
     state.tau *= 2 * cbrt(gap / max(last_gap, DBL_EPSILON)) if gap > last_gap else 2
-    if not (gap < 0.1 and 0 < state.tau < 1):
+    if not (gap < WARM_GAP and 0 < state.tau < 1):
         state.tau = 1
-    if not gap < 0.1 and not (state.bound > 0 and state.value <= grid_objective(&state.grid, state.grid.b)):
+    if not gap < WARM_GAP and not (state.bound > 0 and state.value <= grid_objective(&state.grid, state.grid.b)):
         start_afresh(state)
 
 

@@ -44,16 +44,16 @@ cdef class TotalVariation(Function):
 
     cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
                                Workspace work) except? -1 nogil:
-        """A jump pulls with its whole weight. The level differences take up as much of the rest of `toward` as fits."""
+        """D.T p, with p = weight * sign(D x) at the jumps; elsewhere the |p| <= weight that comes nearest `toward`."""
         cdef size_t mark = work.used
         cdef double* level_weights = work.doubles(n)
-        cdef double weight, pull
+        cdef double weight, dual
         cdef intp i
         clear(out, n)
         for i in range(n - 1):
             weight = entry(&self.weights.entries, i)
-            pull = weight * ((x[i + 1] > x[i]) - (x[i + 1] < x[i]))
-            out[i], out[i + 1], level_weights[i] = out[i] - pull, pull, weight - fabs(pull)
+            dual = weight * ((x[i + 1] > x[i]) - (x[i + 1] < x[i]))
+            out[i], out[i + 1], level_weights[i] = out[i] - dual, dual, weight - fabs(dual)
         cdef Entries entries = Entries(level_weights, 0)
         if toward:
             simd.axpby(1, toward, -1, out, out, n)

@@ -134,16 +134,16 @@ cdef double elastic_gauge(const Terms* terms, intp first, const double* v, intp 
     """
     if is_plain_l1(terms):
         return max_abs(v, n) / terms.l1.value if terms.l1.value > 0 else 0
-    cdef vec w, slope, reach, ratio, zero = splat(0), top = zero, limiting = zero
+    cdef vec w, slope, bound, ratio, zero = splat(0), top = zero, limiting = zero
     cdef intp i = 0
     while i < n:
         w = load64(v + i, n - i)
         slope = fetch(&terms.linear, first + i, n - i)
         slope = fetch(&terms.l1, first + i, n - i) + if_above(w, zero, slope, -slope)
-        reach = if_above(w, zero, fetch(&terms.upper, first + i, n - i), -fetch(&terms.lower, first + i, n - i))
-        ratio = if_above(vmin(reach, slope), zero, vabs(w) / slope, zero)
+        bound = if_above(w, zero, fetch(&terms.upper, first + i, n - i), -fetch(&terms.lower, first + i, n - i))
+        ratio = if_above(vmin(bound, slope), zero, vabs(w) / slope, zero)
         top = vmax(ratio, top)
-        ratio = if_above(splat(INFINITY), reach, zero, ratio)
+        ratio = if_above(splat(INFINITY), bound, zero, ratio)
         limiting = vmax(if_above(fetch(&terms.l2, first + i, n - i), zero, zero, ratio), limiting)
         i += LANES
     return lane_max(limiting) if lane_max(limiting) > 0 else lane_max(top)

@@ -1,8 +1,7 @@
 # Total variation on an image. D takes forward differences, and p = (down, right) is the dual point.
 
 cdef struct Stage:
-    vec pull, theta, sigma
-    vec radius
+    vec relaxation, theta, sigma, radius  # relaxation = tau / (1 + tau)
 
 
 cdef inline vec adjoint_at(const Grid* grid, intp k, intp count) noexcept nogil:
@@ -14,7 +13,7 @@ cdef inline vec adjoint_at(const Grid* grid, intp k, intp count) noexcept nogil:
 cdef inline vec primal_step(const Grid* grid, const Stage* stage, intp k, intp count) noexcept nogil:
     """Move x toward b - D.T p, and return its extrapolation."""
     cdef vec x = load64(grid.x + k, count)
-    cdef vec move = stage.pull * (load64(grid.b + k, count) - x - adjoint_at(grid, k, count))
+    cdef vec move = stage.relaxation * (load64(grid.b + k, count) - x - adjoint_at(grid, k, count))
     x += move
     store64(grid.x + k, count, x)
     return x + stage.theta * move
@@ -71,7 +70,8 @@ cdef void grid_steps(const Grid* shared, const double* steps, intp count, double
         scratch[k * stride + grid.columns] = 0
     for front in range(grid.rows + count):
         for k in range(max(0, front - grid.rows), min(count, front + 1)):
-            stage.pull, stage.theta, stage.sigma = splat(rates[3 * k]), splat(rates[3 * k + 1]), splat(rates[3 * k + 2])
+            stage.relaxation, stage.theta = splat(rates[3 * k]), splat(rates[3 * k + 1])
+            stage.sigma = splat(rates[3 * k + 2])
             row = front - k
             if 0 < row < grid.rows and grid.isotropic and not grid.weight:  # the usual case gets a loop of its own
                 step_row(&grid, &stage, True, True, row, scratch + k * stride)

@@ -2,6 +2,8 @@
 # Projection on the simplex and the L1 ball: max(x - level, 0), at the level where the entries add up to the radius.
 #
 # That sum is convex and piecewise linear in the level, so Newton's method from below ends exactly (Michelot 1986).
+
+cdef const intp GATHER_FROM = 64  # entries that gathering the candidates must drop, to repay its pass
 # Each step at least halves either the entries above the level or the excess; the first are gathered as they thin out
 # and the second can halve only as often as a double has bits, so the time is linear.
 #
@@ -57,9 +59,9 @@ cdef inline double find_level(const real* x, intp n, bint ball, double top, doub
         if count >= before:
             return level
         before = count
-        if size < 0 and 8 * count < n - 64:
+        if size < 0 and 8 * count < n - GATHER_FROM:
             size = gather_above(x, n, ball, top, unit, level, kept)
-        elif 4 * count < size - 64:
+        elif 4 * count < size - GATHER_FROM:
             size = gather_above(<const double*>kept, size, False, 0, 1, level, kept)
 
 
@@ -81,7 +83,7 @@ cdef inline bint project_all(const real* x, real* out, intp n, double radius, bi
 
     cdef double top = lane_max(tops), unit = 1 / max(radius, DBL_MIN)
     cdef double mean = (lane_sum(s) / n - top) * unit  # when it is far below the top, few entries can be positive
-    cdef double level = find_level(x, n, ball, top, unit, -1, n > 64 and not mean > -1, scratch)
+    cdef double level = find_level(x, n, ball, top, unit, -1, n > GATHER_FROM and not mean > -1, scratch)
     i = 0
     while i < n:
         v = load(x + i, n - i)

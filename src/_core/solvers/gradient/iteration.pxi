@@ -1,21 +1,76 @@
-# Uses: search.pxi
+# Uses: step_size.pxi
+cdef const intp GAP_STRIDE = 4, RESIDUAL_STRIDE = 10  # iterations between tests; a residual costs another product
+
+
+cdef inline int prox_gradient_step(ProximalGradient self, intp first, intp count) except -1 nogil:
+    """x_next = prox(y - step * gradient), on a slice."""
+    cdef double* x = self.x_next + first
+    simd.axpby(1, self.y + first, -self.step, self.here.gradient + first, x, count)
+    self.work.first = first
+    self.objective.g.prox_at(x, self.step, x, count, self.work)
+    self.work.first = 0
+    return 0
+
+
 cdef class ProximalGradient(Method):
-    cdef int configure(self, Objective objective, object step, StepRule rule, bint accelerate, bint restart) except -1:
-        self.objective, self.rule, self.accelerates, self.restarts = objective, rule, accelerate, restart
+    cdef int advance(self) except -1 nogil:
+        cdef double growth
+        cdef bint tests = self.rule == BACKTRACKING or (self.rule == ADAPTIVE and not self.seen_curvature)
+        cdef bint defined = True
+        self.step_before = self.step
+        self.step = self.schedule.at(self.nit + 1) if self.rule == GIVEN else self.step_next
+        for _ in range(MAX_TRIALS):
+            if self.has_gradient:
+                prox_gradient_step(self, 0, self.n)
+            else:  # the gradient, that step and z_next = A x_next, by blocks of columns
+                self.objective.A.there_and_back(True, self.here.slopes, self.here.gradient, descend, <void*>self,
+                                                self.objective.g.traits.is_entrywise, self.x_next, self.z_next,
+                                                self.work)
+            growth = step_growth(self)
+            self.step_next, self.beta, self.momentum_next = min(growth * self.step, MAX_STEP), 0, 1
+            if self.accelerates and not (self.restarts and simd.difference_dot(self.y, self.x_next, self.x_next, self.x,
+                                                                               self.n) > 0):
+                self.momentum_next = (1 + sqrt(1 + 4 * self.momentum**2 / growth)) / 2
+                self.beta = (self.momentum - 1) / self.momentum_next
+            linearise_ahead(self)
+            defined = is_defined_ahead(self)
+            if defined and (not tests or decreased_enough(self)):
+                break
+            if not defined and not retreat(self):
+                return DIVERGED
+            self.work.poll(self.cost)
+        else:
+            return STALLED if defined and isfinite(self.curvature) else DIVERGED
+
+        if self.rule == ADAPTIVE:
+            self.step_next = min(adaptive_growth(self) * self.step, MAX_STEP)
+        if self.needs_fun:
+            self.fun = next_value(self) + self.objective.g.value_at(self.x_next, self.n, self.work)
+        simd.extrapolate(self.x_next, self.x, self.beta, self.y, self.n)  # y = x_next + beta * (x_next - x)
+        self.x, self.x_next, self.z, self.z_next = self.x_next, self.x, self.z_next, self.z
+        self.slopes, self.slopes_next = self.slopes_next, self.slopes
+        self.here, self.ahead, self.momentum = self.ahead, self.here, self.momentum_next
+        self.has_gradient = not defers_gradient(self)
+        return RUNNING
+
+    cdef int configure(self, Objective objective, object step, StepRule rule, bint accelerate, bint restarts) except -1:
+        cdef intp m = objective.m
+        self.objective, self.rule, self.accelerates, self.restarts = objective, rule, accelerate, restarts
         self.schedule = new_schedule(step, self.max_iter, False) if rule == GIVEN else None
-        self.by_gap, self.constant = objective.has_gap, objective.constant
-        self.cost, self.stride = 2 * objective.A.cost + 10 * (objective.m + self.n), 4 if self.by_gap else 10
+        self.by_gap, self.constant, self.growth_wait = objective.has_gap, objective.constant, GROWTH_WAIT
+        self.cost = 2 * objective.A.cost + 10 * (m + self.n)
+        self.stride = GAP_STRIDE if self.by_gap else RESIDUAL_STRIDE
         self.y, self.x_next = self.work.doubles(self.n), self.work.doubles(self.n)
-        self.z, self.z_next = self.work.doubles(objective.m), self.work.doubles(objective.m)
-        self.here = new_anchor(objective)
-        self.ahead = new_anchor(objective)
-        self.slopes, self.slopes_next = self.work.doubles(objective.m), self.work.doubles(objective.m)
+        self.z, self.z_next = self.work.doubles(m), self.work.doubles(m)
+        self.here = Tangent(self.work.doubles(m), self.work.doubles(m), self.work.doubles(self.n), 0)
+        self.ahead = Tangent(self.work.doubles(m), self.work.doubles(m), self.work.doubles(self.n), 0)
+        self.slopes, self.slopes_next = self.work.doubles(m), self.work.doubles(m)
         self.has_affine_slopes = objective.outer.traits.is_quadratic and not objective.outer.traits.is_entrywise
         if objective.g.traits.calls_python:  # a user's indicator may be inf at its own projection, by rounding
             self.has_value = False
         return 0
 
-    cdef int anchor_at_x(self) except -1 nogil:
+    cdef int restart(self) except -1 nogil:
         """Drop the momentum, so that y = x."""
         copy(self.x, self.y, self.n)
         copy(self.z, self.here.z, self.objective.m)
@@ -28,7 +83,7 @@ cdef class ProximalGradient(Method):
     cdef int start(self) except -1 nogil:
         self.objective.calibrate(self.x)
         self.objective.A.forward(self.x, self.z, self.work)
-        self.anchor_at_x()
+        self.restart()
         cdef double slope = norm(self.here.gradient, self.n), length = norm(self.x, self.n)
         if not isfinite(slope) or (self.objective.outer.traits.has_value and not isfinite(self.here.value)):
             fail("f or its gradient is not finite at the start; pass an x0 inside its domain, or rescale the data")
@@ -48,97 +103,9 @@ cdef class ProximalGradient(Method):
         self.curvature, self.seen_curvature, self.growth_resumes = 1, False, 0
         return RUNNING
 
-    cdef int advance(self) except -1 nogil:
-        self.step_before = self.step
-        self.step = self.schedule.at(self.nit + 1) if self.rule == GIVEN else self.step_next
-        cdef int status = search(self)
-        if status != RUNNING:
-            return status
-        if self.rule == ADAPTIVE:
-            self.adapt_step()
-        if self.needs_fun:
-            self.fun = next_value(self) + self.objective.g.value_at(self.x_next, self.n, self.work)
-        simd.extrapolate(self.x_next, self.x, self.beta, self.y, self.n)
-        self.x, self.x_next, self.z, self.z_next = self.x_next, self.x, self.z_next, self.z
-        self.slopes, self.slopes_next = self.slopes_next, self.slopes
-        self.here, self.ahead, self.momentum = self.ahead, self.here, self.momentum_next
-        self.has_gradient = not begins_with_adjoint(self)
-        return RUNNING
-
-    cdef int propose(self) except -1 nogil:
-        """x_next and z_next, and the anchor ahead, in the order that reads A once."""
-        self.ahead.value, self.smooth_value = 0, NAN
-        if not self.has_gradient:
-            self.objective.A.there_and_back(True, self.here.slopes, self.here.gradient, descend, <void*>self,
-                                            self.objective.g.traits.is_entrywise, self.x_next, self.z_next, self.work)
-            self.has_gradient = True
-            self.choose_momentum()
-            return differentiate(<void*>self, 0, self.objective.m)
-        descend(<void*>self, 0, self.n)
-        self.choose_momentum()
-        if begins_with_adjoint(self):
-            self.objective.A.forward(self.x_next, self.z_next, self.work)
-            return differentiate(<void*>self, 0, self.objective.m)
-        return self.objective.A.there_and_back(False, self.x_next, self.z_next, differentiate, <void*>self,
-                                               self.objective.outer.traits.is_entrywise, self.ahead.slopes,
-                                               self.ahead.gradient, self.work)
-
-    cdef void choose_momentum(self) noexcept nogil:
-        """Also the next step, since the momentum must allow for its growth.
-
-        Steady growth would cap the momentum, and lose the accelerated rate on an ill-conditioned problem. So after a
-        step fails, growth waits for half as many iterations again, and a run has only a logarithmic number of spells.
-        """
-        cdef double growth = 1
-        if self.rule == BACKTRACKING and self.objective.g.traits.has_value:  # else the step may define g: a denoiser
-            if self.curvature < 1e-3 and not self.seen_curvature:
-                growth = 10
-            elif self.curvature < 0.7 and self.nit >= self.growth_resumes:
-                growth = 1.1
-        self.step_next = min(growth * self.step, 1e290)
-        self.beta, self.momentum_next = 0, 1
-        if self.accelerates and not (self.restarts and simd.difference_dot(self.y, self.x_next, self.x_next, self.x,
-                                                                           self.n) > 0):
-            self.momentum_next = (1 + sqrt(1 + 4 * self.momentum**2 / growth)) / 2
-            self.beta = (self.momentum - 1) / self.momentum_next
-
-    cdef bint decreased_enough(self) except -1 nogil:
-        """Whether f(x_next) is under the quadratic model at y; if it is not, shorten the step."""
-        cdef bint in_python = self.objective.outer.traits.calls_python or self.objective.A.calls_python
-        cdef double eps = self.work.eps if in_python else DBL_EPSILON
-        cdef double move = squared_distance(self.x_next, self.y, self.n)
-        cdef double above = above_tangent(self, 0.5 * move / self.step, eps)
-        if isfinite(above) and move <= (16 * eps)**2 * simd.dot(self.y, self.y, self.n):  # only rounding was seen
-            self.curvature = 1 if self.seen_curvature else 0
-            return True
-        self.curvature = 2 * above * (self.step / move)
-        self.seen_curvature |= self.curvature >= 1e-3
-        if -INFINITY < self.curvature <= (1 if self.objective.g.traits.is_convex else 0.9):
-            return True
-        self.growth_resumes = self.nit + self.nit // 2
-        if self.objective.outer.traits.is_quadratic and isfinite(self.curvature):
-            self.step *= min(0.6, 0.9 / self.curvature)
-        else:
-            self.step *= max(0.1, min(0.6, 0.9 / self.curvature)) if isfinite(self.curvature) else 0.01
-        return False
-
-    cdef void adapt_step(self) noexcept nogil:
-        cdef double move = squared_distance(self.x_next, self.x, self.n)
-        cdef double growth = sqrt(1 + self.step / self.step_before)
-        cdef double bend = simd.difference_dot(self.ahead.gradient, self.here.gradient, self.x_next, self.x, self.n)
-        cdef double across = squared_distance(self.ahead.gradient, self.here.gradient, self.n)
-        cdef double strain = self.step * (self.step * across - bend) / move
-        if not self.seen_curvature:
-            growth = 10
-        elif not move > 0:
-            growth = 1
-        elif strain > 0:
-            growth = min(growth, 0.5 / sqrt(strain))
-        self.step_next = min(growth * self.step, 1e290)
-
     cdef int certify(self) except -1 nogil:
         """The last gradient taken gives a bound for free, but a residual needs the one at x."""
-        cdef Anchor* last = &self.here if self.has_gradient else &self.ahead
+        cdef Tangent* last = &self.here if self.has_gradient else &self.ahead
         if self.by_gap:
             self.objective.tighten(last.z, last.value, last.slopes, last.gradient)
             self.objective.set_gap(self, self.z)
@@ -166,28 +133,26 @@ cdef class ProximalGradient(Method):
         return fields
 
 
-cdef inline bint begins_with_adjoint(ProximalGradient self) noexcept nogil:
+cdef inline bint defers_gradient(ProximalGradient self) noexcept nogil:
     """Whether the gradient is left to the next iteration. The adaptive rule needs it at once."""
     return self.objective.A.by_columns and self.rule != ADAPTIVE
 
 
-cdef Anchor new_anchor(Objective objective) except *:
-    cdef intp m = objective.m
-    return Anchor(objective.work.doubles(m), objective.work.doubles(m), objective.work.doubles(objective.n), 0)
+cdef inline int linearise_ahead(ProximalGradient self) except -1 nogil:
+    """z_next = A x_next, and the tangent at the next y, in the order that reads A once."""
+    self.ahead.value, self.smooth_value = 0, NAN
+    if not defers_gradient(self):
+        return self.objective.A.there_and_back(False, self.x_next, self.z_next, differentiate, <void*>self,
+                                               self.objective.outer.traits.is_entrywise, self.ahead.slopes,
+                                               self.ahead.gradient, self.work)
+    if self.has_gradient:  # else z_next came with the gradient
+        self.objective.A.forward(self.x_next, self.z_next, self.work)
+    self.has_gradient = True
+    return differentiate_slice(self, 0, self.objective.m)
 
 
 cdef int descend(void* context, intp first, intp count) except -1 nogil:
-    """x_next = prox(y - step * gradient), on a slice."""
-    return descend_slice(<ProximalGradient>context, first, count)
-
-
-cdef inline int descend_slice(ProximalGradient self, intp first, intp count) except -1 nogil:
-    cdef double* x = self.x_next + first
-    simd.axpby(1, self.y + first, -self.step, self.here.gradient + first, x, count)
-    self.work.first = first
-    self.objective.g.prox_at(x, self.step, x, count, self.work)
-    self.work.first = 0
-    return 0
+    return prox_gradient_step(<ProximalGradient>context, first, count)
 
 
 cdef int differentiate(void* context, intp first, intp count) except -1 nogil:

@@ -1,4 +1,7 @@
 # Uses: measures.pxi, stepper.pxi
+cdef const intp MAX_INEXACT = 100  # proxes in a row that miss their tolerance, before the method gives up
+
+
 @cython.final
 cdef class ProximalPoint(Method):
     """x_k = prox(y_k, step_k), where y_k is x_(k-1) (Martinet 1970) or runs ahead of it (Guler 1992).
@@ -10,7 +13,7 @@ cdef class ProximalPoint(Method):
     cdef Objective smooth  # f, if it is smooth and has a matrix: its gradient is then tested column by column too
     cdef Stepper stepper
     cdef bint accelerates
-    cdef intp n_short      # proxes in a row that missed their tolerance
+    cdef intp n_inexact
     cdef double* y
     cdef double* before
     cdef double theta, optimum
@@ -28,28 +31,28 @@ cdef class ProximalPoint(Method):
             start = self.x if self.optimum == 0 else self.y  # only an optimum of zero needs x0 for a scale
             self.baseline = default_magnitude(self.f, None, self.f.traits.calls_python, start, self.n, self.work)
         elif self.tol > 0 or self.thorough:
-            self.reference = self.steepness(self.y) or min(self.steepness(self.x),
-                                                           self.move_from(self.y) / self.step or INFINITY)
+            self.reference = self.subgradient_norm(self.y) or min(self.subgradient_norm(self.x),
+                                                                  self.move_from(self.y) / self.step or INFINITY)
             if self.smooth is not None:
                 self.smooth.calibrate(self.x)
         return RUNNING
 
     cdef int advance(self) except -1 nogil:
-        cdef double step = self.stepper.by_count(self.nit + 1), theta = 1, momentum = 0
+        cdef double step = self.stepper.by_count(self.nit + 1), theta = 1
         if self.accelerates and self.nit:  # theta^2 / step = (1 - theta) * the same of the last iteration
             theta = 2 / (1 + sqrt(1 + 4 * self.step / step / self.theta**2))
-            momentum = theta * (1 / self.theta - 1)
-            simd.extrapolate(self.x, self.before, momentum, self.y, self.n)
+            simd.extrapolate(self.x, self.before, theta * (1 / self.theta - 1), self.y, self.n)
         else:
             copy(self.x, self.y, self.n)
         self.x, self.before, self.step, self.theta = self.before, self.x, step, theta
         self.f.prox_at(self.y, step, self.x, self.n, self.work)
         if self.needs_fun:
             self.fun = self.f.value_at(self.x, self.n, self.work)
-        self.n_short = self.n_short + 1 if self.work.shortfall else 0
-        return DIVERGED if not isfinite(simd.max_abs(self.x, self.n)) else STALLED if self.n_short > 100 else RUNNING
+        self.n_inexact = self.n_inexact + 1 if self.work.shortfall else 0
+        cdef int status = STALLED if self.n_inexact > MAX_INEXACT else RUNNING
+        return status if isfinite(simd.max_abs(self.x, self.n)) else DIVERGED
 
-    cdef double steepness(self, const double* start) except? -1 nogil:
+    cdef double subgradient_norm(self, const double* start) except? -1 nogil:
         """The length of the first subgradient met from `start`. A jump into the domain would overstate it."""
         cdef size_t mark = self.work.used
         cdef double* inside = self.work.doubles(self.n)

@@ -1,8 +1,12 @@
 # Uses: means.pxi
-cdef enum:
-    REVIEW = 8  # iterations between looks at the gap and at mu
-
-cdef double NARROWING = 0.25
+cdef const intp REVIEW = 8              # iterations between looks at the gap and at mu
+cdef const intp MAX_RESCALINGS = 300    # of the first mu, which so spans 180 decades each way
+cdef const double MU_FACTOR = 0.25      # from one stage of the continuation to the next
+cdef const double FIRST_ERROR = 0.1     # of f's size: how far the first stage's outer_mu may lie below outer
+cdef const double NO_ERROR = 1e-12, SATURATED = 1.5  # of that: rounding; the growth near its limit
+cdef const double STALE_MU = 100        # a gap so many times that error shows that an earlier mu was for another problem
+cdef const double STAGE_WAIT = 3        # growth_wait, counted from the stage's start: a failed step costs it momentum
+cdef const intp PATIENCE = 5000, STAGED_PATIENCE = 20_000  # a stage can be long, and shows little until its end
 
 
 @cython.final
@@ -16,13 +20,12 @@ cdef class SmoothedGradient(ProximalGradient):
 
     cdef Objective original
     cdef Smoothing smoothing
-    cdef bint adapts, is_scaled, narrows  # mu is the method's; it suits the data; it falls at the next step
+    cdef bint adapts, is_scaled, shrinks  # mu is the method's; it suits the data; it falls at the next step
     cdef Mean mean                        # of the slopes, the gradient and the conjugate, since the last restart
     cdef double* dual                     # one such point
     cdef double* best_slopes              # those that gave the best bound, in this run or an earlier one
     cdef double bias, kept_mu
     cdef double stationarity              # the smoothed problem's relative residual
-    cdef intp stage_start                 # the iteration at which mu last fell
 
     cdef int start(self) except -1 nogil:
         self.objective.A.forward(self.x, self.z, self.work)
@@ -37,7 +40,7 @@ cdef class SmoothedGradient(ProximalGradient):
             self.scale_mu()
         ProximalGradient.start(self)
         self.examine(False)
-        if self.adapts and self.error() > 100 * self.drop():  # an earlier result's mu, for a problem that has changed
+        if self.adapts and self.error() > STALE_MU * self.smoothing_error():
             self.scale_mu()
             self.first_step = NAN
             ProximalGradient.start(self)
@@ -46,11 +49,11 @@ cdef class SmoothedGradient(ProximalGradient):
 
     cdef int advance(self) except -1 nogil:
         cdef intp m = self.original.m
-        if self.narrows:
-            self.smoothing.mu *= NARROWING
-            self.step_next *= NARROWING
-            self.narrows, self.stage_start, self.growth_resumes = False, self.nit, 0
-            self.anchor_at_x()
+        if self.shrinks:
+            self.smoothing.mu *= MU_FACTOR
+            self.step_next *= MU_FACTOR
+            self.shrinks, self.stage_start, self.growth_resumes = False, self.nit, 0
+            self.restart()
         if self.momentum == 1:
             self.mean.weight = 0
         cdef double momentum = self.momentum
@@ -68,25 +71,19 @@ cdef class SmoothedGradient(ProximalGradient):
         if (self.nit + 1) % REVIEW == 0:
             self.review()
         elif needs_fun:
-            self.set_fun()
+            self.fun = (self.original.outer.value_at(self.z, m, self.work)
+                        + self.original.g.value_at(self.x, self.n, self.work))
         return RUNNING
-
-    cdef bint decreased_enough(self) except -1 nogil:
-        """Each mu is a problem of its own, so the wait before the step grows again is counted from its start."""
-        if ProximalGradient.decreased_enough(self):
-            return True
-        self.growth_resumes = self.nit + 3 * (self.nit - self.stage_start)
-        return False
 
     cdef int review(self) except -1 nogil:
         cdef intp m = self.original.m
         cdef const double* mean = self.mean.values
         if self.adapts and not self.is_scaled and self.scale_mu():
-            self.anchor_at_x()
+            self.restart()
         if self.by_gap:
             self.tighten(simd.dot(mean, self.z, m) - mean[m + self.n], mean, mean + m)
         self.examine(False)
-        self.narrows = self.adapts and self.is_scaled and self.error() <= 2 * self.bias and (
+        self.shrinks = self.adapts and self.is_scaled and self.error() <= 2 * self.bias and (
             self.bias > 64 * DBL_EPSILON * max(self.magnitude, self.baseline, 1e-100))
         return 0
 
@@ -95,11 +92,6 @@ cdef class SmoothedGradient(ProximalGradient):
         self.original.tighten(self.z, value, slopes, gradient)
         if self.original.bound > before:
             copy(slopes, self.best_slopes, self.original.m)
-        return 0
-
-    cdef inline int set_fun(self) except -1 nogil:
-        self.fun = (self.original.outer.value_at(self.z, self.original.m, self.work)
-                    + self.original.g.value_at(self.x, self.n, self.work))
         return 0
 
     cdef int examine(self, bint rounds) except -1 nogil:
@@ -137,33 +129,33 @@ cdef class SmoothedGradient(ProximalGradient):
             return self.gap
         return self.bias + max(self.stationarity - max(self.tol, 1e-10), 0) * max(self.magnitude, self.baseline)
 
-    cdef double drop(self) except? -1 nogil:
+    cdef double smoothing_error(self) except? -1 nogil:
         """How far outer_mu is below outer, at z."""
         return (self.original.outer.value_at(self.z, self.original.m, self.work)
                 - self.objective.outer.value_at(self.z, self.original.m, self.work))
 
     cdef bint scale_mu(self) except -1 nogil:
-        """Set mu so that the drop is a tenth of f's size, or nearly all it can be. False where z shows no scale."""
+        """Set mu so that its error is FIRST_ERROR, or nearly all it can be. False where z shows no scale."""
         cdef double size = self.original.outer.magnitude_at(self.z, self.original.m, self.work)
-        cdef double target = 0.1 * (size if size > 0 else simd.max_abs(self.z, self.original.m))
-        cdef double given = self.smoothing.mu, drop, wider
+        cdef double target = FIRST_ERROR * (size if size > 0 else simd.max_abs(self.z, self.original.m))
+        cdef double given = self.smoothing.mu, error, next_error
         self.smoothing.mu = 1e100
-        self.is_scaled = target > 0 and self.drop() > 1e-12 * target
+        self.is_scaled = target > 0 and self.smoothing_error() > NO_ERROR * target
         self.smoothing.mu = given
         if not self.is_scaled:
             return False
-        for _ in range(300):
-            drop = self.drop()
-            if drop <= target:
+        for _ in range(MAX_RESCALINGS):
+            error = self.smoothing_error()
+            if error <= target:
                 break
-            self.smoothing.mu /= 4
-        for _ in range(300):
-            self.smoothing.mu *= 4
-            wider = self.drop()
-            if wider > target or (drop > 1e-12 * target and wider < 1.5 * drop):
+            self.smoothing.mu *= MU_FACTOR
+        for _ in range(MAX_RESCALINGS):
+            self.smoothing.mu /= MU_FACTOR
+            next_error = self.smoothing_error()
+            if next_error > target or (error > NO_ERROR * target and next_error < SATURATED * error):
                 break
-            drop = wider
-        self.smoothing.mu /= 4
+            error = next_error
+        self.smoothing.mu *= MU_FACTOR
         self.step_next *= self.smoothing.mu / given
         return True
 
@@ -236,7 +228,7 @@ def smoothed_gradient(f_given, g_given, mu, kind, Settings settings not None):
 
     method.by_gap, method.stride, method.first_step = method.original.has_gap, 1, NAN
     method.adapts = mu is None and not f.traits.is_smooth
-    method.patience = 20_000 if method.adapts else 5000  # a stage can be long, and shows little until its end
+    method.patience, method.growth_wait = STAGED_PATIENCE if method.adapts else PATIENCE, STAGE_WAIT
     earlier_kind, earlier_mu, slopes = getattr(settings.earlier, "_smoothing", (-1, NAN, ()))
     method.best_slopes = method.work.zeros(objective.m)
     for i in range(objective.m if len(slopes) == objective.m else 0):

@@ -1,4 +1,8 @@
 # Uses: means.pxi, measures.pxi, stepper.pxi, subgradient_setup.pxi
+cdef const double FIRST_RADIUS = 1e-6, LEAST_RADIUS = 1e-12  # DoWG's r_eps, beside a guess at the distance and |x|
+cdef const intp TEST_SPACING = 16  # the answer is tested each time that k has grown by one part in this many
+
+
 @cython.final
 cdef class Subgradient(Method):
     """x_k = project(x_(k-1) - step_k * g_k), for f(x) = outer(A x) + rest(x). Shor 1985; Polyak 1969.
@@ -12,7 +16,7 @@ cdef class Subgradient(Method):
     cdef Stepper stepper
     cdef Averaging averaging
     cdef bint has_planes  # the tangent planes bound the optimum
-    cdef bint lags        # A is stored by columns, so g_k is found in the same reading of A as x_k
+    cdef bint defers_gradient  # A is stored by columns, so g_k is found in the same reading of A as x_k
     cdef double* point    # the iterate, followed by its tangent plane: these are averaged together
     cdef double* gradient
     cdef double* plane    # the plane's height at zero, and the size of the terms in that
@@ -23,8 +27,8 @@ cdef class Subgradient(Method):
     cdef double* slopes
     cdef double* average
     cdef double* answer
-    cdef Mean mean, earlier, blend  # with tail averaging, of this stretch, the one before, and both
-    cdef intp stretch_end, next_test
+    cdef Mean mean, earlier, blend  # with tail averaging, of this epoch, the one before, and both
+    cdef intp epoch_end, next_test
     cdef double value, slope, best_value, bound, start_size
 
     cdef int configure(self, Function f, Function constraint, rule, str averaging, bint min_norm) except -1:
@@ -35,7 +39,7 @@ cdef class Subgradient(Method):
         self.stepper = Stepper(rule, self.max_iter, True)
         if self.stepper.formula == POLYAK:
             self.stepper.a -= self.constant
-        self.lags = self.A.by_columns and self.stepper.formula <= POWER and self.rest is None and (
+        self.defers_gradient = self.A.by_columns and self.stepper.formula <= POWER and self.rest is None and (
             constraint is None or constraint.traits.is_entrywise)
         self.returns_best, self.stride, self.patience = True, PY_SSIZE_T_MAX // 2, PY_SSIZE_T_MAX
         self.cost = 2 * self.A.cost + 10 * (self.A.m + n)
@@ -62,7 +66,7 @@ cdef class Subgradient(Method):
             self.start_size = default_magnitude(self.f, self.constraint, is_users, self.point, self.n, self.work)
         if self.stepper.formula == DOWG:
             self.stepper.radius = self.first_radius()
-        return self.verdict(0)
+        return self.test_answer(0)
 
     cdef int advance(self) except -1 nogil:
         cdef intp k = self.nit + 1
@@ -74,7 +78,7 @@ cdef class Subgradient(Method):
                 self.stepper.radius = max(self.stepper.radius, sqrt(squared_distance(self.point, self.origin, self.n)))
             self.step = self.stepper.by_slope(self.value, self.slope)
 
-        if self.lags:
+        if self.defers_gradient:
             self.A.there_and_back(True, self.slopes, self.gradient, descend, <void*>self, True, self.following, self.z,
                                   self.work)
             self.slope = norm(self.gradient, self.n)
@@ -82,11 +86,11 @@ cdef class Subgradient(Method):
             descend(<void*>self, 0, self.n)
         self.accumulate(k)
         copy(self.following, self.point, self.n)
-        if self.lags:
+        if self.defers_gradient:
             self.fun = self.value = self.outer.subgradient_at(self.z, NULL, self.slopes, self.A.m, self.work)
         else:
             self.evaluate()
-        return self.verdict(k)
+        return self.test_answer(k)
 
     cdef inline int project(self, double* x, double step) except -1 nogil:
         return 0 if self.constraint is None else self.constraint.prox_at(x, step, x, self.n, self.work)
@@ -104,14 +108,14 @@ cdef class Subgradient(Method):
 
     cdef inline void accumulate(self, intp k) noexcept nogil:
         """Add x_(k-1) and its tangent plane to the mean."""
-        cdef double rise
+        cdef double linear
         if self.has_planes:
-            rise = simd.dot(self.gradient, self.point, self.n)
-            self.plane[0], self.plane[1] = self.value - rise, fabs(self.value) + fabs(rise)
-        if self.averaging == TAIL and k > self.stretch_end:  # stretches end at T, T / 2, T / 4, ..., for an early stop
-            self.stretch_end = self.max_iter
-            while self.stretch_end // 2 >= k:
-                self.stretch_end //= 2
+            linear = simd.dot(self.gradient, self.point, self.n)
+            self.plane[0], self.plane[1] = self.value - linear, fabs(self.value) + fabs(linear)
+        if self.averaging == TAIL and k > self.epoch_end:  # epochs end at T, T / 2, T / 4, ..., for an early stop
+            self.epoch_end = self.max_iter
+            while self.epoch_end // 2 >= k:
+                self.epoch_end //= 2
             self.earlier.weight = 0
             self.earlier.add(self.mean.values, self.mean.weight)
             self.mean.weight = 0
@@ -120,7 +124,7 @@ cdef class Subgradient(Method):
 
     cdef const double* averaged(self, intp k) noexcept nogil:
         """The mean after k steps, laid out as `point` is; NULL while it has no weight."""
-        if self.averaging != TAIL or k == self.stretch_end:
+        if self.averaging != TAIL or k == self.epoch_end:
             return self.mean.values if self.mean.weight else NULL
         self.blend.weight = 0
         self.blend.add(self.earlier.values, self.earlier.weight)
@@ -129,12 +133,12 @@ cdef class Subgradient(Method):
 
     cdef double first_radius(self) except -1 nogil:
         """Far below any likely distance to a minimiser, in the problem's own units. It grows geometrically."""
-        cdef double reach = fabs(self.value) / self.slope, drop
+        cdef double radius = fabs(self.value) / self.slope, extent
         if self.has_planes:  # the set reaches at least this far downhill
-            drop = self.lowest(self.gradient)
-            drop = (simd.dot(self.gradient, self.point, self.n) - drop) / self.slope
-            reach = min(reach, drop) if reach > 0 and drop > 0 else max(reach, drop)
-        return max(1e-6 * reach if 0 < reach < INFINITY else 1e-12, 1e-12 * norm(self.point, self.n))
+            extent = (simd.dot(self.gradient, self.point, self.n) - self.lowest(self.gradient)) / self.slope
+            radius = min(radius, extent) if radius > 0 and extent > 0 else max(radius, extent)
+        return max(FIRST_RADIUS * radius if 0 < radius < INFINITY else LEAST_RADIUS,
+                   LEAST_RADIUS * norm(self.point, self.n))
 
     cdef double lowest(self, const double* gradient) except? -1 nogil:
         """The minimum of gradient . x over the constraint."""
@@ -148,15 +152,15 @@ cdef class Subgradient(Method):
     cdef double lower_bound(self, intp k) except? -1 nogil:
         if self.slope == 0:
             return self.value
-        cdef double bound = max(self.bound, self.f.traits.floor), drop
+        cdef double bound = max(self.bound, self.f.traits.floor), lowest
         cdef const double* mean = self.averaged(k) if self.has_planes else NULL
         if mean:
-            drop = self.lowest(mean + self.n)
-            bound = max(bound, mean[2 * self.n] + drop
-                        - (4 + sqrt(k)) * DBL_EPSILON * (mean[2 * self.n + 1] + fabs(drop)))
+            lowest = self.lowest(mean + self.n)
+            bound = max(bound, mean[2 * self.n] + lowest
+                        - (4 + sqrt(k)) * DBL_EPSILON * (mean[2 * self.n + 1] + fabs(lowest)))
         return max(bound, self.stepper.a) if self.stepper.formula == POLYAK else bound
 
-    cdef int verdict(self, intp k) except -1 nogil:
+    cdef int test_answer(self, intp k) except -1 nogil:
         """The answer need not be the iterate, which is all that the driver tests; so the method tests it here."""
         if self.slope == 0:
             return CONVERGED
@@ -167,7 +171,7 @@ cdef class Subgradient(Method):
         if k < self.next_test and not (self.stepper.formula == POLYAK and self.value < self.best_value and (
                 self.value - self.stepper.a <= self.tol * max(fabs(self.value), self.tol * self.start_size))):
             return RUNNING
-        self.next_test = k + 1 + k // 16
+        self.next_test = k + 1 + k // TEST_SPACING
         self.choose_answer(k)
         cdef bint done = shortfall(self) <= 1
         self.x, self.fun, self.magnitude, self.baseline = self.point, self.value, 0, 0
