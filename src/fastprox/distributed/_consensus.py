@@ -73,7 +73,8 @@ class Consensus:
             metric = own + 0.1 * shares * np.where(problem.squares > 0, problem.squares, 1e-6 * typical)
         else:  # the z-step is then a plain prox
             metric = shares * np.full(problem.n, typical)
-        return np.asarray(problem.bend * (np.column_stack([metric, problem.sizes]) if problem.intercept else metric))
+        metric = np.column_stack([metric, problem.sizes]) if problem.intercept else metric
+        return np.asarray(problem.mean_curvature * metric)
 
     def _agree(self, points: Array) -> Array:
         """The z-step."""
@@ -85,7 +86,7 @@ class Consensus:
 
     def advance(self, error: float) -> Point:
         problem = self.problem
-        if problem.is_too_round(self.point) and self.point.blur > 0.3 * error:
+        if problem.is_oversmoothed(self.point) and self.point.bias > 0.3 * error:
             problem.width *= 0.3
             self.anderson = Anderson(self.local.size)
         # The same round certifies the last z, so that an iteration takes one round trip.

@@ -15,7 +15,7 @@ from fastprox._core.runtime.convert import check_axes, to_real
 Lazy = Any  # a Dask array, or a delayed value
 Report = dict[str, Any]  # numbers and arrays that add up over chunks
 
-_FAN_IN = 8
+_FAN_IN = 8  # reports added by one task: a shallow tree, with few Hessians on a worker at once
 
 
 def by_rows(array: Lazy, name: str) -> Lazy:

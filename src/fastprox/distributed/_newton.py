@@ -14,7 +14,12 @@ from fastprox.distributed._problem import EPS, Point, Problem
 from fastprox.distributed._shard import Curvature, Shard
 
 _ROWS_PER_COLUMN = 1000  # in a sampled Hessian, whose relative error is then about 2 / sqrt(1000)
-_LEAST_RIDGE = 1e-13
+_LEAST_RIDGE, _MOST_RIDGE = 1e-13, 1e6  # beside the diagonal: from its rounding, to where no step is left
+_RIDGE_FLOOR = 1e-6  # of a column's mean curvature, which stands in where its diagonal vanishes
+_ARMIJO = 1e-4
+_SHORT_STEP, _FAILED_STEP = 0.3, 1e-3  # lengths below which the damping rises, and the ridge too (Levenberg-Marquardt)
+_SLOW_DECREASE = 0.3  # of the last, above which the sampled Hessian may be what holds Newton's method back
+_STAGE_END, _WIDTH_FACTOR = 0.1, 0.2  # once a step promises only this share of the smoothing's bias, the width shrinks
 _LENGTHS = np.concatenate([0.75 ** np.arange(1, 9), 0.1 * 0.5 ** np.arange(1, 9), 1e-4 * 0.1 ** np.arange(12)])
 
 
@@ -45,19 +50,19 @@ class Newton:
         gradient = problem.join(here.report["gradients"].sum(axis=0), here.report["totals"].sum())
         goal, penalty = self._minimise_model(v, gradient), problem.penalty(here.x)
         decrease = penalty - problem.penalty(goal[: problem.n]) - gradient @ (goal - v)
-        if problem.is_too_round(here) and decrease < 0.1 * here.blur:
-            problem.width, self.damping = 0.2 * problem.width, max(self.damping, 0.01)
+        if problem.is_oversmoothed(here) and decrease < _STAGE_END * here.bias:
+            problem.width, self.damping = _WIDTH_FACTOR * problem.width, max(self.damping, 0.01)
             return self._accept(self._evaluate(goal if self.step == 1 else v))
         if np.array_equal(goal, v):
             return None
-        if decrease > 0.3 * self.last_decrease:  # the sample may be what holds it back
+        if decrease > _SLOW_DECREASE * self.last_decrease:
             self.stride = 1
         self.last_decrease = decrease
 
         level = here.report["smooth"] + penalty + 32 * EPS * (here.magnitude + abs(penalty))
         trial = self._evaluate(goal)
         value = trial.report["smooth"] + problem.penalty(trial.x)
-        if value <= level - 1e-4 * max(decrease, 0) or not traits(problem.g)["has_value"]:
+        if value <= level - _ARMIJO * max(decrease, 0) or not traits(problem.g)["has_value"]:
             self.step, self.damping, self.ridge = 1.0, 0.1 * self.damping, max(0.01 * self.ridge, _LEAST_RIDGE)
             return self._accept(trial)
         return self._backtrack(v, goal - v, level)
@@ -69,10 +74,10 @@ class Newton:
         values += [problem.penalty((v + length * direction)[: problem.n]) for length in _LENGTHS]
         best = np.argmin(np.nan_to_num(values, nan=np.inf))
         self.stride, self.step = 1, float(_LENGTHS[best]) if values[best] <= level else 0.0
-        if self.step < 0.3:
+        if self.step < _SHORT_STEP:
             self.damping = min(1.0, max(10 * self.damping, 1e-4))
-        if self.step < 1e-3:
-            if self.ridge > 1e6:
+        if self.step < _FAILED_STEP:
+            if self.ridge > _MOST_RIDGE:
                 return None
             self.ridge *= 1e3
         return self._accept(self._evaluate(v + self.step * direction))
@@ -101,8 +106,8 @@ class Newton:
     def _factor(self, order: Array) -> Array:
         """Of the Hessian plus a ridge in each column's own units, which makes flat directions safe."""
         problem = self.problem
-        floor = problem.join(1e-6 * problem.squares + EPS * problem.m * problem.plan.shift**2, 1e-6 * problem.m)
-        scales = np.diag(self.hessian) + problem.bend * floor
+        floor = _RIDGE_FLOOR * problem.squares + EPS * problem.m * problem.plan.shift**2
+        scales = np.diag(self.hessian) + problem.mean_curvature * problem.join(floor, _RIDGE_FLOOR * problem.m)
         scales[scales == 0] = scales[scales > 0].min(initial=1.0)
         while True:
             try:

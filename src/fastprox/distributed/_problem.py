@@ -34,7 +34,7 @@ class Point:
     magnitude: float
     balance: Array  # u is these multiples of the parts of the slopes; with an intercept, it adds up to zero
     gradient: Array  # A.T @ u
-    blur: float  # what rounding the kinks adds to the gap
+    bias: float  # what rounding the kinks adds to the gap
     defect: float  # the part of the optimality residual that `gradient` does not show
 
     def conjugate(self, share: float) -> float:
@@ -62,9 +62,9 @@ class Problem:
         scales = _graph.fold(_graph.add, self.tasks(Shard.scales, self.width))
         reports = _graph.fold(_graph.add, self.tasks(Shard.evaluate, self.join(x0.ravel() * 0), self.width, curvature))
         found, report = _graph.fetch([scales, reports])
-        self.squares, self.bend = found["squares"], found["bend"] / self.m or 1.0
+        self.squares, self.mean_curvature = found["squares"], found["curvature"] / self.m or 1.0
         self.scales = 1 / np.sqrt(np.where(self.squares > 0, self.squares, self.squares.max(initial=0) or 1.0))
-        self.unit_step = 1 / (self.bend * self.squares.sum() or 1.0)
+        self.unit_step = 1 / (self.mean_curvature * self.squares.sum() or 1.0)
         self._baseline, self._slopes = report["magnitude"], np.abs(report["totals"]).sum()
         start = self.g.prox(x0, self.unit_step) if self.penalty(x0) == np.inf else x0
         return self.point(self.join(x0.ravel() * 0), report), start.ravel()
@@ -112,7 +112,7 @@ class Problem:
         return self.point(v, self.total(Shard.evaluate, v, self.width, curvature))
 
     def point(self, v: Array, report: Report) -> Point:
-        balance, blur = np.ones(len(report["totals"])), report.get("blur", 0.0)
+        balance, bias = np.ones(len(report["totals"])), report.get("bias", 0.0)
         defect = report.get("slack", 0.0) / (self.scale(report["magnitude"]) or 1.0)
         with np.errstate(invalid="ignore", over="ignore"):  # a step may have gone too far
             if self.intercept and (sizes := np.abs(report["totals"])).any():
@@ -120,15 +120,15 @@ class Problem:
                 defect = abs(sizes[0] - sizes[1]) / max(sizes.sum(), self._slopes)
             gradient = balance @ report["gradients"]
         offset = float(v[-1]) if self.intercept else 0.0
-        return Point(v[: self.n], offset, report, report["value"], report["magnitude"], balance, gradient, blur, defect)
+        return Point(v[: self.n], offset, report, report["value"], report["magnitude"], balance, gradient, bias, defect)
 
     def scale(self, magnitude: float) -> float:
         """What tol is relative to."""
         return float(max(magnitude, self.tol * self._baseline))
 
-    def is_too_round(self, point: Point) -> bool:
+    def is_oversmoothed(self, point: Point) -> bool:
         """Whether rounding the kinks costs a good part of what tol allows."""
-        return bool(point.blur > max(0.25 * self.tol, 1e3 * EPS) * self.scale(point.magnitude))
+        return bool(point.bias > max(0.25 * self.tol, 1e3 * EPS) * self.scale(point.magnitude))
 
     def intercept_at(self, point: Point) -> float | None:
         return float(point.offset + self.plan.centre - self.plan.shift @ point.x) if self.intercept else None

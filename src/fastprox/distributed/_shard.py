@@ -20,6 +20,7 @@ from fastprox.distributed._graph import Report
 # The multiples of the slopes at which the conjugate is taken. The one that makes them dual feasible is known only once
 # every chunk has answered, but the conjugate is convex, so interpolation bounds it from above without another round.
 SHARES = np.array([0.0, 0.5, 0.9, 0.999, 1.0])
+_PROX_ROUNDS = 30  # of a local solve: it starts warm, and the next goes on from it
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,9 @@ class Shard:
 
     @cached_property
     def _kinks(self) -> tuple[Array, Array]:
-        """A term with a kink is ``rise * abs(r) + tilt * r``, with ``r = z - target``."""
-        reach = 1 + np.abs(self.target)
-        low, high = self.terms.subgradient(self.target - reach), self.terms.subgradient(self.target + reach)
+        """A term with a kink is ``weight * abs(r) + linear * r``, with ``r = z - target``."""
+        offset = 1 + np.abs(self.target)
+        low, high = self.terms.subgradient(self.target - offset), self.terms.subgradient(self.target + offset)
         return (high - low) / 2, (high + low) / 2
 
     @cached_property
@@ -71,7 +72,7 @@ class Shard:
     def _loss(self) -> Function:
         return self.plan.family(self._design, self.target, self.chunk.weights)
 
-    def _rounded(self, A: Matrix, width: float) -> Function:
+    def _smoothed(self, A: Matrix, width: float) -> Function:
         """The abs(r) parts, each made a parabola within `width` of its kink."""
         return HuberLoss(A, self.target, width, sample_weight=self._kinks[0] / width)
 
@@ -81,27 +82,27 @@ class Shard:
     def _derivatives(self, z: Array, width: float) -> tuple[float, Array, Array]:
         if not width:
             return remote.derivatives(self.terms, z)
-        value, slopes, curvatures = remote.derivatives(self._rounded(None, width), z)
-        tilt = self._kinks[1]
-        return value + float(tilt @ (z - self.target)), slopes + tilt, curvatures
+        value, slopes, curvatures = remote.derivatives(self._smoothed(None, width), z)
+        linear = self._kinks[1]
+        return value + float(linear @ (z - self.target)), slopes + linear, curvatures
 
     def scales(self, width: float) -> Report:
-        """The columns' squared norms, and the rows' total curvature where the loss is most bent."""
+        """The columns' squared norms, and the rows' total curvature where it is greatest."""
         z = self.target * 0 if self.plan.family.target != "b" and not width else self.target
         if self.plan.family.target == "counts":
             z = np.log(self.target + (self.target.mean() or 1.0))
-        return {"squares": self.rows.column_squares, "bend": self._derivatives(z, width)[2].sum()}
+        return {"squares": self.rows.column_squares, "curvature": self._derivatives(z, width)[2].sum()}
 
-    def evaluate(self, v: Array, width: float, curvature: Curvature | None, anchor: Array | None = None) -> Report:
-        """The loss at `v`, and a dual point: the slopes at `anchor`, by default `v`, of the loss rounded by `width`."""
+    def evaluate(self, v: Array, width: float, curvature: Curvature | None, dual_at: Array | None = None) -> Report:
+        """The loss at `v`, and a dual point: the slopes at `dual_at`, or at `v`, of the loss smoothed by `width`."""
         z = self._image(v)
         with np.errstate(over="ignore", invalid="ignore"):  # a step may go too far
-            tangent = z if anchor is None else self._image(anchor)
+            tangent = z if dual_at is None else self._image(dual_at)
             smooth, slopes, curvatures = self._derivatives(tangent, width)
             # With an intercept a dual point must add up to zero, which the client arranges by scaling these apart.
             parts = (np.maximum(slopes, 0), np.minimum(slopes, 0)) if self.plan.intercept else (slopes,)
             report: Report = {
-                "value": self.terms(z) if width or anchor is not None else smooth,
+                "value": self.terms(z) if width or dual_at is not None else smooth,
                 "smooth": smooth,
                 "magnitude": remote.magnitude(self.terms, z),
                 "gradients": np.array([self.rows.adjoint(part) for part in parts]),
@@ -111,7 +112,7 @@ class Shard:
             if width:  # the Fenchel-Young gaps of the slopes: the second is the price of the rounding alone
                 conjugate = report["conjugates"][0, -1]
                 report["slack"] = report["value"] + conjugate - slopes @ z
-                report["blur"] = self.terms(tangent) + conjugate - slopes @ tangent
+                report["bias"] = self.terms(tangent) + conjugate - slopes @ tangent
             if curvature is not None:
                 report["hessian"] = self._hessian(z, slopes, curvatures, width, curvature)
         return report
@@ -119,8 +120,8 @@ class Shard:
     def _hessian(self, z: Array, slopes: Array, curvatures: Array, width: float, curvature: Curvature) -> Array:
         if width or isinstance(self.terms, HuberLoss):  # the majorant is that of iteratively reweighted least squares
             flat = np.flatnonzero((curvatures == 0) & (z != self.target))
-            pull = slopes - self._kinks[1] if width else slopes
-            curvatures[flat] = curvature.damping * np.abs(pull[flat] / (z[flat] - self.target[flat]))
+            centred = slopes - self._kinks[1] if width else slopes
+            curvatures[flat] = curvature.damping * np.abs(centred[flat] / (z[flat] - self.target[flat]))
         rows = self.rows
         if curvature.stride > 1:
             sample = curvatures[:: curvature.stride]
@@ -134,7 +135,7 @@ class Shard:
     def search(self, v: Array, direction: Array, lengths: Array, width: float) -> Report:
         """The rounded loss at each of these steps along a line."""
         z, change = self._image(v), self._image(direction)
-        terms = self._rounded(None, width) if width else self.terms
+        terms = self._smoothed(None, width) if width else self.terms
         values = np.array([terms(z + length * change) for length in lengths])
         if width:
             values += self._kinks[1] @ (z - self.target) + lengths * (self._kinks[1] @ change)
@@ -142,11 +143,11 @@ class Shard:
 
     def prox(self, centre: Array, metric: Array, start: Array, width: float, tol: float) -> Array:
         """The minimiser of the rounded loss plus ``sum(metric * (v - centre)**2) / 2``, to a relative gap of `tol`."""
-        loss, pull = self._loss, metric * centre
+        loss, linear = self._loss, metric * centre
         if width:
-            loss, pull = self._rounded(self._design, width), pull - self.rows.adjoint(self._kinks[1])
+            loss, linear = self._smoothed(self._design, width), linear - self.rows.adjoint(self._kinks[1])
         with unwarned():
-            g = SquaredNorm(metric) + Linear(-pull)
-            result = dispatch(loss, g, Settings(start, tol, 30))
+            g = SquaredNorm(metric) + Linear(-linear)
+            result = dispatch(loss, g, Settings(start, tol, _PROX_ROUNDS))
             # A gap is quadratic in the error, so it can pass a start that is still too far off for the client's gap.
             return result.x if result.nit else dispatch(loss, g, Settings(start, 0, 1)).x

@@ -15,7 +15,7 @@ from fastprox._many import check_lams
 from fastprox.estimators._base import FORMATS, check_count, check_number, check_weights, screened
 from fastprox.estimators._fitting import Problem, mixed_penalty, warn_of_misses
 
-_LEAST_ALPHA = 1e-15
+_LEAST_ALPHA = 1e-15  # keeps the grid positive when y is orthogonal to every column
 
 
 def alpha_grid(problem: Problem, y: Array, alphas: ArrayLike, eps: float, l1_ratio: float, positive: bool) -> Array:
@@ -29,8 +29,8 @@ def alpha_grid(problem: Problem, y: Array, alphas: ArrayLike, eps: float, l1_rat
     check_number(eps, "eps")
     if eps == 0 or l1_ratio == 0:
         raise ValueError("eps and l1_ratio must be positive for an automatic grid; or pass alphas as a list")
-    pull = -problem.loss_for(y).gradient(np.zeros(problem.X.shape[1]))
-    largest = (pull if positive else np.abs(pull)).max() / (problem.total_weight * l1_ratio)
+    correlations = -problem.loss_for(y).gradient(np.zeros(problem.X.shape[1]))
+    largest = (correlations if positive else np.abs(correlations)).max() / (problem.total_weight * l1_ratio)
     if largest <= _LEAST_ALPHA:
         return np.full(int(alphas), _LEAST_ALPHA)
     return np.geomspace(largest, largest * eps, int(alphas))

@@ -4,7 +4,7 @@ cdef const intp MAX_RESCALINGS = 300    # of the first mu, which so spans 180 de
 cdef const double MU_FACTOR = 0.25      # from one stage of the continuation to the next
 cdef const double FIRST_ERROR = 0.1     # of f's size: how far the first stage's outer_mu may lie below outer
 cdef const double NO_ERROR = 1e-12, SATURATED = 1.5  # of that: rounding; the growth near its limit
-cdef const double STALE_MU = 100        # a gap so many times that error shows that an earlier mu was for another problem
+cdef const double STALE_MU = 100        # a gap of so many such errors shows that a given mu was for another problem
 cdef const double STAGE_WAIT = 3        # growth_wait, counted from the stage's start: a failed step costs it momentum
 cdef const intp PATIENCE = 5000, STAGED_PATIENCE = 20_000  # a stage can be long, and shows little until its end
 

@@ -1,4 +1,10 @@
 # Uses: factor.pxi, model.pxi, square.pxi
+cdef const intp MAX_BATCH = 32            # violators freed at a time: more would mostly be fixed again
+cdef const double BATCH_VIOLATION = 0.25  # of the worst, which the others in its batch must exceed
+cdef const intp LAPACK_FROM = 32          # free entries, above which a blocked factorisation beats appending rows
+cdef const intp REFACTOR_FROM = 6         # updating costs more than starting again once one entry in this many changes
+
+
 @cython.final
 cdef class ActiveSet:
     """Minimises a Model that has a Gram matrix and no groups, exactly (after Lawson and Hanson 1974).
@@ -13,7 +19,7 @@ cdef class ActiveSet:
     cdef Factor factor
     cdef intp* free        # places in the working set, in the factor's order
     cdef Piece* pieces
-    cdef double* pull      # inv(L) @ -(the free entries' gradient)
+    cdef double* rhs       # inv(L) @ -(the free entries' gradient)
     cdef double* ones      # inv(L) @ 1, on the simplex; else NULL
     cdef double level      # the sum's multiplier
     cdef double constant   # added to the Hessian
@@ -41,7 +47,7 @@ cdef class ActiveSet:
                 worst = simd.argmax(excess, self.model.size)
                 if not excess[worst] > threshold:
                     break
-                threshold, excess[worst] = max(threshold, 0.25 * excess[worst]), 0
+                threshold, excess[worst] = max(threshold, BATCH_VIOLATION * excess[worst]), 0
                 self.release(worst, self.factor.size == before)
             if self.factor.size == before:
                 return 0
@@ -49,7 +55,7 @@ cdef class ActiveSet:
             tried, before = self.factor.size - before, self.factor.size
             if not self.descend() and batch == 1:
                 break
-            batch = min(2 * batch, 32) if self.factor.size == before and tried == batch else max(1, batch // 2)
+            batch = min(2 * batch, MAX_BATCH) if self.factor.size == before and tried == batch else batch // 2 or 1
             if self.model.work.poll(<double>self.model.size * before):
                 break
         self.update_gradient()
@@ -62,7 +68,7 @@ cdef class ActiveSet:
         cdef intp i, j, kept = 0, size = self.model.size, interior = find_interior(terms, x, size, self.moved)
         for i in range(self.factor.size):
             kept += is_interior(terms, self.free[i], x[self.free[i]])
-        if interior + self.factor.size - 2 * kept > 4 + interior // 6:
+        if interior + self.factor.size - 2 * kept > 4 + interior // REFACTOR_FROM:
             self.factor.size = 0
         if self.factor.size == 0 and self.ones:
             self.constant = INFINITY
@@ -70,18 +76,18 @@ cdef class ActiveSet:
                 if self.model.diagonal[j] > 0:
                     self.constant = min(self.constant, self.model.diagonal[j])
             self.constant = self.constant if isfinite(self.constant) else 1
-        clear(self.pull, self.factor.size)
+        clear(self.rhs, self.factor.size)
         for i in range(self.factor.size - 1, -1, -1):
             if not is_interior(terms, self.free[i], x[self.free[i]]):
                 self.forget(i)
-        if self.factor.size == 0 and interior > 32:
+        if self.factor.size == 0 and interior > LAPACK_FROM:
             self.factorise(interior)
 
         copy(self.model.scales, self.scales, size)
         for i in range(self.factor.size):
             self.scales[self.free[i]] = 0
-        if self.factor.size == 0 and interior > min(32, self.model.A.m):
-            # They are dependent. The first that come might be nearly so too, and would need huge coefficients.
+        if self.factor.size == 0 and interior > min(LAPACK_FROM, self.model.A.m):
+            # They are dependent. Take large pivots first, since small ones would need huge coefficients.
             self.admit(interior, 1e-2)
             self.admit(interior, 1e-5)
             self.admit(interior, 1e-8)
@@ -90,8 +96,8 @@ cdef class ActiveSet:
         for i in range(self.factor.size):
             j = self.free[i]
             self.pieces[i] = piece_toward(terms, j, x[j])
-            self.pull[i] = -self.tilt(j) - self.pieces[i].slope
-        solve_forward(&self.factor, self.pull)
+            self.rhs[i] = -self.reduced_gradient(j) - self.pieces[i].slope
+        solve_forward(&self.factor, self.rhs)
         if self.ones:
             for i in range(self.factor.size):
                 self.ones[i] = 1
@@ -141,8 +147,8 @@ cdef class ActiveSet:
     cdef bint append(self, intp j, double dependent) except -1 nogil:
         """Extend the factor by entry j, unless its pivot is at most `dependent` beside its column's squared norm.
 
-        Zero forces it in. If it depends on the free ones it then gets a tiny pivot, so that the next step runs along
-        the null direction until some entry is fixed.
+        Zero always admits it. If it depends on the free ones it then gets a tiny pivot, so that the next step runs
+        along the null direction until some entry is fixed.
         """
         cdef intp i = self.factor.size
         make_room(&self.factor.lower, i + 1, i)
@@ -157,7 +163,7 @@ cdef class ActiveSet:
         self.free[i] = j
         return True
 
-    cdef intp lightest(self) noexcept nogil:
+    cdef intp shortest_column(self) noexcept nogil:
         """The free entry with the shortest column, and so the least rounding in its gradient."""
         cdef intp i, best = 0
         for i in range(1, self.factor.size):
@@ -169,25 +175,25 @@ cdef class ActiveSet:
         cdef intp j
         self.level = 0
         if self.ones != NULL and self.factor.size > 0:
-            j = self.free[self.lightest()]
-            self.level = self.tilt(j) + entry(&self.model.terms.linear, j)
+            j = self.free[self.shortest_column()]
+            self.level = self.reduced_gradient(j) + entry(&self.model.terms.linear, j)
 
-    cdef inline double tilt(self, intp j) noexcept nogil:
+    cdef inline double reduced_gradient(self, intp j) noexcept nogil:
         return self.model.gradient[j] - self.level + entry(&self.model.terms.l2, j) * self.model.x[j]
 
     cdef int release(self, intp j, bint first) except -1 nogil:
         """Free a violator; unless it is not the first since the last step, and the others already answer it."""
         cdef intp i = self.factor.size
-        cdef double x = self.model.x[j], tilt = self.tilt(j)
-        cdef Piece piece = piece_toward(&self.model.terms, j, x if x else -tilt - entry(&self.model.terms.linear, j))
+        cdef double x = self.model.x[j], slope = self.reduced_gradient(j)
+        cdef Piece piece = piece_toward(&self.model.terms, j, x if x else -slope - entry(&self.model.terms.linear, j))
         if not self.append(j, 0 if first else self.model.dependent):
             return 0
         cdef double* row = row_of(&self.factor, i)
-        cdef double push = -tilt - piece.slope, left = push - short_dot(row, self.pull, i)
-        if not first and left * push <= 0:
+        cdef double descent = -slope - piece.slope, remaining = descent - short_dot(row, self.rhs, i)
+        if not first and remaining * descent <= 0:
             self.factor.size = i
             return 0
-        self.pieces[i], self.pull[i], self.scales[j] = piece, left * self.factor.reciprocals[i], 0
+        self.pieces[i], self.rhs[i], self.scales[j] = piece, remaining * self.factor.reciprocals[i], 0
         if self.ones:
             self.ones[i] = (1 - short_dot(row, self.ones, i)) * self.factor.reciprocals[i]
         return 0
@@ -195,7 +201,7 @@ cdef class ActiveSet:
     cdef void forget(self, intp place) noexcept nogil:
         """Take a free entry out of the factor."""
         cdef intp i
-        delete_row(&self.factor, place, self.pull, self.ones, self.scratch)
+        delete_row(&self.factor, place, self.rhs, self.ones, self.scratch)
         for i in range(place, self.factor.size):
             self.free[i], self.pieces[i] = self.free[i + 1], self.pieces[i + 1]
 
@@ -203,30 +209,30 @@ cdef class ActiveSet:
         """Newton steps, fixing an entry after each, until one is whole. Returns whether x moved."""
         cdef double* x = self.model.x
         cdef double* step = self.scratch
-        cdef double share, room, value, along
+        cdef double length, room, value, along
         cdef intp i, j, blocker
         cdef bint has_moved = False
         while self.factor.size:
             if self.ones:
-                along = simd.dot(self.ones, self.pull, self.factor.size)
+                along = simd.dot(self.ones, self.rhs, self.factor.size)
                 along /= simd.dot(self.ones, self.ones, self.factor.size)
-                simd.axpby(1, self.pull, -along, self.ones, self.pull, self.factor.size)
+                simd.axpby(1, self.rhs, -along, self.ones, self.rhs, self.factor.size)
                 if self.factor.size == 1:
                     break
-            copy(self.pull, step, self.factor.size)
+            copy(self.rhs, step, self.factor.size)
             solve_backward(&self.factor, step)
             if self.ones:  # keep the sum exactly, by the entry that moves the fit least
-                i = self.lightest()
+                i = self.shortest_column()
                 step[i] = 0
                 step[i] = -simd.sum(step, self.factor.size)
-            share, blocker = 1, -1
+            length, blocker = 1, -1
             for i in range(self.factor.size):
                 room = fabs((&self.pieces[i].low)[step[i] > 0] - x[self.free[i]])  # low or high, without a branch
-                if room < share * fabs(step[i]):
-                    share, blocker = room / fabs(step[i]), i
+                if room < length * fabs(step[i]):
+                    length, blocker = room / fabs(step[i]), i
             for i in range(self.factor.size):
                 j = self.free[i]
-                value = min(max(x[j] + share * step[i], self.pieces[i].low), self.pieces[i].high)
+                value = min(max(x[j] + length * step[i], self.pieces[i].low), self.pieces[i].high)
                 if i == blocker:
                     value = self.pieces[i].high if step[i] > 0 else self.pieces[i].low
                 has_moved |= value != x[j]
@@ -237,26 +243,26 @@ cdef class ActiveSet:
             j = self.free[blocker]
             self.scales[j], self.moved[self.moved_count] = self.model.scales[j], j
             self.moved_count += 1
-            scale(1 - share, self.pull, self.pull, self.factor.size)
+            scale(1 - length, self.rhs, self.rhs, self.factor.size)
             self.forget(blocker)
             self.model.work.poll(<double>self.factor.size * self.factor.size)
-        clear(self.pull, self.factor.size)
+        clear(self.rhs, self.factor.size)
         return has_moved
 
     cdef double update_gradient(self) noexcept nogil:
         """Apply the moves to the model's gradient. Returns the rounding that it now carries."""
         cdef intp i, j, count = self.moved_count + self.factor.size
-        cdef double reach = 0
+        cdef double weighted_norm = 0
         cdef Lines rows = rows_of(&self.model.gram, 0, self.model.size)
         for i in range(self.factor.size):
             j = self.moved[self.moved_count + i] = self.free[i]
-            reach += fabs(self.model.x[j]) * self.model.squares[j] * self.model.scales[j]
+            weighted_norm += fabs(self.model.x[j]) * self.model.squares[j] * self.model.scales[j]
         for i in range(count):
             self.scratch[i], self.moves[self.moved[i]] = self.moves[self.moved[i]], 0
         simd.combine(&rows, self.moved, count, self.scratch, self.model.gradient)
         self.moved_count = 0
         self.set_level()
-        return self.model.noise + 2 * DBL_EPSILON * reach
+        return self.model.noise + 2 * DBL_EPSILON * weighted_norm
 
 
 cdef ActiveSet new_active_set(Model model, intp n):
@@ -264,6 +270,6 @@ cdef ActiveSet new_active_set(Model model, intp n):
     cdef Workspace work = model.work
     solver.model, solver.free, solver.moved = model, work.indices(n), work.indices(n + 1)
     solver.pieces, solver.factor.reciprocals = <Piece*>work.doubles(3 * n), work.doubles(n)
-    solver.pull, solver.ones = work.doubles(n), work.doubles(n) if model.on_simplex else NULL
+    solver.rhs, solver.ones = work.doubles(n), work.doubles(n) if model.on_simplex else NULL
     solver.scales, solver.moves, solver.scratch = work.doubles(n), work.doubles(n), work.doubles(2 * n)
     return solver

@@ -31,7 +31,7 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
         for i in range(m):
             method.curvatures[i] = structure.factor * (
                 structure.pointwise.weights[i] if structure.pointwise.weights else 1)
-    method.heaviest = simd.max_abs(model.weights, m) if model.weights else 1
+    method.max_curvature = simd.max_abs(model.weights, m) if model.weights else 1
     model.mass = 0 if structure.offset is None else structure.factor * structure.pointwise.total_weight
     method.model, method.active_set = model, new_active_set(model, n)
     method.selection = new_selection(structure, model, method.active_set, &method.terms)

@@ -1,6 +1,9 @@
 # Uses: coordinate.pxi, model.pxi
 # Newton steps on a Model with groups and a Gram matrix, over the entries where it is smooth.
 
+cdef const double BACKTRACK = 0.25, TO_KINK = 0.02  # a failed step shrinks so; below this it goes to the first kink
+cdef const double LEAST_LENGTH = 1e-6               # of the way to that kink: if this fails, rounding is the cause
+
 
 cdef intp group_newton_direction(Model model, double* step) except -1 nogil:
     """Zero but for the interior entries of non-zero groups. Returns their count, or 0 if there is no direction."""
@@ -9,9 +12,9 @@ cdef intp group_newton_direction(Model model, double* step) except -1 nogil:
     cdef intp* places = model.work.indices(model.size)
     cdef intp* groups = model.work.indices(model.size)
     cdef double* lengths = model.work.doubles(model.group_count)
-    cdef double* pull = model.work.doubles(model.size)
+    cdef double* direction = model.work.doubles(model.size)
     cdef const double* x = model.x
-    cdef double stiffness, l2 = model.terms.l2.value
+    cdef double curvature, l2 = model.terms.l2.value
     for group in range(model.group_count):
         first, end = model.group_starts[group], model.group_starts[group + 1]
         lengths[group] = norm(x + first, end - first)
@@ -24,46 +27,46 @@ cdef intp group_newton_direction(Model model, double* step) except -1 nogil:
     cdef double* row
     for i in range(count):
         j, group, row = places[i], groups[i], hessian + i * count
-        stiffness = model.group_weights[group] / lengths[group] if lengths[group] else 0
+        curvature = model.group_weights[group] / lengths[group] if lengths[group] else 0
         for k in range(i + 1):
             row[k] = model.gram.data[j * model.gram.stride + places[k]]
-            if groups[k] == group and stiffness:
-                row[k] += stiffness * ((i == k) - x[j] / lengths[group] * (x[places[k]] / lengths[group]))
-        row[i] += l2 + SINGULAR * model.squares[j] + 1e-14 * stiffness + 1e-200
-        pull[i] = -(model.gradient[j] + (stiffness + l2) * x[j] + piece_toward(&model.terms, j, x[j]).slope)
+            if groups[k] == group and curvature:
+                row[k] += curvature * ((i == k) - x[j] / lengths[group] * (x[places[k]] / lengths[group]))
+        row[i] += l2 + SINGULAR * model.squares[j] + 1e-14 * curvature + 1e-200
+        direction[i] = -(model.gradient[j] + (curvature + l2) * x[j] + piece_toward(&model.terms, j, x[j]).slope)
     if count and cholesky(hessian, count, count):
-        cholesky_solve(hessian, count, count, pull)
+        cholesky_solve(hessian, count, count, direction)
     else:
         count = 0
     clear(step, model.size)
     for i in range(count):
-        step[places[i]] = pull[i]
+        step[places[i]] = direction[i]
     model.work.release(mark)
     return count
 
 
 cdef double first_kink(Model model, const double* step) noexcept nogil:
-    """The share of the step, up to 1, at which an entry leaves its piece or a group turns around."""
-    cdef double inward, share = 1
+    """The step length, up to 1, at which an entry leaves its piece or a group turns around."""
+    cdef double inward, length = 1
     cdef intp j, group, first, width
     cdef Piece piece
     for j in range(model.size):
         if step[j]:
             piece = piece_toward(&model.terms, j, model.x[j])
-            share = min(share, ((piece.high if step[j] > 0 else piece.low) - model.x[j]) / step[j])
+            length = min(length, ((piece.high if step[j] > 0 else piece.low) - model.x[j]) / step[j])
     for group in range(model.group_count):
         first, width = model.group_starts[group], model.group_starts[group + 1] - model.group_starts[group]
         inward = -simd.dot(model.x + first, step + first, width)
         if inward > 0 and model.group_weights[group]:
-            share = min(share, simd.dot(model.x + first, model.x + first, width) / inward)
-    return min(share * (1 + 1e-10), 1)
+            length = min(length, simd.dot(model.x + first, model.x + first, width) / inward)
+    return min(length * (1 + 1e-10), 1)
 
 
-cdef bint try_step(Model model, const double* step, double share, double* point) except -1 nogil:
+cdef bint try_step(Model model, const double* step, double length, double* point) except -1 nogil:
     """Entries stop at their kinks, and a group that turns around stops at zero."""
     cdef intp j, group, first, width
     for j in range(model.size):
-        point[j] = within_piece(model, j, model.x[j] + share * step[j])
+        point[j] = within_piece(model, j, model.x[j] + length * step[j])
     for group in range(model.group_count):
         first, width = model.group_starts[group], model.group_starts[group + 1] - model.group_starts[group]
         if model.group_weights[group] and simd.dot(point + first, model.x + first, width) < 0:
@@ -76,17 +79,17 @@ cdef int descend_groups(Model model) except -1 nogil:
     cdef size_t mark = model.work.used
     cdef double* step = model.work.doubles(model.size)
     cdef double* point = model.work.doubles(model.size)
-    cdef double share, kink
+    cdef double length, kink
     cdef intp count, whole = 0
     for _ in range(20 + model.size):
         count = group_newton_direction(model, step)
         if count == 0 or model.work.poll(count * (count / 3.0) * count):
             break
-        share, kink = 1, first_kink(model, step)
-        while share > 1e-6 * kink and not try_step(model, step, share, point):
-            share = kink if share > kink and (0.25 * share < kink or share < 0.02) else 0.25 * share
-        whole = whole + 1 if share == 1 and kink == 1 else 0
-        if whole == 2 or not share > 1e-6 * kink:
+        length, kink = 1, first_kink(model, step)
+        while length > LEAST_LENGTH * kink and not try_step(model, step, length, point):
+            length = kink if length > kink and (BACKTRACK * length < kink or length < TO_KINK) else BACKTRACK * length
+        whole = whole + 1 if length == 1 and kink == 1 else 0
+        if whole == 2 or not length > LEAST_LENGTH * kink:
             break
     model.work.release(mark)
     return 0

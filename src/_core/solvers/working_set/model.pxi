@@ -1,5 +1,6 @@
 # Uses: products.pxi, square.pxi
-cdef double SINGULAR = 1e-13  # a pivot this small beside its column's squared norm is rounding
+cdef const double SINGULAR = 1e-13  # a pivot this small beside its column's squared norm is rounding
+cdef const double SINGLE_SINGULAR = 1e-10  # and this is the rounding of float32 data
 
 cdef enum:
     CHUNK = 32  # dense columns gathered at a time
@@ -165,7 +166,7 @@ cdef class Model:
         else:
             add_line(&self.packed, j, change, self.residual)
 
-    cdef double reach(self) except -1 nogil:
+    cdef double weighted_norm(self) except -1 nogil:
         """The sum of |x_j| ||a_j||, which sets the rounding in A @ x."""
         cdef size_t mark = self.work.used
         cdef intp* support = self.work.indices(self.size)

@@ -13,11 +13,11 @@ cdef class WorkingSet(Method):
     cdef double* slopes        # of the loss at z
     cdef double* gradient
     cdef double value          # of the loss
-    cdef double* curvatures         # the model's weights
-    cdef double heaviest       # the largest of them
+    cdef double* curvatures    # the model's weights
+    cdef double max_curvature
     cdef double damping        # how much of a majorant's curvature is put under them
     cdef double last_worst     # violation, in the round before
-    cdef double rigour         # tightens the inner goal, when meeting it has not brought the violation down
+    cdef double tightening     # scales the inner goal down, when meeting it has not brought the violation down
     cdef Preference preference
     cdef Model shared          # has the Gram matrix of every column, which is then the set; or None
     cdef bint is_warm          # x, its products and the model are as the last solve left them
@@ -41,11 +41,11 @@ cdef class WorkingSet(Method):
         self.objective.calibrate(self.x)
         self.scale_terms()
         if not self.is_quadratic:
-            self.heaviest = self.structure.factor
-        self.damping, self.rigour, self.last_worst = 1, 1, INFINITY
+            self.max_curvature = self.structure.factor
+        self.damping, self.tightening, self.last_worst = 1, 1, INFINITY
         self.at_zero = self.is_scored = self.is_certified = False
-        self.model.dependent = 1e-10 if self.work.single else SINGULAR
-        if not self.is_warm or self.preference == SHUNS_GRAM:
+        self.model.dependent = SINGLE_SINGULAR if self.work.single else SINGULAR
+        if not self.is_warm or self.preference == NO_GRAM:
             self.preference = UNDECIDED
         if not self.is_warm or self.terms.l2.data or self.terms.l2.value:
             self.active_set.factor.size = 0
@@ -134,9 +134,9 @@ cdef class WorkingSet(Method):
             self.selection.choose(&self.terms, self.x, self.is_quadratic)
         self.is_scored = False
         self.selection.gather(&self.terms, self.lam * self.structure.penalty_factor, self.x, self.gradient)
-        cdef double reach = build_model(self)
+        cdef double weighted_norm = build_model(self)
         solve_model(self)
-        cdef int status = take_step(self, reach)
+        cdef int status = take_step(self, weighted_norm)
         self.work.release(mark)
         return status
 
@@ -146,12 +146,12 @@ cdef class WorkingSet(Method):
         if self.is_scored:
             return 0
         if self.structure.simplex is not None:
-            j = self.lightest()
+            j = self.shortest_column()
             level = self.gradient[j] + entry(&self.terms.l2, j) * self.x[j] + entry(&self.terms.linear, j)
         self.is_scored = True
         return self.selection.score(&self.terms, self.lam * self.structure.penalty_factor, self.x, self.gradient, level)
 
-    cdef intp lightest(self) noexcept nogil:
+    cdef intp shortest_column(self) noexcept nogil:
         """The non-zero entry with the shortest column, and so the least rounding in its gradient."""
         cdef intp j, best = simd.argmax(self.x, self.n)
         for j in range(self.n):
@@ -182,7 +182,7 @@ cdef class WorkingSet(Method):
         """Where it takes a prox step, that is one that suits the longest column."""
         cdef double curvature = 1
         if not self.objective.g.traits.is_entrywise:
-            curvature = self.heaviest * simd.max_abs(self.structure.A.column_squares, self.n)
+            curvature = self.max_curvature * simd.max_abs(self.structure.A.column_squares, self.n)
         return self.objective.residual(self.x, gradient, 1 / curvature if curvature > 1e-300 else 1)
 
     cdef int keep(self) except -1 nogil:

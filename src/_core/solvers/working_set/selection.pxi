@@ -1,4 +1,10 @@
 # Uses: active_set.pxi, model.pxi, structure.pxi
+cdef const double NEAR_VIOLATION = 0.3  # of the worst violation: a unit with less slack may violate after the step
+cdef const double CACHED_COST = 1e6     # entries of a matrix that stays in cache
+cdef const double LEAST_ROOM = 16       # columns admitted in a round, since a round has a fixed cost
+cdef const double OVERFULL = 1.1        # how far the set may outgrow its room, since evicting rewrites the Gram matrix
+
+
 @cython.final
 cdef class Selection:
     """Chooses the working set among units: columns, or groups of them. A unit's score is its scaled violation."""
@@ -108,10 +114,10 @@ cdef class Selection:
 
         # Room for so many that their Gram matrix costs about one pass over A; for more once the support is large. A
         # pass costs more for each entry when A is sparse or out of cache, and a Gram matrix more when it is not kept.
-        cdef double width = <double>self.model.A.n / self.units, cutoff = -0.3 * self.worst
-        cdef bint slow = self.model.is_sparse or self.model.A.cost > 1e6
+        cdef double width = <double>self.model.A.n / self.units, cutoff = -NEAR_VIOLATION * self.worst
+        cdef bint slow = self.model.is_sparse or self.model.A.cost > CACHED_COST
         cdef double breadth = (3 if slow else 1.5) * (1 if keeps_gram else 0.5)
-        cdef intp room = 1 + <intp>max(max(sqrt(breadth * self.model.A.n), 16) / width, free // 2)
+        cdef intp room = 1 + <intp>max(max(sqrt(breadth * self.model.A.n), LEAST_ROOM) / width, free // 2)
         found = violators = simd.find_above(self.scores, self.units, 0, candidates)
         if self.model.A.n <= self.model.A.m and 2 * (found + free) >= self.units and 6 * (room + free) >= self.units:
             cutoff, room = -1e300, self.units  # most will be needed, and each further round would read A again
@@ -125,7 +131,7 @@ cdef class Selection:
 
         for i in range(self.count):
             self.scores[self.chosen[i]] = -INFINITY
-        if not keeps_gram or self.count + min(found, room) > 1.1 * (free + room):
+        if not keeps_gram or self.count + min(found, room) > OVERFULL * (free + room):
             self.evict(held, cutoff)
         room, self.worst_admitted = self.count + room, 0
         for ties in range(2):  # those at the cutoff go last, so that the worst always get in
