@@ -56,6 +56,7 @@ from fastprox._core.functions.sets import (
     NonNegative,
     NuclearBall,
     Point,
+    Polyhedron,
     PSDCone,
     RankBall,
     SecondOrderCone,
@@ -69,7 +70,6 @@ from fastprox._core.runtime.errors import ConvergenceWarning, UnsupportedError
 from fastprox._core.runtime.inputs import publish as _publish
 from fastprox._core.runtime.pickling import keep_former_modules as _keep_former_modules
 from fastprox._core.runtime.pickling import restore as _restore  # noqa: F401 (stored pickles call it)
-from fastprox._core.solvers.qp import Polyhedron
 from fastprox._core.solvers.result import Result, Status
 from fastprox._gradient import proximal_gradient
 from fastprox._minimize import lasso, minimize, nnls

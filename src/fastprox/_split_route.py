@@ -8,11 +8,12 @@ from fastprox._blocks import blocks_of, require_convex, rows_of
 from fastprox._core.functions.base import Function
 from fastprox._core.functions.calculus import Intersection
 from fastprox._core.functions.losses import Quadratic
+from fastprox._core.functions.sets import Polyhedron
 from fastprox._core.solvers import qp, splitting
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Result
 
-_HARD_SETS = (qp.Polyhedron, Intersection)
+_HARD_SETS = (Polyhedron, Intersection)
 _SINGLE = 1  # the precision of a function whose arrays are all float32
 
 

@@ -2,6 +2,7 @@ from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_MIN
 
 from fastprox._core.functions.base cimport Function
 from fastprox._core.kernels.simd cimport simd
+from fastprox._core.runtime.inputs cimport Parameter
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace
 
@@ -20,6 +21,7 @@ cdef double HEADROOM
 
 cdef int level_projection(const double* x, double radius, bint ball, double* out, intp n,
                           Workspace work) except -1 nogil
+cdef Parameter row_bound(object value, str name, intp m, double default)
 cdef int pool_violators(const double* x, double* out, intp n, Workspace work) except -1 nogil
 
 

@@ -1,4 +1,4 @@
-from typing import Self, final
+from typing import Any, Self, final
 
 from numpy.typing import ArrayLike
 
@@ -114,3 +114,25 @@ class Stiefel(Set):
 @final
 class PSDCone(Set):
     def __new__(cls) -> Self: ...
+
+@final
+class Polyhedron(Function):
+    def __new__(
+        cls,
+        A: Matrix,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        tol: float = 1e-8,
+        max_iter: int = 10_000,
+    ) -> Self: ...
+    @property
+    def A(self) -> Matrix: ...
+    @property
+    def lower(self) -> Any: ...
+    @property
+    def upper(self) -> Any: ...
+    @property
+    def tol(self) -> float: ...
+    @property
+    def max_iter(self) -> int: ...

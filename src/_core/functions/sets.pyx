@@ -4,16 +4,13 @@ from math import prod
 
 import numpy as np
 
-from fastprox._core.linalg.subspaces import row_basis, row_scales
+from fastprox._core.functions.base import rules
+from fastprox._core.linalg.subspaces import row_basis
 
 cimport cython
 cimport numpy as cnp
-from cpython.pythread cimport (
-    WAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock, PyThread_release_lock,
-    PyThread_type_lock,
-)
 from libc.float cimport FLT_EPSILON
-from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, log, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -24,11 +21,12 @@ from fastprox._core.functions.base cimport (
 from fastprox._core.kernels.points cimport to_l2_ball
 from fastprox._core.kernels.simd cimport clear, copy, fill, is_finite, norm, poison, scale
 from fastprox._core.kernels.table cimport Lines, Terms
-from fastprox._core.linalg.ldl cimport Pattern, SparseLDL, Triplets, analyse, list_entries, new_ldl
+from fastprox._core.linalg.ldl cimport Factorisation, Triplets, analyse, list_entries, new_ldl
+from fastprox._core.linalg.systems cimport new_gram
 from fastprox._core.operators.linear cimport Dense, Operator, Sparse, as_operator
 from fastprox._core.runtime.inputs cimport (
-    ANY_NUMBER, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, SINGLE, Parameter, new_array, number, parameter,
-    real_array, vector, whole_number,
+    ANY_NUMBER, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, check_bounds, new_array, number,
+    parameter, real_array, vector, whole_number,
 )
 from fastprox._core.runtime.types cimport Entries, entry
 from fastprox._core.runtime.workspace cimport new_workspace
@@ -43,6 +41,7 @@ include "sets/sampling.pxi"
 include "sets/capped_simplex.pxi"
 include "sets/planes.pxi"
 include "sets/affine_set.pxi"
+include "sets/polyhedron.pxi"
 include "sets/cones.pxi"
 include "sets/pooling.pxi"
 include "sets/monotone_cone.pxi"

@@ -1,5 +1,6 @@
 # To solve with K = [[H, B.T], [B, -G]], H and G positive definite:
-#     ldl = new_ldl(analyse(size, &off_diagonal, work), rows of H); ldl.factor(diagonal, work); ldl.solve(x)
+#     ldl = new_ldl(analyse(size, &off_diagonal, work), rows of H)
+#     ldl.factor(diagonal, work); ldl.solve(x, work)
 
 cimport cython
 
@@ -29,6 +30,7 @@ cdef class Pattern:
     cdef Workspace memory
     cdef int size, n_panels, max_height
     cdef intp n_values
+    cdef double effort  # about the multiplications in a factorisation
     cdef int* order     # order[k] is eliminated k-th
     cdef int* rank      # the inverse of order
     cdef int* panel_of  # by column of L
@@ -38,15 +40,25 @@ cdef class Pattern:
     cdef intp* offsets    # of each among the factor's values
 
 
-@cython.final
-cdef class SparseLDL:
-    """One thread's factorisation, which may be made again with another diagonal."""
+cdef class Factorisation:
+    """Of a symmetric matrix whose diagonal may change. One thread factors it, and then any number may solve.
+
+    This base holds no factor and solves as the identity would, which leaves all the work to an iterative method.
+    """
     cdef Workspace memory
+    cdef bint is_direct  # it holds a factor, or is about to
+    cdef double effort   # about the multiplications in `factor`
+
+    cdef bint factor(self, const double* diagonal, Workspace work) except -1 nogil
+    cdef int solve(self, double* x, Workspace work) except -1 nogil
+
+
+@cython.final
+cdef class SparseLDL(Factorisation):
     cdef Pattern pattern
     cdef int n_positive
     cdef double* values    # the panels of L, with D on their diagonals
     cdef double* inverse_pivots
-    cdef double* permuted  # a right-hand side in the factor's order
     cdef double* product   # one panel's update to another
     cdef double* scaled    # rows of L times D
     cdef int* position     # of each row in the panel being factored
@@ -54,12 +66,9 @@ cdef class SparseLDL:
     cdef int* waiting      # the heads and the links of the lists of panels that must update a given one
     cdef int* link
 
-    cdef int factor(self, const double* diagonal, Workspace work) except -1 nogil
-    cdef void solve(self, double* x) noexcept nogil
-
 
 cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double max_fill=*)
-cdef SparseLDL new_ldl(Pattern pattern, int n_positive)
+cdef Factorisation new_ldl(Pattern pattern, int n_positive)
 cdef int reserve_triplets(Triplets* entries, intp capacity, Workspace work) except -1 nogil
 cdef int list_entries(Operator A, Triplets* entries, Workspace work) except -1
 cdef void split_symmetric(Triplets* entries, double* diagonal) noexcept nogil

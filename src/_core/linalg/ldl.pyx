@@ -70,9 +70,10 @@ def solve(matrix, int n_positive, b):
     cdef Triplets entries
     list_entries(K, &entries, work)
     split_symmetric(&entries, diagonal)
-    cdef SparseLDL ldl = new_ldl(analyse(K.n, &entries, work), n_positive)
-    if ldl.factor(diagonal, work):
+    cdef Pattern pattern = analyse(K.n, &entries, work)
+    cdef Factorisation ldl = new_ldl(pattern, n_positive)
+    if not ldl.factor(diagonal, work):
         raise ValueError("matrix is not quasi-definite")
     copy(rhs.entries.data, x, K.n)
-    ldl.solve(x)
-    return new_array(x, K.n, None, False), ldl.pattern.n_values
+    ldl.solve(x, work)
+    return new_array(x, K.n, None, False), pattern.n_values

@@ -2,21 +2,26 @@ cimport cython
 from cpython.pythread cimport PyThread_type_lock
 from cpython.ref cimport PyObject
 
-from fastprox._core.linalg.ldl cimport SparseLDL
+from fastprox._core.linalg.ldl cimport Factorisation
 from fastprox._core.operators.linear cimport Compressed, Operator
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace
 
 
-cdef enum Route:
-    UNPLANNED
-    DENSE      # Cholesky, on the smaller side
-    SPARSE     # L D L.T of the saddle-point matrix
-    ITERATIVE  # conjugate gradients alone
+ctypedef int (*Map)(void* context, const double* x, double* out, Workspace work) except -1 nogil
+
+# Positive definite equations in n unknowns.
+cdef struct Equations:
+    intp n
+    void* context
+    Map multiply
+    Map precondition      # or NULL
+    const double* scales  # of a residual's entries, when it is measured; or NULL
 
 cdef struct Anderson:
-    intp n, seen           # entries; and points since the last restart
+    intp n, memory, seen   # entries; the most steps that are kept; and points since the last restart
     bint is_trial          # the point is an extrapolated one
+    double growth          # the most that such a point may multiply the residual by
     double size, unit      # of the last residual that was kept; and a factor that keeps their squares in range
     double* image          # the plain step from the last point that was kept
     double* residual
@@ -26,7 +31,7 @@ cdef struct Anderson:
 
 
 @cython.final
-cdef class Term:
+cdef class Gram:
     """A.T @ diag(weights) @ A; or, without weights, factor * A for a symmetric A."""
     cdef Operator A
     cdef double* weights
@@ -46,26 +51,14 @@ cdef class Term:
 cdef class System:
     """diag(diagonal) + the sum of the terms. Set the diagonal (positive) and the weights, `factor`, then `solve`."""
     cdef Workspace memory
-    cdef intp n, count, n_rows
+    cdef intp n, count
     cdef tuple terms
     cdef PyObject** items
     cdef double* diagonal
     cdef double* jacobi     # the inverse of the whole matrix's diagonal
-    cdef Route route
+    cdef double* scales     # its square root
+    cdef Factorisation factorisation  # None until `choose_route` or `factor`
     cdef bint is_accurate   # `precondition` alone solves the system
-    cdef double effort      # about the multiplications in a factorisation, once it is planned
-
-    cdef bint is_wide
-    cdef intp side          # of the dense factor
-    cdef double* lower
-    cdef intp* active       # the rows of positive weight, term after term, when wide
-    cdef intp* n_active     # by term
-    cdef double* row_gram   # A @ diag(profile) @ A.T on those rows
-    cdef double* profile
-    cdef double* reciprocals  # of the diagonal
-
-    cdef SparseLDL ldl
-    cdef double* pivots
 
     cdef int define(self, intp n, tuple terms) except -1
     cdef int choose_route(self, Workspace work) except -1
@@ -83,12 +76,12 @@ cdef class Resolvent:
     cdef const double* weights
     cdef const double* target
     cdef const double* linear
-    cdef Term term
+    cdef Gram term
     cdef tuple arrays
     cdef intp side            # of the eigendecomposition, or 0
     cdef const double* basis
     cdef const double* eigenvalues
-    cdef const double* pull   # minus the gradient at zero, in the basis
+    cdef const double* descent  # minus the gradient at zero, in the basis
     cdef System shared        # for whoever holds the lock
     cdef PyThread_type_lock lock
     cdef bint is_interrupted
@@ -98,13 +91,22 @@ cdef class Resolvent:
     cdef bint invert_gradient(self, const double* v, double* x, Workspace work) except -1 nogil
 
 
-cdef Term new_term(Operator A, double* weights, bint centred)
+cdef Gram new_gram(Operator A, double* weights, bint centred)
 cdef Resolvent squares_resolvent(Operator A, const double* target, const double* weights, bint centred)
 cdef Resolvent quadratic_resolvent(Operator P, const double* q)
 cdef void fill_signs(double* out, intp n, unsigned int seed) noexcept nogil
 cdef double least_curvature(Operator A, const double* weights, bint centred) except -1
 cdef int estimate_squares(Operator A, const double* weights, bint per_row, double* out, Workspace work) except -1 nogil
 cdef int find_diagonal(Operator P, double* out, Workspace work) except -1
-cdef int start_anderson(Anderson* state, intp n, Workspace work) except -1 nogil
-cdef void restart_anderson(Anderson* state) noexcept nogil
+cdef double equilibrate(Operator P, tuple blocks, const double* votes, double* rows, double* columns,
+                        Workspace work) except -1
+cdef intp conjugate_gradients(const Equations* equations, double* residual, double* x, double enough, intp max_iter,
+                              Workspace work) except -1 nogil
+cdef int start_anderson(Anderson* state, intp n, Workspace work, intp memory=*, double growth=*) except -1 nogil
 cdef bint accelerate(Anderson* state, double* point, const double* residual) noexcept nogil
+cdef void record_step(Anderson* state, const double* image, const double* residual) noexcept nogil
+cdef bint extrapolate_steps(const Anderson* state, double* point) noexcept nogil
+
+
+cdef inline void restart_anderson(Anderson* state) noexcept nogil:
+    state.seen, state.is_trial = 0, False

@@ -1,4 +1,4 @@
-"""Positive definite systems built from operators: cached factors, conjugate gradients, and quadratics' proxes."""
+"""Positive definite systems built from operators; conjugate gradients, equilibration and Anderson acceleration."""
 
 import numpy as np
 
@@ -10,23 +10,24 @@ from cpython.pythread cimport (
     NOWAIT_LOCK, PyThread_acquire_lock, PyThread_allocate_lock, PyThread_free_lock, PyThread_release_lock,
 )
 from cpython.sequence cimport PySequence_Fast_ITEMS
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve, eigh
-from fastprox._core.kernels.simd cimport clear, copy, norm, scale, simd
+from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
 from fastprox._core.kernels.table cimport Lines
-from fastprox._core.linalg.ldl cimport Pattern, Triplets, add_triplet, analyse, list_entries, new_ldl, reserve_triplets
-from fastprox._core.operators.linear cimport Dense, Sparse, Stored, add_outer_products, mirror, transpose
+from fastprox._core.linalg.ldl cimport Triplets, add_triplet, analyse, list_entries, new_ldl, reserve_triplets
+from fastprox._core.operators.linear cimport Dense, Identity, Sparse, Stored, add_outer_products, mirror, transpose
 from fastprox._core.runtime.inputs cimport new_array
 from fastprox._core.runtime.workspace cimport Slot, new_workspace
 
 cnp.import_array()
 
-include "systems/term.pxi"
+include "systems/gram.pxi"
 include "systems/dense.pxi"
 include "systems/sparse.pxi"
 include "systems/system.pxi"
 include "systems/resolvent.pxi"
-include "probes.pxi"
+include "conjugate_gradients.pxi"
+include "equilibration.pxi"
 include "anderson.pxi"

@@ -54,6 +54,7 @@ cdef class Method:
 
     # Set by the method. NaN where there is none.
     cdef double fun, step
+    cdef bint is_pending    # x is not to be judged yet, unless a limit ends the run
     cdef bint by_gap        # the criterion
     cdef double gap, magnitude, baseline  # the gap; S at x; S at the default start
     cdef double residual, violation       # both relative

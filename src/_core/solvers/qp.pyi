@@ -2,7 +2,6 @@ from typing import Any, Self, final
 
 from numpy.typing import ArrayLike
 
-from fastprox._core.functions.base import Function
 from fastprox._core.runtime.convert import Matrix
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Result
@@ -17,25 +16,3 @@ class Problem:
     def solve(
         self, q: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None, settings: Settings
     ) -> Result: ...
-
-@final
-class Polyhedron(Function):
-    def __new__(
-        cls,
-        A: Matrix,
-        lower: ArrayLike | None = None,
-        upper: ArrayLike | None = None,
-        *,
-        tol: float = 1e-8,
-        max_iter: int = 10_000,
-    ) -> Self: ...
-    @property
-    def A(self) -> Matrix: ...
-    @property
-    def lower(self) -> Any: ...
-    @property
-    def upper(self) -> Any: ...
-    @property
-    def tol(self) -> float: ...
-    @property
-    def max_iter(self) -> int: ...

@@ -5,6 +5,7 @@
 
 import numpy as np
 
+from fastprox._core.functions.base import rules
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.linalg.spectrum import check_semidefinite
 
@@ -14,17 +15,15 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, frexp, isfinite, ldexp, log, sqrt
 from libc.string cimport memcmp
 
-from fastprox._core.functions.sets cimport Set, slack
+from fastprox._core.functions.sets cimport Set, row_bound, slack
 from fastprox._core.kernels.simd cimport clamp, clear, copy, scale, simd
 from fastprox._core.linalg.ldl cimport (
-    Pattern, SparseLDL, Triplets, add_triplet, analyse, list_entries, new_ldl, reserve_triplets, split_symmetric,
+    Factorisation, Pattern, Triplets, add_triplet, analyse, list_entries, new_ldl, reserve_triplets, split_symmetric,
     zero_ints,
 )
+from fastprox._core.linalg.systems cimport Equations, conjugate_gradients, equilibrate
 from fastprox._core.operators.linear cimport Operator, Sparse, as_operator, identity
-from fastprox._core.runtime.inputs cimport (
-    ANY_NUMBER, FINITE, POSITIVE, SINGLE, Parameter, check_bounds, new_array, number, parameter, real_array, vector,
-    whole_number,
-)
+from fastprox._core.runtime.inputs cimport FINITE, SINGLE, Parameter, check_bounds, new_array, real_array, vector
 from fastprox._core.runtime.types cimport entry, intp
 from fastprox._core.runtime.workspace cimport Slot, Workspace, fail, new_workspace
 from fastprox._core.solvers.driver cimport (
@@ -53,4 +52,6 @@ include "qp/active_set.pxi"
 include "qp/multipliers.pxi"
 include "qp/engine.pxi"
 include "qp/method.pxi"
-include "qp/polyhedron.pxi"
+include "qp/projection.pxi"
+
+rules.update(polyhedron=Projector)

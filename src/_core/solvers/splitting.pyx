@@ -16,7 +16,7 @@ from fastprox._core.functions.base cimport Elastic, Function, Scaled, Sum, as_fu
 from fastprox._core.functions.losses cimport Intercept, Quadratic
 from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
 from fastprox._core.linalg.systems cimport (
-    ITERATIVE, Anderson, System, Term, accelerate, estimate_squares, fill_signs, find_diagonal, new_term,
+    Anderson, System, Gram, accelerate, estimate_squares, fill_signs, find_diagonal, new_gram,
     restart_anderson, start_anderson,
 )
 from fastprox._core.operators.linear cimport Operator, Stored, as_operator

@@ -13,15 +13,18 @@ cimport cython
 cimport numpy as cnp
 from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.functions.base cimport Composite, Elastic, Function, Sum, add_up, scaled
-from fastprox._core.functions.losses cimport VALUES, Loss, Intercept, with_intercept
+from fastprox._core.functions.losses cimport VALUES, Intercept, Loss, with_intercept
 from fastprox._core.functions.penalties cimport GroupNorm
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
 from fastprox._core.kernels.simd cimport clear, copy, norm, scale, simd
 from fastprox._core.kernels.table cimport Lines, Terms
+from fastprox._core.linalg.systems cimport (
+    Anderson, Equations, conjugate_gradients, extrapolate_steps, record_step, restart_anderson, start_anderson,
+)
 from fastprox._core.operators.linear cimport Compressed, Dense, Sparse, Stored
 from fastprox._core.runtime.inputs cimport (
     DOUBLE, FINITE, NON_NEGATIVE, NO_ARRAYS, SINGLE, Parameter, common_shape, is_single, number, parameter, real_array,

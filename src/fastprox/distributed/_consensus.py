@@ -15,35 +15,14 @@ import numpy as np
 import scipy.sparse
 
 from fastprox._core.functions.base import traits
+from fastprox._core.linalg.systems import Accelerator
 from fastprox._core.runtime.convert import Array
 from fastprox.distributed import _graph
 from fastprox.distributed._problem import Point, Problem
 from fastprox.distributed._shard import Shard
 
 _MEMORY, _MEMORY_BYTES = 20, 2**28  # the most past steps, and the most room for them
-
-
-class Anderson:
-    """Extrapolates a fixed-point iteration from its last steps (Walker, Ni 2011); undoes one that goes wrong."""
-
-    def __init__(self, size: int) -> None:
-        self.memory = min(_MEMORY, _MEMORY_BYTES // (16 * size))
-        self.images: list[Array] = []
-        self.moves: list[Array] = []
-
-    def next(self, image: Array, move: Array) -> Array:
-        """`move` is the image less its argument, in the norm in which the map is nonexpansive."""
-        if len(self.moves) > 1 and np.linalg.norm(move) > 2 * np.linalg.norm(self.moves[-1]):
-            image, self.images, self.moves = self.images[-1], [], []
-            return image
-        self.images, self.moves = [*self.images, image][-self.memory - 1 :], [*self.moves, move][-self.memory - 1 :]
-        changes = np.diff(self.moves, axis=0)
-        gram = changes @ changes.T
-        if not gram.any():
-            return image
-        ridge = 1e-10 * (gram.trace() + move @ move) * np.eye(len(gram))
-        weights = np.linalg.solve(gram + ridge, changes @ move)
-        return np.asarray(image - np.tensordot(weights, np.diff(self.images, axis=0), 1))
+_GROWTH = 2.0  # of the residual, before an extrapolation is undone: the workers' proxes are inexact
 
 
 class Consensus:
@@ -61,8 +40,11 @@ class Consensus:
         self.local = self.centres = np.tile(problem.join(x), (len(self.metric), 1))
         self.z = self._agree(self.local)
         self.mark = self.local, np.zeros_like(self.local)
-        self.anderson = Anderson(self.local.size)
+        self._restart()
         return origin, self.point
+
+    def _restart(self) -> None:
+        self.anderson = Accelerator(self.local.size, min(_MEMORY, _MEMORY_BYTES // (16 * self.local.size)), _GROWTH)
 
     def _choose_metric(self) -> Array:
         problem = self.problem
@@ -88,7 +70,7 @@ class Consensus:
         problem = self.problem
         if problem.is_oversmoothed(self.point) and self.point.bias > 0.3 * error:
             problem.width *= 0.3
-            self.anderson = Anderson(self.local.size)
+            self._restart()
         # The same round certifies the last z, so that an iteration takes one round trip.
         tol = float(np.clip(1e-8 * (error / (self.point.magnitude or 1.0)) ** 2, 1e-15, 1e-10))
         arguments = self.centres, self.step * self.metric, self.local, repeat(problem.width), repeat(tol)
@@ -105,8 +87,8 @@ class Consensus:
         if self.rounds >= 4 and self.rounds & (self.rounds - 1) == 0:  # ever more rarely, so that it converges
             self._adapt_rho()
         self.z = self._agree(2 * self.local - self.centres)
-        move = self.z - self.local
-        self.centres = self.anderson.next(self.centres + move, (np.sqrt(self.metric) * move).ravel())
+        roots = np.sqrt(self.metric)  # the map is nonexpansive in the metric
+        self.centres = self.anderson.step(roots * self.centres, roots * (self.z - self.local)) / roots
         return self.point
 
     def _adapt_rho(self) -> None:
@@ -118,4 +100,5 @@ class Consensus:
         factor = np.clip((dual / primal) ** 0.5 / self.step, 0.1, 10) if primal > 0 and dual > 0 else 1.0
         if not 0.5 < factor < 2:
             self.step *= factor
-            self.centres, self.anderson = self.local + multipliers / self.step, Anderson(self.local.size)
+            self.centres = self.local + multipliers / self.step
+            self._restart()

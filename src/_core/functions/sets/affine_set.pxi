@@ -26,8 +26,7 @@ cdef class AffineSet(Flat):
     cdef cnp.ndarray target  # S b
     cdef cnp.ndarray basis   # orthonormal rows that span those of a dense A; else None
     cdef cnp.ndarray place   # of the set, in that basis
-    cdef SparseLDL ldl       # of [[I, (S A).T], [S A, -SHIFT]]; or None
-    cdef PyThread_type_lock lock  # of the ldl's scratch memory
+    cdef Factorisation ldl   # of [[I, (S A).T], [S A, -SHIFT]]
     cdef double eps          # of A and b
 
     def __cinit__(self, A, b):
@@ -40,7 +39,9 @@ cdef class AffineSet(Flat):
         self.eps = FLT_EPSILON if self.precision & SINGLE else DBL_EPSILON
         self.traits.calls_python = self.matrix.calls_python
         self.traits.is_homogeneous = given.least >= 0 and given.most <= 0
-        self.scales = row_scales(self.A)
+        self.scales, self.ldl, ones = np.zeros(m), Factorisation(), np.ones(n)
+        new_gram(self.matrix, NULL, False).add_squares(numbers(ones), True, numbers(self.scales), work)
+        simd.inverse_roots(numbers(self.scales), 1, numbers(self.scales), m)
         self.target = self.scales * given.storage
         if isinstance(self.matrix, Dense):
             self.basis, self.place = row_basis(self.A, self.scales, self.target)
@@ -57,10 +58,6 @@ cdef class AffineSet(Flat):
             raise ValueError("A @ x = b has no solution: b is inconsistent with the rows of A, or A is nearly singular")
         self.target = self.target + new_array(residual, m, None, False)  # so that the set is not empty by a rounding
 
-    def __dealloc__(self):
-        if self.lock:
-            PyThread_free_lock(self.lock)
-
     cdef int factor(self, Workspace work) except -1:
         """Unless the factor would be too large."""
         cdef Triplets entries
@@ -71,12 +68,7 @@ cdef class AffineSet(Flat):
         for k in range(entries.count):
             entries.values[k] *= numbers(self.scales)[entries.rows[k]]
             entries.rows[k] += n
-        cdef Pattern pattern = analyse(n + m, &entries, work, max(2e7, 100.0 * entries.count))
-        if pattern is None:
-            return 0
-        self.ldl, self.lock = new_ldl(pattern, n), PyThread_allocate_lock()
-        if not self.lock:
-            raise MemoryError
+        self.ldl = new_ldl(analyse(n + m, &entries, work, max(2e7, 100.0 * entries.count)), n)
         cdef cnp.ndarray diagonal = np.repeat([1, -SHIFT], [n, m])
         self.ldl.factor(numbers(diagonal), work)
         return 0
@@ -122,7 +114,10 @@ cdef class AffineSet(Flat):
         cdef double enough = DBL_EPSILON * max(norm(x, n) / start, 1)
         scale(1 / max(start, DBL_MIN), residual, residual, m)  # keeps squares in range
         for _ in range(100 * m + 100 if DBL_MIN < start < INFINITY else 0):
-            self.precondition(residual, fresh)
+            clear(fresh, n)
+            copy(residual, fresh + n, m)
+            self.ldl.solve(fresh, work)
+            simd.multiply(numbers(self.scales), fresh + n, fresh + n, m)
             self.matrix.adjoint(fresh + n, fresh, work)
             if self.find_residual(fresh, True, fresh + n, work):
                 break
@@ -141,14 +136,3 @@ cdef class AffineSet(Flat):
             work.shortfall = "the projection on an AffineSet fell short; A is too ill-conditioned unless it is dense"
         work.release(mark)
         return 0
-
-    cdef void precondition(self, const double* residual, double* both) noexcept nogil:
-        """both[n:] = S y, for y near the solution with this right-hand side."""
-        cdef intp m = self.matrix.m, n = self.matrix.n
-        scale(1 if self.ldl is None else -1, residual, both + n, m)
-        if self.ldl is not None:
-            clear(both, n)
-            PyThread_acquire_lock(self.lock, WAIT_LOCK)
-            self.ldl.solve(both)
-            PyThread_release_lock(self.lock)
-        simd.multiply(numbers(self.scales), both + n, both + n, m)

@@ -6,10 +6,23 @@ cdef enum:
     VECTOR_WORK = 32  # likewise for a vector loop
 
 
+cdef class Factorisation:
+    def __cinit__(self):
+        self.memory = new_workspace(False)
+
+    cdef bint factor(self, const double* diagonal, Workspace work) except -1 nogil:
+        """Returns whether `solve` is then accurate. If it is not, it still preconditions."""
+        return False
+
+    cdef int solve(self, double* x, Workspace work) except -1 nogil:
+        """x = np.linalg.solve(matrix, x)"""
+        return 0
+
+
 @cython.final
-cdef class SparseLDL:
-    cdef int factor(self, const double* diagonal, Workspace work) except -1 nogil:
-        """Returns how many pivots had the wrong sign: 0 unless K is not quasi-definite to working precision."""
+cdef class SparseLDL(Factorisation):
+    cdef bint factor(self, const double* diagonal, Workspace work) except -1 nogil:
+        """It is accurate unless a pivot has the wrong sign, so that K is not quasi-definite to working precision."""
         cdef const Panel* panels = self.pattern.panels
         cdef const Panel* panel
         cdef int p, i, source, following, n_wrong = 0
@@ -35,29 +48,34 @@ cdef class SparseLDL:
             schedule(self, p, panel.width)
             if effort > 0:
                 work.poll(effort)
-        return n_wrong
+        return n_wrong == 0
 
-    cdef void solve(self, double* x) noexcept nogil:
-        """x = np.linalg.solve(K, x)"""
+    cdef int solve(self, double* x, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
         cdef const int* order = self.pattern.order
-        cdef int k
-        for k in range(self.pattern.size):
-            self.permuted[k] = x[order[k]]
+        cdef int k, size = self.pattern.size
+        cdef double* permuted = work.doubles(size + self.pattern.max_height)
+        for k in range(size):
+            permuted[k] = x[order[k]]
         for k in range(self.pattern.n_panels):
-            solve_lower(self, &self.pattern.panels[k], self.permuted)
+            solve_lower(self, &self.pattern.panels[k], permuted, permuted + size)
         for k in range(self.pattern.n_panels - 1, -1, -1):
-            solve_upper(self, &self.pattern.panels[k], self.permuted)
-        for k in range(self.pattern.size):
-            x[order[k]] = self.permuted[k]
+            solve_upper(self, &self.pattern.panels[k], permuted, permuted + size)
+        for k in range(size):
+            x[order[k]] = permuted[k]
+        work.release(mark)
+        return work.poll(4.0 * self.pattern.n_values)
 
 
-cdef SparseLDL new_ldl(Pattern pattern, int n_positive):
-    """The first n_positive rows have positive pivots, and the others negative ones."""
+cdef Factorisation new_ldl(Pattern pattern, int n_positive):
+    """The first n_positive rows have positive pivots, and the others negative ones. No pattern makes no factor."""
+    if pattern is None:
+        return Factorisation()
     cdef SparseLDL ldl = SparseLDL.__new__(SparseLDL)
-    cdef Workspace memory = new_workspace(False)
+    cdef Workspace memory = ldl.memory
     cdef intp size = pattern.size, width = min(size, PANEL_WIDTH)
-    ldl.memory, ldl.pattern, ldl.n_positive = memory, pattern, n_positive
-    ldl.inverse_pivots, ldl.permuted = memory.doubles(size), memory.doubles(size)
+    ldl.pattern, ldl.n_positive, ldl.is_direct, ldl.effort = pattern, n_positive, True, pattern.effort
+    ldl.inverse_pivots = memory.doubles(size)
     ldl.position, ldl.cursor = zero_ints(size, memory), zero_ints(size, memory)
     ldl.waiting, ldl.link = zero_ints(size, memory), zero_ints(size, memory)
     ldl.product, ldl.scaled = memory.doubles(pattern.max_height * width), memory.doubles(width * width)
@@ -138,7 +156,7 @@ cdef inline int factor_panel(SparseLDL ldl, const Panel* panel) noexcept nogil:
     return n_wrong
 
 
-cdef inline void solve_lower(SparseLDL ldl, const Panel* panel, double* x) noexcept nogil:
+cdef inline void solve_lower(SparseLDL ldl, const Panel* panel, double* x, double* gathered) noexcept nogil:
     cdef const double* block = ldl.values + panel.offset
     cdef intp i, j, width = panel.width, height = panel.height
     cdef intp looped = width if (width - 1) * (height - width) >= VECTOR_WORK else height
@@ -149,24 +167,25 @@ cdef inline void solve_lower(SparseLDL ldl, const Panel* panel, double* x) noexc
         for i in range(j + 1, looped):
             x[panel.rows[i]] -= known * block[j * height + i]
     if looped < height:
-        clear(ldl.product, height - width)
-        simd.combine(&below, NULL, width, x + panel.first, ldl.product)
+        clear(gathered, height - width)
+        simd.combine(&below, NULL, width, x + panel.first, gathered)
         for i in range(width, height):
-            x[panel.rows[i]] -= ldl.product[i - width]
+            x[panel.rows[i]] -= gathered[i - width]
 
 
-cdef inline void solve_upper(SparseLDL ldl, const Panel* panel, double* x) noexcept nogil:
+cdef inline void solve_upper(SparseLDL ldl, const Panel* panel, double* x, double* gathered) noexcept nogil:
     cdef const double* block = ldl.values + panel.offset
     cdef intp i, j, width = panel.width, height = panel.height
     cdef intp looped = width if (width - 1) * (height - width) >= VECTOR_WORK else height
     cdef Lines below = Lines(block + width, height, height - width, False)
+    cdef double known[PANEL_WIDTH]
     cdef double total
     if looped < height:
         for i in range(width, height):
-            ldl.product[i - width] = x[panel.rows[i]]
-        simd.dots(&below, NULL, width, ldl.product, ldl.scaled)
+            gathered[i - width] = x[panel.rows[i]]
+        simd.dots(&below, NULL, width, gathered, known)
     for j in range(width - 1, -1, -1):
-        total = x[panel.first + j] * ldl.inverse_pivots[panel.first + j] - (ldl.scaled[j] if looped < height else 0)
+        total = x[panel.first + j] * ldl.inverse_pivots[panel.first + j] - (known[j] if looped < height else 0)
         for i in range(looped - 1, j, -1):
             total -= block[j * height + i] * x[panel.rows[i]]
         x[panel.first + j] = total

@@ -4,6 +4,8 @@
 cdef enum:
     PANEL_WIDTH = 48  # at most: wide enough for matrix products to run at speed, narrow enough to factor by columns
 
+cdef double LEAST_DENSITY = 0.85  # of a panel: a few stored zeros cost less than the bookkeeping of narrow panels
+
 
 @cython.final
 cdef class Pattern:
@@ -115,7 +117,7 @@ cdef intp cut_panels(Pattern pattern, const int* parent, const int* below) noexc
         if joins:
             height = panel.width + 1 + (below[j] if parent[j - 1] == j else below[parent[j]] + 1)
             stored = (panel.width + 1) * <intp>height - panel.width * (panel.width + 1) // 2
-            joins = 0.85 * stored <= entries + below[j] + 1
+            joins = LEAST_DENSITY * stored <= entries + below[j] + 1
         if not joins:
             panel = &pattern.panels[postincrement(pattern.n_panels)]
             panel.first, entries, height = j, 0, below[j] + 1
@@ -151,6 +153,7 @@ cdef int list_rows(Pattern pattern, const intp* starts, const int* adjacent, int
         panel = &pattern.panels[j]
         panel.offset = pattern.n_values
         pattern.n_values += panel.width * <intp>panel.height
+        pattern.effort += panel.width * (<double>panel.height) ** 2 / 2
         pattern.max_height = max(pattern.max_height, panel.height)
     return 0
 

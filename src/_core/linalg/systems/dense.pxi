@@ -1,4 +1,4 @@
-# Uses: system.pxi, term.pxi
+# Uses: gram.pxi, system.pxi
 # Cholesky factors: of the matrix itself (tall), or of 1 / weights + A @ (1 / diagonal) @ A.T (wide; Woodbury).
 # Rows of zero weight are left out, and a Gram matrix is kept for as long as its weights change only by a factor.
 
@@ -6,14 +6,7 @@ cdef enum:
     PANEL = 256
     PITCH = PANEL + 8  # a power of two would crowd the cache's sets
 
-
-cdef intp list_active(const double* weights, intp m, intp* rows) noexcept nogil:
-    cdef intp i, count = 0
-    for i in range(m):
-        if weights[i] > 0:
-            rows[count] = i
-            count += 1
-    return count
+cdef double LEAST_LIFT = 1e-14  # of the diagonal, when rounding has made a matrix indefinite; it rises until it serves
 
 
 cdef bint keeps_profile(const double* values, double factor, double* profile, intp n) noexcept nogil:
@@ -66,7 +59,7 @@ cdef int add_panel_products(double* panel, intp count, const double* roots, intp
     return 0
 
 
-cdef int add_sparse_gram(Term term, const double* weights, double* out, Workspace memory,
+cdef int add_sparse_gram(Gram term, const double* weights, double* out, Workspace memory,
                          Workspace work) except -1 nogil:
     cdef size_t mark = work.used
     cdef intp i, n = term.A.n
@@ -86,14 +79,14 @@ cdef int add_sparse_gram(Term term, const double* weights, double* out, Workspac
     return 0
 
 
-cdef int column_gram(Term term, const double* weights, double* out, Workspace memory, Workspace work) except -1 nogil:
+cdef int column_gram(Gram term, const double* weights, double* out, Workspace memory, Workspace work) except -1 nogil:
     """The lower triangle of A.T @ diag(weights) @ A; or of the symmetric A itself, if weights is NULL.
 
     What the term keeps for the next time goes in `memory`.
     """
     cdef size_t mark = work.used
     cdef intp i, first, length, count, n = term.A.n
-    cdef intp* indices = work.indices(max(term.A.m, n))
+    cdef intp* indices = work.indices(term.A.m)
     cdef double roots[PANEL]
     cdef double one = 1
     cdef double* panel
@@ -104,7 +97,7 @@ cdef int column_gram(Term term, const double* weights, double* out, Workspace me
     elif term.is_sparse:
         add_sparse_gram(term, weights, out, memory, work)
     else:
-        panel, count = work.doubles(n * PITCH), list_active(weights, term.A.m, indices)
+        panel, count = work.doubles(n * PITCH), simd.find_above(weights, term.A.m, 0, indices)
         for first from 0 <= first < count by PANEL:
             length = min(<intp>PANEL, count - first)
             for i in range(length):
@@ -115,127 +108,139 @@ cdef int column_gram(Term term, const double* weights, double* out, Workspace me
     return 0
 
 
-cdef int assemble_tall(System system, Workspace work) except -1 nogil:
-    cdef intp i, n = system.n
-    clear(system.lower, n * n)
-    for i in range(system.count):
-        add_gram(system, <Term>system.items[i], work)
-    for i in range(n):
-        system.lower[i * n + i] += system.diagonal[i]
-    return 0
+@cython.internal
+cdef class Cholesky(Factorisation):
+    cdef tuple terms
+    cdef PyObject** items
+    cdef intp n, count, side
+    cdef double* lower
 
+    def __cinit__(self, System system, intp side, double entries):
+        self.terms, self.items, self.count, self.n = system.terms, system.items, system.count, system.n
+        self.side, self.lower = side, self.memory.doubles(side * side)
+        self.is_direct, self.effort = True, side * (side * (side / 6.0) + entries / 2)
 
-cdef int add_gram(System system, Term term, Workspace work) except -1 nogil:
-    cdef double factor = simd.max_abs(term.weights, term.A.m) if term.weights else term.factor
-    cdef bint is_known = term.gram != NULL
-    if not factor > 0:
-        return 0
-    if not is_known:
-        term.gram, term.profile = system.memory.doubles(system.n * system.n), system.memory.zeros(term.A.m)
-    if term.weights:
-        is_known &= keeps_profile(term.weights, factor, term.profile, term.A.m)
-    if not is_known:
-        column_gram(term, term.profile if term.weights else NULL, term.gram, system.memory, work)
-    simd.axpby(1, system.lower, factor, term.gram, system.lower, system.n * system.n)
-    return 0
+    cdef bint factor(self, const double* diagonal, Workspace work) except -1 nogil:
+        cdef double lift = 0
+        cdef bint is_accurate
+        cdef intp i
+        while lift < 1:
+            is_accurate = self.assemble(diagonal, work)
+            for i in range(self.side):
+                self.lower[i * self.side + i] *= 1 + lift
+            work.poll(<double>self.side * self.side * self.side)
+            self.is_direct = cholesky(self.lower, self.side, self.side)
+            if self.is_direct:
+                return is_accurate and lift == 0
+            lift = max(100 * lift, LEAST_LIFT)
+        return False
 
+    cdef bint assemble(self, const double* diagonal, Workspace work) except -1 nogil:
+        """Fill in `lower`. Returns whether its factor will be accurate."""
+        cdef intp i
+        clear(self.lower, self.n * self.n)
+        for i in range(self.count):
+            self.add_term(<Gram>self.items[i], work)
+        for i in range(self.n):
+            self.lower[i * self.n + i] += diagonal[i]
+        return True
 
-cdef int assemble_wide(System system, bint same_rows, Workspace work) except -1 nogil:
-    cdef size_t mark = work.used
-    cdef intp i, t, first, length, row, k = system.side, n = system.n
-    cdef double unit = system.diagonal[0]
-    cdef double roots[PANEL]
-    cdef double* panel
-    for i in range(n):
-        system.reciprocals[i] = 1 / system.diagonal[i]
-    if not (keeps_profile(system.diagonal, unit, system.profile, n) and same_rows):
-        panel = work.doubles(k * PITCH)
-        clear(system.row_gram, k * k)
-        for first from 0 <= first < n by PANEL:
-            length, row = min(<intp>PANEL, n - first), 0
-            for t in range(system.count):
-                gather(<Dense>(<Term>system.items[t]).A, system.active + row, system.n_active[t], first, length,
-                       panel + row * PITCH, PITCH, 1, work)
-                row += system.n_active[t]
-            for i in range(length):
-                roots[i] = 1 / sqrt(system.profile[first + i])
-            add_panel_products(panel, k, roots, length, system.row_gram, work)
-    scale(1 / unit, system.row_gram, system.lower, k * k)
-    row = 0
-    for t in range(system.count):
-        for i in range(row, row + system.n_active[t]):
-            unit = 1 / (<Term>system.items[t]).weights[system.active[i]]
-            system.is_accurate &= system.lower[i * k + i] < 1e5 * unit  # Woodbury's formula cancels by this ratio
-            system.lower[i * k + i] += unit
-        row += system.n_active[t]
-    work.release(mark)
-    return 0
-
-
-cdef bint keeps_rows(System system, Workspace work) except -1 nogil:
-    """List the rows of positive weight. Returns whether they are those of the last factor."""
-    cdef size_t mark = work.used
-    cdef intp* rows = work.indices(system.n_rows)
-    cdef intp i, count
-    cdef bint same = True
-    system.side = 0
-    for i in range(system.count):
-        count = list_active((<Term>system.items[i]).weights, (<Term>system.items[i]).A.m, rows + system.side)
-        same &= count == system.n_active[i]
-        system.n_active[i] = count
-        system.side += count
-    for i in range(system.side):
-        same = same and rows[i] == system.active[i]
-        system.active[i] = rows[i]
-    work.release(mark)
-    return same
-
-
-cdef int factor_dense(System system, Workspace work) except -1 nogil:
-    """Where rounding has made the matrix indefinite, a raised diagonal still gives a preconditioner."""
-    cdef bint same_rows = system.is_wide and keeps_rows(system, work)
-    cdef intp i, k = system.side
-    cdef double lift = 0
-    while lift < 1:
-        if system.is_wide:
-            assemble_wide(system, same_rows, work)
-        else:
-            assemble_tall(system, work)
-        for i in range(k):
-            system.lower[i * k + i] *= 1 + lift
-        work.poll(<double>k * k * k)
-        if cholesky(system.lower, k, k):
+    cdef int add_term(self, Gram term, Workspace work) except -1 nogil:
+        cdef double factor = simd.max_abs(term.weights, term.A.m) if term.weights else term.factor
+        cdef bint is_known = term.gram != NULL
+        if not factor > 0:
             return 0
-        lift, same_rows, system.is_accurate = max(100 * lift, 1e-14), True, False
-    system.route = ITERATIVE
-    return 0
-
-
-cdef int solve_dense(System system, const double* r, double* out, Workspace work) except -1 nogil:
-    if not system.is_wide:
-        copy(r, out, system.n)
-        cholesky_solve(system.lower, system.n, system.n, out)
+        if not is_known:
+            term.gram, term.profile = self.memory.doubles(self.n * self.n), self.memory.zeros(term.A.m)
+        if term.weights:
+            is_known &= keeps_profile(term.weights, factor, term.profile, term.A.m)
+        if not is_known:
+            column_gram(term, term.profile if term.weights else NULL, term.gram, self.memory, work)
+        simd.axpby(1, self.lower, factor, term.gram, self.lower, self.n * self.n)
         return 0
-    cdef size_t mark = work.used
-    cdef intp i, t, row = 0, n = system.n
-    cdef double* image = work.doubles(system.n_rows)
-    cdef double* inner = work.doubles(system.side)
-    cdef double* back = work.doubles(n)
-    simd.multiply(system.reciprocals, r, out, n)
-    for t in range(system.count):
-        (<Term>system.items[t]).A.forward(out, image, work)
-        for i in range(row, row + system.n_active[t]):
-            inner[i] = image[system.active[i]]
-        row += system.n_active[t]
-    cholesky_solve(system.lower, system.side, system.side, inner)
-    row = 0
-    for t in range(system.count):
-        clear(image, (<Term>system.items[t]).A.m)
-        for i in range(row, row + system.n_active[t]):
-            image[system.active[i]] = inner[i]
-        row += system.n_active[t]
-        (<Term>system.items[t]).A.adjoint(image, back, work)
-        simd.multiply(system.reciprocals, back, back, n)
-        simd.axpby(1, out, -1, back, out, n)
-    work.release(mark)
-    return 0
+
+    cdef int solve(self, double* x, Workspace work) except -1 nogil:
+        cholesky_solve(self.lower, self.n, self.n, x)
+        return 0
+
+
+@cython.final
+@cython.internal
+cdef class Woodbury(Cholesky):
+    cdef intp n_rows
+    cdef intp* active      # the rows of positive weight, term after term
+    cdef intp* starts      # of each term's among them
+    cdef double* row_gram  # A @ diag(1 / profile) @ A.T on those rows
+    cdef double* profile
+    cdef double* reciprocals  # of the diagonal
+
+    def __cinit__(self, System system, intp side, double entries):
+        self.n_rows, self.row_gram, self.active = side, self.memory.doubles(side * side), self.memory.indices(side)
+        self.starts = <intp*>self.memory.zeros(self.count + 1)
+        self.profile, self.reciprocals = self.memory.zeros(self.n), self.memory.doubles(self.n)
+
+    cdef bint keeps_rows(self) noexcept nogil:
+        """List the rows of positive weight. Returns whether they are those of the last factor."""
+        cdef intp i, t, known = self.starts[self.count]
+        cdef bint same = True
+        self.side = 0
+        for t in range(self.count):
+            for i in range((<Gram>self.items[t]).A.m):
+                if (<Gram>self.items[t]).weights[i] > 0:
+                    same = same and self.side < known and self.active[self.side] == i
+                    self.active[self.side] = i
+                    self.side += 1
+            same &= self.starts[t + 1] == self.side
+            self.starts[t + 1] = self.side
+        return same
+
+    cdef bint assemble(self, const double* diagonal, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef bint is_accurate = True, same_rows = self.keeps_rows()
+        cdef intp i, t, first, length, k = self.side
+        cdef double roots[PANEL]
+        cdef double softness
+        cdef double* panel
+        for i in range(self.n):
+            self.reciprocals[i] = 1 / diagonal[i]
+        if not (keeps_profile(diagonal, diagonal[0], self.profile, self.n) and same_rows):
+            panel = work.doubles(k * PITCH)
+            clear(self.row_gram, k * k)
+            for first from 0 <= first < self.n by PANEL:
+                length = min(<intp>PANEL, self.n - first)
+                for t in range(self.count):
+                    i = self.starts[t]
+                    gather(<Dense>(<Gram>self.items[t]).A, self.active + i, self.starts[t + 1] - i, first, length,
+                           panel + i * PITCH, PITCH, 1, work)
+                simd.inverse_roots(self.profile + first, 0, roots, length)
+                add_panel_products(panel, k, roots, length, self.row_gram, work)
+        scale(1 / diagonal[0], self.row_gram, self.lower, k * k)
+        for t in range(self.count):
+            for i in range(self.starts[t], self.starts[t + 1]):
+                softness = 1 / (<Gram>self.items[t]).weights[self.active[i]]
+                is_accurate &= self.lower[i * k + i] < CANCELLATION * softness
+                self.lower[i * k + i] += softness
+        work.release(mark)
+        return is_accurate
+
+    cdef int solve(self, double* x, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef intp i, t
+        cdef double* image = work.doubles(self.n_rows)
+        cdef double* inner = work.doubles(self.side)
+        cdef double* back = work.doubles(self.n)
+        simd.multiply(self.reciprocals, x, x, self.n)
+        for t in range(self.count):
+            (<Gram>self.items[t]).A.forward(x, image, work)
+            for i in range(self.starts[t], self.starts[t + 1]):
+                inner[i] = image[self.active[i]]
+        cholesky_solve(self.lower, self.side, self.side, inner)
+        for t in range(self.count):
+            clear(image, (<Gram>self.items[t]).A.m)
+            for i in range(self.starts[t], self.starts[t + 1]):
+                image[self.active[i]] = inner[i]
+            (<Gram>self.items[t]).A.adjoint(image, back, work)
+            simd.multiply(self.reciprocals, back, back, self.n)
+            simd.axpby(1, x, -1, back, x, self.n)
+        work.release(mark)
+        return 0

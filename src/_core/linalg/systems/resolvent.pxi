@@ -1,8 +1,11 @@
-# Uses: dense.pxi, system.pxi, term.pxi
+# Uses: dense.pxi, gram.pxi, linalg/conjugate_gradients.pxi, system.pxi
 # A small side gets an eigendecomposition, which serves every step. Anything else gets a System, factored for one step.
 # Either way the answer depends on the step alone, and not on the steps that came before.
 
 cdef double SPREAD_LIMIT = 1e6  # the condition number up to which an eigendecomposition keeps ten digits
+cdef double PROX_TOL = 1e-12    # what conjugate gradients aim for in a prox,
+cdef double PROX_LIMIT = 1e-8   # and the most that they may leave without a warning
+cdef double DAMPING = 1e-11     # of the diagonal, in `invert_gradient`: a singular Hessian still factors
 
 
 @cython.final
@@ -66,9 +69,9 @@ cdef inline double* data(cnp.ndarray array) noexcept:
     return <double*>cnp.PyArray_DATA(array)
 
 
-cdef System own_system(Resolvent self, Term like):
+cdef System own_system(Resolvent self, Gram like):
     cdef System system = System.__new__(System)
-    system.define(self.A.n, (new_term(self.A, like.weights, self.centred),))
+    system.define(self.A.n, (new_gram(self.A, like.weights, self.centred),))
     return system
 
 
@@ -78,7 +81,7 @@ cdef int set_up(Resolvent self) except -1:
         return 0
     cdef intp m = self.A.m, n = self.A.n
     cdef cnp.ndarray weights = new_array(self.weights, m, None, False) if self.weights else np.ones(m)
-    cdef Term term = new_term(self.A, NULL if self.is_square else data(weights), self.centred)
+    cdef Gram term = new_gram(self.A, NULL if self.is_square else data(weights), self.centred)
     cdef intp limit = DENSE_LIMIT if term.is_dense else 200 if term.is_sparse and n <= m else 0
     cdef tuple spectrum = ()
     if 0 < min(m, n) <= limit:
@@ -93,7 +96,7 @@ cdef int set_up(Resolvent self) except -1:
     self.term, self.arrays, self.shared = term, arrays, system
     if spectrum:
         self.side, self.eigenvalues, self.basis = min(m, n), data(spectrum[0]), data(spectrum[1])
-        self.pull = data(spectrum[2]) if m >= n else NULL
+        self.descent = data(spectrum[2]) if m >= n else NULL
     return 0
 
 
@@ -109,13 +112,13 @@ cdef tuple eigenpairs(cnp.ndarray matrix, Workspace work):
     return (np.maximum(values, 0), matrix) if found else ()
 
 
-cdef tuple decompose_tall(Resolvent self, Term term, cnp.ndarray weights):
+cdef tuple decompose_tall(Resolvent self, Gram term, cnp.ndarray weights):
     """The Hessian's eigenvalues and eigenvectors, and minus the gradient at zero in their basis."""
     cdef Workspace work = new_workspace(False)
     cdef intp n = term.A.n
     cdef cnp.ndarray gram = np.empty((n, n)), vector = np.empty(n)
     cdef double* out = data(gram)
-    cdef Term passing = new_term(term.A, term.weights, False)
+    cdef Gram passing = new_gram(term.A, term.weights, False)
     cdef Workspace memory = new_workspace(False)
     with nogil:
         column_gram(passing, term.weights, out, memory, work)
@@ -130,7 +133,7 @@ cdef tuple decompose_tall(Resolvent self, Term term, cnp.ndarray weights):
     return pairs and (*pairs, -(gram @ vector))
 
 
-cdef tuple decompose_wide(Term term, cnp.ndarray weights):
+cdef tuple decompose_wide(Gram term, cnp.ndarray weights):
     """With the loss written as |S (A x - b)|^2 / 2: the eigenvalues of S A A.T S.T, and its eigenvectors times S."""
     cdef Workspace work = new_workspace(False)
     cdef intp first, length, m = term.A.m, n = term.A.n
@@ -161,10 +164,10 @@ cdef int prox_by_basis(Resolvent self, const double* x, double step, double* out
     cdef double* modes = work.doubles(k)
     cdef double* image = work.doubles(k)
     cdef double* back = work.doubles(n)
-    if self.pull:  # (I + step H)^-1 (x + step * pull)
+    if self.descent:  # (I + step H)^-1 (x + step * descent)
         simd.dots(&basis, NULL, k, x, modes)
         for i in range(k):
-            modes[i] = modes[i] / (1 + step * self.eigenvalues[i]) + self.pull[i] / (1 / step + self.eigenvalues[i])
+            modes[i] = modes[i] / (1 + step * self.eigenvalues[i]) + self.descent[i] / (1 / step + self.eigenvalues[i])
         clear(out, n)
         simd.combine(&basis, NULL, k, modes, out)
     else:  # x - A.T (I / step + A A.T)^-1 (A x - b)
@@ -191,14 +194,14 @@ cdef int prox_by_system(Resolvent self, System system, const double* x, double s
     cdef double* move = work.zeros(n)
     cdef double* last = NULL
     if n and system.diagonal[0] != shift:
-        simd.affine(0, move, False, shift, system.diagonal, False, n)
+        fill(system.diagonal, shift, n)
         system.factor(work)
     self.gradient(x, gradient, work)
-    if system.route == ITERATIVE:
+    if n and not system.factorisation.is_direct:
         last = work.slot(<void*>self, n + 2).numbers
         if last[n]:
             simd.axpby(1, x, -1, last, move, n)
-    if n and system.solve(gradient, move, 1e-12, 10 * n + 1000, work) > 1e-8:
+    if n and system.solve(gradient, move, PROX_TOL, 10 * n + 1000, work) > PROX_LIMIT:
         work.shortfall = "conjugate gradients fell short in a quadratic's prox; take a shorter step, or rescale"
     simd.axpby(1, x, -1, move, out, n)
     if last and isfinite(norm(out, n)):
@@ -214,17 +217,18 @@ cdef bint invert_by_system(Resolvent self, System system, const double* v, doubl
     cdef double* error = work.zeros(n)
     cdef double* move = work.doubles(n)
     cdef double size, before = INFINITY
-    (<Term>system.items[0]).add_diagonal(error, work)
+    (<Gram>system.items[0]).add_diagonal(error, work)
     size = simd.max_abs(error, n)
     for i in range(n):
-        system.diagonal[i] = 1e-11 * (error[i] or size or 1)
+        system.diagonal[i] = DAMPING * (error[i] or size or 1)
     system.factor(work)
     clear(x, n)
     self.gradient(x, error, work)
-    cdef double reference = scaled_norm(system, error, move) + scaled_norm(system, v, move)
+    cdef Equations units = Equations(n, NULL, NULL, NULL, system.scales)
+    cdef double reference = residual_size(&units, error, move) + residual_size(&units, v, move)
     for _ in range(30):
         simd.axpby(1, v, -1, error, error, n)
-        size = scaled_norm(system, error, move)
+        size = residual_size(&units, error, move)
         if not size < 0.5 * before:
             break
         before = size

@@ -9,6 +9,8 @@ cdef tuple REASONS = (
 cdef double excess(Method method, double rounding) noexcept nogil:
     """How many times the criterion exceeds what tol allows. NaN, which fails every comparison, if it is unknown."""
     cdef double allowed = method.tol, measure = method.residual
+    if method.is_pending:
+        return INFINITY
     if method.by_gap:
         allowed = method.tol * max(method.magnitude, method.tol * method.baseline) + rounding * method.baseline
         measure = method.gap
@@ -73,7 +75,7 @@ cdef int drive(Method method, Observer observer) except -1 nogil:
     method.thorough = observer is not None and observer.records
     method.needs_fun = method.tol > 0 or method.returns_best or observer is not None
     cdef int status = iterate(method, observer)
-    method.status = status
+    method.status, method.is_pending = status, False
     if status == CONVERGED and method.tol > 0 and shortfall(method) <= 1:
         return 0
     if status in (MAX_ITER, MAX_TIME, STALLED, CONVERGED) and (method.tol > 0 or method.returns_best):

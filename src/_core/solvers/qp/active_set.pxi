@@ -12,7 +12,7 @@ cdef class ActiveSet:
     cdef int* side      # 1 for a row held at its upper bound, -1 at its lower, 0 for a free one
     cdef bint was_cut   # the last step
     cdef bint cautious  # some step was cut
-    cdef bint nonsmooth     # rounding spoilt a factor, so the proximal weights are larger; kept from solve to solve
+    cdef bint is_damped  # rounding spoilt a factor, so the proximal weights are larger; kept from solve to solve
 
     def __cinit__(self, NewtonSystem system):
         self.program, self.system, self.n, self.m = system.program, system, system.n, system.m
@@ -21,7 +21,7 @@ cdef class ActiveSet:
     cdef inline double bound(self, intp row, int side) noexcept nogil:
         return self.program.upper[row] if side > 0 else self.program.lower[row]
 
-    cdef inline bint pulls_outward(self, intp row, double y) noexcept nogil:
+    cdef inline bint has_wrong_sign(self, intp row, double y) noexcept nogil:
         return y * self.side[row] < 0 and self.program.lower[row] < self.program.upper[row]
 
     cdef int start(self, Iterate* point, double balance, double significant) except -1 nogil:
@@ -52,8 +52,8 @@ cdef class ActiveSet:
                 self.side[i] -= self.program.lower[i] - point.Ax[i] > threshold
             self.system.rhs[self.n + i] = self.bound(i, self.side[i]) - point.Ax[i] if self.side[i] else 0
         scale(-1, point.gradient, self.system.rhs, self.n)
-        if not self.solve(balance, x_size, point.quality.dual_size) and not self.nonsmooth:
-            self.nonsmooth = True
+        if not self.solve(balance, x_size, point.quality.dual_size) and not self.is_damped:
+            self.is_damped = True
             self.solve(balance, x_size, point.quality.dual_size)
 
         if simd.max_abs(self.system.dy, self.m) > 2 * (simd.max_abs(point.y, self.m) + point.quality.dual_size):
@@ -64,14 +64,14 @@ cdef class ActiveSet:
         self.cautious |= self.was_cut
         add_multiple(length, self.system.dx, point.x, self.n + self.m)
         for i in range(self.m):
-            if not self.side[i] or self.pulls_outward(i, point.y[i]):
+            if not self.side[i] or self.has_wrong_sign(i, point.y[i]):
                 self.side[i], point.y[i] = 0, 0
         self.snap(point.x, 1e-9 * x_size)
         return self.program.measure(point)
 
     cdef bint solve(self, double balance, double x_size, double y_size) except -1 nogil:
         """Whether the answer is as accurate as its size allows."""
-        cdef double weight = 1e-7 if self.nonsmooth else 1e-10, firm = weight / balance
+        cdef double weight = 1e-7 if self.is_damped else 1e-10, firm = weight / balance
         cdef intp i
         self.system.sigma = weight * balance
         for i in range(self.m):
@@ -86,25 +86,25 @@ cdef class ActiveSet:
         cdef double length = 1
         cdef intp i
         for i in range(self.m):
-            if self.pulls_outward(i, dy[i]):
+            if self.has_wrong_sign(i, dy[i]):
                 length = min(length, -point.y[i] / dy[i])
         for i in range(self.m):
-            if self.pulls_outward(i, dy[i]) and -point.y[i] / dy[i] <= length:
+            if self.has_wrong_sign(i, dy[i]) and -point.y[i] / dy[i] <= length:
                 self.side[i] = 0
         return length
 
     cdef double hold_first(self, const Iterate* point) except? -1 nogil:
         """The step, at most 1, at which a free row first reaches a bound. That row is held."""
         cdef double* Adx = self.system.rhs + self.n
-        cdef double length = 1, reach
+        cdef double length = 1, limit
         cdef intp i, first = -1
         self.program.multiply(BY_A, self.system.dx, Adx)
         cdef double noise = 1e-9 * simd.max_abs(self.system.dx, self.n)
         for i in range(self.m):
             if not self.side[i] and fabs(Adx[i]) > noise:
-                reach = (self.bound(i, Adx[i] > 0) - point.Ax[i]) / Adx[i]
-                if reach < length:
-                    first, length = i, reach
+                limit = (self.bound(i, Adx[i] > 0) - point.Ax[i]) / Adx[i]
+                if limit < length:
+                    first, length = i, limit
         if first >= 0:
             self.side[first] = 1 if Adx[first] > 0 else -1
         return max(length, 0)

@@ -34,7 +34,7 @@ cdef class Engine:
 
     def __cinit__(self, Matrices matrices):
         self.program = Program(matrices)
-        self.system = IterativeSystem(self.program) if matrices.pattern is None else DirectSystem(self.program)
+        self.system = NewtonSystem(self.program)
         self.interior = None if matrices.pattern is None else InteriorPoint(self.system)
         self.active_set, self.multipliers = ActiveSet(self.system), Multipliers(self.system)
         self.program.allocate(&self.point)
@@ -49,7 +49,7 @@ cdef class Engine:
             self.best.x[i] = x[i] / self.program.matrices.columns[i] if x else 0
         for i in range(self.program.m):
             self.best.y[i] = y[i] * self.program.matrices.cost / self.program.matrices.rows[i] if y else 0
-        self.balance, self.active_set.nonsmooth = NAN, False
+        self.balance, self.active_set.is_damped = NAN, False
 
     cdef int start(self, double tol, bint warm, Workspace caller) except -1 nogil:
         """After `program.load`. Like `advance`, it returns RUNNING or the status that ends the run."""

@@ -36,7 +36,7 @@ cdef class InteriorPoint:
         self.sides = <Side*>self.program.work.doubles((2 * self.m + 1) * (sizeof(Side) // 8 + 1))
 
     cdef int start(self, Iterate* point, double balance, bint elastic) except -1 nogil:
-        """Minimise the objective plus a pull on each row to its value nearest 0, then move well inside the bounds."""
+        """Minimise the objective plus each row's squared distance from its value nearest 0, then move well inside."""
         cdef double lower, upper, slack = self.program.x_unit, dual = balance * slack
         cdef Side* side
         cdef intp i, k

@@ -7,7 +7,6 @@ cdef enum Product:
 
 cdef enum:
     SMALL_OPERATOR = 1 << 20  # entries; reading off so few takes fewer products than conjugate gradients would
-    PROBES = 16
 
 
 @cython.final
@@ -33,19 +32,19 @@ cdef class Matrices:
         cdef size_t mark = work.used
         cdef unsigned long long state = 0
         cdef Triplets hessian, constraints
+        cdef double* votes
         cdef intp i
         self.memory, self.n, self.m = new_workspace(False), A.n, A.m
         if A.n + A.m >= 2**31 - 2:
             raise ValueError(f"A has shape {(A.m, A.n)}, but the limit on its rows and columns together is 2**31 - 3")
         self.P, self.A = read_off(P, "P", work), read_off(A, "A", work)
         self.columns, self.rows = self.memory.zeros(A.n), self.memory.zeros(A.m)
-        simd.affine(0, self.columns, False, 1, self.columns, False, A.n)
-        simd.affine(0, self.rows, False, 1, self.rows, False, A.m)
         self.jitter = self.memory.doubles(max(A.n, A.m))
         for i in range(max(A.n, A.m)):
             self.jitter[i] = next_jitter(&state)
         if self.A.calls_python or (P is not None and self.P.calls_python):
-            self.equilibrate(NULL, NULL, NULL, work)
+            self.cost = equilibrate(self.P, (self.A,), NULL, self.rows, self.columns, work)
+            self.curved, self.cost = self.cost > 0, self.cost or 1
         else:
             reserve_triplets(&hessian, 0, work)
             if P is not None:
@@ -54,8 +53,13 @@ cdef class Matrices:
             self.slot = zero_ints(A.m, self.memory)  # each row's length, at first
             for i in range(constraints.count):
                 self.slot[constraints.rows[i]] += 1
-            with nogil:
-                self.equilibrate(&hessian, &constraints, self.slot, work)
+            votes = work.doubles(A.m)
+            for i in range(A.m):
+                votes[i] = self.slot[i] > 1
+            self.cost = equilibrate(self.P, (self.A,), votes, self.rows, self.columns, work)
+            self.curved, self.cost = self.cost > 0, self.cost or 1
+            round_to_powers_of_two(self.rows, self.m)
+            round_to_powers_of_two(self.columns, self.n)
             self.assemble(&hessian, &constraints, work)
         work.release(mark)
 
@@ -89,70 +93,6 @@ cdef class Matrices:
         simd.multiply(v, self.jitter, jittered, length)
         self.multiply(product, jittered, out, work)
         work.release(mark)
-        return 0
-
-    cdef int probe(self, Product product, double* sizes, Workspace work) except -1 nogil:
-        """Raise each of sizes to about the norm of that row of the product's matrix."""
-        cdef intp i, length = self.m if product == BY_A else self.n
-        cdef size_t mark = work.used
-        cdef double* v = work.doubles(max(self.m, self.n))
-        cdef double* image = work.doubles(length)
-        cdef double* squares = work.zeros(length)
-        cdef unsigned long long state = 0
-        for _ in range(PROBES):
-            for i in range(max(self.m, self.n)):
-                v[i] = 1 if next_jitter(&state) > 0 else -1
-            self.multiply(product, v, image, work)
-            for i in range(length):
-                squares[i] += image[i] * image[i] / PROBES
-        if not isfinite(simd.max_abs(squares, length)):
-            fail("P returned NaN or infinity" if product == BY_P else "A returned NaN or infinity")
-        for i in range(length):
-            sizes[i] = max(sizes[i], sqrt(squares[i]))
-        work.release(mark)
-        return 0
-
-    cdef int equilibrate(self, const Triplets* P, const Triplets* A, const int* lengths,
-                         Workspace work) except -1 nogil:
-        """Ruiz 2001, on [[P, A.T], [A, 0]]; by probes if the entries are NULL. Bounds have no say in the columns."""
-        cdef double* row_sizes = work.doubles(self.m)
-        cdef double* column_sizes = work.doubles(self.n)
-        cdef intp i, j, k, n_curved, sweep, last = 8 if A else 3
-        cdef double size
-        for sweep in range(last + 1):
-            clear(row_sizes, self.m)
-            clear(column_sizes, self.n)
-            if P:
-                for k in range(P.count):
-                    i, j = P.rows[k], P.columns[k]
-                    column_sizes[j] = max(column_sizes[j], fabs(P.values[k]) * self.columns[i] * self.columns[j])
-            else:
-                self.cost = 1
-                self.probe(BY_P, column_sizes, work)
-            n_curved = 0
-            for j in range(self.n):
-                n_curved += column_sizes[j] > 0
-            self.curved, self.cost = n_curved > 0, n_curved / simd.sum(column_sizes, self.n) if n_curved else 1
-            scale(self.cost, column_sizes, column_sizes, self.n)
-            if A:
-                for k in range(A.count):
-                    i, j = A.rows[k], A.columns[k]
-                    size = fabs(A.values[k]) * self.rows[i] * self.columns[j]
-                    row_sizes[i] = max(row_sizes[i], size)
-                    column_sizes[j] = max(column_sizes[j], size if lengths[i] > 1 else 0)
-                work.poll(10.0 * (A.count + P.count))
-            else:
-                self.probe(BY_A, row_sizes, work)
-                self.probe(BY_A_TRANSPOSED, column_sizes, work)
-            for i in range(self.m):  # the first sweep removes the rows' units, and the last leaves them of size 1
-                if row_sizes[i] > 1e-200:
-                    self.rows[i] /= sqrt(row_sizes[i]) if 0 < sweep < last else row_sizes[i]
-            for j in range(self.n if 0 < sweep < last else 0):
-                if column_sizes[j] > 1e-200:
-                    self.columns[j] /= sqrt(column_sizes[j])
-        if A:
-            round_to_powers_of_two(self.rows, self.m)
-            round_to_powers_of_two(self.columns, self.n)
         return 0
 
     cdef int assemble(self, Triplets* P, const Triplets* A, Workspace work) except -1:
@@ -238,4 +178,4 @@ cdef bint is_plainly_semidefinite(Operator P, Workspace work) except -1:
     for i in range(P.n):
         diagonal[i] += shift
         dominant &= diagonal[i] >= beside[i]
-    return dominant or not new_ldl(analyse(P.n, &entries, work), P.n).factor(diagonal, work)
+    return dominant or new_ldl(analyse(P.n, &entries, work), P.n).factor(diagonal, work)

@@ -1,26 +1,19 @@
 # Uses: engine.pxi, matrices.pxi, program.pxi
-cdef double UNREACHED = 1e-300
-
-
 @cython.final
 cdef class QPMethod(Method):
-    """Lends an engine to the driver. Until the engine decides to stop, the driver's tol is out of reach."""
+    """Lends an engine to the driver. The engine decides when its point is ready to be judged."""
 
     cdef Engine engine
-    cdef double wanted  # the user's tol
     cdef bint warm
-    cdef int verdict    # the engine's
+    cdef int verdict  # the engine's
 
     cdef int report(self, int verdict) noexcept nogil:
-        self.verdict, self.fun = verdict, self.engine.point.quality.fun
+        self.verdict, self.is_pending, self.fun = verdict, verdict == RUNNING, self.engine.point.quality.fun
         self.engine.get_x(self.x)
-        if self.wanted == 0:
-            return STALLED if verdict == CONVERGED else verdict
-        self.tol = UNREACHED if verdict == RUNNING else self.wanted
-        return verdict
+        return STALLED if verdict == CONVERGED and self.tol == 0 else verdict
 
     cdef int start(self) except -1 nogil:
-        return self.report(self.engine.start(self.wanted or 1e-13, self.warm, self.work))
+        return self.report(self.engine.start(self.tol or 1e-13, self.warm, self.work))
 
     cdef int advance(self) except -1 nogil:
         return self.report(self.engine.advance() if self.verdict == RUNNING else self.verdict)
@@ -33,8 +26,6 @@ cdef class QPMethod(Method):
 
     cdef int conclude(self) except -1 nogil:
         cdef intp i
-        if self.status != RUNNING:
-            self.tol = self.wanted
         self.engine.get_x(self.x)
         if self.work.single:
             round_point(self.x, self.n, self.work)
@@ -75,14 +66,6 @@ cdef class QPMethod(Method):
         if self.status == UNBOUNDED:
             return "the objective falls for ever from result.x along result.certificate"
         return Method.advice(self)
-
-
-cdef Parameter row_bound(object value, str name, intp m, double default):
-    """None, a number, or a number for each row."""
-    if value is None or isinstance(value, float):
-        return parameter(default if value is None else value, name, ANY_NUMBER)
-    cdef cnp.ndarray array = real_array(value, name)
-    return vector(array, name, m, ANY_NUMBER) if array.ndim else parameter(array, name, ANY_NUMBER)
 
 
 @cython.final
@@ -159,7 +142,7 @@ cdef class Problem:
         if settings.x0 is not None or not self.warm:
             self.engine.place(method.x, y)
         self.engine.program.load(self.q.entries.data, 1, self.lower, self.upper)
-        method.engine, method.wanted, method.warm = self.engine, method.tol, self.warm or settings.x0 is not None
+        method.engine, method.warm = self.engine, self.warm or settings.x0 is not None
         method.cost, method.patience = 1e5, method.max_iter
         self.warm = False
         try:

@@ -14,7 +14,7 @@ cdef class Multipliers:
     cdef double* move     # from the centre; where there is no solution, this tends to the proof of that
     cdef double* shifted  # A x + delta * y_centre
     cdef double sigma, delta, balance
-    cdef double last_violation, last_pull
+    cdef double last_violation, last_drift
     cdef intp n_inner
 
     def __cinit__(self, NewtonSystem system):
@@ -24,7 +24,7 @@ cdef class Multipliers:
 
     cdef int start(self, Iterate* point, double balance) except -1 nogil:
         self.balance, self.sigma, self.delta = balance, 1e-4 * balance, clamp(point.quality.error, 1e-4, 1) / balance
-        self.last_violation = self.last_pull = INFINITY
+        self.last_violation = self.last_drift = INFINITY
         return self.recentre(point)
 
     cdef int recentre(self, Iterate* point) except -1 nogil:
@@ -53,17 +53,17 @@ cdef class Multipliers:
     cdef int step(self, Iterate* point) except -1 nogil:
         simd.axpby(1, point.x, -1, self.centre, self.move, self.n + self.m)
         cdef double violation = self.delta * simd.max_abs(self.move + self.n, self.m)
-        cdef double pull = self.sigma * simd.max_abs(self.move, self.n)
+        cdef double drift = self.sigma * simd.max_abs(self.move, self.n)
         cdef double noise = ROUNDING * point.quality.primal_size / self.delta
-        cdef double enough = max(0.1 * violation * self.balance, 0.1 * pull, noise)
+        cdef double enough = max(0.1 * violation * self.balance, 0.1 * drift, noise)
         cdef bint inside
         cdef intp i
         if self.n_inner and (self.downhill(point) <= enough or self.n_inner >= 200):
-            if violation > 0.25 * self.last_violation and violation * self.balance > pull:
+            if violation > 0.25 * self.last_violation and violation * self.balance > drift:
                 self.delta = max(self.delta / 5, 1e-8 / self.balance)
-            if pull > 0.25 * self.last_pull:
+            if drift > 0.25 * self.last_drift:
                 self.sigma = max(self.sigma / 10, 1e-12 * self.balance)
-            self.last_violation, self.last_pull = violation, pull
+            self.last_violation, self.last_drift = violation, drift
             self.recentre(point)
         clear(self.system.rhs + self.n, self.m)
         for i in range(self.m):

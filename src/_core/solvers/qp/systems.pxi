@@ -9,8 +9,13 @@ cdef enum:
     MAX_CG_STEPS = 1000
 
 
+@cython.final
 cdef class NewtonSystem:
+    """Its factor is kept for as long as sigma and the softness stay the same."""
+
     cdef Program program
+    cdef Matrices matrices
+    cdef Factorisation ldl
     cdef intp n, m
     cdef bint is_sound  # the factor lost no pivot to rounding
     cdef double sigma
@@ -18,30 +23,15 @@ cdef class NewtonSystem:
     cdef double* rhs
     cdef double* dx
     cdef double* dy  # follows dx in memory
+    cdef double* factored  # the softness of the present factor
+    cdef double factored_sigma
+    cdef double* reduced   # a vector without the bounds' rows
 
     def __cinit__(self, Program program):
         self.program, self.n, self.m = program, program.n, program.m
         self.softness, self.rhs = program.work.zeros(self.m), program.work.zeros(self.n + self.m)
         self.dx = program.work.zeros(self.n + self.m)
         self.dy = self.dx + self.n
-
-    cdef double solve(self, double dual_tol, double primal_tol) except -1 nogil:
-        """Aim for these residuals in the two blocks of rows. Returns the worse one, as a multiple of its aim."""
-        with gil:
-            raise NotImplementedError
-
-
-@cython.final
-cdef class DirectSystem(NewtonSystem):
-    """By a sparse factorisation, which is kept for as long as sigma and the softness stay the same."""
-
-    cdef Matrices matrices
-    cdef SparseLDL ldl
-    cdef double* factored  # the softness of the present factor
-    cdef double factored_sigma
-    cdef double* reduced   # a vector without the bounds' rows
-
-    def __cinit__(self, Program program):
         self.matrices, self.ldl = program.matrices, new_ldl(program.matrices.pattern, self.n)
         self.factored, self.factored_sigma = program.work.zeros(self.m), NAN
         self.reduced = program.work.doubles(self.n + self.m)
@@ -58,12 +48,12 @@ cdef class DirectSystem(NewtonSystem):
             else:
                 self.reduced[slot[i]] = -self.softness[i]
         self.factored_sigma = NAN  # in case Ctrl-C leaves half a factor
-        self.is_sound = not self.ldl.factor(self.reduced, self.program.work)
+        self.is_sound = self.ldl.factor(self.reduced, self.program.work)
         copy(self.softness, self.factored, self.m)
         self.factored_sigma = self.sigma
         return 0
 
-    cdef void substitute(self, const double* rhs, double* out) noexcept nogil:
+    cdef int substitute(self, const double* rhs, double* out) except -1 nogil:
         cdef const int* slot = self.matrices.slot
         cdef const double* coefficient = self.matrices.coefficient
         cdef intp i, n = self.n
@@ -73,7 +63,7 @@ cdef class DirectSystem(NewtonSystem):
                 self.reduced[slot[i]] += coefficient[i] * rhs[n + i] / self.softness[i]
             else:
                 self.reduced[slot[i]] = rhs[n + i]
-        self.ldl.solve(self.reduced)
+        self.ldl.solve(self.reduced, self.program.work)
         copy(self.reduced, out, n)
         for i in range(self.m):
             if self.softness[i] == LOOSE:
@@ -82,6 +72,7 @@ cdef class DirectSystem(NewtonSystem):
                 out[n + i] = (coefficient[i] * out[slot[i]] - rhs[n + i]) / self.softness[i]
             else:
                 out[n + i] = self.reduced[slot[i]]
+        return 0
 
     cdef int apply(self, const double* v, double* out, const double* weights) except -1 nogil:
         """out = weights * (the system's matrix @ v)"""
@@ -96,7 +87,12 @@ cdef class DirectSystem(NewtonSystem):
         return 0
 
     cdef double solve(self, double dual_tol, double primal_tol) except -1 nogil:
-        """Refines by generalised conjugate residuals, which also repair a factor that lost a few pivots to rounding."""
+        """Aim for these residuals in the two blocks of rows. Returns the worse one, as a multiple of its aim.
+
+        It refines by generalised conjugate residuals, which also repair a factor that lost a few pivots to rounding.
+        """
+        if self.matrices.pattern is None:
+            return self.iterate(dual_tol)
         self.factor()
         self.substitute(self.rhs, self.dx)
         if dual_tol == INFINITY:
@@ -138,37 +134,24 @@ cdef class DirectSystem(NewtonSystem):
         self.program.work.release(mark)
         return step
 
+    cdef double iterate(self, double dual_tol) except -1 nogil:
+        """By conjugate gradients on (P + sigma I + A.T diag(1 / softness) A) dx = rhs[:n], which it overwrites."""
+        cdef Equations equations = Equations(self.n, <void*>self, multiply_reduced, NULL, NULL)
+        clear(self.dx, self.n)
+        conjugate_gradients(&equations, self.rhs, self.dx, dual_tol, MAX_CG_STEPS, self.program.work)
+        return ratio(simd.max_abs(self.rhs, self.n), dual_tol)
 
-@cython.final
-cdef class IterativeSystem(NewtonSystem):
-    """By conjugate gradients on (P + sigma I + A.T diag(1 / softness) A) dx = rhs[:n], which it overwrites."""
+    cdef int apply_reduced(self, const double* v, double* out) except -1 nogil:
+        cdef intp i
+        self.program.multiply(BY_A, v, self.dy)
+        for i in range(self.m):
+            self.dy[i] = 0 if self.softness[i] == LOOSE else self.dy[i] / self.softness[i]
+        self.program.multiply(BY_A_TRANSPOSED, self.dy, out)
+        self.program.multiply(BY_P, v, self.reduced)
+        for i in range(self.n):
+            out[i] += self.reduced[i] + self.sigma * v[i]
+        return 0
 
-    cdef double solve(self, double dual_tol, double primal_tol) except -1 nogil:
-        cdef size_t mark = self.program.work.used
-        cdef intp i, n = self.n
-        cdef double* residual = self.rhs
-        cdef double* direction = self.program.work.doubles(n)
-        cdef double* image = self.program.work.doubles(n)
-        cdef double* part = self.program.work.doubles(n)
-        cdef double step, before, square = simd.dot(residual, residual, n)
-        clear(self.dx, n)
-        copy(residual, direction, n)
-        for _ in range(MAX_CG_STEPS):
-            if not simd.max_abs(residual, n) > dual_tol or self.program.work.expired:
-                break
-            self.program.multiply(BY_A, direction, self.dy)
-            for i in range(self.m):
-                self.dy[i] = 0 if self.softness[i] == LOOSE else self.dy[i] / self.softness[i]
-            self.program.multiply(BY_A_TRANSPOSED, self.dy, image)
-            self.program.multiply(BY_P, direction, part)
-            for i in range(n):
-                image[i] += part[i] + self.sigma * direction[i]
-            step = square / simd.dot(direction, image, n)
-            if not 0 < step < INFINITY:
-                break
-            add_multiple(step, direction, self.dx, n)
-            add_multiple(-step, image, residual, n)
-            before, square = square, simd.dot(residual, residual, n)
-            simd.axpby(1, residual, square / before, direction, direction, n)
-        self.program.work.release(mark)
-        return ratio(simd.max_abs(residual, n), dual_tol)
+
+cdef int multiply_reduced(void* system, const double* v, double* out, Workspace work) except -1 nogil:
+    return (<NewtonSystem>system).apply_reduced(v, out)

@@ -45,9 +45,9 @@ cdef double iterations_worth(Newton newton) except -1:
     for block in newton.problem.blocks:
         cost += 2 * (block.K if block.square is None else block.square.A).cost + 20 * block.m
     newton.hessian.choose_route(newton.work)
-    if newton.hessian.route == ITERATIVE and newton.hessian.count:
+    if not newton.hessian.factorisation.is_direct and newton.hessian.count:
         return 30_000
-    return min(15 * newton.hessian.effort / cost + (0 if newton.hessian.is_known else 1500), 30_000)
+    return min(15 * newton.hessian.factorisation.effort / cost + (0 if newton.hessian.is_known else 1500), 30_000)
 
 
 def minimize(tuple functions, list blocks, tuple shape, double constant, bint newton_only, Settings settings not None):

@@ -56,8 +56,8 @@ cdef class Block:
     cdef const unsigned char* inequality  # by row, or NULL
     cdef object mask
 
-    cdef Term rows              # K, with the curvature of y in u as its weights
-    cdef Term square            # the Hessian, if h is a Quadratic of x itself
+    cdef Gram rows              # K, with the curvature of y in u as its weights
+    cdef Gram square            # the Hessian, if h is a Quadratic of x itself
     cdef double* diagonal       # of that
     cdef Intercept offset          # h without its factor, if it is a loss with an intercept
     cdef double factor
@@ -84,7 +84,7 @@ cdef class Block:
             self.radius = h.radius
         self.is_monotone = K is None and isinstance(h, MonotoneCone)
         if not by_prox and K is None and isinstance(h, Quadratic):
-            self.square, self.has_hessian = new_term((<Quadratic>h).operator, NULL, False), True
+            self.square, self.has_hessian = new_gram((<Quadratic>h).operator, NULL, False), True
             self.square.factor = self.factor
         elif not by_prox and K is not None and isinstance(h, Intercept):
             self.offset, self.has_hessian = h, True
@@ -94,7 +94,7 @@ cdef class Block:
         self.work, self.kept, self.boost = work, work.zeros(2 * m), 1
         self.u, self.z, self.y, self.centre = work.zeros(m), work.zeros(m), work.zeros(m), work.zeros(m)
         self.rho, self.steps, self.unit = work.zeros(m), work.zeros(m), work.doubles(m)
-        self.rows = new_term(self.K, work.zeros(m), self.offset is not None)
+        self.rows = new_gram(self.K, work.zeros(m), self.offset is not None)
         if self.role == COUPLING:
             self.target = work.zeros(m)
         if self.square is not None:

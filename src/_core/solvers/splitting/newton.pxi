@@ -64,7 +64,7 @@ cdef Hessian new_hessian(Problem problem, bint with_coupling):
     for block in problem.blocks:
         hessian.is_known &= block.has_hessian
         if block.square is not None:
-            block.square = new_term(stored_if_small(block.square.A), NULL, False)
+            block.square = new_gram(stored_if_small(block.square.A), NULL, False)
             block.square.factor = block.factor
             terms.append(block.square)
         elif not block.multiple and (with_coupling or block.role != COUPLING):

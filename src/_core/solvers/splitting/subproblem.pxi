@@ -97,7 +97,7 @@ cdef class Subproblem:
         if not (self.coupling.multiple and self.n and self.coupling.rho[0]):
             clear(self.hessian.damping, self.n)
             for j in range(self.hessian.count):
-                (<Term>self.hessian.items[j]).add_diagonal(self.hessian.damping, self.work)
+                (<Gram>self.hessian.items[j]).add_diagonal(self.hessian.damping, self.work)
             for j in range(self.n):
                 self.hessian.damping[j] = 1e-11 * (
                     self.hessian.damping[j] or self.problem.force / self.problem.length * self.problem.columns[j] ** 2)

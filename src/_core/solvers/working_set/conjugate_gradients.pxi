@@ -4,6 +4,7 @@
 
 
 cdef struct Face:
+    void* model
     Piece* pieces
     double* slopes     # of the model on those pieces
     double* inverses   # the preconditioner; zero for the entries that stay fixed
@@ -64,33 +65,18 @@ cdef double choose_face(Model model, Face* face, bint by_ridge) except -1 nogil:
     return worst
 
 
-cdef intp solve_on_face(Model model, const Face* face, double enough, intp limit, double* step) except -1 nogil:
-    """The Newton step, until its scaled residual is small enough. Returns the count of products."""
-    cdef size_t mark = model.work.used
-    cdef intp j, count = 0, size = model.size
-    cdef double* residual = model.work.doubles(size)
-    cdef double* direction = model.work.zeros(size)
-    cdef double* image = model.work.doubles(size)
-    cdef double rise, length, earlier = INFINITY
-    scale(-1, face.slopes, residual, size)
-    clear(step, size)
-    while count < limit and not model.work.poll(model.sweep_cost(size)):
-        simd.multiply(face.inverses, residual, image, size)
-        rise = simd.dot(image, residual, size)
-        simd.axpby(1, image, rise / earlier, direction, direction, size)
-        apply_hessian(model, direction, image)
-        for j in range(size):
-            image[j] = image[j] + entry(&model.terms.l2, j) * direction[j] if face.inverses[j] else 0
-        length, earlier, count = rise / simd.dot(direction, image, size), rise, count + 1
-        if not 0 < length < INFINITY:
-            break
-        simd.axpby(1, step, length, direction, step, size)
-        simd.axpby(1, residual, -length, image, residual, size)
-        simd.multiply(model.scales, residual, image, size)
-        if simd.max_abs(image, size) <= enough:
-            break
-    model.work.release(mark)
-    return count
+cdef int multiply_on_face(void* context, const double* step, double* out, Workspace work) except -1 nogil:
+    cdef const Face* face = <Face*>context
+    cdef intp j, size = (<Model>face.model).size
+    apply_hessian(<Model>face.model, step, out)
+    for j in range(size):
+        out[j] = out[j] + entry(&(<Model>face.model).terms.l2, j) * step[j] if face.inverses[j] else 0
+    return work.poll((<Model>face.model).sweep_cost(size))
+
+
+cdef int precondition_on_face(void* face, const double* residual, double* out, Workspace work) except -1 nogil:
+    simd.multiply((<Face*>face).inverses, residual, out, (<Model>(<Face*>face).model).size)
+    return 0
 
 
 cdef double search_face(Model model, const Face* face, const double* step) except -1 nogil:
@@ -120,9 +106,11 @@ cdef double search_face(Model model, const Face* face, const double* step) excep
 cdef bint descend_faces(Model model, Goal goal, double patience) except -1 nogil:
     """Returns whether it reached the goal within `patience`. Sweeps of coordinate descent mend a step cut short."""
     cdef size_t mark = model.work.used
-    cdef Face face = Face(<Piece*>model.work.doubles(3 * model.size), model.work.doubles(model.size),
+    cdef Face face = Face(<void*>model, <Piece*>model.work.doubles(3 * model.size), model.work.doubles(model.size),
                           model.work.doubles(model.size), False)
+    cdef Equations newton = Equations(model.size, &face, multiply_on_face, precondition_on_face, model.scales)
     cdef double* step = model.work.doubles(model.size)
+    cdef double* residual = model.work.doubles(model.size)
     cdef double enough, worst, cost = model.sweep_cost(model.size)
     cdef intp count, products = 0, limit = min(20 + 4 * min(model.size, model.A.m), 1000)
     cdef bint by_ridge = goal.support > model.A.m
@@ -131,7 +119,10 @@ cdef bint descend_faces(Model model, Goal goal, double patience) except -1 nogil
         enough = goal.enough if products * cost > goal.leisure else goal.exact
         if not worst > enough or products * cost > patience or products > 2000 or model.work.expired:
             break
-        count = solve_on_face(model, &face, max(0.5 * enough, 0.1 * worst * face.has_newcomers), limit, step)
+        scale(-1, face.slopes, residual, model.size)
+        clear(step, model.size)
+        enough = max(0.5 * enough, 0.1 * worst * face.has_newcomers)
+        count = conjugate_gradients(&newton, residual, step, enough, limit, model.work)
         by_ridge &= count < limit
         products += count + 2
         if search_face(model, &face, step) < 1:

@@ -102,45 +102,38 @@ cdef inline double within_piece(Model model, intp j, double value) noexcept nogi
     return max(piece.low, min(value, piece.high)) if is_interior(&model.terms, j, model.x[j]) else model.x[j]
 
 
-cdef int extrapolate_sweeps(Model model, double* trail) except -1 nogil:
-    """Try the affine combination of the last MEMORY points whose steps most nearly cancel. It overwrites trail."""
-    cdef double products[MEMORY * MEMORY]
-    cdef double shares[MEMORY]
-    cdef double later, total = 0
-    cdef intp i, j, size = model.size
-    for i in range(MEMORY):  # each point becomes the scaled step from it
-        simd.axpby(1, trail + (i + 1) * size, -1, trail + i * size, trail + i * size, size)
-        for j in range(size):
-            trail[i * size + j] /= model.scales[j]
-        for j in range(i + 1):
-            products[i * MEMORY + j] = simd.dot(trail + i * size, trail + j * size, size) * (1 + 1e-10 * (i == j))
-        shares[i] = 1
-    if not cholesky(products, MEMORY, MEMORY):
+cdef int extrapolate_sweeps(Model model, Anderson* history, double* point) except -1 nogil:
+    """Record the sweep from `point` to x. After MEMORY of them, try their extrapolation. It overwrites point."""
+    cdef intp j
+    for j in range(model.size):
+        point[j] = (model.x[j] - point[j]) / model.scales[j]
+    record_step(history, model.x, point)
+    if history.seen < MEMORY:
         return 0
-    cholesky_solve(products, MEMORY, MEMORY, shares)
-    total, later = simd.sum(shares, MEMORY), shares[0]
-    clear(trail, size)
-    for i in range(1, MEMORY):
-        simd.axpby(1, trail, -later / total, trail + i * size, trail, size)
-        later += shares[i]
-    for j in range(size):
-        trail[j] = within_piece(model, j, model.x[j] + trail[j] * model.scales[j])
-    return try_point(model, trail) if isfinite(total) and total else 0
+    copy(model.x, point, model.size)
+    if extrapolate_steps(history, point):
+        for j in range(model.size):
+            point[j] = within_piece(model, j, point[j])
+        try_point(model, point)
+    restart_anderson(history)
+    return 0
 
 
 cdef bint descend_coordinates(Model model, Goal goal, double patience) except -1 nogil:
     """Returns whether it reached the goal. It gives up once its progress foretells more work than `patience`."""
     cdef size_t mark = model.work.used
     cdef intp j, group, sweeps = 0, size = model.size
-    cdef double* trail = model.work.doubles((MEMORY + 1) * size)
+    cdef Anderson history
+    cdef double* before = model.work.doubles(size)
     cdef double* scratch = model.work.doubles(3 * size if model.group_weights else 0)
     cdef double* curvatures = model.work.zeros(model.group_count if model.group_weights else 0)
     cdef double worst, earlier = INFINITY, cost = model.sweep_cost(goal.support), foretold = 0
     for group in range(model.group_count if model.group_weights else 0):
         for j in range(model.group_starts[group], model.group_starts[group + 1]):
             curvatures[group] = max(curvatures[group], model.diagonal[j], 1e-200)
-    copy(model.x, trail, size)
+    start_anderson(&history, size, model.work, MEMORY - 1)
     while True:
+        copy(model.x, before, size)
         if model.group_weights:
             worst = sweep_groups(model, curvatures, scratch, scratch + size, scratch + 2 * size)
         else:
@@ -148,10 +141,7 @@ cdef bint descend_coordinates(Model model, Goal goal, double patience) except -1
         sweeps += 1
         if not worst > (goal.enough if sweeps * cost > goal.leisure else goal.exact):
             break
-        copy(model.x, trail + ((sweeps - 1) % MEMORY + 1) * size, size)
-        if sweeps % MEMORY == 0:
-            extrapolate_sweeps(model, trail)
-            copy(model.x, trail, size)
+        extrapolate_sweeps(model, &history, before)
         if sweeps % (2 * MEMORY) == 2:
             foretold = 2 * MEMORY * log(worst / goal.enough) / log(earlier / worst) if worst < earlier else 2 * sweeps
             earlier = worst

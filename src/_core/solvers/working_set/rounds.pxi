@@ -160,12 +160,11 @@ cdef class WorkingSet(Method):
         return best
 
     cdef int certify(self) except -1 nogil:
-        if self.at_zero and self.nit == 0 and not self.thorough and self.tol < 1:
+        self.is_pending = self.at_zero and self.nit == 0 and not self.thorough and self.tol < 1
+        if self.is_pending:
             self.score()
-            if self.selection.worst > 0:  # a step follows in any case, so report no progress and spare the work
-                self.gap, self.residual, self.magnitude, self.baseline = 1 if self.by_gap else NAN, 1, 1, 0
-                return 0
-        return self.examine()
+            self.is_pending = self.selection.worst > 0  # a step follows in any case, so spare the work
+        return 0 if self.is_pending else self.examine()
 
     cdef int examine(self) except -1 nogil:
         self.unround()

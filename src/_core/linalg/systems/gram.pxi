@@ -1,5 +1,5 @@
 @cython.final
-cdef class Term:
+cdef class Gram:
     cdef int apply(self, const double* x, const double* target, double* out, Workspace work) except -1 nogil:
         """out = A.T @ (weights * (A @ x - target)), where target may be NULL; or factor * A @ x."""
         cdef intp m = self.A.m
@@ -72,14 +72,14 @@ cdef class Term:
         return 0
 
 
-cdef Term new_term(Operator A, double* weights, bint centred):
-    cdef Term term = Term.__new__(Term)
+cdef Gram new_gram(Operator A, double* weights, bint centred):
+    cdef Gram term = Gram.__new__(Gram)
     term.A, term.weights, term.centred, term.factor, term.probe = A, weights, centred, 1, -1
     term.is_dense, term.is_sparse = isinstance(A, Dense), isinstance(A, Sparse)
     return term
 
 
-cdef double mean_square(Term term, Workspace work) except -1 nogil:
+cdef double mean_square(Gram term, Workspace work) except -1 nogil:
     """Of a matrix-free operator's entries, estimated from its product with random signs."""
     if term.probe >= 0:
         return term.probe

@@ -3,48 +3,18 @@ cdef const char* EMPTY = "the Polyhedron is empty: no x satisfies lower <= A @ x
 
 
 @cython.final
-cdef class Polyhedron(Set):
-    """Polyhedron(A, lower=None, upper=None, *, tol=1e-8, max_iter=10000)\n--\n
-    The set ``lower <= A @ x <= upper``.
+cdef class Projector(Set):
+    """Does a Polyhedron's work. Each thread keeps an engine in its workspace."""
 
-    A projection solves a quadratic program. Inside a solver, each starts from the last one's active rows.
-    Projecting on an empty polyhedron raises `ValueError`.
-
-    Parameters
-    ----------
-    A : array_like, sparse matrix or operator
-        It is read in place, so keep it unchanged.
-    lower, upper : float or array_like, optional
-        They may be infinite, as they are by default, or equal.
-    tol : float
-        The relative accuracy of a projection.
-    max_iter : int
-        A projection that falls short after so many steps warns.
-
-    Examples
-    --------
-    >>> fp.Polyhedron([[1.0, 1.0], [1.0, -1.0]], [-np.inf, 0.0], [1.0, np.inf]).prox([0.0, 2.0]).round(6)
-    array([0.5, 0.5])
-    """
-
-    _arguments = ("A", "lower", "upper", "tol", "max_iter")
-    _solves_for_conjugate = True
-    cdef readonly object A, lower, upper
-    cdef readonly double tol
-    cdef readonly intp max_iter
-    cdef Parameter low, high
     cdef Matrices matrices
+    cdef object A
+    cdef Parameter low, high
+    cdef double tol
+    cdef intp max_iter
 
-    def __cinit__(self, A, lower=None, upper=None, *, tol=1e-8, max_iter=10_000):
-        cdef Operator matrix = as_operator(A, "A")
-        self.low = row_bound(lower, "lower", matrix.m, -INFINITY)
-        self.high = row_bound(upper, "upper", matrix.m, INFINITY)
-        check_bounds(self.low, self.high)
-        self.A, self.lower, self.upper = matrix.source, self.low.value, self.high.value
-        self.tol, self.max_iter = number(tol, "tol", POSITIVE), whole_number(max_iter, "max_iter", 1)
-        self.shape, self.precision = (matrix.n,), matrix.precision | self.low.precision | self.high.precision
-        self.matrices = Matrices(identity(matrix.n), matrix, new_workspace(self.precision == SINGLE))
-        self.traits.is_iterative, self.traits.has_conjugate = True, False
+    def __cinit__(self, Operator A, Parameter low, Parameter high, double tol, intp max_iter, bint single):
+        self.A, self.low, self.high, self.tol, self.max_iter = A.source, low, high, tol, max_iter
+        self.matrices = Matrices(identity(A.n), A, new_workspace(single))
         self.traits.calls_python = self.matrices.A.calls_python
 
     cdef double accuracy(self, Workspace work) noexcept nogil:
@@ -74,9 +44,6 @@ cdef class Polyhedron(Set):
         return isfinite(simd.max_abs(x, n)) and self.violation(x, work) <= room
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        if not isfinite(simd.max_abs(x, n)):
-            simd.affine(0, x, False, NAN, out, False, n)
-            return 0
         if self.violation(x, work) == 0:
             copy(x, out, n)
             return 0
@@ -90,11 +57,8 @@ cdef class Polyhedron(Set):
         return 0
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
-        """A linear program, which is neither cheap nor exact, so no duality gap relies on it."""
-        if not isfinite(simd.max_abs(v, n)):
-            return NAN
         with gil, unwarned():
-            program = Problem(None, -new_array(v, n, None, work.single), self.A, self.lower, self.upper)
+            program = Problem(None, -new_array(v, n, None, work.single), self.A, self.low.value, self.high.value)
             result = program.solve(None, None, None, Settings(None, self.accuracy(work), self.max_iter))
             if result.status == INFEASIBLE:
                 fail(EMPTY)
