@@ -20,7 +20,7 @@ from fastprox._core.functions.losses cimport VALUES, Intercept, Loss, with_inter
 from fastprox._core.functions.penalties cimport GroupNorm
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
-from fastprox._core.kernels.simd cimport clear, copy, norm, scale, simd
+from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
 from fastprox._core.kernels.table cimport Lines, Terms
 from fastprox._core.linalg.systems cimport (
     Anderson, Equations, conjugate_gradients, extrapolate_steps, record_step, restart_anderson, start_anderson,

@@ -92,9 +92,7 @@ cdef class ProximalGradient(Method):
         self.fun = self.here.value + self.objective.g.value_at(self.x, self.n, self.work)
 
         # A first guess in the problem's own units; the rule corrects it within a few iterations.
-        self.step = self.first_step
-        if self.rule == GIVEN:
-            self.step = self.schedule.at(1)
+        self.step = self.schedule.at(1) if self.rule == GIVEN else self.first_step
         if not 0 < self.step < INFINITY:
             self.step = fabs(self.here.value) / slope / slope
         if not 0 < self.step < INFINITY:

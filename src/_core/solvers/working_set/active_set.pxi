@@ -99,8 +99,7 @@ cdef class ActiveSet:
             self.rhs[i] = -self.reduced_gradient(j) - self.pieces[i].slope
         solve_forward(&self.factor, self.rhs)
         if self.ones:
-            for i in range(self.factor.size):
-                self.ones[i] = 1
+            fill(self.ones, 1, self.factor.size)
             solve_forward(&self.factor, self.ones)
         clear(self.moves, size)
         self.moved_count = 0

@@ -57,8 +57,8 @@ cdef class Model:
         cdef const double* weights = self.weights
         cdef double* totals = self.work.doubles(0 if self.A.by_columns else self.A.n)
         if not weights:
-            weights = self.work.zeros(self.A.m)
-            simd.affine(0, weights, False, 1, <double*>weights, False, self.A.m)
+            weights = self.work.doubles(self.A.m)
+            fill(<double*>weights, 1, self.A.m)
         if not self.A.by_columns and first < self.size:
             self.A.adjoint(weights, totals, self.work)
         for j in range(first, self.size):
