@@ -23,22 +23,27 @@ from fastprox.distributed._shard import Shard
 
 _MEMORY, _MEMORY_BYTES = 20, 2**28  # the most past steps, and the most room for them
 _GROWTH = 2.0  # of the residual, before an extrapolation is undone: the workers' proxes are inexact
+_FIRST_RHO = 0.1  # beside the metric, which overstates the curvature where it is greatest
+_LEAST_FACTOR, _MOST_FACTOR = 2, 10  # on rho, either way: a change costs Anderson's history
+_SHARED_METRIC = 0.1  # of the whole column's norm, so that a chunk that lacks the column still follows z
+_STAGE_END, _WIDTH_FACTOR = 0.3, 0.3  # once the smoothing's bias is this share of the error, its width shrinks
+_PROX_TOL, _PROX_TOL_RANGE = 1e-8, (1e-15, 1e-10)  # times the relative error squared, as a gap is quadratic in x
 
 
 class Consensus:
     name, max_iter, patience = "distributed_admm", 10_000, 200
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.step, self.rounds = problem, 0.1, 0  # step is rho
+        self.problem, self.step, self.rounds = problem, _FIRST_RHO, 0  # step is rho
 
     def start(self, x0: Array, tol: float, by_gap: bool) -> tuple[Point, Point]:
         problem = self.problem
         origin, x = problem.open(x0, tol, None)
         self.point = problem.evaluate(x, None) if x.any() else origin
-        self.anchored = by_gap or bool(problem.width)  # a residual needs the gradient at z itself
+        self.local_duals = by_gap or bool(problem.width)  # a residual needs the gradient at z itself
         self.metric = self._choose_metric()
         self.local = self.centres = np.tile(problem.join(x), (len(self.metric), 1))
-        self.z = self._agree(self.local)
+        self.z = self._z_step(self.local)
         self.mark = self.local, np.zeros_like(self.local)
         self._restart()
         return origin, self.point
@@ -52,14 +57,13 @@ class Consensus:
         typical = problem.squares.mean() or 1.0
         if traits(problem.g)["is_entrywise"]:
             own = np.array([found["squares"] for found in _graph.fetch(problem.tasks(Shard.scales, problem.width))])
-            metric = own + 0.1 * shares * np.where(problem.squares > 0, problem.squares, 1e-6 * typical)
+            metric = own + _SHARED_METRIC * shares * np.where(problem.squares > 0, problem.squares, 1e-6 * typical)
         else:  # the z-step is then a plain prox
             metric = shares * np.full(problem.n, typical)
         metric = np.column_stack([metric, problem.sizes]) if problem.intercept else metric
         return np.asarray(problem.mean_curvature * metric)
 
-    def _agree(self, points: Array) -> Array:
-        """The z-step."""
+    def _z_step(self, points: Array) -> Array:
         n, total = self.problem.n, self.metric.sum(axis=0)
         z: Array = (self.metric * points).sum(axis=0) / total
         roots = np.sqrt(self.step * total[:n])
@@ -68,15 +72,15 @@ class Consensus:
 
     def advance(self, error: float) -> Point:
         problem = self.problem
-        if problem.is_oversmoothed(self.point) and self.point.bias > 0.3 * error:
-            problem.width *= 0.3
+        if problem.is_oversmoothed(self.point) and self.point.bias > _STAGE_END * error:
+            problem.width *= _WIDTH_FACTOR
             self._restart()
         # The same round certifies the last z, so that an iteration takes one round trip.
-        tol = float(np.clip(1e-8 * (error / (self.point.magnitude or 1.0)) ** 2, 1e-15, 1e-10))
+        tol = float(np.clip(_PROX_TOL * (error / (self.point.magnitude or 1.0)) ** 2, *_PROX_TOL_RANGE))
         arguments = self.centres, self.step * self.metric, self.local, repeat(problem.width), repeat(tol)
         local = _graph.tasks(Shard.prox, problem.shards, *arguments)
-        anchors = local if self.anchored else repeat(None)
-        where = repeat(self.z), repeat(problem.width), repeat(None), anchors
+        dual_at = local if self.local_duals else repeat(None)
+        where = repeat(self.z), repeat(problem.width), repeat(None), dual_at
         reports = _graph.tasks(Shard.evaluate, problem.shards, *where)
         report, *solved = _graph.fetch([_graph.fold(_graph.add, reports), *local])
         self.local = np.array(solved)
@@ -86,7 +90,7 @@ class Consensus:
         self.rounds += 1
         if self.rounds >= 4 and self.rounds & (self.rounds - 1) == 0:  # ever more rarely, so that it converges
             self._adapt_rho()
-        self.z = self._agree(2 * self.local - self.centres)
+        self.z = self._z_step(2 * self.local - self.centres)
         roots = np.sqrt(self.metric)  # the map is nonexpansive in the metric
         self.centres = self.anderson.step(roots * self.centres, roots * (self.z - self.local)) / roots
         return self.point
@@ -97,8 +101,8 @@ class Consensus:
         primal = np.sum(self.metric * (self.local - self.mark[0]) ** 2)
         dual = np.sum(self.metric * (multipliers - self.mark[1]) ** 2)
         self.mark = self.local, multipliers
-        factor = np.clip((dual / primal) ** 0.5 / self.step, 0.1, 10) if primal > 0 and dual > 0 else 1.0
-        if not 0.5 < factor < 2:
+        ratio = (dual / primal) ** 0.5 / self.step if primal > 0 and dual > 0 else 1.0
+        if not 1 / _LEAST_FACTOR < (factor := np.clip(ratio, 1 / _MOST_FACTOR, _MOST_FACTOR)) < _LEAST_FACTOR:
             self.step *= factor
             self.centres = self.local + multipliers / self.step
             self._restart()

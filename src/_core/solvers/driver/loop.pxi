@@ -4,6 +4,9 @@ cdef tuple REASONS = (
     "converged", "reached max_iter", "reached max_time", "was stopped by the callback", "stopped making progress",
     "diverged", "proved the problem infeasible", "proved the problem unbounded",
 )
+cdef const double GAP_ULPS = 8, MERIT_ULPS = 16  # the rounding in a gap, beside its baseline, and in a merit
+cdef const double PROGRESS = 0.99  # of the certificate's best so far: a smaller fall does not put off a stall
+cdef const intp TEST_SPACING = 4   # early tests come each time that nit has grown by one part in this many
 
 
 cdef double excess(Method method, double rounding) noexcept nogil:
@@ -22,7 +25,7 @@ cdef double excess(Method method, double rounding) noexcept nogil:
 
 cdef double shortfall(Method method) noexcept nogil:
     """At most 1 when the criterion is met."""
-    return excess(method, 8 * DBL_EPSILON)
+    return excess(method, GAP_ULPS * DBL_EPSILON)
 
 
 cdef int iterate(Method method, Observer observer) except -1 nogil:
@@ -37,13 +40,13 @@ cdef int iterate(Method method, Observer observer) except -1 nogil:
             status = DIVERGED
         if status != DIVERGED and (method.thorough or (testing and (method.nit >= due or status != RUNNING))):
             method.certify()
-            due = method.nit + min(method.stride, 1 + method.nit // 4)
+            due = method.nit + min(method.stride, 1 + method.nit // TEST_SPACING)
             if testing and shortfall(method) <= 1:
                 method.conclude()
                 if shortfall(method) <= 1:
                     status = CONVERGED
             ratio = shortfall(method)
-            if ratio < 0.99 * least_ratio:
+            if ratio < PROGRESS * least_ratio:
                 least_ratio, last_progress = ratio, method.nit
         if tracking and status != DIVERGED:
             merit = method.merit()
@@ -51,7 +54,7 @@ cdef int iterate(Method method, Observer observer) except -1 nogil:
                 best = merit
                 method.keep()
             if merit < milestone:
-                milestone, last_progress = merit - 16 * DBL_EPSILON * fabs(merit), method.nit
+                milestone, last_progress = merit - MERIT_ULPS * DBL_EPSILON * fabs(merit), method.nit
 
         if observer is not None and observer.notify(method) and status == RUNNING:
             return STOPPED
@@ -81,7 +84,7 @@ cdef int drive(Method method, Observer observer) except -1 nogil:
     if status in (MAX_ITER, MAX_TIME, STALLED, CONVERGED) and (method.tol > 0 or method.returns_best):
         if status == STALLED:  # at the precision's limit the last point may be the better certified
             method.conclude()
-            if excess(method, 8 * method.work.eps) <= 1:
+            if excess(method, GAP_ULPS * method.work.eps) <= 1:
                 method.status = CONVERGED
                 return 0
         method.restore()
@@ -89,7 +92,7 @@ cdef int drive(Method method, Observer observer) except -1 nogil:
         method.restore()
     method.conclude()
     if method.tol > 0 and status <= STALLED and status != STOPPED:
-        if excess(method, 8 * (method.work.eps if status == STALLED else DBL_EPSILON)) <= 1:
+        if excess(method, GAP_ULPS * (method.work.eps if status == STALLED else DBL_EPSILON)) <= 1:
             method.status = CONVERGED
         elif status == CONVERGED:  # the method thought so, but the data does not bear it out
             method.status = STALLED

@@ -3,23 +3,27 @@
 
 cdef enum:
     MEMORY = 5  # sweeps between extrapolations
+    MAX_SWEEPS = 2000  # then the round ends, and the certificate decides whether more are needed
+    GROUP_TRIALS = 60  # of one group's step, each with a larger curvature
+
+cdef const double CURVATURE_SLACK = 1.5  # a group's step stands under this multiple of its curvature: up to 2 descends
 
 # How far to go, in the largest scaled violation.
 cdef struct Goal:
     double exact     # what the certificate needs
     double enough    # what this round needs
-    double leisure   # work, about that of a round, which may go into getting from the second to the first
+    double spare_work  # about that of a round, which may go into getting from the second to the first
     intp support     # a guess at how many entries will be free
     intp changes     # and at how many will be freed or fixed on the way
 
 
-cdef inline double entry_prox(const Terms* terms, intp j, double pull, double curvature) noexcept nogil:
-    """The minimiser of curvature * x^2 / 2 - pull * x + entry j's penalty."""
+cdef inline double entry_prox(const Terms* terms, intp j, double v, double curvature) noexcept nogil:
+    """The minimiser of curvature * x^2 / 2 - v * x + entry j's penalty."""
     cdef double l1 = entry(&terms.l1, j)
-    pull -= entry(&terms.linear, j)
-    pull -= max(-l1, min(pull, l1))
-    pull = pull / max(curvature + entry(&terms.l2, j), 1e-200) if pull else 0
-    return max(entry(&terms.lower, j), min(pull, entry(&terms.upper, j)))
+    v -= entry(&terms.linear, j)
+    v -= max(-l1, min(v, l1))
+    v = v / max(curvature + entry(&terms.l2, j), 1e-200) if v else 0
+    return max(entry(&terms.lower, j), min(v, entry(&terms.upper, j)))
 
 
 cdef double sweep_entries(Model model) noexcept nogil:
@@ -35,30 +39,30 @@ cdef double sweep_entries(Model model) noexcept nogil:
 
 cdef double sweep_groups(Model model, double* curvatures, double* before, double* slopes, double* after) noexcept nogil:
     """A proximal gradient step on each group, whose curvature is raised to what its steps reveal."""
-    cdef double squares, kept, distance, bend, worst = 0
+    cdef double squares, shrinkage, distance, seen, worst = 0
     cdef intp group, j, first, end
     for group in range(model.group_count):
         first, end = model.group_starts[group], model.group_starts[group + 1]
         for j in range(first, end):
             before[j], slopes[j] = model.x[j], model.slope(j)
-        for _ in range(60):
-            squares = distance = bend = 0
+        for _ in range(GROUP_TRIALS):
+            squares = distance = seen = 0
             for j in range(first, end):
                 after[j] = entry_prox(&model.terms, j, curvatures[group] * before[j] - slopes[j], curvatures[group])
                 squares += after[j] ** 2
-            kept = model.group_weights[group] / (curvatures[group] + model.terms.l2.value)
-            kept = 1 - kept / sqrt(squares) if sqrt(squares) > kept else 0
+            shrinkage = model.group_weights[group] / (curvatures[group] + model.terms.l2.value)
+            shrinkage = 1 - shrinkage / sqrt(squares) if sqrt(squares) > shrinkage else 0
             for j in range(first, end):
-                model.move(j, kept * after[j] + 0.0)
+                model.move(j, shrinkage * after[j] + 0.0)
                 distance += (model.x[j] - before[j]) ** 2
             if distance <= DBL_EPSILON**2 * 1e4 * squares:
                 break
             for j in range(first, end):
-                bend += (model.slope(j) - slopes[j]) * (model.x[j] - before[j])
-            bend /= distance
-            if not bend > 1.5 * curvatures[group]:  # up to twice, the step descends
+                seen += (model.slope(j) - slopes[j]) * (model.x[j] - before[j])
+            seen /= distance
+            if not seen > CURVATURE_SLACK * curvatures[group]:
                 break
-            curvatures[group] = bend
+            curvatures[group] = seen
         if first < end:
             worst = max(worst, sqrt(distance) * (curvatures[group] + model.terms.l2.value) * model.scales[first])
     return worst
@@ -119,15 +123,15 @@ cdef int extrapolate_sweeps(Model model, Anderson* history, double* point) excep
     return 0
 
 
-cdef bint descend_coordinates(Model model, Goal goal, double patience) except -1 nogil:
-    """Returns whether it reached the goal. It gives up once its progress foretells more work than `patience`."""
+cdef bint descend_coordinates(Model model, Goal goal, double budget) except -1 nogil:
+    """Returns whether it reached the goal. It gives up once its progress predicts more work than `budget`."""
     cdef size_t mark = model.work.used
     cdef intp j, group, sweeps = 0, size = model.size
     cdef Anderson history
     cdef double* before = model.work.doubles(size)
     cdef double* scratch = model.work.doubles(3 * size if model.group_weights else 0)
     cdef double* curvatures = model.work.zeros(model.group_count if model.group_weights else 0)
-    cdef double worst, earlier = INFINITY, cost = model.sweep_cost(goal.support), foretold = 0
+    cdef double worst, earlier = INFINITY, cost = model.sweep_cost(goal.support), predicted = 0
     for group in range(model.group_count if model.group_weights else 0):
         for j in range(model.group_starts[group], model.group_starts[group + 1]):
             curvatures[group] = max(curvatures[group], model.diagonal[j], 1e-200)
@@ -139,13 +143,13 @@ cdef bint descend_coordinates(Model model, Goal goal, double patience) except -1
         else:
             worst = sweep_entries(model)
         sweeps += 1
-        if not worst > (goal.enough if sweeps * cost > goal.leisure else goal.exact):
+        if not worst > (goal.enough if sweeps * cost > goal.spare_work else goal.exact):
             break
         extrapolate_sweeps(model, &history, before)
         if sweeps % (2 * MEMORY) == 2:
-            foretold = 2 * MEMORY * log(worst / goal.enough) / log(earlier / worst) if worst < earlier else 2 * sweeps
+            predicted = 2 * MEMORY * log(worst / goal.enough) / log(earlier / worst) if worst < earlier else 2 * sweeps
             earlier = worst
-        if max(foretold, sweeps) * cost > patience or sweeps >= 2000 or model.work.poll(cost):
+        if max(predicted, sweeps) * cost > budget or sweeps >= MAX_SWEEPS or model.work.poll(cost):
             break
     model.work.release(mark)
     return not worst > goal.enough

@@ -56,7 +56,7 @@ cdef int solve_model(WorkingSet method) except -1 nogil:
     cdef double worst = method.selection.worst, needed = TOL_SHARE / shortfall(method) if method.tol else 0
     cdef Goal goal = Goal(worst * min(needed, REDUCTION), 0, 0, method.selection.support, method.selection.changes)
     if not method.selection.is_partial:
-        goal.leisure = method.structure.A.cost * (SPARSE_ROUND if method.model.is_sparse else DENSE_ROUND)
+        goal.spare_work = method.structure.A.cost * (SPARSE_ROUND if method.model.is_sparse else DENSE_ROUND)
     if not method.is_quadratic:
         goal.enough = worst * (min(FORCING, 0.5 * worst / method.last_worst) if method.nit else FORCING)
         goal.exact = max(goal.exact, REDUCTION * goal.enough)
@@ -71,7 +71,7 @@ cdef int solve_model(WorkingSet method) except -1 nogil:
     minimise_model(method.model, method.active_set, goal, &method.preference)
     if method.structure.folded is None or not method.is_quadratic:
         return 0
-    before, goal.leisure, goal.changes = method.work.doubles(method.model.size), 0, 0
+    before, goal.spare_work, goal.changes = method.work.doubles(method.model.size), 0, 0
     for _ in range(MAX_REWEIGHTINGS):
         copy(l1, before, method.model.size)
         method.linearise(method.model.columns, method.model.size, method.model.x, l1)
