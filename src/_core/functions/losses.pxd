@@ -41,12 +41,12 @@ cdef struct Slopes:
 
 
 cdef class Kinked(Pointwise):
-    cdef double spread, lean
+    cdef double spread, skew
 
     @cython.final
     cdef inline Slopes slopes_at(self, intp i) noexcept nogil:
         """Of term i, with its weight."""
-        cdef double low = -self.option - self.lean * self.target[i], weight = self.weights[i] if self.weights else 1
+        cdef double low = -self.option - self.skew * self.target[i], weight = self.weights[i] if self.weights else 1
         return Slopes(weight * low, weight * (low + self.spread))
 
 

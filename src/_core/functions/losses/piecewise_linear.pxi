@@ -1,6 +1,6 @@
 # Uses: loss.pxi, pointwise.pxi
 cdef class Kinked(Pointwise):
-    """A term is max(low * r, (low + spread) * r) of r = z - target, where low = -option - lean * target."""
+    """A term is max(low * r, (low + spread) * r) of r = z - target, where low = -option - skew * target."""
 
     def __cinit__(self):
         self.traits.has_nearest = True
@@ -16,7 +16,7 @@ cdef class Kinked(Pointwise):
             slopes = work.doubles(n)
         simd.axpby(1, z, -1, self.target + first, residuals, n)
         choices[:] = [-self.option, 0, self.spread - self.option]  # a branch on the sign could not be predicted
-        if self.weights or self.lean:
+        if self.weights or self.skew:
             for i in range(n):
                 ends = self.slopes_at(first + i)
                 choices[0], choices[2] = ends.low, ends.high
@@ -92,7 +92,7 @@ cdef class Hinge(Kinked):
     """max(0, 1 - y z) has its kink at z = y, since y is +1 or -1."""
 
     def __cinit__(self):
-        self.option, self.spread, self.lean, self.kind = 0.5, 1, 0.5, LABELS
+        self.option, self.spread, self.skew, self.kind = 0.5, 1, 0.5, LABELS
 
 
 cdef object build_regression(Loss loss, Kinked terms, object A, object b, object sample_weight):
