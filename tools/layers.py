@@ -76,7 +76,7 @@ def definitions(code: str) -> set[str]:
     names = set(re.findall(r"^(?:c?def (?:class|struct|enum) |class )(\w+)", code, re.MULTILINE))
     for body in re.findall(r"^cdef enum.*:\s*\n((?:[ \t]+.*\n)+)", code, re.MULTILINE):
         names |= set(re.findall(r"^\s+(\w+)", body, re.MULTILINE))
-    for line in re.findall(r"^(?:c?def|ctypedef) (?!class |struct |enum|extern |fused ).*", code, re.MULTILINE):
+    for line in re.findall(r"^(?:def|cp?def|ctypedef) (?!class |struct |enum|extern |fused ).*", code, re.MULTILINE):
         call = re.match(r"[^=(]*?(\w+)\(", line)
         names |= {call[1]} if call else set(re.findall(r"(\w+)(?:\[\w*\])?\s*(?:=|$)", re.sub("=[^,]*", "=", line)))
     return names
@@ -84,7 +84,8 @@ def definitions(code: str) -> set[str]:
 
 def mentions(code: str) -> set[str]:
     """A name in lower case counts only where it is called, since elsewhere it may be a local variable."""
-    called = re.findall(r"(?<![\w.])(\w+)\(", re.sub(r"^[ \t]+c?def [^=(\n]*\(", "(", code, flags=re.MULTILINE))
+    code = re.sub(r"^[ \t]+(?:def|cp?def) [^=(\n]*\(", "(", code, flags=re.MULTILINE)  # a method's own name
+    called = re.findall(r"(?<![\w.])(\w+)\(", code)
     return set(called) | set(re.findall(r"(?<![\w.])([A-Z]\w+)", code))
 
 

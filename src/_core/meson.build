@@ -32,7 +32,7 @@ python_files = {
   '': ['__init__.py'],
   'runtime': ['__init__.py', 'convert.py', 'errors.py', 'extras.py', 'pickling.py'],
   'kernels': ['__init__.py'],
-  'operators': ['__init__.py'],
+  'operators': ['__init__.py', 'differences.py'],
   'linalg': ['__init__.py', 'spectrum.py', 'subspaces.py'],
   'functions': ['__init__.py', 'indices.py'],
   'solvers': ['__init__.py', 'result.py'],

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from math import inf, prod
 from typing import Any
 
@@ -12,15 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastprox._core.functions.base import Function, point_shape
+from fastprox._core.functions.calculus import Form, with_target, with_weight
 from fastprox._core.runtime.convert import to_number, to_real
 from fastprox._core.runtime.errors import unwarned, warn_unconverged
 from fastprox._core.runtime.extras import require
+from fastprox._core.solvers import working_set
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start, Status
 from fastprox._core.solvers.working_set import Batch, Prepared
-from fastprox._minimize import dispatch
-from fastprox._stages import gradient_budget, with_newton
-from fastprox._terms import multiple, with_target
+from fastprox._routes import dispatch, first_method, later_stages
 from fastprox._threads import share_out
 
 _CHUNK_ENTRIES = 2**18  # of targets and solutions, handed to a worker at a time
@@ -44,20 +43,23 @@ def progress_bar(wanted: bool, total: int, label: str) -> Iterator[Callable[[int
         yield bar.update
 
 
+def prepare(f: Function, g: Function, for_path: bool) -> Prepared | None:
+    """Compiled workers for ``f + lam * g``, if they run the method that `minimize` would."""
+    prepared = working_set.prepare(f, g, for_path)
+    return prepared if prepared and prepared.name == first_method(Form(f, g), Settings()).name else None
+
+
 def solve_one(f: Function, g: Function, prepared: Prepared | None, b: Any, lam: Any, settings: Settings) -> Result:
     """f + lam * g, with b for f's target unless it is None."""
 
     def pair() -> tuple[Function, Function]:
         factor = float(check_lams(to_number(lam, "lam"), "lam"))
-        return f if b is None else with_target(f, b), multiple(g, factor)
+        return f if b is None else with_target(f, b), with_weight(g, factor)
 
     if prepared is None:
         return dispatch(*pair(), settings)
     worker = prepared.borrow()
-    if prepared.by_gradient:
-        result = with_newton(partial(worker.solve, b, lam), pair, prod(prepared.shape), settings)
-    else:
-        result = worker.solve(b, lam, settings)
+    result = worker.solve(b, lam, settings, later_stages(lambda: Form(*pair())))
     prepared.idle.append(worker)  # not after an exception, which may have left it halfway
     return result
 
@@ -109,8 +111,6 @@ class Job:
             raise ValueError(f"B must have {prepared.target_size} columns, one per row of A; got shape {targets.shape}")
         given = [to_real(array[:0], "B").dtype for array in (targets, starts) if array is not None]
         deadline = inf if self.max_time is None else time.monotonic() + self.max_time
-        budget = gradient_budget(prod(prepared.shape), self.tol, self.max_iter) if prepared.by_gradient else None
-        settings = settings if budget is None else Settings(None, self.tol, budget, self.max_time)
         batch = Batch(
             self.lams, prepared.shape, prepared.is_single and all(kind == np.float32 for kind in given), settings
         )
@@ -144,9 +144,9 @@ class Job:
                     if isinstance(field, np.ndarray):
                         field[row] = np.nan if fields[name] is None else fields[name]
 
-        if budget is not None:
-            slow = np.flatnonzero(np.isin(result.status, (Status.MAX_ITER, Status.STALLED))).tolist()
-            share_out(slow, redo, threads, lambda: None)
+        if batch.first_failure < rows and self.tol != 0:  # these go on to the later stages
+            is_slow = np.isin(result.status, (Status.MAX_ITER, Status.STALLED)) & (result.nit != self.max_iter)
+            share_out(np.flatnonzero(is_slow).tolist(), redo, threads, lambda: None)
         return result
 
     def _one_by_one(self, prepared: Prepared | None, threads: int, tick: Callable[[int], object]) -> Result:

@@ -1,68 +1,19 @@
-"""The choice of a method, and the named models that go through it."""
+"""`minimize`, and the named models that go through it."""
 
 from __future__ import annotations
 
-from functools import partial
 from math import prod
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fastprox._core.functions.base import Function, check_function, point_shape, traits
-from fastprox._core.functions.calculus import regroup
+from fastprox._core.functions.base import Function, check_function, point_shape
 from fastprox._core.functions.losses import LeastSquares
 from fastprox._core.functions.penalties import ElasticNet, L1Norm, Zero
 from fastprox._core.functions.sets import NonNegative
 from fastprox._core.runtime.convert import Matrix
-from fastprox._core.solvers import denoise, gradient, splitting, working_set
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
-from fastprox._split_route import by_splitting, for_polyhedra
-from fastprox._stages import with_newton
-
-
-def _by_working_set(f: Function, g: Function, settings: Settings) -> Result | None:
-    pair = regroup(f, g)
-    return None if pair is None else working_set.solve(*pair, settings)
-
-
-def _is_singular_at_zero(f: Function, shape: tuple[int, ...]) -> bool:
-    """Gradient steps cannot start there under a barrier or an entropy, but splitting can."""
-    if traits(f)["calls_python"]:
-        return False
-    origin = np.zeros(shape)
-    return not (np.isfinite(f(origin)) and np.isfinite(f.gradient(origin)).all())
-
-
-def _by_proximal_gradient(f: Function, g: Function, settings: Settings) -> Result | None:
-    pair = regroup(f, g)
-    if pair is None:
-        return None
-    is_convex = f.is_convex and g.is_convex
-    descend = partial(gradient.solve, *pair, None, "backtracking", is_convex, True)
-    if not is_convex:
-        return descend(settings)
-    shape = point_shape(f) or point_shape(g) or splitting.shape_of_point(pair, None, settings)
-    if settings.keywords()[0] is None and _is_singular_at_zero(pair[0], shape):
-        return None
-    return with_newton(descend, lambda: (f, g), prod(shape), settings)
-
-
-# Each returns None where it does not apply; the fastest comes first.
-_ROUTES = (
-    denoise.route,
-    for_polyhedra,
-    _by_working_set,
-    _by_proximal_gradient,
-)
-
-
-def dispatch(f: Function, g: Function, settings: Settings) -> Result:
-    for route in _ROUTES:
-        result = route(f, g, settings)
-        if result is not None:
-            return result
-    return by_splitting(f, g, settings)
+from fastprox._routes import dispatch
 
 
 def minimize(

@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastprox._core.functions.base import Function, check_function, gauge, traits
+from fastprox._core.functions.calculus import tangent_at_zero
 from fastprox._core.runtime.convert import to_number, to_whole
 from fastprox._core.runtime.errors import unwarned
-from fastprox._core.solvers import splitting, working_set
-from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.driver import Settings, shape_of_point
 from fastprox._core.solvers.result import Callback, Result, Start
-from fastprox._many import Job, check_lams
-from fastprox._minimize import dispatch
-from fastprox._terms import tangent_at_zero
+from fastprox._many import Job, check_lams, prepare
+from fastprox._routes import dispatch
 
 
 def _flattening_step(g: Function, v: NDArray[Any]) -> float:
@@ -42,7 +41,7 @@ def _flattening_step(g: Function, v: NDArray[Any]) -> float:
 
 def largest_lam(f: Function, g: Function, x0: Start) -> float:
     """The least lam from which the solution no longer changes; for a nonsmooth f, a bound on it."""
-    x = np.zeros(splitting.shape_of_point((f, g), None, Settings(x0)))
+    x = np.zeros(shape_of_point((f, g), None, Settings(x0)))
     if not g.has_prox or traits(g)["is_set"] or g.prox(x).any():  # the last, if g is not least at zero
         raise ValueError(f"the path of {g!r} has no largest lam to start from; pass lams")
 
@@ -120,7 +119,7 @@ def solve_path(
         raise ValueError(f"lams must have one axis, got shape {grid.shape}")
     order = np.argsort(-grid, kind="stable")
     job = Job(f, g, grid[order], None, x0, tol, max_iter, max_time, callback, history, progress)
-    result = job.run(working_set.prepare(f, g, True), 1, "solve_path")
+    result = job.run(prepare(f, g, True), 1, "solve_path")
     if np.any(np.diff(order) < 0):
         for name, field in list(vars(result).items()):
             if isinstance(field, np.ndarray):

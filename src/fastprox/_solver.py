@@ -11,10 +11,9 @@ from fastprox._core.functions.base import Function, check_function
 from fastprox._core.functions.penalties import Zero
 from fastprox._core.runtime import pickling
 from fastprox._core.runtime.convert import to_real
-from fastprox._core.solvers import working_set
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
-from fastprox._many import Job, check_lams, solve_one
+from fastprox._many import Job, check_lams, prepare, solve_one
 from fastprox._threads import count_workers
 
 _KEYWORDS = ("x0", "tol", "max_iter", "max_time", "callback", "history", "progress")
@@ -71,7 +70,7 @@ class Solver:
             x0 = to_real(x0.x if isinstance(x0, Result) else x0, "x0").copy()
         self._options: tuple[Any, ...] = (x0, tol, max_iter, max_time, callback, history, progress)
         self._settings = Settings(*self._options)
-        self._prepared = working_set.prepare(self._f, self._g, False)
+        self._prepared = prepare(self._f, self._g, False)
 
     @property
     def f(self) -> Function:
@@ -109,12 +108,7 @@ class Solver:
         given = (x0, tol, max_iter, max_time, callback, history, progress)
         unchanged = x0 is None and given == _NOTHING_GIVEN  # an array would not compare
         settings = self._settings if unchanged else Settings(*self._merged(*given))
-        if self._prepared is None or self._prepared.by_gradient:
-            return solve_one(self._f, self._g, self._prepared, b, lam, settings)
-        worker = self._prepared.borrow()
-        result = worker.solve(b, lam, settings)
-        self._prepared.idle.append(worker)  # not after an exception, which may have left it halfway
-        return result
+        return solve_one(self._f, self._g, self._prepared, b, lam, settings)
 
     def solve_many(
         self,

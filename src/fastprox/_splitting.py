@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastprox._blocks import Shape, blocks_of, has_direct_prox, require_convex, shape_of_image
-from fastprox._core.functions.base import Function
+from fastprox._core.functions.base import Function, traits
+from fastprox._core.functions.calculus import Form, SeparableSum
 from fastprox._core.runtime.convert import Matrix, is_sparse, to_number
 from fastprox._core.runtime.errors import UnsupportedError
 from fastprox._core.solvers import splitting
-from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.driver import Settings, shape_of_point
 from fastprox._core.solvers.result import Callback, Result, Start
-from fastprox._core.solvers.splitting import Block, describe
+from fastprox._core.solvers.splitting import Block
 
 
 def _mask(inequality: ArrayLike, rows: int) -> NDArray[np.bool_] | None:
@@ -34,21 +35,31 @@ def _constraint(
     matrix, (rows, columns), precision, _ = splitting.check_matrix(A, "A")
     target, own = splitting.check_array(b, "b", rows)
     _check_columns(f, "f", columns, "A")
-    shape = splitting.shape_of_point((f,), (columns,), settings)
+    shape = shape_of_point((f,), (columns,), settings)
     coupling = Block(None, splitting.stored_if_small(matrix), (rows,), False)
     return (coupling, target, _mask(inequality, rows)), shape, precision | own
 
 
 def _check_columns(f: Function, name: str, columns: int, matrix: str) -> None:
-    shape = describe(f, name)["shape"]
+    shape = traits(f, name)["shape"]
     if shape is not None and prod(shape) != columns:
         raise ValueError(f"{matrix} has {columns} columns, but {name} is a function of {prod(shape)} entries")
 
 
 def _whole(f: Function, shape: Shape) -> tuple[list[Block], float]:
     """One block that is used through its prox."""
-    parts, constant = splitting.summands(f)
-    return [Block(sum(parts[1:], parts[0]) if constant else f, None, shape, True)], constant
+    f, constant = _without_constant(f)
+    return [Block(f, None, shape, True)], constant
+
+
+def _without_constant(f: Function) -> tuple[Function, float]:
+    form = Form(f)
+    return form.without(None) if form.constant else f, form.constant
+
+
+def _parts(f: Function, shape: Shape, tabulate: bool = True) -> tuple[list[Block], float]:
+    form = Form(f).expanded(shape)
+    return blocks_of(form, shape, tabulate=tabulate), form.constant
 
 
 def dual_ascent(
@@ -98,13 +109,13 @@ def dual_ascent(
     require_convex("dual_ascent", f=f)
     step = None if step is None else splitting.check_positive(step, "step")
     constraint, shape, precision = _constraint(f, A, b, inequality, settings)
-    terms = [describe(term, "f") for term in splitting.summands(f)[0]]
+    terms = [traits(term.function) for term in Form(f).terms]
     if not (any(term["is_quadratic"] and term["calls_python"] for term in terms) or f.strong_convexity > 0):
         raise UnsupportedError(
             f"dual_ascent needs a strongly convex f, and {f!r} is not known to be; use method_of_multipliers"
         )
-    by_prox = (has_direct_prox(f) or (f.has_prox and type(f).__name__ == "SeparableSum")) and f.strong_convexity > 0
-    blocks, constant = _whole(f, shape) if by_prox else blocks_of(f, shape)
+    by_prox = (has_direct_prox(f) or (f.has_prox and isinstance(f, SeparableSum))) and f.strong_convexity > 0
+    blocks, constant = _whole(f, shape) if by_prox else _parts(f, shape)
     modulus = f.strong_convexity if by_prox else 0.0
     return splitting.dual_ascent(f, blocks, *constraint, step, modulus, shape, precision, constant, settings)
 
@@ -156,7 +167,7 @@ def method_of_multipliers(
     require_convex("method_of_multipliers", f=f)
     rho = None if rho is None else splitting.check_positive(rho, "rho")
     constraint, shape, precision = _constraint(f, A, b, inequality, settings)
-    blocks, constant = blocks_of(f, shape)
+    blocks, constant = _parts(f, shape)
     return splitting.multipliers(f, blocks, *constraint, rho, shape, precision, constant, settings)
 
 
@@ -172,9 +183,9 @@ def _multiple_of_identity(matrix: Any) -> float:
 
 def _side(f: Function, shape: Shape, coupling: Block, is_multiple: bool) -> tuple[list[Block], float]:
     """A quadratic with a matrix is factored together with the coupling, even though it has a prox."""
-    traits = describe(f, "f")
-    by_prox = is_multiple and f.has_prox and not (traits["is_quadratic"] and traits["is_iterative"])
-    blocks, constant = _whole(f, shape) if by_prox else blocks_of(f, shape)
+    kind = traits(f, "f")
+    by_prox = is_multiple and f.has_prox and not (kind["is_quadratic"] and kind["is_iterative"])
+    blocks, constant = _whole(f, shape) if by_prox else _parts(f, shape)
     return [*blocks, coupling], constant
 
 
@@ -235,7 +246,7 @@ def admm(
     f_blocks, f_constant = _side(f, *first)
     g_blocks, g_constant = _side(g, *second)
     is_default = A is None and B is None and c is None
-    precision |= describe(g, "g")["precision"]
+    precision |= traits(g, "g")["precision"]
     shapes, constant = (first[0], second[0]), f_constant + g_constant
     return splitting.admm(
         f, g, f_blocks, g_blocks, target, rho, relaxation, is_default, *shapes, precision, constant, settings
@@ -253,13 +264,13 @@ def _couplings(
         raise ValueError(f"A and B must have as many rows as each other, got shapes {sizes['A']} and {sizes['B']}")
     target, precision = splitting.check_array(0.0 if c is None else c, "c", rows)
     if rows is None:
-        shape = z_shape = image = splitting.shape_of_point((f, g), np.shape(target) or None, settings)
+        shape = z_shape = image = shape_of_point((f, g), np.shape(target) or None, settings)
     else:
         columns = {name: sizes[name][1] if name in sizes else rows for name in "AB"}
         _check_columns(f, "f", columns["A"], "A")
         _check_columns(g, "g", columns["B"], "B")
-        shape, image = splitting.shape_of_point((f,), (columns["A"],), settings), (rows,)
-        z_shape = describe(g, "g")["shape"] or (columns["B"],)
+        shape, image = shape_of_point((f,), (columns["A"],), settings), (rows,)
+        z_shape = traits(g, "g")["shape"] or (columns["B"],)
     sides = []
     for name, own, sign in (("A", shape, 1.0), ("B", z_shape, -1.0)):
         matrix, multiple = None, sign
@@ -321,18 +332,17 @@ def primal_dual(
     for name, term in (("g", g), ("h", h)):
         if term is not None and not term.has_prox:
             raise UnsupportedError(f"{name} must have a prox, but is {term!r}; minimize splits it into its terms")
-    functions, precision = tuple(given.values()), describe(h, "h")["precision"]
+    functions, precision = tuple(given.values()), traits(h, "h")["precision"]
     if K is None:
-        matrix, shape = None, splitting.shape_of_point((*functions, h), None, settings)
+        matrix, shape = None, shape_of_point((*functions, h), None, settings)
     else:
         matrix, (_, columns), own, _ = splitting.check_matrix(K, "K")
         for name, term in given.items():
             _check_columns(term, name, columns, "K")
-        shape, precision = splitting.shape_of_point(functions, (columns,), settings), precision | own
+        shape, precision = shape_of_point(functions, (columns,), settings), precision | own
     home, constant = ([], 0.0) if g is None else _whole(g, shape)
-    smooth, offset = ([], 0.0) if f is None else blocks_of(f, shape, tabulate=False)
-    parts, last = splitting.summands(h)
-    h = sum(parts[1:], parts[0]) if last else h
+    smooth, offset = ([], 0.0) if f is None else _parts(f, shape, tabulate=False)
+    h, last = _without_constant(h)
     dual = Block(h, matrix, shape if matrix is None else shape_of_image(h, matrix), True)
     blocks, constant = [*home, *smooth, dual], constant + offset + last
     return splitting.primal_dual(functions, blocks, dual, g is not None, shape, precision, constant, settings)

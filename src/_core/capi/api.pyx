@@ -4,10 +4,10 @@ from math import prod
 
 import numpy as np
 
+from fastprox._core.functions.calculus import target_shape
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.functions.base import point_shape
 from fastprox._solver import Solver
-from fastprox._terms import target_shape
 
 cimport cython
 cimport numpy as cnp

@@ -56,7 +56,7 @@ cdef class SolverState(Handle):
             self.worker.method.work.expired = self.settings.max_time == 0
 
         self.worker.load(call.b, call.single, call.lam, start, False)
-        drive(self.worker.method, None)
+        drive(self.worker.method, None, 0)
         simd.affine(1, self.worker.method.x, False, 0, call.x, call.single, self.n)
         self.fun, self.gap = self.worker.method.fun + self.worker.method.constant, self.worker.method.gap
         self.residual, self.nit = self.worker.method.residual, self.worker.method.nit

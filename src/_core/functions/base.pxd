@@ -65,11 +65,22 @@ cdef class Function:
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil
     cdef double strict_conjugate(self, const double* v, intp n, Workspace work) except? -1 nogil
 
+    cdef bint takes_steps(self) noexcept nogil
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil
+
     cdef object find_lipschitz(self)
     cdef double find_modulus(self) except -1
     cdef int bound_curvature(self, double* v, intp n, Workspace work) except -1
     cdef int check_shape(self, tuple shape) except -1
     cdef tuple split(self)
+    cdef Function expand(self, tuple shape)
+    cdef Operator hessian(self)
     cdef Elastic as_elastic(self)
     cdef Pairing pairing(self, Elastic other) noexcept
 
@@ -83,6 +94,8 @@ cdef class Elastic(Function):
     cdef Terms terms
 
     cdef int define(self, Parameter l1, Parameter l2, Parameter linear, Parameter lower, Parameter upper) except -1
+    cdef Elastic smooth_part(self)
+    cdef Elastic kinks(self)
 
 
 cdef class Composite(Function):
@@ -116,6 +129,7 @@ cdef class Sum(Function):
 
 
 cdef Elastic new_elastic(object l1, object l2, object linear, object lower, object upper)
+cdef Elastic merged(Elastic f, Elastic g)
 cdef Function scaled(double factor, Function f)
 cdef Sum add_up(object terms, double constant)
 cdef Function as_function(object f, str name)

@@ -13,12 +13,12 @@ cimport cython
 cimport numpy as cnp
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, log
+from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.kernels.blas cimport cholesky, eigh, matmul, svd
 from fastprox._core.kernels.points cimport axis_index, map_points
-from fastprox._core.kernels.simd cimport clear, copy, is_finite, poison, scale, simd
-from fastprox._core.linalg.systems cimport least_curvature
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, poison, scale, simd
+from fastprox._core.linalg.systems cimport fill_signs, least_curvature
 from fastprox._core.operators.linear cimport mirror, read_answer
 from fastprox._core.runtime.inputs cimport (
     ANY_NUMBER, DOUBLE, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, Allowed, c_ordered, check_bounds,
@@ -32,6 +32,7 @@ cnp.import_array()
 include "base/traits.pxi"
 include "base/function.pxi"
 include "base/calls.pxi"
+include "base/differences.pxi"
 include "base/text.pxi"
 include "base/elastic.pxi"
 include "base/composite.pxi"

@@ -1,6 +1,7 @@
 cimport cython
 
-from fastprox._core.functions.base cimport Composite, Function
+from fastprox._core.functions.base cimport Composite, Elastic, Function
+from fastprox._core.operators.linear cimport Operator
 from fastprox._core.runtime.inputs cimport Parameter
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport View, Workspace
@@ -81,6 +82,42 @@ cdef class Smoothing:
     """What the pieces of one smoothed function share. Only a solver changes mu, and only in a function of its own."""
     cdef Kind kind
     cdef double mu
+
+
+@cython.final
+cdef class Term:
+    cdef readonly Function function  # of x: the whole term
+    cdef readonly Function outer     # of K x
+    cdef readonly Operator K         # None for the identity
+    cdef readonly Function h
+    cdef readonly double weight, slope
+    cdef Parameter shift
+
+    cdef bint is_plain(self) noexcept
+
+
+@cython.final
+cdef class Fit:
+    cdef Function distance, rest
+    cdef double factor
+    cdef Parameter weights
+    cdef object centre  # an array in double
+
+
+@cython.final
+cdef class Form:
+    cdef readonly tuple functions  # as they were given
+    cdef readonly list terms       # all but the entrywise family's,
+    cdef readonly Elastic elastic  # which are merged; or None
+    cdef readonly double constant
+    cdef readonly tuple shape      # of x, where the functions fix it
+    cdef readonly bint is_convex
+
+    cdef int add(self, Function f) except -1
+    cpdef Function without(self, Term term)
+    cpdef tuple pair(self)
+    cpdef Fit fit(self, tuple shape)
+    cpdef Form expanded(self, tuple shape)
 
 
 cdef Smoothing new_smoothing(object mu, object kind)

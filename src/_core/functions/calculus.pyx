@@ -7,7 +7,8 @@ import numpy as np
 
 from fastprox._core.functions import penalties, sets
 from fastprox._core.functions.base import brief, receiver, rules
-from fastprox._core.functions.indices import as_indices, extent, resolve
+from fastprox._core.functions.indices import as_indices, extent, resolve, selection
+from fastprox._core.functions.losses import LeastSquares
 from fastprox._core.functions.penalties import L1Norm, Zero
 from fastprox._core.runtime import pickling
 from fastprox._core.runtime.convert import is_sparse
@@ -22,15 +23,15 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, M_LN2, NAN, copysign, exp, expm1, fabs, isfinite, isnan, log, log1p, sinh, sqrt
 
 from fastprox._core.functions.base cimport (
-    UNPAIRED, Elastic, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, join_traits, lacks,
-    new_elastic, scaled, values_of,
+    UNPAIRED, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, join_traits, lacks, merged, new_elastic,
+    scaled, values_of,
 )
-from fastprox._core.functions.losses cimport Kinked, Slopes
-from fastprox._core.functions.penalties cimport Peak
+from fastprox._core.functions.losses cimport Kinked, Slopes, Squares
+from fastprox._core.functions.penalties cimport Folded, Peak
 from fastprox._core.functions.sets cimport Set, slack
 from fastprox._core.kernels.simd cimport clamp, clear, copy, norm, scale, simd, squared_distance
 from fastprox._core.linalg.systems cimport Anderson, accelerate, restart_anderson, start_anderson
-from fastprox._core.operators.linear cimport Operator, Product, as_operator
+from fastprox._core.operators.linear cimport Product, as_operator
 from fastprox._core.runtime.inputs cimport (
     FINITE, POSITIVE, common_shape, number, parameter, real_array, shape_of, whole_number,
 )
@@ -50,6 +51,7 @@ include "calculus/intersection.pxi"
 include "calculus/envelope.pxi"
 include "calculus/soft.pxi"
 include "calculus/smooth.pxi"
-include "calculus/regroup.pxi"
+include "calculus/form.pxi"
+include "calculus/restate.pxi"
 
 rules.update(precompose=precompose, conjugate=conjugate, envelope=envelope, smooth=smooth)

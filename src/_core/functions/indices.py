@@ -88,3 +88,12 @@ def _reach(indices: Indices) -> int:
     if isinstance(indices, slice):
         return int(sum(abs(end or 0) for end in (indices.start, indices.stop, indices.step)))
     return int(np.abs(indices).max(initial=0))
+
+
+def selection(indices: Indices, n: int) -> tuple[Any, Any]:
+    """(a, b) for which ``a @ x + b`` is the block, in its shape."""
+    from scipy.sparse import eye_array
+
+    places = np.arange(n)[indices]
+    offset = np.zeros(places.shape, np.float32) if places.ndim > 1 else 0.0
+    return eye_array(n, format="csr", dtype=np.float32)[places.ravel()], offset

@@ -36,6 +36,11 @@ cdef class Pointwise(Function):
     cdef Pointwise twin(self)
 
 
+@cython.final
+cdef class Squares(Pointwise):
+    pass
+
+
 cdef struct Slopes:
     double low, high
 

@@ -5,6 +5,7 @@ from math import prod
 import numpy as np
 
 from fastprox._core.functions.sets import PSDCone
+from fastprox._core.operators.differences import differences, image_gradient
 
 cimport cython
 cimport numpy as cnp

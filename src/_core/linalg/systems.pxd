@@ -7,7 +7,6 @@ from fastprox._core.operators.linear cimport Compressed, Operator
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace
 
-
 ctypedef int (*Map)(void* context, const double* x, double* out, Workspace work) except -1 nogil
 
 # Positive definite equations in n unknowns.

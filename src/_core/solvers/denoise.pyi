@@ -1,5 +1,4 @@
-from fastprox._core.functions.base import Function
-from fastprox._core.solvers.driver import Settings
-from fastprox._core.solvers.result import Result
+from fastprox._core.functions.calculus import Form
+from fastprox._core.solvers.driver import Method, Settings
 
-def route(f: Function, g: Function, settings: Settings) -> Result | None: ...
+def route(form: Form, settings: Settings) -> Method | None: ...

@@ -2,23 +2,21 @@
 
 import numpy as np
 
-from fastprox._core.functions.penalties import Zero
 from fastprox._core.functions.losses import LeastSquares
+from fastprox._core.solvers.driver import shape_of_point
 
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, isfinite
 
-from fastprox._core.functions.base cimport Function, Scaled, Sum, Traits
-from fastprox._core.functions.losses cimport Loss
+from fastprox._core.functions.base cimport Function, Traits
+from fastprox._core.functions.calculus cimport Fit, Form, Term
 from fastprox._core.functions.penalties cimport SWEEP, Denoising, TotalVariation2D, measure, read_image, resume, sweep
 from fastprox._core.kernels.simd cimport scale, simd
-from fastprox._core.runtime.inputs cimport NO_ARRAYS, Parameter
+from fastprox._core.runtime.inputs cimport NO_ARRAYS
 from fastprox._core.runtime.workspace cimport fail
-from fastprox._core.solvers.driver cimport (
-    RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point, run, without_constant,
-)
+from fastprox._core.solvers.driver cimport RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point
 
 cnp.import_array()
 
@@ -27,7 +25,8 @@ cdef class Denoiser(Method):
     """Of f + g, where f = curvature * |x - b|^2 / 2."""
 
     cdef Function f, g
-    cdef const double* b
+    cdef object centre
+    cdef const double* b  # its entries
     cdef double curvature
 
     cdef double evaluate(self) except? -1 nogil:
@@ -143,51 +142,32 @@ cdef class ImageDenoiser(Denoiser):
         return {"_denoising": (field, state.tau, 1 - state.bound / state.value)}
 
 
-cdef tuple without_factor(Function f):
-    return ((<Scaled>f).inner, (<Scaled>f).factor) if isinstance(f, Scaled) else (f, 1.0)
-
-
-cdef double curvature_of(Function f) except -1:
-    """c where f is c * |x - b|^2 / 2, and otherwise zero."""
-    inner, factor = without_factor(f)
-    if not isinstance(inner, LeastSquares) or inner.A is not None or inner.intercept:
-        return 0
-    cdef Parameter weights = (<Loss>inner).pointwise.weights_owner
-    return factor if weights is None else factor * weights.least if weights.least == weights.most else 0
-
-
-def route(Function f not None, Function g not None, Settings settings not None):
-    """The Result for f + g, or None if the problem is not of this form."""
-    cdef Function distance, penalty
-    (distance, f_constant), (penalty, g_constant) = without_constant(f), without_constant(g)
-    if isinstance(distance, Sum) and isinstance(g, Zero):  # the whole problem was given as f
-        for term in (<Sum>distance).terms:
-            if curvature_of(term):
-                rest = list((<Sum>distance).terms)
-                rest.remove(term)
-                distance, penalty = term, without_constant(sum(rest))[0]
-                break
-    if not curvature_of(distance):
-        distance, penalty = penalty, distance
-    cdef double curvature = curvature_of(distance)
-    if not 0 < curvature < INFINITY:
+def route(Form form not None, Settings settings not None):
+    cdef Term term
+    for term in form.terms:
+        if term.K is not None or term.function.traits.has_intercept:
+            return None
+    cdef Fit fit = form.fit(shape_of_point(form.functions, None, settings))
+    if fit is None or fit.weights.least != fit.weights.most or not 0 < fit.factor * fit.weights.least < INFINITY:
         return None
-    inner, factor = without_factor(penalty)
-    cdef bint is_image = isinstance(inner, TotalVariation2D)
-    cdef Traits traits = penalty.traits
-    if not is_image and (traits.is_iterative or traits.has_intercept or not (traits.has_prox and traits.has_value)):
+    term = Term(fit.rest)
+    cdef bint is_image = isinstance(term.h, TotalVariation2D) and term.is_plain()
+    cdef Traits traits = fit.rest.traits
+    if not is_image and (traits.is_iterative or not (traits.has_prox and traits.has_value)):
         return None
 
     cdef Denoiser method = ImageDenoiser.__new__(ImageDenoiser) if is_image else OneProx.__new__(OneProx)
-    method.prepare("denoise", settings, (distance, penalty), None, NO_ARRAYS)
-    method.f, method.g, method.curvature, method.constant = distance, penalty, curvature, f_constant + g_constant
-    method.b = (<Loss>without_factor(distance)[0]).pointwise.target
+    method.prepare("denoise", settings, form.functions, None, NO_ARRAYS)
+    method.f, method.g, method.constant, method.centre = fit.distance, fit.rest, form.constant, fit.centre
+    method.b, method.curvature = <double*>cnp.PyArray_DATA(fit.centre), fit.factor * fit.weights.least
     cdef Objective objective
     if is_image:
-        (<ImageDenoiser>method).variation, (<ImageDenoiser>method).factor = inner, factor
+        method.constant += fit.distance(fit.centre)
+        method.f = method.curvature * LeastSquares(None, fit.centre)
+        (<ImageDenoiser>method).variation, (<ImageDenoiser>method).factor = term.h, term.weight
         (<ImageDenoiser>method).load(settings.earlier)
     else:
-        (<OneProx>method).objective = objective = new_objective(distance, penalty, method.n, method.work)
+        (<OneProx>method).objective = objective = new_objective(fit.distance, fit.rest, method.n, method.work)
         (<OneProx>method).always_by_gap = objective.has_gap
-        objective.has_gap |= penalty.traits.is_convex and penalty.traits.has_conjugate
-    return run(method, settings)
+        objective.has_gap |= traits.is_convex and traits.has_conjugate
+    return method

@@ -21,7 +21,7 @@ cdef enum:
 
 @cython.final
 cdef class Settings:
-    cdef object x0        # None, or what the user gave; the x of an earlier Result
+    cdef readonly object x0        # None, or what the user gave; the x of an earlier Result
     cdef object earlier   # that Result, or None
     cdef double tol       # NaN for the default
     cdef intp max_iter    # -1 for the default
@@ -32,13 +32,14 @@ cdef class Settings:
 
 cdef class Method:
     # Set by `prepare`, or by the subclass before the run.
-    cdef str name
+    cdef readonly str name
     cdef Workspace work
     cdef intp n
     cdef double* x          # the current point; a method may swap buffers
     cdef double* best
     cdef double tol
     cdef intp max_iter
+    cdef intp budget        # iterations after which a later stage takes over, if there is one; 0 for no limit
     cdef double cost        # about the flops in an iteration
     cdef intp stride        # iterations between certificates
     cdef intp patience      # iterations without progress before a run has stalled
@@ -48,6 +49,7 @@ cdef class Method:
 
     # Set by the driver.
     cdef intp nit           # iterations done
+    cdef intp done          # and those of earlier stages
     cdef int status
     cdef bint needs_fun     # `advance` must set fun
     cdef bint thorough      # `certify` should fill in everything, for the history
@@ -125,8 +127,8 @@ cdef class Objective:
     cdef double intercept(self, const double* x, const double* z) except? -1 nogil
 
 
-cdef int drive(Method method, Observer observer) except -1 nogil
-cdef object run(Method method, Settings settings)
+cdef int drive(Method method, Observer observer, intp budget) except -1 nogil
+cpdef object run(Method method, Settings settings, object stages=*)
 cdef double shortfall(Method method) noexcept nogil
 cdef str explain(Method method)
 cdef void round_point(double* x, intp n, Workspace work) noexcept nogil

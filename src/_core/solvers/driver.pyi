@@ -1,6 +1,8 @@
+from collections.abc import Callable, Iterable
 from typing import Any, Self, final
 
-from fastprox._core.solvers.result import Callback, Start
+from fastprox._core.functions.base import Function
+from fastprox._core.solvers.result import Callback, Result, Start
 
 @final
 class Settings:
@@ -14,4 +16,16 @@ class Settings:
         history: bool = False,
         progress: bool = False,
     ) -> Self: ...
-    def keywords(self) -> tuple[Any, ...]: ...
+    @property
+    def x0(self) -> Any: ...
+
+class Method:
+    @property
+    def name(self) -> str: ...
+
+def run(
+    method: Method, settings: Settings, stages: Iterable[Callable[[Settings], Method | None]] | None = None
+) -> Result: ...
+def shape_of_point(
+    functions: tuple[Function, ...], shape: tuple[int, ...] | None, settings: Settings
+) -> tuple[int, ...]: ...

@@ -23,8 +23,8 @@ from fastprox._core.kernels.simd cimport copy, norm, scale, simd
 from fastprox._core.linalg.systems cimport estimate_squares, find_diagonal
 from fastprox._core.operators.linear cimport Stored, identity
 from fastprox._core.runtime.inputs cimport (
-    FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, Parameter, common_shape, new_array, number,
-    parameter, real_array, whole_number,
+    ANY_NUMBER, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, Parameter, common_shape, new_array,
+    number, parameter, real_array, whole_number,
 )
 from fastprox._core.runtime.workspace cimport new_workspace, view_of
 
@@ -33,5 +33,7 @@ cnp.import_array()
 include "driver/method.pxi"
 include "driver/loop.pxi"
 include "driver/observer.pxi"
+include "driver/report.pxi"
+include "driver/stages.pxi"
 include "driver/schedule.pxi"
 include "certificates/objective.pxi"

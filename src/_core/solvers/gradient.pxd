@@ -39,9 +39,11 @@ cdef class ProximalGradient(Method):
     cdef double growth_wait
     cdef double smooth_value  # outer(z_next), or NaN until it is needed
     cdef double intercept
+    cdef Function absorbed   # f, if its intercept has gone into centring A
 
     cdef int configure(self, Objective objective, object step, StepRule rule, bint accelerate, bint restarts) except -1
     cdef int restart(self) except -1 nogil
 
 
 cdef ProximalGradient new_proximal_gradient(Function f, Function g, Settings settings)
+cdef intp gradient_budget(Method method) noexcept

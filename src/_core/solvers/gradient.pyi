@@ -1,7 +1,8 @@
 from typing import Literal
 
 from fastprox._core.functions.base import Function
-from fastprox._core.solvers.driver import Settings
+from fastprox._core.functions.calculus import Form
+from fastprox._core.solvers.driver import Method, Settings
 from fastprox._core.solvers.result import Result
 
 def solve(
@@ -13,3 +14,4 @@ def solve(
     restart: bool,
     settings: Settings,
 ) -> Result: ...
+def route(form: Form, settings: Settings) -> Method | None: ...

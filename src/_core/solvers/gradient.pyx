@@ -16,8 +16,9 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 
 from fastprox._core.functions.base cimport Scaled, as_function, scaled
+from fastprox._core.functions.calculus cimport Form
 from fastprox._core.functions.losses cimport Intercept, Pointwise
-from fastprox._core.kernels.simd cimport copy, norm, simd, squared_distance
+from fastprox._core.kernels.simd cimport copy, is_finite, norm, simd, squared_distance
 from fastprox._core.runtime.inputs cimport NO_ARRAYS, new_array
 from fastprox._core.runtime.workspace cimport Workspace, fail
 from fastprox._core.solvers.driver cimport (

@@ -3,7 +3,7 @@ from typing import Any, Self, final
 from numpy.typing import ArrayLike
 
 from fastprox._core.runtime.convert import Matrix
-from fastprox._core.solvers.driver import Settings
+from fastprox._core.solvers.driver import Method, Settings
 from fastprox._core.solvers.result import Result
 
 @final
@@ -12,6 +12,7 @@ class Problem:
         cls, P: Matrix, q: ArrayLike, A: Matrix, lower: ArrayLike | None, upper: ArrayLike | None, single: bool = False
     ) -> Self: ...
     def arguments(self) -> dict[str, Any]: ...
+    def method(self, settings: Settings, constant: float = 0) -> Method: ...
     def reset(self) -> None: ...
     def solve(
         self, q: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None, settings: Settings

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from fastprox._core.functions.sets import MonotoneCone
-from fastprox._core.functions.sets import Simplex
 
 cimport cython
 cimport numpy as cnp
@@ -12,12 +10,13 @@ from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
-from fastprox._core.functions.base cimport Elastic, Function, Scaled, Sum, as_function
-from fastprox._core.functions.losses cimport Intercept, Quadratic
+from fastprox._core.functions.base cimport Elastic, Function
+from fastprox._core.functions.calculus cimport Form, Term
+from fastprox._core.functions.losses cimport Intercept
 from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
 from fastprox._core.linalg.systems cimport (
-    Anderson, System, Gram, accelerate, estimate_squares, fill_signs, find_diagonal, new_gram,
-    restart_anderson, start_anderson,
+    Anderson, Gram, System, accelerate, estimate_squares, fill_signs, find_diagonal, new_gram, restart_anderson,
+    start_anderson,
 )
 from fastprox._core.operators.linear cimport Operator, Stored, as_operator
 from fastprox._core.runtime.inputs cimport FINITE, POSITIVE, Parameter, new_array, number, parameter, vector
@@ -32,8 +31,6 @@ cnp.import_array()
 include "splitting/arithmetic.pxi"
 include "splitting/inspection.pxi"
 include "splitting/block.pxi"
-include "splitting/simplex.pxi"
-include "splitting/monotone.pxi"
 include "splitting/curvature.pxi"
 include "splitting/problem.pxi"
 include "splitting/stiffness.pxi"

@@ -1,10 +1,12 @@
+from collections.abc import Callable, Iterable
 from typing import Any, Self, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastprox._core.functions.base import Function
-from fastprox._core.solvers.driver import Settings
+from fastprox._core.functions.calculus import Form
+from fastprox._core.solvers.driver import Method, Settings
 from fastprox._core.solvers.result import Result
 
 @final
@@ -22,7 +24,9 @@ class Batch:
 
 @final
 class Worker:
-    def solve(self, b: ArrayLike | None, lam: float, settings: Settings) -> Result: ...
+    def solve(
+        self, b: ArrayLike | None, lam: float, settings: Settings, stages: Iterable[Callable[[Settings], Method | None]]
+    ) -> Result: ...
     def solve_rows(
         self,
         batch: Batch,
@@ -44,8 +48,8 @@ class Prepared:
     @property
     def is_single(self) -> bool: ...
     @property
-    def by_gradient(self) -> bool: ...
+    def name(self) -> str: ...
     def borrow(self) -> Worker: ...
 
 def prepare(f: Function, g: Function, for_path: bool) -> Prepared | None: ...
-def solve(f: Function, g: Function, settings: Settings) -> Result | None: ...
+def route(form: Form, settings: Settings) -> Method | None: ...

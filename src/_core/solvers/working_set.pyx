@@ -15,7 +15,8 @@ from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, isnan, log, sqrt
 
-from fastprox._core.functions.base cimport Composite, Elastic, Function, Sum, add_up, scaled
+from fastprox._core.functions.base cimport Composite, Elastic, Function, scaled
+from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.losses cimport VALUES, Intercept, Loss, with_intercept
 from fastprox._core.functions.penalties cimport GroupNorm
 from fastprox._core.functions.sets cimport Simplex
@@ -35,7 +36,7 @@ from fastprox._core.runtime.workspace cimport Block, Workspace, fail, free_block
 from fastprox._core.solvers.driver cimport (
     CONVERGED, DIVERGED, RUNNING, STALLED, drive, explain, new_objective, round_point, run, shortfall, without_constant,
 )
-from fastprox._core.solvers.gradient cimport BACKTRACKING, ProximalGradient, new_proximal_gradient
+from fastprox._core.solvers.gradient cimport BACKTRACKING, ProximalGradient, gradient_budget, new_proximal_gradient
 
 cnp.import_array()
 

@@ -15,7 +15,7 @@ from fastprox._core.runtime.errors import UnsupportedError
 from fastprox._core.solvers import remote
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
-from fastprox._minimize import dispatch
+from fastprox._routes import dispatch
 from fastprox.distributed._chunk import Family
 from fastprox.distributed._consensus import Consensus
 from fastprox.distributed._graph import Lazy, by_rows, per_row

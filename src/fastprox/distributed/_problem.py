@@ -14,7 +14,7 @@ from fastprox._core.runtime.convert import Array, Matrix
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Result
-from fastprox._minimize import dispatch
+from fastprox._routes import dispatch
 from fastprox.distributed import _graph
 from fastprox.distributed._chunk import Chunk, Family, merge_surveys, survey
 from fastprox.distributed._graph import Lazy, Report

@@ -13,7 +13,7 @@ from fastprox._core.runtime.convert import Array, Matrix
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.solvers import remote
 from fastprox._core.solvers.driver import Settings
-from fastprox._minimize import dispatch
+from fastprox._routes import dispatch
 from fastprox.distributed._chunk import Chunk, Family, shifted, with_ones
 from fastprox.distributed._graph import Report
 

@@ -48,6 +48,11 @@ cdef class Composite(Function):
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return self.outer.prox_at(x, step, out, n, work)
 
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        if self.operator is None:
+            return self.outer.curvature_at(x, out, n, work)
+        return Function.curvature_at(self, x, out, n, work)
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.outer.conjugate_at(v, n, work)
 

@@ -59,6 +59,28 @@ cdef class Elastic(Function):
         simd.shrink(&self.terms, work.first, step, x, out, n, False)
         return 0
 
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        cdef const Terms* terms = &self.terms
+        cdef double moved, threshold
+        cdef intp i, k
+        for i in range(n):
+            k = work.first + i
+            moved, threshold = x[i] - steps[i] * entry(&terms.linear, k), steps[i] * entry(&terms.l1, k)
+            moved = (moved - clamp(moved, -threshold, threshold)) / (1 + steps[i] * entry(&terms.l2, k))
+            out[i] = clamp(moved, entry(&terms.lower, k), entry(&terms.upper, k))
+        return 0
+
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        cdef const Terms* terms = &self.terms
+        cdef intp i, k
+        for i in range(n):
+            k = work.first + i
+            out[i] = entry(&terms.l2, k)
+            if not entry(&terms.lower, k) < x[i] < entry(&terms.upper, k) or (x[i] == 0 and entry(&terms.l1, k)):
+                out[i] = INFINITY
+        return True
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return simd.elastic_conjugate(&self.terms, work.first, v, n, DBL_EPSILON)
 
@@ -91,6 +113,15 @@ cdef class Elastic(Function):
     cdef Elastic as_elastic(self):
         return self
 
+    cdef Elastic smooth_part(self):
+        return part_of(self, new_elastic(0.0, values_of(self.l2_part), values_of(self.linear_part), -INFINITY,
+                                         INFINITY))
+
+    cdef Elastic kinks(self):
+        """The L1 norm and the bounds."""
+        return part_of(self, new_elastic(values_of(self.l1_part), 0.0, 0.0, values_of(self.lower_part),
+                                         values_of(self.upper_part)))
+
     def __repr__(self):
         return Function.__repr__(self) if type(self) is not Elastic else "<entrywise terms>"
 
@@ -101,6 +132,11 @@ cdef Elastic new_elastic(object l1, object l2, object linear, object lower, obje
              f.take(linear, "the linear term", FINITE), f.take(lower, "lower", ANY_NUMBER),
              f.take(upper, "upper", ANY_NUMBER))
     return f
+
+
+cdef Elastic part_of(Elastic whole, Elastic part):
+    part.shape, part.precision = whole.shape, whole.precision
+    return part
 
 
 cdef Elastic merged(Elastic f, Elastic g):
@@ -116,10 +152,8 @@ cdef Elastic merged(Elastic f, Elastic g):
 
 cdef Elastic multiplied(double factor, Elastic f):
     l1 = factor * values_of(f.l1_part) if factor else np.where(np.isinf(values_of(f.l1_part)), INFINITY, 0)
-    cdef Elastic product = new_elastic(l1, factor * values_of(f.l2_part), factor * values_of(f.linear_part),
-                                       values_of(f.lower_part), values_of(f.upper_part))
-    product.shape, product.precision = f.shape, f.precision
-    return product
+    return part_of(f, new_elastic(l1, factor * values_of(f.l2_part), factor * values_of(f.linear_part),
+                                  values_of(f.lower_part), values_of(f.upper_part)))
 
 
 cdef object values_of(Parameter part):

@@ -1,4 +1,4 @@
-# Uses: calculus/scaled.pxi, calculus/sum.pxi, calls.pxi, elastic.pxi, text.pxi
+# Uses: calculus/scaled.pxi, calculus/sum.pxi, calls.pxi, differences.pxi, elastic.pxi, text.pxi
 cdef enum:
     MAX_DEPTH = 100
 
@@ -16,6 +16,7 @@ cdef class Function:
     """
 
     _arguments = ()  # the constructor's, by name: they are attributes, and all that a pickle and a repr hold
+    _has_target = False  # the second argument is data that a prepared solver may replace
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
 
     def __init__(self, *arguments, **keywords):
@@ -76,6 +77,47 @@ cdef class Function:
         finally:
             work.eps = eps
 
+    # What Newton steps and diagonal metrics need. No output is an input, but for the prox's.
+
+    cdef bint takes_steps(self) noexcept nogil:
+        """Whether scaled_prox_at takes a different step for each entry. Otherwise they must all be equal."""
+        return self.traits.is_entrywise
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        """The minimiser of f(u) + sum of (u - x)^2 / (2 steps)."""
+        cdef intp i, first = work.first
+        if not self.traits.is_entrywise:
+            return self.prox_at(x, steps[0] if n else 1, out, n, work)
+        for i in range(n):
+            work.first = first + i
+            self.prox_at(x + i, steps[i], out + i, 1, work)
+        work.first = first
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """The derivative along v of the scaled prox, which takes x to p.
+
+        With v NULL, a diagonal that differs from the Jacobian by little or by a low rank; True if by nothing.
+        """
+        if not self.traits.is_entrywise:
+            return differentiate_prox(self, x, p, steps, v, out, n, work)
+        cdef intp i
+        self.curvature_at(p, out, n, work)
+        for i in range(n):
+            out[i] = (v[i] if v else 1) / (1 + steps[i] * out[i])
+        return True
+
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        """The Hessian's diagonal, with inf at a kink. True if the Hessian is that, centred if there is an intercept."""
+        return estimate_curvature(self, x, out, n, work)
+
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        """The Hessian times v, for a smooth function that has this gradient at x."""
+        return differentiate_gradient(self, x, gradient, v, out, n, work)
+
     # What set-up calls, with the GIL.
 
     cdef object find_lipschitz(self):
@@ -98,6 +140,14 @@ cdef class Function:
     cdef tuple split(self):
         """(h, A) with f(x) = h(A x), so that a solver can reuse products; A is None for the identity."""
         return self, None
+
+    cdef Function expand(self, tuple shape):
+        """The same function of points of this shape, with whatever hides a matrix or iterates written out as a sum."""
+        return self
+
+    cdef Operator hessian(self):
+        """If it is one matrix everywhere, and not diagonal; else None."""
+        return None
 
     cdef Elastic as_elastic(self):
         return None

@@ -5,8 +5,10 @@ def check_function(f, str name):
     return as_function(f, name)
 
 
-def traits(Function f not None):
-    return f.traits
+def traits(f, str name="f"):
+    """With its `shape` and `precision`."""
+    cdef Function function = as_function(f, name)
+    return dict(function.traits, shape=function.shape, precision=function.precision)
 
 
 def point_shape(Function f not None):

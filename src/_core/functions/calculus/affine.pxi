@@ -90,6 +90,53 @@ cdef class Affine(Function):
         work.release(mark)
         return 0
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return self.traits.is_entrywise or (self.stretch > 0 and self.inner.takes_steps())
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        if not self.stretch > 0 or not self.takes_steps():
+            return Function.scaled_prox_at(self, x, steps, out, n, work)
+        cdef size_t mark = work.used
+        self.inner.scaled_prox_at(self.image(x, n, work), inner_steps(self, steps, n, work), out, n, work)
+        add(-1, self.shift, out, n, work)
+        divide(self.slope, out, out, n, work)
+        work.release(mark)
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """The image of p can round to just beside a kink, so the inner prox is taken again."""
+        cdef size_t mark = work.used
+        cdef double* image = self.image(x, n, work)
+        cdef double* moved = work.doubles(n)
+        cdef double* along = work.doubles(n) if v else NULL
+        cdef View outside = work.view
+        steps, work.view = inner_steps(self, steps, n, work), inner_view(self, work)
+        self.inner.scaled_prox_at(image, steps, moved, n, work)
+        if v:
+            times(self.slope, v, along, n, work)
+        cdef bint exact = self.inner.prox_jvp_at(image, moved, steps, along, out, n, work)
+        cdef double a
+        cdef intp i
+        for i in range(n if v else 0):
+            a = entry(&self.slope.entries, work.first + i)
+            out[i] = out[i] / a if a else v[i]
+        work.view = outside
+        work.release(mark)
+        return exact
+
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef View outside = work.view
+        work.view = inner_view(self, work)
+        cdef bint exact = self.inner.curvature_at(self.image(x, n, work), out, n, work)
+        times(self.slope, out, out, n, work)
+        times(self.slope, out, out, n, work)
+        work.view = outside
+        work.release(mark)
+        return exact and not (self.traits.has_intercept and self.slope.entries.data != NULL)
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.dual(CONJUGATE, v, n, work)
 
@@ -136,6 +183,9 @@ cdef class Affine(Function):
             return self, None
         return new_affine(outer, self.slope, carried(matrix, self.shift)), matrix
 
+    cdef Function expand(self, tuple shape):
+        return precompose_parts(self, self.inner, self.slope.value, self.shift.value, shape)
+
     cdef Elastic as_elastic(self):
         """A shift would move an L1 norm's kink, and add a constant to the other terms."""
         cdef Elastic f = self.inner.as_elastic()
@@ -164,6 +214,13 @@ cdef class Affine(Function):
 
 cdef inline View inner_view(Affine f, Workspace work) noexcept nogil:
     return f.view if f.keeps_view else work.view
+
+
+cdef double* inner_steps(Affine f, const double* steps, intp n, Workspace work) except NULL nogil:
+    cdef double* out = work.doubles(n)
+    times(f.slope, steps, out, n, work)
+    times(f.slope, out, out, n, work)
+    return out
 
 
 cdef void times(Parameter a, const double* x, double* out, intp n, Workspace work) noexcept nogil:

@@ -116,6 +116,23 @@ cdef class Conjugate(Function):
         work.release(mark)
         return 0
 
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """The identity less the original's, by Moreau's decomposition."""
+        cdef size_t mark = work.used
+        cdef double* inverse = work.doubles(n)
+        cdef double* point = work.doubles(n)
+        cdef double* moved = work.doubles(n)
+        cdef intp i
+        for i in range(n):
+            inverse[i], point[i] = 1 / steps[i], x[i] / steps[i]
+        self.original.scaled_prox_at(point, inverse, moved, n, work)
+        cdef bint exact = self.original.prox_jvp_at(point, moved, inverse, v, out, n, work)
+        for i in range(n):
+            out[i] = (v[i] if v else 1) - out[i]
+        work.release(mark)
+        return exact
+
     cdef int restore_digits(self, const double* v, const double* x, double* out, intp n,
                             Workspace work) except -1 nogil:
         """out is a subgradient of the original at x, so take the nearest one where the two agree to rounding."""

@@ -174,3 +174,6 @@ cdef class Intersection(Set):
 
     def __repr__(self):
         return f"Intersection({', '.join(map(repr, self.sets))})"
+
+    cdef Function expand(self, tuple shape):
+        return add_up(self.sets, 0).expand(shape)

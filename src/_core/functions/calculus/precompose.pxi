@@ -6,6 +6,10 @@ cdef Parameter ONE = parameter(1.0, "", FINITE)
 cdef class Precomposed(Composite):
     """inner(a @ x + b), for a matrix or operator."""
 
+    cdef Function expand(self, tuple shape):
+        shape = np.shape(self.b) if np.ndim(self.b) > 1 else self.inner.shape or (self.a.shape[0],)
+        return precompose_parts(self, self.inner, self.a, self.b, shape)
+
     def __reduce__(self):
         return methodcaller("precompose", self.a, self.b), (self.inner,)
 
@@ -61,6 +65,14 @@ cdef Precomposed with_diagonal(Affine f):
     from scipy.sparse import diags_array
     cdef Operator matrix = as_operator(diags_array(f.slope.value, format="csr"), "a")
     return with_matrix(f.inner, matrix, f.shift)
+
+
+cdef Function precompose_parts(Function f, Function inner, object a, object b, tuple shape):
+    """f, which is inner(a x + b), as a sum over the parts of inner."""
+    cdef Function expanded = inner.expand(shape)
+    if isinstance(expanded, Sum):
+        return add_up([precompose(part, a, b) for part in (<Sum>expanded).parts], (<Sum>expanded).constant)
+    return f if expanded is inner else precompose(expanded, a, b)
 
 
 cdef str precomposed_repr(Function f, object a, object b):

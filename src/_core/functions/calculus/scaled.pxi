@@ -43,6 +43,29 @@ cdef class Scaled(Function):
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return self.inner.intercept_at(x, n, work)
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return self.inner.takes_steps()
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        self.inner.scaled_prox_at(x, divided(steps, 1 / positive(self.factor), n, work), out, n, work)
+        work.release(mark)
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef bint exact = self.inner.prox_jvp_at(x, p, divided(steps, 1 / positive(self.factor), n, work), v, out, n,
+                                                 work)
+        work.release(mark)
+        return exact
+
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        cdef bint exact = self.inner.curvature_at(x, out, n, work)
+        scale(positive(self.factor), out, out, n)
+        return exact
+
     cdef object find_lipschitz(self):
         return None if self.inner.lipschitz is None else self.factor * self.inner.lipschitz
 
@@ -59,6 +82,10 @@ cdef class Scaled(Function):
     cdef tuple split(self):
         outer, operator = self.inner.split()
         return scaled(self.factor, outer), operator
+
+    cdef Function expand(self, tuple shape):
+        cdef Function inner = self.inner.expand(shape)
+        return self if inner is self.inner else scaled(self.factor, inner)
 
     cdef Elastic as_elastic(self):
         cdef Elastic inner = self.inner.as_elastic()

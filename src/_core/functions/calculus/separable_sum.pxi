@@ -152,6 +152,12 @@ cdef class SeparableSum(Function):
         self.layout(prod(shape))
         return 0
 
+    cdef Function expand(self, tuple shape):
+        if self.traits.has_prox and not self.traits.is_iterative:
+            return self
+        cdef intp n = prod(shape)
+        return add_up([f.precompose(*selection(indices, n)) for f, indices in self.blocks], 0).expand(shape)
+
     cdef Elastic as_elastic(self):
         cdef list blocks = [(<Function>f).as_elastic() for f in self.functions]
         if self.shape is None or None in blocks:

@@ -37,8 +37,7 @@ cdef class Sum(Function):
         cdef Function main = self.others[0]
         cdef bint tilted = not equals(&elastic.terms.linear, 0)
         if not elastic.traits.is_smooth:
-            self.kinks = new_elastic(values_of(elastic.l1_part), 0.0, 0.0, values_of(elastic.lower_part),
-                                     values_of(elastic.upper_part))
+            self.kinks = elastic.kinks()
             self.order = main.pairing(self.kinks)
             if self.order == UNPAIRED:
                 return 0
@@ -161,6 +160,18 @@ cdef class Sum(Function):
                 found += 1
         return intercept if found == 1 else NAN
 
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef double* part = work.doubles(n)
+        cdef bint exact = self.count == 1 or not self.traits.has_intercept
+        cdef intp i
+        clear(out, n)
+        for i in range(self.count):
+            exact &= (<Function>self.items[i]).curvature_at(x, part, n, work)
+            simd.axpby(1, out, 1, part, out, n)
+        work.release(mark)
+        return exact
+
     cdef object find_lipschitz(self):
         bounds = [part.lipschitz for part in self.parts]
         return None if None in bounds else sum(bounds)
@@ -178,6 +189,9 @@ cdef class Sum(Function):
             return self, None
         outer, operator = self.main.split()
         return outer + self.constant, operator
+
+    cdef Function expand(self, tuple shape):
+        return add_up([(<Function>part).expand(shape) for part in self.parts], self.constant)
 
     cdef Elastic as_elastic(self):
         return None if self.others or self.constant else self.elastic

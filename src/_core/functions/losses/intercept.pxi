@@ -72,6 +72,12 @@ cdef class Intercept(Function):
         work.release(mark)
         return value
 
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        self.inner.curvature_at(self.moved(x, work), out, n, work)
+        work.release(mark)
+        return True
+
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         cdef double c = self.find(x, step, work)
         simd.affine(1, x, False, c, out, False, n)

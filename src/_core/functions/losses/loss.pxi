@@ -1,5 +1,7 @@
 # Uses: intercept.pxi, pointwise.pxi
 cdef class Loss(Composite):
+    _has_target = True
+
     cdef object build(self, Pointwise pointwise, object A, object target, str name, object sample_weight,
                       bint intercept):
         """Check the arguments that all losses share. Returns the target, for the subclass's attribute."""

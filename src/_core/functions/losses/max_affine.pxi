@@ -26,7 +26,7 @@ cdef class MaxAffine(Composite):
     (4.0, array([1., 0.]))
     """
 
-    _arguments = ("A", "b")
+    _arguments, _has_target = ("A", "b"), True
     cdef readonly object A, b
 
     def __cinit__(self, A, b):

@@ -53,6 +53,22 @@ cdef class Kinked(Pointwise):
             out[i] = clamp(kink, x[i] - step * ends.high, x[i] - step * ends.low)
         return 0
 
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        cdef Slopes ends
+        cdef intp i
+        for i in range(n):
+            ends = self.slopes_at(work.first + i)
+            out[i] = clamp(self.target[work.first + i] + 0 * x[i], x[i] - steps[i] * ends.high,
+                           x[i] - steps[i] * ends.low)
+        return 0
+
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        cdef intp i, first = work.first
+        for i in range(n):
+            out[i] = INFINITY if x[i] == self.target[first + i] and (not self.weights or self.weights[first + i]) else 0
+        return True
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         cdef Slopes ends
         cdef intp i

@@ -49,6 +49,10 @@ cdef class Pointwise(Function):
     cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
         return self.derivatives(x, out, NULL, n, work)
 
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        self.derivatives(x, NULL, out, n, work)
+        return True
+
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         cdef double weight
         cdef intp i

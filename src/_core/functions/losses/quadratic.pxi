@@ -14,7 +14,7 @@ cdef class Quadratic(Function):
     array([3., 5.])
     """
 
-    _arguments = ("P", "q")
+    _arguments, _has_target = ("P", "q"), True
 
     def __cinit__(self, P, q):
         self.operator = as_operator(P, "P")
@@ -73,6 +73,9 @@ cdef class Quadratic(Function):
             return out
 
         return lanczos(apply, self.operator.n)[1]
+
+    cdef Operator hessian(self):
+        return self.operator
 
     cdef double find_modulus(self) except -1:
         return 0 if self.operator.calls_python else least_eigenvalue(self.P)

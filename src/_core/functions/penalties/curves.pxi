@@ -20,6 +20,13 @@ cdef class CurvePenalty(Function):
     cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
         return simd.curve_derivatives(&self.curve, work.first, x, out, NULL, n)
 
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        cdef intp i
+        simd.curve_derivatives(&self.curve, work.first, x, NULL, out, n)
+        for i in range(n):
+            out[i] = out[i] if x[i] > 0 else INFINITY
+        return True
+
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         simd.curve_prox(&self.curve, work.first, step, x, out, n)
         return 0

@@ -1,4 +1,4 @@
-# Uses: taut_string.pxi
+# Uses: elastic_net.pxi, taut_string.pxi
 cdef class TotalVariation(Function):
     """TotalVariation(weight=1.0)\n--\n
     ``sum(weight * abs(diff(x)))``, with one weight or one per difference.
@@ -79,6 +79,9 @@ cdef class TotalVariation(Function):
                     return INFINITY
                 gauge = fabs(total) / weight
         return gauge
+
+    cdef Function expand(self, tuple shape):
+        return L1Norm(self.weight).precompose(differences(prod(shape), max(prod(shape) - 1, 0)))
 
     cdef Pairing pairing(self, Elastic other) noexcept:
         """A map that keeps order and ties keeps every subgradient (Yu 2013)."""

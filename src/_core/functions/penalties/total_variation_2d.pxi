@@ -1,4 +1,4 @@
-# Uses: denoising.pxi, taut_string.pxi
+# Uses: denoising.pxi, elastic_net.pxi, group_norm.pxi, taut_string.pxi
 @cython.final
 cdef class TotalVariation2D(Function):
     """TotalVariation2D(weight=1.0, *, isotropic=True, tol=1e-8, max_iter=100000)\n--\n
@@ -120,6 +120,13 @@ cdef class TotalVariation2D(Function):
                 work.shortfall = "the prox of TotalVariation2D fell short of its tol; raise its max_iter or its tol"
         read_image(state, out)
         return 0
+
+    cdef Function expand(self, tuple shape):
+        self.check_shape(shape)
+        weight = np.ravel(self.weight) if np.ndim(self.weight) else self.weight
+        if self.isotropic:
+            return GroupNorm(np.tile(np.arange(prod(shape)), 2), weight).precompose(image_gradient(shape))
+        return L1Norm(np.tile(weight, 2) if np.ndim(weight) else weight).precompose(image_gradient(shape))
 
     cdef Pairing pairing(self, Elastic other) noexcept:
         return ELASTIC_LAST if keeps_order(other) and not self.isotropic else UNPAIRED

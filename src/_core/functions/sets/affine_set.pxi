@@ -1,4 +1,4 @@
-# Uses: planes.pxi
+# Uses: bounds.pxi, planes.pxi
 cdef double SHIFT = 1e-10  # keeps the factorisation stable when rows are dependent; iterating removes its effect
 
 
@@ -136,3 +136,6 @@ cdef class AffineSet(Flat):
             work.shortfall = "the projection on an AffineSet fell short; A is too ill-conditioned unless it is dense"
         work.release(mark)
         return 0
+
+    cdef Function expand(self, tuple shape):
+        return Box(self.b, self.b).precompose(self.A)

@@ -37,6 +37,27 @@ cdef class MonotoneCone(Set):
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return pool_violators(x, out, n, work)
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        return pool_with_steps(x, steps, out, n, work)
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """A level run of p moves as one, by the weighted mean of v."""
+        cdef double mass, total
+        cdef intp i, start = 0, end = 0
+        while start < n:
+            mass = total = 0
+            while end < n and (end == start or p[end] == p[start]):
+                mass, total, end = mass + 1 / steps[end], total + (v[end] / steps[end] if v else 0), end + 1
+            for i in range(start, end):
+                out[i] = (total if v else 1 / steps[i]) / mass
+            start = end
+        return False
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         """The polar cone: partial sums that are not negative, and end at zero."""
         cdef double total = 0, room = rounding_of_sums(v, n)

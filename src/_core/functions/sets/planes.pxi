@@ -1,4 +1,4 @@
-# Uses: set.pxi
+# Uses: bounds.pxi, set.pxi
 cdef class Flat(Set):
     """A set of linear constraints, whose projection takes away a normal vector."""
 
@@ -72,6 +72,9 @@ cdef class Plane(Flat):
     cdef int find_normal(self, const double* x, bint centred, double* normal, intp n, Workspace work) except -1 nogil:
         scale(self.excess(x, 0 if centred else self.offset, n), numbers(self.direction), normal, n)
         return 0
+
+    cdef Function expand(self, tuple shape):
+        return Box(-INFINITY if self.one_sided else self.b, self.b).precompose(np.reshape(self.a, (1, -1)))
 
 
 @cython.final

@@ -1,4 +1,4 @@
-# Uses: set.pxi
+# Uses: bounds.pxi, set.pxi
 @cython.final
 cdef class Polyhedron(Set):
     """Polyhedron(A, lower=None, upper=None, *, tol=1e-8, max_iter=10000)\n--\n
@@ -52,6 +52,9 @@ cdef class Polyhedron(Set):
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         """A linear program, which is neither cheap nor exact, so no duality gap relies on it."""
         return self.projector.conjugate_at(v, n, work) if is_finite(v, n) else NAN
+
+    cdef Function expand(self, tuple shape):
+        return Box(self.lower, self.upper).precompose(self.A)
 
 
 cdef Parameter row_bound(object value, str name, intp m, double default):

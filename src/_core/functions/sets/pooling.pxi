@@ -57,3 +57,26 @@ cdef void spread_means(double* sums, const double* sizes, intp count, intp n) no
         size, mean = <intp>sizes[block], min(sums[block] / sizes[block], mean)  # in order despite rounding
         n -= size
         fill(sums + n, mean, size)
+
+
+cdef int pool_with_steps(const double* v, const double* steps, double* out, intp n, Workspace work) except -1 nogil:
+    """With the weights 1 / steps. out may be v."""
+    cdef size_t mark = work.used
+    cdef double* means = work.doubles(n)
+    cdef double* masses = work.doubles(n)
+    cdef intp* starts = work.indices(n)
+    cdef double share
+    cdef intp i, top = -1
+    for i in range(n):
+        top += 1
+        means[top], masses[top], starts[top] = v[i], 1 / steps[i], i
+        while top and means[top - 1] > means[top]:
+            top -= 1
+            share = 1 / (masses[top] + masses[top + 1])
+            means[top] = masses[top] * share * means[top] + masses[top + 1] * share * means[top + 1]
+            masses[top] += masses[top + 1]
+    for i in range(n - 1, -1, -1):
+        top -= i < starts[top]
+        out[i] = means[top]
+    work.release(mark)
+    return 0

@@ -27,6 +27,44 @@ cdef class Simplex(Set):
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return level_projection(x, self.radius, False, out, n, work)
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        """max(x - level * steps, 0), at the level where that adds up to the radius (Michelot 1986)."""
+        cdef double level = -INFINITY, following, total, weight
+        cdef intp i
+        for _ in range(n + 1):
+            total = weight = 0
+            for i in range(n):
+                if x[i] > level * steps[i]:
+                    total, weight = total + x[i], weight + steps[i]
+            following = (total - self.radius) / weight
+            if not following > level:
+                break
+            level = following
+        for i in range(n):
+            out[i] = max(x[i] - level * steps[i], 0)
+        total = simd.sum(out, n)
+        if total > 0:  # the differences may have lost digits
+            scale(self.radius / total, out, out, n)
+        else:
+            out[simd.argmax(steps, n)] = self.radius
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """The positive entries move freely, but for the level that they share."""
+        cdef double total = 0, weight = 0
+        cdef intp i
+        for i in range(n if v else 0):
+            if p[i] > 0:
+                total, weight = total + v[i], weight + steps[i]
+        for i in range(n):
+            out[i] = 0 if not p[i] > 0 else v[i] - steps[i] * total / weight if v else 1
+        return False
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         cdef double top = -INFINITY
         cdef intp i

@@ -1,9 +1,4 @@
 # Uses: method.pxi, observer.pxi
-cdef tuple STATUSES = tuple(Status)
-cdef tuple REASONS = (
-    "converged", "reached max_iter", "reached max_time", "was stopped by the callback", "stopped making progress",
-    "diverged", "proved the problem infeasible", "proved the problem unbounded",
-)
 cdef const double GAP_ULPS = 8, MERIT_ULPS = 16  # the rounding in a gap, beside its baseline, and in a merit
 cdef const double PROGRESS = 0.99  # of the certificate's best so far: a smaller fall does not put off a stall
 cdef const intp TEST_SPACING = 4   # early tests come each time that nit has grown by one part in this many
@@ -28,7 +23,7 @@ cdef double shortfall(Method method) noexcept nogil:
     return excess(method, GAP_ULPS * DBL_EPSILON)
 
 
-cdef int iterate(Method method, Observer observer) except -1 nogil:
+cdef int iterate(Method method, Observer observer, intp limit) except -1 nogil:
     """Returns the status. The method is concluded only if that is CONVERGED."""
     cdef bint testing = method.tol > 0, tracking = testing or method.returns_best
     cdef double merit, ratio, best = INFINITY, milestone = INFINITY, least_ratio = INFINITY
@@ -60,7 +55,7 @@ cdef int iterate(Method method, Observer observer) except -1 nogil:
             return STOPPED
         if status != RUNNING and (testing or status != STALLED):
             return status
-        if method.nit >= method.max_iter:
+        if method.nit >= limit:
             return MAX_ITER
         if testing and method.nit - last_progress > max(method.patience, method.nit // 2):
             return STALLED
@@ -71,13 +66,16 @@ cdef int iterate(Method method, Observer observer) except -1 nogil:
         method.nit += 1
 
 
-cdef int drive(Method method, Observer observer) except -1 nogil:
-    """Run the method from its x, and leave it concluded, with its status. The observer may be None."""
+cdef int drive(Method method, Observer observer, intp budget) except -1 nogil:
+    """Run the method from its x, and leave it concluded, with its status. The observer may be None.
+
+    A budget other than 0 lowers max_iter, unless the run has no tol.
+    """
     method.nit, method.status = 0, RUNNING
     method.fun = method.gap = method.residual = method.violation = NAN
     method.thorough = observer is not None and observer.records
     method.needs_fun = method.tol > 0 or method.returns_best or observer is not None
-    cdef int status = iterate(method, observer)
+    cdef int status = iterate(method, observer, min(budget if method.tol else 0, method.max_iter) or method.max_iter)
     method.status, method.is_pending = status, False
     if status == CONVERGED and method.tol > 0 and shortfall(method) <= 1:
         return 0
@@ -101,58 +99,3 @@ cdef int drive(Method method, Observer observer) except -1 nogil:
         method.restore()
         method.conclude()
     return 0
-
-
-cdef str explain(Method method):
-    """How far an unsuccessful run got."""
-    cdef str text = f"{method.name} {REASONS[method.status]} after {method.nit} iterations"
-    if method.by_gap and method.magnitude > 0:
-        text += f", at a relative duality gap of {method.gap / method.magnitude:.2g}"
-    elif not isnan(method.residual):
-        text += f", at a relative residual of {method.residual:.2g}"
-    if method.violation > 0:
-        text += f" and a relative violation of {method.violation:.2g}"
-    if method.status == STOPPED or (method.tol == 0 and method.status <= MAX_TIME):
-        return text
-    advice = method.work.shortfall.decode() if method.work.shortfall else method.advice()
-    return f"{text} (tol={method.tol:g}); {advice}"
-
-
-cdef object run(Method method, Settings settings):
-    """Drive a prepared method, and return its Result."""
-    cdef Observer observer = None
-    if settings.callback is not None or settings.history or settings.progress:
-        observer = new_observer(method, settings)
-    method.work.deadline = monotonic() + settings.max_time if settings.max_time < INFINITY else INFINITY
-    method.work.expired = settings.max_time == 0
-    try:
-        with nogil:
-            drive(method, observer)
-    finally:
-        if observer is not None and observer.bar is not None:
-            show_progress(observer.bar, method)
-            observer.bar.close()
-
-    cdef bint success = method.status == CONVERGED
-    cdef dict fields = {
-        "x": new_array(method.x, method.n, method.work.shape, method.work.single),
-        "fun": method.fun + method.constant,
-        "success": success,
-        "status": STATUSES[method.status],
-        "message": "converged" if success else explain(method),
-        "nit": method.nit,
-        "method": method.name,
-        "criterion": "gap" if method.by_gap else "residual",
-        "gap": None if isnan(method.gap) else method.gap,
-        "residual": None if isnan(method.residual) else method.residual,
-    }
-    if not isnan(method.violation):
-        fields["violation"] = method.violation
-    if settings.history:
-        fields["history"] = observer.history()
-    fields.update(method.extras())
-    result = object.__new__(Result)
-    result.__dict__ = fields
-    if not success and method.status != STOPPED and (method.tol > 0 or method.status > STALLED):
-        warn_unconverged(fields["message"])
-    return result

@@ -13,32 +13,15 @@ cdef class Settings:
             raise TypeError(f"callback must be callable, got {type(callback).__name__}")
         self.callback, self.history, self.progress = callback, history, progress
 
-    def keywords(self):
-        """In the constructor's order."""
-        return (self.x0 if self.earlier is None else self.earlier, None if isnan(self.tol) else self.tol,
-                None if self.max_iter < 0 else self.max_iter, self.max_time, self.callback, self.history, self.progress)
-
 
 cdef class Method:
     """One run's state. A solver is a subclass that gives `start`, `advance`, `certify` and `conclude`."""
 
     cdef int prepare(self, str name, Settings settings, tuple functions, tuple shape, int precision) except -1:
-        """Settle the point's shape and precision from the functions of x, what other data adds, and x0; load x0."""
-        cdef Function f
-        cdef Parameter x0 = None
-        self.name, self.has_value = name, True
-        for f in functions:
-            shape = common_shape(shape, f.shape, "the functions of x")
-            precision |= f.precision
-            self.has_value &= f.traits.has_value
-        if settings.x0 is not None:
-            array = real_array(settings.x0, "x0")
-            x0 = parameter(array if array.ndim else array.reshape(1), "x0", FINITE, False)
-            shape, precision = common_shape(x0.shape, shape, "x0 and the problem"), precision | x0.precision
-        if shape is None:
-            raise ValueError("x0 is needed, because nothing in the problem fixes the size of x")
-        for f in functions:
-            f.check_shape(shape)
+        """Allocate the point, and load x0."""
+        cdef Parameter x0
+        shape, precision, x0 = settle(settings, functions, shape, precision)
+        self.name, self.has_value = name, all([(<Function>f).traits.has_value for f in functions])
         self.n = 1
         for length in shape:
             self.n *= <intp>length
@@ -108,3 +91,25 @@ cdef void round_point(double* x, intp n, Workspace work) noexcept nogil:
     if work.single:
         for i in range(n):
             x[i] = <float>x[i]
+
+
+cdef tuple settle(Settings settings, tuple functions, tuple shape, int precision):
+    """(shape, precision, x0 or None) from the functions of x, what other data adds, and x0."""
+    cdef Function f
+    cdef Parameter x0 = None
+    for f in functions:
+        shape, precision = common_shape(shape, f.shape, "the functions of x"), precision | f.precision
+    if settings.x0 is not None:
+        array = real_array(settings.x0, "x0")
+        x0 = parameter(array if array.ndim else array.reshape(1), "x0", FINITE, False)
+        shape, precision = common_shape(x0.shape, shape, "x0 and the problem"), precision | x0.precision
+    if shape is None:
+        raise ValueError("x0 is needed, because nothing in the problem fixes the size of x")
+    for f in functions:
+        f.check_shape(shape)
+    return shape, precision, x0
+
+
+def shape_of_point(tuple functions, tuple shape, Settings settings not None):
+    """As a solver would settle it, from the functions, what other data fixes, and x0."""
+    return settle(settings, functions, shape, 0)[0]

@@ -22,7 +22,7 @@ cdef class Observer:
 
     cdef bint notify(self, Method method) except -1 nogil:
         """Whether the callback asks to stop."""
-        if self.records:
+        if self.records and (method.nit or not self.count):  # a later stage starts where the last one ended
             self.record(method)
         if self.bar is not None and monotonic() - self.last_shown > 0.1:
             self.last_shown = monotonic()
@@ -33,7 +33,8 @@ cdef class Observer:
         method.work.effort += 1e6  # a callable's cost is unknown, so have the next poll read the clock
         with gil:
             x = new_array(method.x, method.n, method.work.shape, method.work.single)
-            answer = self.callback(SimpleNamespace(x=x, fun=method.fun + method.constant, nit=method.nit))
+            state = SimpleNamespace(x=x, fun=method.fun + method.constant, nit=method.done + method.nit)
+            answer = self.callback(state)
             if cnp.PyArray_Check(answer) and answer.size != 1:
                 raise TypeError(f"callback must return None or a truth value, got an array of shape {answer.shape}")
             return bool(answer)
@@ -47,7 +48,7 @@ cdef int show_progress(object bar, Method method) except -1:
     name, measure = ("gap", method.gap) if method.by_gap else ("residual", method.residual)
     figures = {"fun": method.fun + method.constant, name: measure}
     bar.set_postfix({name: value for name, value in figures.items() if not isnan(value)}, refresh=False)
-    bar.update(method.nit - bar.n)
+    bar.update(method.done + method.nit - bar.n)
     return 0
 
 

@@ -1,4 +1,9 @@
 # Uses: iteration.pxi
+cdef enum:  # about as many gradient steps as take the time of a whole run of Newton's
+    STEPS_PER_UNKNOWN = 50
+    LEAST_BUDGET = 1000
+
+
 cdef ProximalGradient new_proximal_gradient(Function f, Function g, Settings settings):
     """Prepared, but not yet configured."""
     if not f.traits.is_smooth:
@@ -27,14 +32,39 @@ cdef bint absorb_intercept(Objective objective) except -1:
     return True
 
 
+cdef ProximalGradient prepared(Function f, Function g, object step, StepRule rule, bint accelerate, bint restart,
+                               Settings settings):
+    cdef ProximalGradient method = new_proximal_gradient(f, g, settings)
+    cdef Objective objective = new_objective(f, g, method.n, method.work)
+    method.absorbed = f if absorb_intercept(objective) else None
+    method.configure(objective, step, rule, accelerate, restart)
+    return method
+
+
 def solve(f, g, step, str rule, bint accelerate, bint restart, Settings settings not None):
     """rule is "given", "backtracking" or "adaptive"."""
-    cdef ProximalGradient method = new_proximal_gradient(as_function(f, "f"), as_function(g, "g"), settings)
     cdef StepRule code = GIVEN if rule == "given" else BACKTRACKING if rule == "backtracking" else ADAPTIVE
-    cdef Objective objective = new_objective(f, g, method.n, method.work)
-    cdef bint absorbed = absorb_intercept(objective)
-    method.configure(objective, step, code, accelerate, restart)
-    result = run(method, settings)
-    if absorbed:
-        result.intercept = (<Function>f).intercept_at(method.x, method.n, method.work)
-    return result
+    return run(prepared(as_function(f, "f"), as_function(g, "g"), step, code, accelerate, restart, settings), settings)
+
+
+def route(Form form not None, Settings settings not None):
+    """For a smooth function plus one with a prox. Gradient steps cannot start at zero under a barrier or an entropy."""
+    pair = form.pair()
+    if pair is None:
+        return None
+    cdef Function f = pair[0]
+    cdef ProximalGradient method = prepared(f, pair[1], None, BACKTRACKING, form.is_convex, True, settings)
+    method.constant = form.constant
+    if not form.is_convex:
+        return method
+    if settings.x0 is None and not f.traits.calls_python:
+        if not (isfinite(f.gradient_at(method.x, method.best, method.n, method.work))
+                and is_finite(method.best, method.n)):
+            return None
+    method.budget = gradient_budget(method)
+    return method
+
+
+cdef intp gradient_budget(Method method) noexcept:
+    """Gradient steps crawl where columns are nearly dependent, so Newton steps take over. A denoiser has none."""
+    return max(<intp>LEAST_BUDGET, STEPS_PER_UNKNOWN * method.n) if method.has_value else 0

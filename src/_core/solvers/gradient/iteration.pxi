@@ -125,6 +125,8 @@ cdef class ProximalGradient(Method):
         return shortfall(self) if isnan(self.fun) else self.fun
 
     cdef dict extras(self):
+        if self.absorbed is not None:
+            self.intercept = self.absorbed.intercept_at(self.x, self.n, self.work)
         cdef dict fields = {} if isnan(self.intercept) else {"intercept": self.intercept}
         if self.rule == GIVEN or self.seen_curvature:  # else the step has grown unchecked
             fields["_step"] = self.step

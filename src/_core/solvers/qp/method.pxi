@@ -131,7 +131,8 @@ cdef class Problem:
         self.q, self.lower, self.upper = linear, low, high
         return 0
 
-    cdef object run(self, Settings settings):
+    def method(self, Settings settings not None, double constant=0):
+        """Prepared, for the driver."""
         cdef QPMethod method = QPMethod.__new__(QPMethod)
         cdef Parameter dual
         cdef const double* y = NULL
@@ -144,7 +145,11 @@ cdef class Problem:
         self.engine.program.load(self.q.entries.data, 1, self.lower, self.upper)
         method.engine, method.warm = self.engine, self.warm or settings.x0 is not None
         method.cost, method.patience = 1e5, method.max_iter
-        self.warm = False
+        self.warm, method.constant = False, constant
+        return method
+
+    cdef object run(self, Settings settings):
+        cdef Method method = self.method(settings)
         try:
             return run(method, settings)
         finally:

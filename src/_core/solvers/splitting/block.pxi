@@ -1,4 +1,3 @@
-# Uses: monotone.pxi, simplex.pxi
 cdef enum Role:
     SMOOTH    # used through its gradient
     NONSMOOTH     # used through its prox
@@ -36,8 +35,6 @@ cdef class Block:
     cdef View view
     cdef double multiple        # K is this multiple of the identity; else 0
     cdef bint is_entrywise
-    cdef double radius          # if h is a Simplex of x itself; else 0
-    cdef bint is_monotone       # h is a MonotoneCone of x itself
     cdef bint restricts         # h is infinite somewhere, by design
     cdef bint is_held           # h gives K x a size
 
@@ -59,7 +56,7 @@ cdef class Block:
     cdef Gram rows              # K, with the curvature of y in u as its weights
     cdef Gram square            # the Hessian, if h is a Quadratic of x itself
     cdef double* diagonal       # of that
-    cdef Intercept offset          # h without its factor, if it is a loss with an intercept
+    cdef bint is_centred        # h is a loss with an intercept
     cdef double factor
     cdef bint has_hessian       # `rows` or `square` is the curvature itself, and not an estimate
 
@@ -78,23 +75,20 @@ cdef class Block:
         self.restricts = h.traits.is_set or h.traits.is_bounded or (elastic is not None and (
             elastic.lower_part.most > -INFINITY or elastic.upper_part.least < INFINITY
             or elastic.l1_part.most == INFINITY))
-        if isinstance(h, Scaled):
-            self.factor, h = (<Scaled>h).factor, (<Scaled>h).inner
-        if K is None and isinstance(h, Simplex):
-            self.radius = h.radius
-        self.is_monotone = K is None and isinstance(h, MonotoneCone)
-        if not by_prox and K is None and isinstance(h, Quadratic):
-            self.square, self.has_hessian = new_gram((<Quadratic>h).operator, NULL, False), True
-            self.square.factor = self.factor
-        elif not by_prox and K is not None and isinstance(h, Intercept):
-            self.offset, self.has_hessian = h, True
+        cdef Term term = Term(h)
+        cdef Operator hessian = term.h.hessian()
+        if not by_prox and K is None and hessian is not None:
+            self.square, self.has_hessian = new_gram(hessian, NULL, False), True
+            self.square.factor = self.factor = term.weight * term.slope**2
+        elif not by_prox and K is not None and isinstance(term.h, Intercept):
+            self.is_centred = self.has_hessian = True
 
     cdef int allocate(self, Workspace work) except -1:
         cdef intp m = self.m
         self.work, self.kept, self.boost = work, work.zeros(2 * m), 1
         self.u, self.z, self.y, self.centre = work.zeros(m), work.zeros(m), work.zeros(m), work.zeros(m)
         self.rho, self.steps, self.unit = work.zeros(m), work.zeros(m), work.doubles(m)
-        self.rows = new_gram(self.K, work.zeros(m), self.offset is not None)
+        self.rows = new_gram(self.K, work.zeros(m), self.is_centred)
         if self.role == COUPLING:
             self.target = work.zeros(m)
         if self.square is not None:
@@ -123,7 +117,7 @@ cdef class Block:
 
     cdef bint takes_steps(self) noexcept nogil:
         """Its prox can have a step for each entry."""
-        return self.is_entrywise or self.radius > 0 or self.is_monotone
+        return self.h is None or self.h.takes_steps()
 
     cdef void set_penalty(self, double rho, const double* unit) noexcept nogil:
         """rho * unit**2, or rho itself if unit is NULL."""
@@ -147,20 +141,10 @@ cdef class Block:
 
     cdef int prox(self, const double* v, double* out) except -1 nogil:
         """With each row's own step."""
-        cdef intp i
         self.work.view = self.view
         if self.is_uniform:
             return self.h.prox_at(v, self.steps[0] if self.m else 1, out, self.m, self.work)
-        if self.radius:
-            project_with_steps(v, self.steps, self.radius, out, self.m)
-            return 0
-        if self.is_monotone:
-            return pool_with_weights(v, self.rho, out, self.m, self.work)
-        for i in range(self.m):
-            self.work.first = i
-            self.h.prox_at(v + i, self.steps[i], out + i, 1, self.work)
-        self.work.first = 0
-        return 0
+        return self.h.scaled_prox_at(v, self.steps, out, self.m, self.work)
 
     cdef void shift(self, const double* u, double* out) noexcept nogil:
         """u + centre / rho, where the prox is taken."""

@@ -1,32 +1,3 @@
-# What the Python that poses a problem needs to know of functions and matrices.
-
-def describe(f, str name):
-    """The traits of a function, with its `shape` and `precision`."""
-    cdef Function function = as_function(f, name)
-    cdef dict traits = function.traits
-    traits.update(shape=function.shape, precision=function.precision)
-    return traits
-
-
-def summands(Function f not None):
-    """(the terms of a sum, its constant); a function that is no sum is its own term."""
-    return ((<Sum>f).parts, (<Sum>f).constant) if isinstance(f, Sum) else ((f,), 0.0)
-
-
-def has_term(Function f not None, tuple kinds):
-    """Whether f, or a term of it, is of one of these classes."""
-    if isinstance(f, Sum):
-        for term in (<Sum>f).others:
-            if isinstance(term, kinds):
-                return True
-    return isinstance(f, kinds)
-
-
-def split(Function f not None):
-    """(h, K) with f(x) = h(K x); K is None for the identity."""
-    return f.split()
-
-
 def entrywise_parts(Function f not None):
     """(l1, l2, linear, lower, upper) if f is made of those, else None."""
     cdef Elastic terms = f.as_elastic()
@@ -75,10 +46,3 @@ def stored_if_small(Operator A):
             A.forward(unit, lines + i * length, work)
         unit[i] = 0
     return as_operator(table if A.m < A.n else table.T, "the operator's result")
-
-
-def shape_of_point(tuple functions, tuple shape, Settings settings not None):
-    """As a solver would settle it, from the functions, what other data fixes, and x0."""
-    cdef Method method = Method()
-    method.prepare("", settings, functions, shape, 0)
-    return method.work.shape

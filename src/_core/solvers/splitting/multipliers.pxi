@@ -35,7 +35,8 @@ cdef class NewtonMultipliers(Splitting):
 
     cdef int start(self) except -1 nogil:
         self.newton.start(self.x)
-        copy(self.reported.centre, self.reported.y, self.reported.m)
+        if self.reported is not None:
+            copy(self.reported.centre, self.reported.y, self.reported.m)
         self.measure(VALUE)
         return RUNNING
 

@@ -23,7 +23,7 @@ cdef class Hessian(System):
         for b in range(self.problem.count):
             if (<Block>self.problem.items[b]).multiple:
                 simd.axpby(1, self.diagonal, (<Block>self.problem.items[b]).multiple ** 2,
-                         (<Block>self.problem.items[b]).rows.weights, self.diagonal, self.n)
+                           (<Block>self.problem.items[b]).rows.weights, self.diagonal, self.n)
         self.factor(work)
         self.is_accurate &= self.is_known
         return 0
@@ -48,7 +48,7 @@ cdef class Hessian(System):
             block.rows.apply(x, NULL, part, work)
         else:
             block.K.forward(x, change, work)
-            bend(block, change, response, self.length)
+            hessian_product(block, change, response)
             block.K.adjoint(response, part, work)
             work.poll(2 * block.K.cost + 100.0 * block.m)
         simd.axpby(1, out, 1, part, out, self.n)
@@ -193,7 +193,7 @@ cdef class Newton:
         simd.axpby(1, self.x, t, direction, self.x, n)
         for b in range(self.problem.count):
             simd.axpby(1, (<Block>self.problem.items[b]).u, t, changes[b], (<Block>self.problem.items[b]).u,
-                     (<Block>self.problem.items[b]).m)
+                       (<Block>self.problem.items[b]).m)
         self.work.release(mark)
         return t
 
@@ -218,7 +218,7 @@ cdef class Newton:
                     or self.n_steps >= MAX_STEPS or self.work.expired):
                 break
             for b in range(self.problem.count):
-                measure_curvature(<Block>self.problem.items[b], self.hessian.length)
+                measure_curvature(<Block>self.problem.items[b])
             self.hessian.assemble(self.work)
             clear(direction, self.n)
             self.hessian.solve(self.gradient, direction, 1e-3 if self.hessian.is_known else 3e-2,

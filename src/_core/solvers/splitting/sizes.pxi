@@ -99,7 +99,7 @@ cdef double distance_to_rest(Problem problem, Block block, const double* origin)
         simd.multiply(block.diagonal, problem.inverse_columns, diagonal, n)
         return slope * n / simd.dot(diagonal, problem.inverse_columns, n)
     if slope and block.role == SMOOTH and block.is_entrywise and block.h.traits.is_quadratic:
-        measure_curvature(block, 1)
+        measure_curvature(block)
         curvature = mean(block.rows.weights, block.m) * block.m / n / block.unit[0] ** 2
         return slope / curvature
     return block.magnitude(block.u) / slope / n if slope else 0

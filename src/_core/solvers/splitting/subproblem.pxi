@@ -38,7 +38,7 @@ cdef class Subproblem:
             for block in problem.blocks:
                 if block is not coupling:
                     block.visit(self.x)
-                    measure_curvature(block, problem.length)
+                    measure_curvature(block)
                     block.add_pull(block.y, self.pull, self.work.doubles(self.n))
             scale(-1, self.pull, self.pull, self.n)
         else:
@@ -72,7 +72,7 @@ cdef class Subproblem:
         if self.way == BY_PROX:
             simd.multiply(self.coupling.centre, self.coupling.steps, scratch, self.n)
             simd.axpby(1 / self.coupling.multiple, self.coupling.target, -1 / self.coupling.multiple, scratch, scratch,
-                     self.n)
+                       self.n)
             self.problem.home.respond(scratch, self.problem.home.y, self.problem.home.z)
             copy(self.problem.home.z, self.x, self.n)
         elif self.way == BY_PROXES:  # each step divides the error by 1e4

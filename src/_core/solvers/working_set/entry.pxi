@@ -38,7 +38,10 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
     return method
 
 
-def solve(Function f not None, Function g not None, Settings settings not None):
-    """None unless the method applies."""
-    cdef Structure structure = recognise(without_constant(f)[0], without_constant(g)[0])
-    return None if structure is None else run(new_working_set(f, g, structure, settings), settings)
+def route(Form form not None, Settings settings not None):
+    cdef Structure structure = recognise(form)
+    if structure is None:
+        return None
+    cdef WorkingSet method = new_working_set(structure.loss, structure.penalty, structure, settings)
+    method.constant = form.constant
+    return method

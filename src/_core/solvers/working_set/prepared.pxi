@@ -11,21 +11,22 @@ cdef enum:
 cdef class Prepared:
     """What all the workers of a Solver or a path share. It does not change once made."""
 
-    cdef Function f, g
+    cdef Loss loss  # f is factor * loss + constant
+    cdef double factor, constant
+    cdef Function g
     cdef Model shared  # holds the complete Gram matrix, or is None
     cdef readonly list idle
     cdef readonly tuple shape
     cdef readonly intp target_size
     cdef readonly bint is_single
-    cdef readonly bint by_gradient  # its workers take gradient steps, on a convex problem that has a value
+    cdef readonly str name  # of its method
 
-    def __cinit__(self, Function f not None, Function g not None, bint for_path):
-        self.f, self.g = f, g
+    def __cinit__(self, Loss loss not None, double factor, double constant, Function g not None, bint for_path):
+        self.loss, self.factor, self.constant, self.g = loss, factor, constant, g
         cdef Worker worker = self.worker()
         self.idle, self.shape, self.target_size = [worker], worker.method.work.shape, worker.loss.size
-        self.is_single = worker.method.work.single
+        self.is_single, self.name = worker.method.work.single, worker.method.name
         if not worker.is_working_set:
-            self.by_gradient = g.traits.is_convex and g.traits.has_value
             return
         cdef WorkingSet method = <WorkingSet>worker.method
         cdef intp unit, n = method.n
@@ -50,8 +51,7 @@ cdef class Prepared:
         cdef Composite f = Composite.__new__(Composite)
         cdef Function g
         cdef Loss loss
-        scaled_loss, worker.f_constant = without_constant(self.f)
-        factor, loss = unscaled(scaled_loss)
+        loss, factor, worker.f_constant = self.loss, self.factor, self.constant
         worker.original, worker.loss = loss.pointwise, loss.pointwise.twin()
         f.compose(with_intercept(worker.loss) if loss.traits.has_intercept else worker.loss, loss.operator)
         g, worker.g_constant = without_constant(self.g)
@@ -63,13 +63,14 @@ cdef class Prepared:
             worker.penalty.shape, worker.penalty.precision = g.shape, g.precision
 
         cdef Function smooth = f if factor == 1 else scaled(factor, f)
-        cdef Structure structure = recognise(smooth, tunable if isinstance(g, Folded) else g)
+        cdef Structure structure = recognise(Form(smooth, tunable if isinstance(g, Folded) else g))
         cdef Settings settings = Settings()
         cdef ProximalGradient fallback
         if structure is None:
             worker.method = fallback = new_proximal_gradient(smooth, tunable, settings)
             worker.objective = new_objective(smooth, tunable, fallback.n, fallback.work)
             fallback.configure(worker.objective, None, BACKTRACKING, True, True)
+            fallback.budget = gradient_budget(fallback) if g.traits.is_convex else 0
         else:
             worker.method = new_working_set(smooth, tunable, structure, settings)
             worker.objective, worker.is_working_set = (<WorkingSet>worker.method).objective, True
@@ -81,7 +82,9 @@ cdef class Prepared:
 
 def prepare(Function f not None, Function g not None, bint for_path):
     """None unless a compiled worker can solve this pair."""
-    loss = unscaled(without_constant(f)[0])[1]
+    cdef Function rest
+    rest, constant = without_constant(f)
+    factor, loss = ((<Scaled>rest).factor, (<Scaled>rest).inner) if isinstance(rest, Scaled) else (1.0, rest)
     if not (isinstance(loss, Loss) and (<Loss>loss).operator is not None and f.traits.is_smooth and g.traits.has_prox):
         return None
     if g.shape is None:
@@ -90,7 +93,7 @@ def prepare(Function f not None, Function g not None, bint for_path):
         except ValueError:  # it is a function of matrices, whose shape each solve takes from its x0
             return None
     if g.traits.is_convex or (isinstance(g, Folded) and isinstance((<Loss>loss).operator, Stored)):
-        return Prepared(f, g, for_path)
+        return Prepared(loss, factor, constant, g, for_path)
     return None
 
 
@@ -140,7 +143,7 @@ cdef class Worker:
             return (<WorkingSet>self.method).intercept
         return (<ProximalGradient>self.method).intercept
 
-    def solve(self, b, lam, Settings settings not None):
+    def solve(self, b, lam, Settings settings not None, stages):
         cdef Parameter target = None, start = None
         cdef int precision = NO_ARRAYS
         if b is not None:
@@ -155,7 +158,7 @@ cdef class Worker:
             precision |= start.precision
         self.configure(settings, precision)
         self.load(data_of(target), False, number(lam, "lam", NON_NEGATIVE), data_of(start), False)
-        return run(self.method, settings)
+        return run(self.method, settings, stages)
 
     def solve_rows(self, Batch batch not None, intp first, intp count, cnp.ndarray targets, cnp.ndarray starts,
                    bint warm):
@@ -189,7 +192,7 @@ cdef class Worker:
                               warm and first + i > 0)
                     if together:
                         (<WorkingSet>self.method).first_gradient = gradients + i % block * n
-                    drive(self.method, None)
+                    drive(self.method, None, self.method.budget)
                     batch.record(first + i, self.method, self.intercept())
                     if self.method.status != CONVERGED and first + i < batch.first_failure:
                         with gil:

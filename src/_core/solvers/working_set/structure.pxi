@@ -2,6 +2,7 @@
 cdef class Structure:
     """factor * (a smooth Pointwise of A x, perhaps with an intercept) + an Elastic + at most one other penalty."""
 
+    cdef Function loss, penalty
     cdef Stored A
     cdef Pointwise pointwise
     cdef Intercept offset  # None without an intercept
@@ -13,35 +14,32 @@ cdef class Structure:
     cdef double penalty_factor
 
 
-cdef tuple unscaled(Function f):
-    return ((<Scaled>f).factor, (<Scaled>f).inner) if isinstance(f, Scaled) else (1.0, f)
-
-
-cdef Structure recognise(Function f, Function g):
+cdef Structure recognise(Form form):
     """None unless the working-set method applies."""
     cdef Structure found = Structure.__new__(Structure)
-    cdef Function outer, penalty = None
-    outer, A = f.split()
-    found.factor, outer = unscaled(outer)
-    if isinstance(outer, Intercept):
-        found.offset, outer = <Intercept>outer, (<Intercept>outer).inner
-    if not (isinstance(A, Stored) and isinstance(outer, Pointwise) and outer.traits.is_smooth
-            and found.factor > 0 and g.traits.has_prox):
+    cdef Term term, loss = None, penalty = None
+    for term in form.terms:
+        loss, penalty = (loss, term) if term.K is None else (term, penalty)
+    if loss is None or len(form.terms) > 1 + (penalty is not None):
         return None
-    found.A, found.pointwise = <Stored>A, <Pointwise>outer
-
-    cdef Sum total = <Sum>g if isinstance(g, Sum) else add_up((g,), 0)
-    found.elastic = Zero() if total.elastic is None else total.elastic
-    if len(total.others) > 1:
+    cdef Function h = loss.h
+    if isinstance(h, Intercept):
+        found.offset, h = <Intercept>h, (<Intercept>h).inner
+    if not (isinstance(loss.K, Stored) and isinstance(h, Pointwise) and h.traits.is_smooth and loss.weight > 0
+            and loss.is_plain()):
         return None
-    if total.others:
-        found.penalty_factor, penalty = unscaled(total.others[0])
-    if isinstance(penalty, GroupNorm):
-        found.groups = <GroupNorm>penalty
-    elif isinstance(penalty, Folded) and found.elastic.traits.is_smooth:
-        found.folded = <Folded>penalty
-    elif isinstance(penalty, Simplex) and found.elastic.traits.is_smooth:
-        found.simplex = <Simplex>penalty
-    elif penalty is not None:
+    found.A, found.pointwise, found.factor = <Stored>loss.K, <Pointwise>h, loss.weight
+    found.loss, found.penalty = loss.function, form.without(loss)
+    found.elastic = Zero() if form.elastic is None else form.elastic
+    if penalty is None:
+        return found
+    found.penalty_factor, h = penalty.weight, penalty.h
+    if isinstance(h, GroupNorm):
+        found.groups = <GroupNorm>h
+    elif isinstance(h, Folded) and found.elastic.traits.is_smooth:
+        found.folded = <Folded>h
+    elif isinstance(h, Simplex) and found.elastic.traits.is_smooth:
+        found.simplex = <Simplex>h
+    else:
         return None
-    return found
+    return found if penalty.is_plain() and found.penalty.traits.has_prox else None

@@ -1,0 +1,44 @@
+# Uses: method.pxi
+cdef tuple STATUSES = tuple(Status)
+cdef tuple REASONS = (
+    "converged", "reached max_iter", "reached max_time", "was stopped by the callback", "stopped making progress",
+    "diverged", "proved the problem infeasible", "proved the problem unbounded",
+)
+
+
+cdef str explain(Method method):
+    """How far an unsuccessful run got."""
+    cdef str text = f"{method.name} {REASONS[method.status]} after {method.done + method.nit} iterations"
+    if method.by_gap and method.magnitude > 0:
+        text += f", at a relative duality gap of {method.gap / method.magnitude:.2g}"
+    elif not isnan(method.residual):
+        text += f", at a relative residual of {method.residual:.2g}"
+    if method.violation > 0:
+        text += f" and a relative violation of {method.violation:.2g}"
+    if method.status == STOPPED or (method.tol == 0 and method.status <= MAX_TIME):
+        return text
+    advice = method.work.shortfall.decode() if method.work.shortfall else method.advice()
+    return f"{text} (tol={method.tol:g}); {advice}"
+
+
+cdef object report(Method method):
+    """The Result of a concluded method."""
+    cdef bint success = method.status == CONVERGED
+    cdef dict fields = {
+        "x": new_array(method.x, method.n, method.work.shape, method.work.single),
+        "fun": method.fun + method.constant,
+        "success": success,
+        "status": STATUSES[method.status],
+        "message": "converged" if success else explain(method),
+        "nit": method.done + method.nit,
+        "method": method.name,
+        "criterion": "gap" if method.by_gap else "residual",
+        "gap": None if isnan(method.gap) else method.gap,
+        "residual": None if isnan(method.residual) else method.residual,
+    }
+    if not isnan(method.violation):
+        fields["violation"] = method.violation
+    fields.update(method.extras())
+    result = object.__new__(Result)
+    result.__dict__ = fields
+    return result

@@ -1,0 +1,69 @@
+# Uses: loop.pxi, method.pxi, observer.pxi, report.pxi
+# A solve is a method, and then, while it falls short, each later stage in turn from the best point so far. Limits,
+# counts, the history and the callback span them all.
+
+cpdef object run(Method method, Settings settings, object stages=None):
+    """Drive a prepared method, and return the Result. A stage takes Settings, and returns a prepared method or None."""
+    cdef Observer observer = None
+    if settings.callback is not None or settings.history or settings.progress:
+        observer = new_observer(method, settings)
+    cdef double deadline = monotonic() + settings.max_time if settings.max_time < INFINITY else INFINITY
+    method.work.expired = settings.max_time == 0
+    try:
+        result = run_stage(method, observer, deadline, 0, 0 if stages is None else method.budget)
+        if stages is not None and can_go_on(method, settings):
+            result = run_stages(method, result, stages, settings, observer, deadline)
+    finally:
+        if observer is not None and observer.bar is not None:
+            observer.bar.close()
+    if settings.history:
+        result.history = observer.history()
+    if not result.success and result.status != STOPPED and (method.tol > 0 or result.status > STALLED):
+        warn_unconverged(result.message)
+    return result
+
+
+cdef object run_stage(Method method, Observer observer, double deadline, intp done, intp budget):
+    method.work.deadline, method.done = deadline, done
+    with nogil:
+        drive(method, observer, budget)
+    if observer is not None and observer.bar is not None:
+        show_progress(observer.bar, method)
+    return report(method)
+
+
+cdef bint can_go_on(Method method, Settings settings) noexcept:
+    """Divergence at the very start of a stage shows a poor start, and no lack of a minimiser."""
+    if not method.tol or method.done + method.nit == settings.max_iter:
+        return False
+    return method.status in (MAX_ITER, STALLED) or (method.status == DIVERGED and (method.done or method.nit <= 1))
+
+
+cdef object run_stages(Method first, object best, object stages, Settings settings, Observer observer, double deadline):
+    """If the first method only ran out of its budget, it also has the last turn."""
+    cdef Method method = first, following
+    cdef bint was_cut = first.status == MAX_ITER and first.nit < first.max_iter
+    last = best
+    for stage in [*stages, None] if was_cut else stages:
+        if not can_go_on(method, settings):
+            break
+        rest = Settings(best, None if isnan(settings.tol) else settings.tol,
+                        None if settings.max_iter < 0 else settings.max_iter - last.nit, max(deadline - monotonic(), 0))
+        following = resumed(first, rest) if stage is None else stage(rest)
+        if following is not None:
+            method, last = following, run_stage(following, observer, deadline, last.nit, following.budget * (
+                stage is not None))
+            best = last if last.success or last.status == STOPPED or merit_of(last) <= merit_of(best) else best
+    best.status, best.nit, best.message = last.status, last.nit, last.message
+    return best
+
+
+cdef Method resumed(Method method, Settings settings):
+    cdef Parameter start = parameter(settings.x0, "x0", ANY_NUMBER, False)
+    copy(start.entries.data, method.x, method.n)
+    method.set_limits(settings, method.tol, method.max_iter)
+    return method
+
+
+cdef double merit_of(object result) except? -1:
+    return result.fun if isfinite(result.fun) and not result.violation else INFINITY

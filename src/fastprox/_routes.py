@@ -1,0 +1,59 @@
+"""How `minimize` chooses its methods. A route reads the normal form, and returns a prepared method or None."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from fastprox._blocks import blocks_of, require_convex
+from fastprox._core.functions.base import Function, traits
+from fastprox._core.functions.calculus import Form
+from fastprox._core.solvers import denoise, gradient, splitting, working_set
+from fastprox._core.solvers.driver import Method, Settings, run, shape_of_point
+from fastprox._core.solvers.result import Result
+from fastprox._program import as_program
+
+
+def _split(form: Form, settings: Settings, by_newton: bool) -> Method | None:
+    """Any sum of convex terms that are smooth or have a prox, precomposed or not."""
+    if not form.is_convex:
+        return None
+    shape = shape_of_point(form.functions, None, settings)
+    form = form.expanded(shape)
+    return splitting.for_minimize(form, blocks_of(form, shape), by_newton, settings)
+
+
+_primal_dual, _newton = partial(_split, by_newton=False), partial(_split, by_newton=True)
+
+
+def _on_hard_sets(form: Form, settings: Settings) -> Method | None:
+    """Projecting on a polyhedron or an intersection is as hard as the whole problem, so no method should repeat it."""
+    kinds = [traits(term.h) for term in form.terms if not term.h.is_smooth]
+    if not form.is_convex or not any(k["is_set"] and k["is_iterative"] and not k["has_conjugate"] for k in kinds):
+        return None
+    return as_program(form, settings) or _primal_dual(form, settings) or _newton(form, settings)
+
+
+# The first that applies runs. If it falls short, the later stages go on from its best point.
+_ROUTES = (working_set.route, denoise.route, _on_hard_sets, gradient.route, _primal_dual, _newton)
+_LATER_STAGES = (_newton,)
+_FINAL = ("denoise", "method_of_multipliers")  # methods that no stage could improve on
+
+
+def first_method(form: Form, settings: Settings) -> Method:
+    for route in _ROUTES:
+        if (method := route(form, settings)) is not None:
+            return method
+    f, g = form.functions
+    require_convex("f + g is no smooth function plus one with a prox, so it must be split, which", f=f, g=g)
+    raise AssertionError("splitting takes every convex problem")
+
+
+def later_stages(form: Callable[[], Form]) -> Iterator[Callable[[Settings], Method | None]]:
+    """The form is built only if they are needed."""
+    built = form()
+    yield from (partial(route, built) for route in _LATER_STAGES)
+
+
+def dispatch(f: Function, g: Function, settings: Settings) -> Result:
+    form = Form(f, g)
+    method = first_method(form, settings)
+    return run(method, settings, None if method.name in _FINAL else later_stages(lambda: form))
