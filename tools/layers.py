@@ -84,8 +84,8 @@ def definitions(code: str) -> set[str]:
 
 def mentions(code: str) -> set[str]:
     """A name in lower case counts only where it is called, since elsewhere it may be a local variable."""
-    code = re.sub(r"^[ \t]+(?:def|cp?def) [^=(\n]*\(", "(", code, flags=re.MULTILINE)  # a method's own name
-    called = re.findall(r"(?<![\w.])(\w+)\(", code)
+    bodies = re.sub(r"^[ \t]+(?:def|cp?def) [^=(\n]*\(", "(", code, flags=re.MULTILINE)  # less methods' own names
+    called = re.findall(r"(?<![\w.])(\w+)\(", bodies)
     return set(called) | set(re.findall(r"(?<![\w.])([A-Z]\w+)", code))
 
 

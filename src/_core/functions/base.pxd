@@ -61,7 +61,7 @@ cdef class Function:
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil
     cdef double strict_conjugate(self, const double* v, intp n, Workspace work) except? -1 nogil
 

@@ -14,7 +14,7 @@ cdef enum Query:
     PROX
     CONJUGATE
     GAUGE
-    MAGNITUDE
+    HEIGHT
     INTERCEPT
 
 

@@ -72,7 +72,7 @@ cdef class OneProx(Denoiser):
         if self.by_gap:
             self.objective.tighten(self.x, value, gradient, gradient)
             self.objective.set_gap(self, self.x)
-            self.by_gap = self.always_by_gap or self.gap <= self.tol * self.magnitude
+            self.by_gap = self.always_by_gap or self.gap <= self.tol * self.height
         self.residual = NAN
         if self.thorough or not self.by_gap:
             self.residual = self.objective.residual(self.x, gradient, 1 / self.curvature)
@@ -107,7 +107,7 @@ cdef class ImageDenoiser(Denoiser):
     cdef int start(self) except -1 nogil:
         self.by_gap, self.bound = True, 0
         self.baseline = 0.5 * self.curvature * simd.dot(self.b, self.b, self.n)
-        self.fun = self.evaluate()
+        self.fun, self.resolution = self.evaluate(), (self.tol**2 + 8 * DBL_EPSILON) * self.baseline
         if not isfinite(self.baseline):
             fail("f is not finite at zero; rescale the image")
         return RUNNING
@@ -123,7 +123,7 @@ cdef class ImageDenoiser(Denoiser):
         return RUNNING
 
     cdef int certify(self) except -1 nogil:
-        self.magnitude = self.fun
+        self.height = self.fun
         self.gap = max(self.fun - self.bound, 0) + 4 * DBL_EPSILON * self.fun if self.fun < INFINITY else INFINITY
         return 0
 

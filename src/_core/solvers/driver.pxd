@@ -51,6 +51,7 @@ cdef class Method:
     cdef intp nit           # iterations done
     cdef intp done          # and those of earlier stages
     cdef int status
+    cdef bint is_slow       # the error has stopped falling fast
     cdef bint needs_fun     # `advance` must set fun
     cdef bint thorough      # `certify` should fill in everything, for the history
 
@@ -58,7 +59,11 @@ cdef class Method:
     cdef double fun, step
     cdef bint is_pending    # x is not to be judged yet, unless a limit ends the run
     cdef bint by_gap        # the criterion
-    cdef double gap, magnitude, baseline  # the gap; S at x; S at the default start
+    cdef double gap
+    cdef double height      # of the objective above its terms' own least values, which tol is relative to
+    cdef double error       # an upper estimate of fun - optimum, for an exact fit, where the height vanishes with it
+    cdef double resolution  # what the objective gains when every argument moves by its `relative_resolution`
+    cdef double baseline    # the height of the null fit
     cdef double residual, violation       # both relative
 
     cdef int prepare(self, str name, Settings settings, tuple functions, tuple shape, int precision) except -1
@@ -129,6 +134,7 @@ cdef class Objective:
 
 cdef int drive(Method method, Observer observer, intp budget) except -1 nogil
 cpdef object run(Method method, Settings settings, object stages=*)
+cdef double relative_resolution(double tol, Workspace work) noexcept nogil
 cdef double shortfall(Method method) noexcept nogil
 cdef str explain(Method method)
 cdef void round_point(double* x, intp n, Workspace work) noexcept nogil

@@ -76,7 +76,7 @@ class Consensus:
             problem.width *= _WIDTH_FACTOR
             self._restart()
         # The same round certifies the last z, so that an iteration takes one round trip.
-        tol = float(np.clip(_PROX_TOL * (error / (self.point.magnitude or 1.0)) ** 2, *_PROX_TOL_RANGE))
+        tol = float(np.clip(_PROX_TOL * (error / (self.point.height or 1.0)) ** 2, *_PROX_TOL_RANGE))
         arguments = self.centres, self.step * self.metric, self.local, repeat(problem.width), repeat(tol)
         local = _graph.tasks(Shard.prox, problem.shards, *arguments)
         dual_at = local if self.local_duals else repeat(None)

@@ -59,7 +59,7 @@ class Newton:
             self.stride = 1
         self.last_decrease = decrease
 
-        level = here.report["smooth"] + penalty + 32 * EPS * (here.magnitude + abs(penalty))
+        level = here.report["smooth"] + penalty + 32 * EPS * (here.height + abs(penalty))
         trial = self._evaluate(goal)
         value = trial.report["smooth"] + problem.penalty(trial.x)
         if value <= level - _ARMIJO * max(decrease, 0) or not traits(problem.g)["has_value"]:

@@ -31,7 +31,7 @@ class Point:
     offset: float
     report: Report
     value: float
-    magnitude: float
+    height: float
     balance: Array  # u is these multiples of the parts of the slopes; with an intercept, it adds up to zero
     gradient: Array  # A.T @ u
     bias: float  # what rounding the kinks adds to the gap
@@ -65,7 +65,7 @@ class Problem:
         self.squares, self.mean_curvature = found["squares"], found["curvature"] / self.m or 1.0
         self.scales = 1 / np.sqrt(np.where(self.squares > 0, self.squares, self.squares.max(initial=0) or 1.0))
         self.unit_step = 1 / (self.mean_curvature * self.squares.sum() or 1.0)
-        self._baseline, self._slopes = report["magnitude"], np.abs(report["totals"]).sum()
+        self._baseline, self._slopes = report["height"], np.abs(report["totals"]).sum()
         start = self.g.prox(x0, self.unit_step) if self.penalty(x0) == np.inf else x0
         return self.point(self.join(x0.ravel() * 0), report), start.ravel()
 
@@ -113,22 +113,22 @@ class Problem:
 
     def point(self, v: Array, report: Report) -> Point:
         balance, bias = np.ones(len(report["totals"])), report.get("bias", 0.0)
-        defect = report.get("slack", 0.0) / (self.scale(report["magnitude"]) or 1.0)
+        defect = report.get("slack", 0.0) / (self.scale(report["height"]) or 1.0)
         with np.errstate(invalid="ignore", over="ignore"):  # a step may have gone too far
             if self.intercept and (sizes := np.abs(report["totals"])).any():
                 balance = np.divide(sizes.min(), sizes, out=balance, where=sizes > sizes.min())
                 defect = abs(sizes[0] - sizes[1]) / max(sizes.sum(), self._slopes)
             gradient = balance @ report["gradients"]
         offset = float(v[-1]) if self.intercept else 0.0
-        return Point(v[: self.n], offset, report, report["value"], report["magnitude"], balance, gradient, bias, defect)
+        return Point(v[: self.n], offset, report, report["value"], report["height"], balance, gradient, bias, defect)
 
-    def scale(self, magnitude: float) -> float:
+    def scale(self, height: float) -> float:
         """What tol is relative to."""
-        return float(max(magnitude, self.tol * self._baseline))
+        return float(max(height, self.tol * self._baseline))
 
     def is_oversmoothed(self, point: Point) -> bool:
         """Whether rounding the kinks costs a good part of what tol allows."""
-        return bool(point.bias > max(0.25 * self.tol, 1e3 * EPS) * self.scale(point.magnitude))
+        return bool(point.bias > max(0.25 * self.tol, 1e3 * EPS) * self.scale(point.height))
 
     def intercept_at(self, point: Point) -> float | None:
         return float(point.offset + self.plan.centre - self.plan.shift @ point.x) if self.intercept else None

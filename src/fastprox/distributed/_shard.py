@@ -104,7 +104,7 @@ class Shard:
             report: Report = {
                 "value": self.terms(z) if width or dual_at is not None else smooth,
                 "smooth": smooth,
-                "magnitude": remote.magnitude(self.terms, z),
+                "height": remote.height(self.terms, z),
                 "gradients": np.array([self.rows.adjoint(part) for part in parts]),
                 "totals": np.array([part.sum() for part in parts]),
                 "conjugates": np.array([[remote.conjugate(self.terms, s * part) for s in SHARES] for part in parts]),

@@ -59,13 +59,13 @@ cdef class Composite(Function):
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.outer.gauge_at(v, n, work) if self.operator is None else 0
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         if self.operator is None:
-            return self.outer.magnitude_at(x, n, work)
+            return self.outer.height_at(x, n, work)
         cdef size_t mark = work.used
-        cdef double magnitude = self.outer.magnitude_at(self.image(x, work), self.operator.m, work)
+        cdef double height = self.outer.height_at(self.image(x, work), self.operator.m, work)
         work.release(mark)
-        return magnitude
+        return height
 
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         if self.operator is None:

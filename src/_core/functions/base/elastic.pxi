@@ -87,7 +87,7 @@ cdef class Elastic(Function):
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return simd.elastic_gauge(&self.terms, work.first, v, n)
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         cdef Terms terms = self.terms
         terms.linear.data = terms.lower.data = terms.upper.data = NULL
         terms.linear.value, terms.lower.value, terms.upper.value = 0, -INFINITY, INFINITY

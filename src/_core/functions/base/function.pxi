@@ -59,7 +59,7 @@ cdef class Function:
         """The least t for which v / t is in the conjugate's domain: for a norm, the dual norm of v."""
         return 0
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         """The sum of the magnitudes of its terms, constants aside, against which a gap is measured."""
         cdef double value = 0 if self.traits.is_set else fabs(self.value_at(x, n, work))
         return value if isfinite(value) else 0

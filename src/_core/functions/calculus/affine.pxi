@@ -143,8 +143,8 @@ cdef class Affine(Function):
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.dual(GAUGE, v, n, work)
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
-        return self.evaluate(MAGNITUDE, x, NULL, NULL, n, work)
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return self.evaluate(HEIGHT, x, NULL, NULL, n, work)
 
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return self.evaluate(INTERCEPT, x, NULL, NULL, n, work)

@@ -76,12 +76,12 @@ cdef class Envelope(Smoother):
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.inner.gauge_at(v, n, work)
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         cdef size_t mark = work.used
         cdef double* u = self.minimiser(x, n, work)
-        cdef double magnitude = self.inner.magnitude_at(u, n, work) + squared_distance(x, u, n) / (2 * self.width())
+        cdef double height = self.inner.height_at(u, n, work) + squared_distance(x, u, n) / (2 * self.width())
         work.release(mark)
-        return magnitude if isfinite(magnitude) else 0
+        return height if isfinite(height) else 0
 
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         cdef size_t mark = work.used

@@ -16,7 +16,7 @@ cdef double ask(Function f, Query query, const double* x, const double* toward, 
             return f.conjugate_at(x, n, work)
         if query == GAUGE:
             return f.gauge_at(x, n, work)
-        return f.magnitude_at(x, n, work) if query == MAGNITUDE else f.intercept_at(x, n, work)
+        return f.height_at(x, n, work) if query == HEIGHT else f.intercept_at(x, n, work)
     finally:
         work.view = outside
 

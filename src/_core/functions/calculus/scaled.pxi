@@ -37,8 +37,8 @@ cdef class Scaled(Function):
         work.release(mark)
         return gauge
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
-        return self.factor * self.inner.magnitude_at(x, n, work)
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return self.factor * self.inner.height_at(x, n, work)
 
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return self.inner.intercept_at(x, n, work)

@@ -133,8 +133,8 @@ cdef class SeparableSum(Function):
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.each(GAUGE, v, NULL, 0, NULL, n, work)
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
-        return self.each(MAGNITUDE, x, NULL, 0, NULL, n, work)
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return self.each(HEIGHT, x, NULL, 0, NULL, n, work)
 
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         """NaN where several blocks have one."""

@@ -143,11 +143,11 @@ cdef class Sum(Function):
         work.release(mark)
         return 1 + gauge if isfinite(gauge) else 0
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         cdef double total = 0
         cdef intp i
         for i in range(self.count):
-            total += (<Function>self.items[i]).magnitude_at(x, n, work)
+            total += (<Function>self.items[i]).height_at(x, n, work)
         return total
 
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:

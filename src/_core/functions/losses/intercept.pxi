@@ -91,11 +91,11 @@ cdef class Intercept(Function):
             size += self.inner.total_weight * simd.max_abs(self.inner.target, n)
         return self.inner.conjugate_at(v, n, work) if fabs(simd.sum(v, n)) <= 1e-12 * size else INFINITY
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         cdef size_t mark = work.used
-        cdef double magnitude = self.inner.magnitude_at(self.moved(x, work), n, work)
+        cdef double height = self.inner.height_at(self.moved(x, work), n, work)
         work.release(mark)
-        return magnitude
+        return height
 
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return self.find(x, 0, work) + self.inner.centre

@@ -58,7 +58,7 @@ cdef class Quadratic(Function):
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return quadratic_conjugate(self, <Resolvent>self.resolvent, v, n, work)
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         cdef size_t mark = work.used
         cdef double curved = self.curved_part(x, work.doubles(n), work)
         work.release(mark)

@@ -3,7 +3,7 @@
 cdef enum Summand:
     PRODUCT
     PLAIN
-    MAGNITUDE
+    HEIGHT
     SCALED_SQUARE
 
 
@@ -13,7 +13,7 @@ cdef inline vec summand(Summand kind, const real* x, const double* y, double sca
         return v * load64(y + i, count)
     if kind == SCALED_SQUARE:
         return (scale * v) * (scale * v)
-    return vabs(v) if kind == MAGNITUDE else v
+    return vabs(v) if kind == HEIGHT else v
 
 
 cdef inline double add_up(Summand kind, const real* x, const double* y, double scale, intp n) noexcept nogil:
@@ -40,7 +40,7 @@ cdef double total(const double* x, intp n) noexcept nogil:
 
 
 cdef double sum_abs(const double* x, intp n) noexcept nogil:
-    return add_up(MAGNITUDE, x, NULL, 1, n)
+    return add_up(HEIGHT, x, NULL, 1, n)
 
 
 cdef double max_abs(const double* x, intp n) noexcept nogil:

@@ -53,11 +53,11 @@ cdef class Objective:
 
     cdef int set_gap(self, Method method, const double* z) except -1 nogil:
         """For the method's x, whose image is z and whose fun is set."""
-        method.baseline = self.baseline
-        method.magnitude = (self.outer.magnitude_at(z, self.m, self.work)
-                            + self.g.magnitude_at(method.x, self.n, self.work))
+        method.baseline, method.resolution = self.baseline, (method.tol**2 + 8 * DBL_EPSILON) * self.baseline
+        method.height = (self.outer.height_at(z, self.m, self.work)
+                         + self.g.height_at(method.x, self.n, self.work))
         method.gap = method.fun - max(self.bound, self.outer.traits.floor + self.g.traits.floor)
-        method.gap = INFINITY if isnan(method.gap) else max(method.gap, 0) + 2 * DBL_EPSILON * method.magnitude
+        method.gap = INFINITY if isnan(method.gap) else max(method.gap, 0) + 2 * DBL_EPSILON * method.height
         return 0
 
     cdef int set_reference(self, const double* gradient) except -1 nogil:
@@ -192,12 +192,12 @@ cdef double conjugate_from_tangent(Objective objective, const double* z, double 
 # A user's callable need not be defined at the default start. If it fails elsewhere, that is reported there.
 
 cdef double total_magnitude(Objective objective, const double* x, const double* z) except? -1 nogil:
-    cdef double penalty = objective.g.magnitude_at(x, objective.n, objective.work)
+    cdef double penalty = objective.g.height_at(x, objective.n, objective.work)
     if not objective.outer.traits.calls_python:
-        return penalty + objective.outer.magnitude_at(z, objective.m, objective.work)
+        return penalty + objective.outer.height_at(z, objective.m, objective.work)
     with gil:
         with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
-            return penalty + objective.outer.magnitude_at(z, objective.m, objective.work)
+            return penalty + objective.outer.height_at(z, objective.m, objective.work)
     return penalty
 
 

@@ -4,7 +4,7 @@
 
 cdef enum Depth:
     VALUE
-    FEASIBILITY  # also the magnitude and the violation
+    FEASIBILITY  # also the height and the violation
     OPTIMALITY   # also the residuals
 
 
@@ -15,7 +15,7 @@ cdef int examine(Problem problem, const double* x, Depth depth) except -1 nogil:
     cdef double* total = problem.work.zeros(n if depth == OPTIMALITY else 0)
     cdef double* terms = problem.work.zeros(n if depth == OPTIMALITY else 0)  # the largest, by entry
     cdef double lost = 0, largest = problem.reference_share * problem.reference
-    problem.value = problem.magnitude = problem.slack = problem.mismatch = 0
+    problem.value = problem.height = problem.slack = problem.mismatch = 0
     problem.violation = problem.coupling_violation = 0
     problem.is_outside = False
     for b in range(problem.count):
@@ -52,7 +52,7 @@ cdef double examine_block(Problem problem, Block block, const double* x, Depth d
         value, problem.is_outside = block.value(block.z), True
     problem.value += value
     if depth > VALUE:
-        problem.magnitude += block.magnitude(block.z if is_outside else u)
+        problem.height += block.height(block.z if is_outside else u)
     if depth > VALUE and block.role != SMOOTH:
         if block.role == COUPLING:
             for i in range(m):
@@ -125,11 +125,11 @@ cdef double violation(Problem problem, Block block, const double* x, const doubl
     return worst
 
 
-cdef double residual(Problem problem, double magnitude) noexcept nogil:
+cdef double residual(Problem problem, double height) noexcept nogil:
     """After `examine`. Where every feasible point is optimal, the multipliers have no scale and do not count."""
     if problem.is_feasibility:
         return problem.mismatch
-    cdef double size = max(magnitude, max(problem.lenience, 1e-3) * problem.baseline)
+    cdef double size = max(height, max(problem.lenience, 1e-3) * problem.baseline)
     size = max(size, problem.lenience * 1e-2 * problem.force * problem.trusted_length())
     return max(problem.stationarity, problem.mismatch, ratio(problem.slack, size))
 
@@ -157,7 +157,7 @@ cdef double height_above_floor(Problem problem, const double* x) except -1 nogil
             if not (<Block>problem.items[b]).restricts and (<Block>problem.items[b]).role != COUPLING:
                 image = problem.work.doubles((<Block>problem.items[b]).m)
                 (<Block>problem.items[b]).K.forward(mixed, image, problem.work)
-                terms += (<Block>problem.items[b]).magnitude(image)
+                terms += (<Block>problem.items[b]).height(image)
     problem.work.release(mark)
     return ratio(max(height, 0), 2 * problem.work.eps * terms if isfinite(terms) else 0)
 
@@ -256,4 +256,4 @@ cdef double duality_gap(Problem problem) except? -1 nogil:
             raise_bound(problem, total, 1)
     problem.work.release(mark)
     gap = problem.value - max(problem.bound, floor)
-    return INFINITY if isnan(gap) else max(gap, 0) + 2 * DBL_EPSILON * problem.magnitude
+    return INFINITY if isnan(gap) else max(gap, 0) + 2 * DBL_EPSILON * problem.height

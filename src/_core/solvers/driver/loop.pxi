@@ -1,33 +1,16 @@
-# Uses: method.pxi, observer.pxi
-cdef const double GAP_ULPS = 8, MERIT_ULPS = 16  # the rounding in a gap, beside its baseline, and in a merit
+# Uses: certificates/rule.pxi, method.pxi, observer.pxi
+cdef const double MERIT_ULPS = 16  # the rounding in a merit
 cdef const double PROGRESS = 0.99  # of the certificate's best so far: a smaller fall does not put off a stall
+cdef const double FAST_GAIN = 10   # a run gains fast while its error has fallen so much in its latter half,
+cdef const intp LEAST_HALF = 20    # taken to be at least so many iterations
 cdef const intp TEST_SPACING = 4   # early tests come each time that nit has grown by one part in this many
-
-
-cdef double excess(Method method, double rounding) noexcept nogil:
-    """How many times the criterion exceeds what tol allows. NaN, which fails every comparison, if it is unknown."""
-    cdef double allowed = method.tol, measure = method.residual
-    if method.is_pending:
-        return INFINITY
-    if method.by_gap:
-        allowed = method.tol * max(method.magnitude, method.tol * method.baseline) + rounding * method.baseline
-        measure = method.gap
-    elif method.work.shortfall:  # a residual taken through an inexact prox proves nothing
-        return INFINITY
-    cdef double ratio = 0 if measure <= 0 else measure / allowed
-    return method.violation / method.tol if method.violation > ratio * method.tol else ratio
-
-
-cdef double shortfall(Method method) noexcept nogil:
-    """At most 1 when the criterion is met."""
-    return excess(method, GAP_ULPS * DBL_EPSILON)
 
 
 cdef int iterate(Method method, Observer observer, intp limit) except -1 nogil:
     """Returns the status. The method is concluded only if that is CONVERGED."""
     cdef bint testing = method.tol > 0, tracking = testing or method.returns_best
-    cdef double merit, ratio, best = INFINITY, milestone = INFINITY, least_ratio = INFINITY
-    cdef intp due = 0, last_progress = 0
+    cdef double merit, ratio, best = INFINITY, milestone = INFINITY, least_ratio = INFINITY, gained = INFINITY
+    cdef intp due = 0, last_progress = 0, last_gain = 0
     cdef int status = method.start()
     method.keep()
     while True:
@@ -35,6 +18,9 @@ cdef int iterate(Method method, Observer observer, intp limit) except -1 nogil:
             status = DIVERGED
         if status != DIVERGED and (method.thorough or (testing and (method.nit >= due or status != RUNNING))):
             method.certify()
+            if 0 < FAST_GAIN * method.error < gained:
+                gained, last_gain, last_progress = method.error, method.nit, method.nit
+            method.is_slow = status == STALLED or method.nit - last_gain > max(LEAST_HALF, method.nit // 2)
             due = method.nit + min(method.stride, 1 + method.nit // TEST_SPACING)
             if testing and shortfall(method) <= 1:
                 method.conclude()
@@ -72,17 +58,18 @@ cdef int drive(Method method, Observer observer, intp budget) except -1 nogil:
     A budget other than 0 lowers max_iter, unless the run has no tol.
     """
     method.nit, method.status = 0, RUNNING
-    method.fun = method.gap = method.residual = method.violation = NAN
+    method.fun = method.gap = method.residual = method.violation = method.error = NAN
+    method.is_slow = False
     method.thorough = observer is not None and observer.records
     method.needs_fun = method.tol > 0 or method.returns_best or observer is not None
     cdef int status = iterate(method, observer, min(budget if method.tol else 0, method.max_iter) or method.max_iter)
-    method.status, method.is_pending = status, False
+    method.status, method.is_pending, method.is_slow = status, False, method.is_slow or status == STALLED
     if status == CONVERGED and method.tol > 0 and shortfall(method) <= 1:
         return 0
     if status in (MAX_ITER, MAX_TIME, STALLED, CONVERGED) and (method.tol > 0 or method.returns_best):
         if status == STALLED:  # at the precision's limit the last point may be the better certified
             method.conclude()
-            if excess(method, GAP_ULPS * method.work.eps) <= 1:
+            if shortfall(method) <= 1:
                 method.status = CONVERGED
                 return 0
         method.restore()
@@ -90,7 +77,7 @@ cdef int drive(Method method, Observer observer, intp budget) except -1 nogil:
         method.restore()
     method.conclude()
     if method.tol > 0 and status <= STALLED and status != STOPPED:
-        if excess(method, GAP_ULPS * (method.work.eps if status == STALLED else DBL_EPSILON)) <= 1:
+        if shortfall(method) <= 1:
             method.status = CONVERGED
         elif status == CONVERGED:  # the method thought so, but the data does not bear it out
             method.status = STALLED

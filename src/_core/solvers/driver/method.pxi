@@ -1,4 +1,4 @@
-# Uses: loop.pxi
+# Uses: certificates/rule.pxi
 @cython.final
 cdef class Settings:
     """The keywords that every solver takes, checked."""

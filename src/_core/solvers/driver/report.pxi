@@ -9,8 +9,8 @@ cdef tuple REASONS = (
 cdef str explain(Method method):
     """How far an unsuccessful run got."""
     cdef str text = f"{method.name} {REASONS[method.status]} after {method.done + method.nit} iterations"
-    if method.by_gap and method.magnitude > 0:
-        text += f", at a relative duality gap of {method.gap / method.magnitude:.2g}"
+    if method.by_gap and method.height > 0:
+        text += f", at a relative duality gap of {method.gap / method.height:.2g}"
     elif not isnan(method.residual):
         text += f", at a relative residual of {method.residual:.2g}"
     if method.violation > 0:

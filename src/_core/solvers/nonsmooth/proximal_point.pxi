@@ -30,6 +30,7 @@ cdef class ProximalPoint(Method):
         if self.by_gap:
             start = self.x if self.optimum == 0 else self.y  # only an optimum of zero needs x0 for a scale
             self.baseline = default_magnitude(self.f, None, self.f.traits.calls_python, start, self.n, self.work)
+            self.resolution = (self.tol**2 + 8 * DBL_EPSILON) * self.baseline
         elif self.tol > 0 or self.thorough:
             self.reference = self.subgradient_norm(self.y) or min(self.subgradient_norm(self.x),
                                                                   self.move_from(self.y) / self.step or INFINITY)
@@ -82,8 +83,8 @@ cdef class ProximalPoint(Method):
 
     cdef int certify(self) except -1 nogil:
         if self.by_gap:
-            self.magnitude = self.f.magnitude_at(self.x, self.n, self.work)
-            self.gap = max(self.fun - self.optimum, 0) + 2 * DBL_EPSILON * (self.magnitude + fabs(self.optimum))
+            self.height = self.f.height_at(self.x, self.n, self.work)
+            self.gap = max(self.fun - self.optimum, 0) + 2 * DBL_EPSILON * (self.height + fabs(self.optimum))
         else:
             self.set_residual(distance(self.x, self.y, self.n, self.work) if self.nit else self.move_from(self.x))
         return 0

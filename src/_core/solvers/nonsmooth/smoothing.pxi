@@ -40,7 +40,7 @@ cdef class SmoothedGradient(ProximalGradient):
             self.scale_mu()
         ProximalGradient.start(self)
         self.examine(False)
-        if self.adapts and self.error() > STALE_MU * self.smoothing_error():
+        if self.adapts and self.estimate() > STALE_MU * self.smoothing_error():
             self.scale_mu()
             self.first_step = NAN
             ProximalGradient.start(self)
@@ -83,8 +83,8 @@ cdef class SmoothedGradient(ProximalGradient):
         if self.by_gap:
             self.tighten(simd.dot(mean, self.z, m) - mean[m + self.n], mean, mean + m)
         self.examine(False)
-        self.shrinks = self.adapts and self.is_scaled and self.error() <= 2 * self.bias and (
-            self.bias > 64 * DBL_EPSILON * max(self.magnitude, self.baseline, 1e-100))
+        self.shrinks = self.adapts and self.is_scaled and self.estimate() <= 2 * self.bias and (
+            self.bias > 64 * DBL_EPSILON * max(self.height, self.baseline, 1e-100))
         return 0
 
     cdef int tighten(self, double value, const double* slopes, const double* gradient) except -1 nogil:
@@ -118,16 +118,16 @@ cdef class SmoothedGradient(ProximalGradient):
 
         # The slopes are a subgradient to within the bias; and zero is one to within fun's height above its floor.
         self.stationarity = self.objective.residual(self.x, gradient, self.step)
-        cdef double size = max(self.magnitude, self.tol * self.baseline)
+        cdef double size = max(self.height, self.tol * self.baseline)
         self.residual = max(self.stationarity, self.bias / size if self.bias > 0 else 0)
         self.residual, self.gap = min(self.residual, self.gap / size if self.gap > 0 else 0), NAN
         return 0
 
-    cdef inline double error(self) noexcept nogil:
+    cdef inline double estimate(self) noexcept nogil:
         """How far x is from the optimum, by the certificate."""
         if self.by_gap:
             return self.gap
-        return self.bias + max(self.stationarity - max(self.tol, 1e-10), 0) * max(self.magnitude, self.baseline)
+        return self.bias + max(self.stationarity - max(self.tol, 1e-10), 0) * max(self.height, self.baseline)
 
     cdef double smoothing_error(self) except? -1 nogil:
         """How far outer_mu is below outer, at z."""
@@ -136,7 +136,7 @@ cdef class SmoothedGradient(ProximalGradient):
 
     cdef bint scale_mu(self) except -1 nogil:
         """Set mu so that its error is FIRST_ERROR, or nearly all it can be. False where z shows no scale."""
-        cdef double size = self.original.outer.magnitude_at(self.z, self.original.m, self.work)
+        cdef double size = self.original.outer.height_at(self.z, self.original.m, self.work)
         cdef double target = FIRST_ERROR * (size if size > 0 else simd.max_abs(self.z, self.original.m))
         cdef double given = self.smoothing.mu, error, next_error
         self.smoothing.mu = 1e100
@@ -187,7 +187,7 @@ cdef class SmoothedGradient(ProximalGradient):
     cdef str advice(self):
         if self.status == DIVERGED:
             return "check that the problem is bounded below, and pass any set as g, not as a term of f"
-        if not self.adapts and self.error() <= 2 * self.bias:
+        if not self.adapts and self.estimate() <= 2 * self.bias:
             return f"mu={self.smoothing.mu:g} allows no better, so lower it, or leave it to the solver"
         return Method.advice(self)
 

@@ -174,12 +174,12 @@ cdef class Subgradient(Method):
         self.next_test = k + 1 + k // TEST_SPACING
         self.choose_answer(k)
         cdef bint done = shortfall(self) <= 1
-        self.x, self.fun, self.magnitude, self.baseline = self.point, self.value, 0, 0
+        self.x, self.fun, self.height, self.baseline = self.point, self.value, 0, 0
         return CONVERGED if done else RUNNING
 
     cdef int certify(self) except -1 nogil:
-        """The iterate's own gap, for the history. With no magnitude beside it, it ends no run."""
-        self.x, self.fun, self.magnitude, self.baseline = self.point, self.value, 0, 0
+        """The iterate's own gap, for the history. With no height beside it, it ends no run."""
+        self.x, self.fun, self.height, self.baseline = self.point, self.value, 0, 0
         if self.by_gap:
             self.gap = max(self.value - self.lower_bound(self.nit), 0) + 2 * DBL_EPSILON * fabs(self.value)
         return 0
@@ -214,8 +214,9 @@ cdef class Subgradient(Method):
             self.residual = 0
         elif self.by_gap or self.slope == 0:
             self.by_gap, self.bound, self.baseline = True, self.lower_bound(k), self.start_size
-            self.magnitude = self.f.magnitude_at(self.x, self.n, self.work)
-            self.gap = max(self.fun - self.bound, 0) + 2 * DBL_EPSILON * self.magnitude
+            self.resolution = (self.tol**2 + 8 * DBL_EPSILON) * self.baseline
+            self.height = self.f.height_at(self.x, self.n, self.work)
+            self.gap = max(self.fun - self.bound, 0) + 2 * DBL_EPSILON * self.height
             if self.constraint is not None and self.constraint.traits.is_iterative and self.tol:
                 self.violation = INFINITY if self.constraint.value_at(self.x, self.n, self.work) == INFINITY else 0
         return 0

@@ -12,9 +12,9 @@ cdef class Ray(Function):
         with gil:
             return self.point.conjugate(v[0])
 
-    cdef double magnitude_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         with gil:
-            return self.point.magnitude
+            return self.point.height
 
 
 @cython.final
@@ -37,8 +37,8 @@ cdef class Rounds(Method):
             if not objective.reference:
                 objective.set_reference(entries(point.gradient, self.n))
             if not objective.baseline > 0:
-                objective.baseline = objective.g.magnitude_at(entries(point.x, self.n), self.n, self.work)
-                objective.baseline += point.magnitude
+                objective.baseline = objective.g.height_at(entries(point.x, self.n), self.n, self.work)
+                objective.baseline += point.height
         return self.move_to(first)
 
     cdef int move_to(self, object point) except -1:
@@ -62,7 +62,7 @@ cdef class Rounds(Method):
     cdef int advance(self) except -1 nogil:
         with gil:
             return self.move_to(
-                self.steps.advance(self.gap if self.by_gap else self.residual * self.ray.point.magnitude))
+                self.steps.advance(self.gap if self.by_gap else self.residual * self.ray.point.height))
 
     cdef int conclude(self) except -1 nogil:
         round_point(self.x, self.n, self.work)

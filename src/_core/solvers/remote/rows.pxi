@@ -84,6 +84,6 @@ def conjugate(Loss loss not None, cnp.ndarray u not None):
     return value
 
 
-def magnitude(Loss loss not None, cnp.ndarray z not None):
-    """See Function.magnitude_at."""
-    return loss.pointwise.magnitude_at(entries(z, loss.pointwise.size), loss.pointwise.size, new_workspace(False))
+def height(Loss loss not None, cnp.ndarray z not None):
+    """See Function.height_at."""
+    return loss.pointwise.height_at(entries(z, loss.pointwise.size), loss.pointwise.size, new_workspace(False))

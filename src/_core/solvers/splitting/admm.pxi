@@ -136,9 +136,9 @@ cdef class ADMM(Splitting):
         """Each side sees the coupling's miss against its own terms; either may be the larger."""
         examine(first, self.x, depth)
         examine(second, self.other, depth)
-        self.fun, self.magnitude = first.value + second.value, first.magnitude + second.magnitude
+        self.fun, self.height = first.value + second.value, first.height + second.height
         if depth == OPTIMALITY:
-            self.residual = max(residual(first, self.magnitude), residual(second, self.magnitude))
+            self.residual = max(residual(first, self.height), residual(second, self.height))
             self.violation = max(first.violation, second.violation,
                                  min(first.coupling_violation, second.coupling_violation))
         return 0

@@ -130,9 +130,9 @@ cdef class Block:
         self.work.view = self.view
         return 0 if self.role == COUPLING else self.h.value_at(point, self.m, self.work)
 
-    cdef double magnitude(self, const double* point) except? -1 nogil:
+    cdef double height(self, const double* point) except? -1 nogil:
         self.work.view = self.view
-        return 0 if self.role == COUPLING else self.h.magnitude_at(point, self.m, self.work)
+        return 0 if self.role == COUPLING else self.h.height_at(point, self.m, self.work)
 
     cdef double slope(self, const double* point, const double* toward, double* out) except? -1 nogil:
         """A subgradient; returns the value."""

@@ -22,6 +22,7 @@ cdef class Splitting(Method):
     cdef int pose(self, Problem problem) except -1:
         """Take a problem that is calibrated."""
         self.problem, self.by_gap, self.baseline = problem, has_useful_gap(problem), problem.baseline
+        self.resolution = (self.tol**2 + 8 * DBL_EPSILON) * self.baseline
         for block in problem.blocks:
             self.cost += 2 * (<Block>block).K.cost + 20 * (<Block>block).m
         problem.resume(self.earlier)
@@ -39,9 +40,9 @@ cdef class Splitting(Method):
     cdef int measure(self, Depth depth) except -1 nogil:
         """Set fun, and as much of the certificate as the depth allows."""
         examine(self.problem, self.x, depth)
-        self.fun, self.magnitude = self.problem.value, self.problem.magnitude
+        self.fun, self.height = self.problem.value, self.problem.height
         if depth == OPTIMALITY:
-            self.residual = residual(self.problem, self.magnitude)
+            self.residual = residual(self.problem, self.height)
             if self.has_value and self.residual > self.tol > 0 and height_above_floor(self.problem, self.x) <= 1:
                 self.residual = 0
         if depth > VALUE:
@@ -78,7 +79,7 @@ cdef class Splitting(Method):
         round_point(self.x, self.n, self.work)
         self.measure(OPTIMALITY)
         self.measure_gap()
-        if not self.by_gap and self.residual > self.tol and self.gap <= 16 * DBL_EPSILON * self.magnitude:
+        if not self.by_gap and self.residual > self.tol and self.gap <= 16 * DBL_EPSILON * self.height:
             self.residual = 0  # the multipliers are all rounding, and so was the residual's scale
         if self.whole is not None:
             with gil:

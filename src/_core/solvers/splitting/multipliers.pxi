@@ -73,7 +73,7 @@ cdef int mend_long_entries(Problem problem, const double* x, double* z, double t
         shrink *= 4
     if shrink < 1e-3:
         examine(problem, z, FEASIBILITY)
-        before = problem.value - 0.1 * tol * problem.magnitude
+        before = problem.value - 0.1 * tol * problem.height
         miss = max(problem.violation, problem.coupling_violation)
         examine(problem, mended, FEASIBILITY)
         if not problem.value >= before or max(problem.violation, problem.coupling_violation) < miss > tol:

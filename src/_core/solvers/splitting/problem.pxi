@@ -32,7 +32,7 @@ cdef class Problem:
     cdef double reference_share  # the reference's; a method that converges fast can afford a small one
 
     # Set by `examine`.
-    cdef double value, magnitude
+    cdef double value, height
     cdef double slack          # by how much the multipliers fail to be subgradients at x, in the objective's units
     cdef double stationarity, mismatch, violation, coupling_violation  # all relative
     cdef bint is_outside       # of some block's domain

@@ -102,7 +102,7 @@ cdef double distance_to_rest(Problem problem, Block block, const double* origin)
         measure_curvature(block)
         curvature = mean(block.rows.weights, block.m) * block.m / n / block.unit[0] ** 2
         return slope / curvature
-    return block.magnitude(block.u) / slope / n if slope else 0
+    return block.height(block.u) / slope / n if slope else 0
 
 
 cdef double distance_downhill(Problem problem, double length) except -1:
@@ -190,7 +190,7 @@ cdef int find_force(Problem problem, const double* x0) except -1:
             size = gradient_size(problem, block, point, False)
             reference = max(reference, size)
             if size or block.h is None or not block.h.traits.calls_python:
-                baseline += block.magnitude(block.u)
+                baseline += block.height(block.u)
         if problem.is_singular and simd.max_abs(point, n):
             problem.force = max(problem.force, reference)
             break

@@ -3,7 +3,7 @@
 # follows the units of x exactly, and it sees that a penalty holds an entry whose column is short.
 
 cdef double size_of_objective(Problem problem) except -1:
-    """Its magnitude at zero; and for a Quadratic, which has none there, about what it can fall by."""
+    """Its height at zero; and for a Quadratic, which has none there, about what it can fall by."""
     cdef size_t mark = problem.work.used
     cdef double size = 0, part
     cdef Block block
@@ -14,7 +14,7 @@ cdef double size_of_objective(Problem problem) except -1:
             for j in range(block.m):
                 size += block.y[j] ** 2 / block.diagonal[j] / 2 if block.diagonal[j] else 0
         elif block.role != COUPLING and not block.h.traits.calls_python:
-            part = block.magnitude(problem.work.zeros(block.m))
+            part = block.height(problem.work.zeros(block.m))
             size += part if isfinite(part) else 0
     problem.work.release(mark)
     return size

@@ -1,0 +1,23 @@
+# Uses: driver/method.pxi
+# When a point is good enough, from what a certificate has found. The manual's page on success gives the reasons.
+
+cdef const double RESOLVED = 1e-5  # of tol: an origin 1e7 spreads away still leaves the fit 1e-4 of one, by default
+cdef const double ROUNDING_ULPS = 4
+
+
+cdef double relative_resolution(double tol, Workspace work) noexcept nogil:
+    """The share of its size by which each term's argument may be off, in a fit that counts as exact."""
+    return max(RESOLVED * tol, ROUNDING_ULPS * work.eps)
+
+
+cdef double shortfall(Method method) noexcept nogil:
+    """How many times the criterion exceeds what tol allows: at most 1 for success, and NaN if it is unknown."""
+    cdef double measure = method.gap if method.by_gap else method.residual, tol = method.tol
+    if method.is_pending or (method.work.shortfall and not method.by_gap):  # an inexact prox proves no residual
+        return INFINITY
+    cdef double ratio = 0 if measure <= 0 else measure / (
+        tol * method.height + method.resolution if method.by_gap else tol)
+    cdef double exact = method.resolution + (tol * tol * method.baseline if method.is_slow else 0)
+    if method.error < ratio * exact:
+        ratio = max(method.error, 0) / exact
+    return method.violation / tol if method.violation > ratio * tol else ratio
