@@ -74,7 +74,8 @@ cdef class Loss(Composite):
 cdef class Quadratic(Function):
     cdef Operator operator
     cdef Parameter linear
-    cdef object resolvent
+    cdef double* diagonal  # of P; ones if it is matrix-free
+    cdef object resolvent, diagonal_array
     cdef readonly object P, q
 
     cdef double curved_part(self, const double* x, double* image, Workspace work) except? -1 nogil

@@ -7,14 +7,16 @@ from fastprox._core.linalg.spectrum import check_semidefinite, lanczos, least_ei
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, isfinite
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, isfinite, log, sqrt
 
 from fastprox._core.functions.base cimport convex_traits
-from fastprox._core.functions.penalties cimport Peak
+from fastprox._core.functions.penalties cimport Peak, nth_largest
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
 from fastprox._core.kernels.simd cimport clamp, clear, copy, norm, scale, simd, squared_distance
 from fastprox._core.kernels.table cimport HUBER, LOGISTIC, POISSON, SQUARED_HINGE, Curve, CurveKind
-from fastprox._core.linalg.systems cimport Resolvent, least_curvature, quadratic_resolvent, squares_resolvent
+from fastprox._core.linalg.systems cimport (
+    Resolvent, find_diagonal, least_curvature, quadratic_resolvent, squares_resolvent,
+)
 from fastprox._core.operators.linear cimport Stored, as_operator
 from fastprox._core.runtime.inputs cimport (
     FINITE, NON_NEGATIVE, POSITIVE, number, parameter, real_array, shape_of, vector,

@@ -135,6 +135,9 @@ cdef class Objective:
 cdef int drive(Method method, Observer observer, intp budget) except -1 nogil
 cpdef object run(Method method, Settings settings, object stages=*)
 cdef double relative_resolution(double tol, Workspace work) noexcept nogil
+cdef double term_resolution(Function h, const double* u, intp n, double share, double noise,
+                            Workspace work) except? -1 nogil
+cdef double null_height(Function h, const double* u, intp n, Workspace work) except? -1 nogil
 cdef double shortfall(Method method) noexcept nogil
 cdef str explain(Method method)
 cdef void round_point(double* x, intp n, Workspace work) noexcept nogil

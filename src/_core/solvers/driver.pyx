@@ -19,8 +19,9 @@ from libc.stdlib cimport free, realloc
 
 from fastprox._core.functions.base cimport Scaled, Sum, add_up
 from fastprox._core.functions.losses cimport Quadratic
-from fastprox._core.kernels.simd cimport copy, norm, scale, simd
-from fastprox._core.linalg.systems cimport estimate_squares, find_diagonal
+from fastprox._core.functions.penalties cimport nth_largest
+from fastprox._core.kernels.simd cimport clamp, copy, fill, is_finite, norm, scale, simd
+from fastprox._core.linalg.systems cimport estimate_squares, fill_signs, find_diagonal
 from fastprox._core.operators.linear cimport Stored, identity
 from fastprox._core.runtime.inputs cimport (
     ANY_NUMBER, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, Parameter, common_shape, new_array,
@@ -37,4 +38,5 @@ include "driver/report.pxi"
 include "driver/stages.pxi"
 include "driver/schedule.pxi"
 include "certificates/rule.pxi"
+include "certificates/scales.pxi"
 include "certificates/objective.pxi"

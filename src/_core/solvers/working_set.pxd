@@ -1,6 +1,6 @@
 cimport cython
 
-from fastprox._core.functions.base cimport Scaled
+from fastprox._core.functions.base cimport Function, Scaled
 from fastprox._core.functions.losses cimport Pointwise
 from fastprox._core.functions.penalties cimport Folded
 from fastprox._core.solvers.driver cimport Method, Objective, Settings
@@ -12,6 +12,8 @@ cdef class Worker:
     cdef Objective objective
     cdef bint is_working_set
     cdef Pointwise loss, original  # this worker's copy, whose target changes; the user's
+    cdef Function unscaled   # the objective's outer function is factor times this
+    cdef double factor
     cdef Scaled penalty      # lam * g, unless g is Folded
     cdef Folded folded
     cdef double f_constant, g_constant

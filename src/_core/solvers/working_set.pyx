@@ -15,10 +15,10 @@ from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, isnan, log, sqrt
 
-from fastprox._core.functions.base cimport Composite, Elastic, Function, scaled
+from fastprox._core.functions.base cimport Composite, Elastic, scaled
 from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.losses cimport VALUES, Intercept, Loss, with_intercept
-from fastprox._core.functions.penalties cimport GroupNorm
+from fastprox._core.functions.penalties cimport GroupNorm, nth_largest
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
 from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd

@@ -88,15 +88,32 @@ cdef class Elastic(Function):
         return simd.elastic_gauge(&self.terms, work.first, v, n)
 
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        """No entry counts for more than its magnitude, so that a far bound or a faint square inflates nothing."""
         cdef Terms terms = self.terms
-        terms.linear.data = terms.lower.data = terms.upper.data = NULL
-        terms.linear.value, terms.lower.value, terms.upper.value = 0, -INFINITY, INFINITY
-        cdef double total = simd.elastic_value(&terms, work.first, x, n, 0)
-        if self.terms.linear.data:
-            total += fabs(simd.dot(self.terms.linear.data + work.first, x, n))
-        elif self.terms.linear.value:
-            total += fabs(self.terms.linear.value * simd.sum(x, n))
-        return total if isfinite(total) else 0
+        cdef double l1, l2, c, low, high, here, least, size, total = 0, unbounded = 0
+        cdef intp i, k
+        if self.traits.is_set:
+            return 0
+        if equals(&terms.linear, 0) and self.lower_part.most <= 0 <= self.upper_part.least:  # it is least at zero
+            terms.lower, terms.upper = NO_LOWER.entries, NO_UPPER.entries
+            total = simd.elastic_value(&terms, work.first, x, n, 0)
+            return total if isfinite(total) else 0
+        for i in range(n):
+            k = work.first + i
+            l1, l2, c = entry(&terms.l1, k), entry(&terms.l2, k), entry(&terms.linear, k)
+            low, high = entry(&terms.lower, k), entry(&terms.upper, k)
+            here, least = clamp(x[i], low, high), clamp(c, -l1, l1) - c
+            least = clamp(least / l2 if least else 0, low, high)
+            if l1 == INFINITY:
+                continue
+            size = (l1 + 0.5 * l2 * fabs(here)) * fabs(here)
+            if isfinite(least):
+                total += min(l1 * (fabs(here) - fabs(least)) + (here - least) * (c + 0.5 * l2 * (here + least)),
+                             size + fabs(c * here))
+            else:
+                total, unbounded = total + size, unbounded + c * here
+        total += fabs(unbounded)
+        return total if 0 < total < INFINITY else 0
 
     cdef object find_lipschitz(self):
         return max(self.l2_part.most, 0)

@@ -60,9 +60,13 @@ cdef class Function:
         return 0
 
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
-        """The sum of the magnitudes of its terms, constants aside, against which a gap is measured."""
-        cdef double value = 0 if self.traits.is_set else fabs(self.value_at(x, n, work))
-        return value if isfinite(value) else 0
+        """How far it is above its own least value, wherever the origin is: what an error is measured against.
+
+        A lower estimate is safe. Without a least value, the magnitude stands in.
+        """
+        cdef double value = 0 if self.traits.is_set else self.value_at(x, n, work)
+        value = fabs(value) if self.traits.floor == -INFINITY else min(fabs(value), value - self.traits.floor)
+        return value if 0 < value < INFINITY else 0
 
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return NAN

@@ -43,6 +43,9 @@ cdef class SoftKinks(Smoother):
         cdef Slopes ends = self.slopes_at(i)
         return ((ends.high - ends.low) / 2) ** 2 / self.width()
 
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return min(Function.height_at(self, x, n, work), self.inner.height_at(x, n, work))
+
     cdef object find_lipschitz(self):
         if self.terms is None:
             return max((<Elastic>self.inner).l1_part.most, 0) ** 2 / self.width()

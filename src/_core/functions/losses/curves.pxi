@@ -1,4 +1,7 @@
 # Uses: loss.pxi, pointwise.pxi
+cdef const double CANCELLED = 1e-4  # of its terms: a smaller difference of two sums has lost digits that matter
+
+
 cdef class CurveTerms(Pointwise):
     """A smooth Pointwise whose loops are the vectorised ones of kernels/curves.pxi."""
 
@@ -30,6 +33,9 @@ cdef class Huber(CurveTerms):
     def __cinit__(self):
         self.curve_kind, self.kind, self.max_curvature = HUBER, VALUES, 1
 
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return capped_height(self, x, n, work)
+
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         if not self.weights:
             return simd.max_abs(v, n) / self.option
@@ -51,7 +57,32 @@ cdef class SquaredHinge(CurveTerms):
 cdef class Poisson(CurveTerms):
     def __cinit__(self):
         self.curve_kind, self.kind = POISSON, COUNTS
-        self.traits.floor = -INFINITY  # the least value depends on the counts, which a prepared solver replaces
+
+    cdef int load(self, const void* target, bint single) except -1 nogil:
+        """Each term is least at z = log(count)."""
+        cdef double count, term, total = 0, size = 0
+        cdef intp i
+        Pointwise.load(self, target, single)
+        for i in range(self.size):
+            count = self.target[i]
+            if count and (not self.weights or self.weights[i]):
+                term = (self.weights[i] if self.weights else 1) * count * (1 - log(count))
+                total, size = total + term, size + fabs(term)
+        self.traits.floor = total - (4 + sqrt(self.size)) * DBL_EPSILON * size
+        return 0
+
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        """Half the deviance. Large counts make it a small difference, which is then taken row by row."""
+        cdef double count, weight, excess, height = self.value_at(x, n, work) - self.traits.floor
+        cdef intp i
+        if n < self.size or height < CANCELLED * fabs(self.traits.floor):
+            height = 0
+            for i in range(n):
+                count, weight = self.target[work.first + i], self.weights[work.first + i] if self.weights else 1
+                if weight:
+                    excess = x[i] - log(count) if count else 0
+                    height += weight * (count * (expm1(excess) - excess) if count else exp(x[i]))
+        return height if 0 < height < INFINITY else 0
 
 
 cdef class HuberLoss(Loss):

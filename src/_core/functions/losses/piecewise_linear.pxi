@@ -78,6 +78,9 @@ cdef class Kinked(Pointwise):
                 return INFINITY
         return simd.dot(v, self.target + work.first, n)
 
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        return capped_height(self, x, n, work)
+
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         """Over the slopes that are not zero."""
         cdef Slopes ends

@@ -1,3 +1,6 @@
+cdef const double OUTLYING = 10  # times the median residual; normal noise never gets so far
+
+
 cdef class Pointwise(Function):
     """sum of weight_i * term(z_i, target_i): the outer function of a loss.
 
@@ -121,6 +124,28 @@ cdef class Pointwise(Function):
 
 cdef double weighted_mean(Pointwise f, const double* z) noexcept nogil:
     return (simd.dot(f.weights, z, f.size) if f.weights else simd.sum(z, f.size)) / f.total_weight
+
+
+cdef double capped_height(Pointwise f, const double* z, intp n, Workspace work) except? -1 nogil:
+    """Of a loss of bounded slope. A larger outlier does not move its minimiser, so it must not raise its height: each
+    residual is capped at the larger of the spread of z and a multiple of the median residual."""
+    cdef size_t mark = work.used
+    cdef const double* target = f.target + work.first
+    cdef double* buffer = work.doubles(n)
+    cdef double low = INFINITY, high = -INFINITY, cap
+    cdef intp i, count = 0
+    for i in range(n):
+        if not f.weights or f.weights[work.first + i]:
+            low, high, buffer[count] = min(low, z[i]), max(high, z[i]), fabs(z[i] - target[i])
+            count += 1
+    if high - low < simd.max_abs(buffer, count) < INFINITY and count:
+        cap = max(high - low, OUTLYING * nth_largest(buffer, count, (count + 1) // 2))
+        for i in range(n):
+            buffer[i] = clamp(z[i], target[i] - cap, target[i] + cap)
+        z = buffer
+    cdef double height = f.value_at(z, n, work)
+    work.release(mark)
+    return height if isfinite(height) else 0
 
 
 cdef int encode_labels(double* y, intp n) except -1 nogil:

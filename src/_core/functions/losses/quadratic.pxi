@@ -31,6 +31,10 @@ cdef class Quadratic(Function):
         self.traits.calls_python = self.operator.calls_python
         if not simd.max_abs(self.linear.entries.data, self.operator.n):
             self.traits.floor = 0
+        self.diagonal_array = np.ones(self.operator.n)
+        self.diagonal = <double*>cnp.PyArray_DATA(self.diagonal_array)
+        if isinstance(self.operator, Stored):
+            find_diagonal(self.operator, self.diagonal, new_workspace(False))
 
     cdef double curved_part(self, const double* x, double* image, Workspace work) except? -1 nogil:
         """x P x / 2, leaving P x in image. P is symmetric, so take the product that skips the zeros of x."""
@@ -59,10 +63,24 @@ cdef class Quadratic(Function):
         return quadratic_conjugate(self, <Resolvent>self.resolvent, v, n, work)
 
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        """What an exact step along the scaled gradient would gain, but no more than the magnitude of its terms."""
         cdef size_t mark = work.used
-        cdef double curved = self.curved_part(x, work.doubles(n), work)
+        cdef double* gradient = work.doubles(n)
+        cdef double* step = work.doubles(n)
+        cdef double slope, height = fabs(self.curved_part(x, gradient, work))
+        cdef intp i
+        if self.traits.floor != 0:
+            height += fabs(simd.dot(self.linear.entries.data, x, n))
+            simd.axpby(1, gradient, 1, self.linear.entries.data, gradient, n)
+            for i in range(n):
+                step[i] = gradient[i] / self.diagonal[i] if self.diagonal[i] > 0 else 0
+            slope = simd.dot(gradient, step, n)
+            if slope:
+                height = min(height, 0.25 * slope * (slope / fabs(self.curved_part(step, gradient, work))))
+            elif not simd.max_abs(gradient, n):
+                height = 0
         work.release(mark)
-        return fabs(curved) + fabs(simd.dot(self.linear.entries.data, x, n))
+        return height if isfinite(height) else 0
 
     cdef object find_lipschitz(self):
         cdef Workspace work = new_workspace(False)

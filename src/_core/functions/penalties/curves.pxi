@@ -48,6 +48,11 @@ cdef class LogBarrier(CurvePenalty):
     def __cinit__(self, weight=1.0):
         self.define(BARRIER, weight)
 
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        """It has no least value. Its total weight is what it gains when x shrinks by a factor of e."""
+        cdef Entries* weight = &self.curve.weight
+        return simd.sum(weight.data + work.first, n) if weight.data else n * weight.value
+
 
 cdef class NegativeEntropy(CurvePenalty):
     """NegativeEntropy(weight=1.0)\n--\n
@@ -62,6 +67,11 @@ cdef class NegativeEntropy(CurvePenalty):
     def __cinit__(self, weight=1.0):
         self.define(ENTROPY, weight)
         self.traits.is_coercive = self.weights.least > 0
+
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        """Its weighted mass, since where it is least depends on the units of x."""
+        cdef Entries* weight = &self.curve.weight
+        return fabs(simd.dot(weight.data + work.first, x, n) if weight.data else weight.value * simd.sum(x, n))
 
 
 cdef class L0Norm(CurvePenalty):

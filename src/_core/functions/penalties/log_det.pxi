@@ -72,6 +72,10 @@ cdef class NegativeLogDet(Function):
         work.release(mark)
         return 0
 
+    cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        """As for LogBarrier."""
+        return self.weight * work.view.rows
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         if not self.weight:
             return SEMIDEFINITE.conjugate_at(v, n, work)

@@ -68,3 +68,27 @@ cdef int sort_into_buckets(Ranked* items, Ranked* spare, intp n, Workspace work)
         start = ends[bucket]
     work.release(mark)
     return 0
+
+
+cdef double nth_largest(double* values, intp count, intp rank) noexcept nogil:
+    """The value with rank - 1 others above it, by quickselect without branches. It reorders values."""
+    cdef double pivot, value
+    cdef intp i, above, level
+    while True:
+        pivot = max(min(values[0], values[count - 1]), min(max(values[0], values[count - 1]), values[count // 2]))
+        above = 0
+        for i in range(count):
+            value = values[i]
+            values[i], values[above] = values[above], value
+            above += value > pivot
+        if rank <= above:
+            count = above
+            continue
+        level = above
+        for i in range(above, count):
+            values[level] = values[i]
+            level += values[level] < pivot
+        rank -= count - (level - above)
+        if rank <= 0:
+            return pivot
+        values, count = values + above, level - above

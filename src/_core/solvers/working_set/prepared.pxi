@@ -54,6 +54,7 @@ cdef class Prepared:
         loss, factor, worker.f_constant = self.loss, self.factor, self.constant
         worker.original, worker.loss = loss.pointwise, loss.pointwise.twin()
         f.compose(with_intercept(worker.loss) if loss.traits.has_intercept else worker.loss, loss.operator)
+        worker.unscaled, worker.factor = f.outer, factor
         g, worker.g_constant = without_constant(self.g)
         if isinstance(g, Folded):
             tunable = worker.folded = type(g)(g.weight, g.gamma)
@@ -120,7 +121,9 @@ cdef class Worker:
                 self.loss.load(b, single)
             else:
                 copy(self.original.target, self.loss.target, self.loss.size)
-                self.loss.centre = self.original.centre
+                self.loss.centre, self.loss.traits.floor = self.original.centre, self.original.traits.floor
+            self.unscaled.traits.floor = self.loss.traits.floor  # Poisson's changes with its target
+            self.objective.outer.traits.floor = self.factor * self.loss.traits.floor
             if x0:
                 copy(x0, self.method.x, self.method.n)
             else:
