@@ -1,6 +1,1 @@
-from typing import final
-
-@final
-class Parameter: ...
-
 def publish(cls: type) -> None: ...

@@ -1,12 +1,8 @@
 from collections.abc import Sequence
 from contextvars import ContextVar
-from typing import final
 
 checks: bool
 shared_errors: ContextVar[Sequence[BaseException]]
 
 def pooled_bytes() -> int: ...
 def refuse_allocation(number: int) -> int: ...
-
-@final
-class Workspace: ...
