@@ -125,4 +125,4 @@ class QPSolver:
         return QPSolver(**self._problem.arguments(), **self._keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return pickling.stored(*pickling.reduce("QPSolver", self._problem.arguments() | self._keywords))
+        return pickling.reduce("QPSolver", self._problem.arguments() | self._keywords)

@@ -1,7 +1,6 @@
 """The Function interface, and what its own methods build: sums, multiples, and the entrywise family."""
 
 from numbers import Real
-from operator import mul
 
 import numpy as np
 

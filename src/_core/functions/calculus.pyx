@@ -1,7 +1,6 @@
 """Functions built on other functions."""
 
 from math import prod
-from operator import methodcaller
 
 import numpy as np
 

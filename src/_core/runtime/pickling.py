@@ -6,7 +6,7 @@ arguments under their public names. Nothing in it depends on the layout of this 
 
 import sys
 from importlib import import_module
-from operator import attrgetter, methodcaller, mul
+from operator import attrgetter
 from typing import Any
 
 from fastprox._core.runtime.convert import is_sparse
@@ -39,20 +39,13 @@ def keep_former_modules() -> None:
 
 
 def reduce(name: str, arguments: dict[str, Any]) -> tuple[Any, ...]:
-    return restore, (name, arguments, FORMAT)
+    """What `__reduce__` returns."""
+    return restore, (name, {key: _portable(value) for key, value in arguments.items()}, FORMAT)
 
 
-def stored(call: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    """What `__reduce__` gives, which the package also uses to rebuild a function, in the stored form."""
-    if call is sum:
-        return call, arguments
-    if call is mul:
-        return reduce("Function.__mul__", {"*": arguments[::-1]})
-    if isinstance(call, methodcaller):
-        reduced: Any = call.__reduce__()
-        method, *given = reduced[1]
-        return reduce(f"Function.{method}", {"*": (*arguments, *map(_portable, given))})
-    return reduce(arguments[0], {key: _portable(value) for key, value in arguments[1].items()})
+def reduce_method(name: str, *arguments: Any) -> tuple[Any, ...]:
+    """The same, for what a method of Function built."""
+    return reduce(f"Function.{name}", {"*": tuple(map(_portable, arguments))})
 
 
 class _Compressed:

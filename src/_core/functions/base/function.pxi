@@ -371,9 +371,6 @@ cdef class Function:
     def __reduce__(self):
         return pickling.reduce(type(self).__name__, {name: getattr(self, name) for name in self._arguments})
 
-    def __reduce_ex__(self, protocol):
-        return pickling.stored(*self.__reduce__())
-
     def __copy__(self):
         return self
 

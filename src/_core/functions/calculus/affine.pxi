@@ -206,7 +206,7 @@ cdef class Affine(Function):
         return Function.pairing(self, other)
 
     def __reduce__(self):
-        return methodcaller("precompose", self.slope.value, self.shift.value), (self.inner,)
+        return pickling.reduce_method("precompose", self.inner, self.slope.value, self.shift.value)
 
     def __repr__(self):
         return precomposed_repr(self.inner, self.slope.value, self.shift.value)

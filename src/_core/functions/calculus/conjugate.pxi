@@ -14,7 +14,7 @@ cdef class KnownConjugate(Scaled):
         return self.inner, None
 
     def __reduce__(self):
-        return methodcaller("conjugate"), (self.original,)
+        return pickling.reduce_method("conjugate", self.original)
 
     def __repr__(self):
         return f"{receiver(self.original)}.conjugate()"
@@ -160,7 +160,7 @@ cdef class Conjugate(Function):
         return self.original.check_shape(shape)
 
     def __reduce__(self):
-        return methodcaller("conjugate"), (self.original,)
+        return pickling.reduce_method("conjugate", self.original)
 
     def __repr__(self):
         return f"{receiver(self.original)}.conjugate()"

@@ -11,7 +11,7 @@ cdef class Precomposed(Composite):
         return precompose_parts(self, self.inner, self.a, self.b, shape)
 
     def __reduce__(self):
-        return methodcaller("precompose", self.a, self.b), (self.inner,)
+        return pickling.reduce_method("precompose", self.inner, self.a, self.b)
 
     def __repr__(self):
         return precomposed_repr(self.inner, self.a, self.b)

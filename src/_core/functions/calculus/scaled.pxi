@@ -95,7 +95,7 @@ cdef class Scaled(Function):
         return self.inner.pairing(other)
 
     def __reduce__(self):
-        return mul, (self.factor, self.inner)
+        return pickling.reduce_method("__mul__", self.inner, self.factor)
 
     def __repr__(self):
         return f"{self.factor:g} * {self.inner!r}"

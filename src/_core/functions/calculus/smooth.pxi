@@ -83,8 +83,9 @@ cdef class Smoothed(Composite):
     cdef str kind  # None for an envelope
 
     def __reduce__(self):
-        call = methodcaller("envelope", self.mu) if self.kind is None else methodcaller("smooth", self.mu, self.kind)
-        return call, (self.function,)
+        if self.kind is None:
+            return pickling.reduce_method("envelope", self.function, self.mu)
+        return pickling.reduce_method("smooth", self.function, self.mu, self.kind)
 
     def __repr__(self):
         subject = receiver(self.function)
