@@ -25,11 +25,6 @@ cdef class Pointwise(Function):
     cdef double option          # a loss's own parameter, such as Huber's delta
     cdef object target_array, weights_owner
 
-    cdef double term(self, double z, double target) noexcept nogil
-    cdef double slope(self, double z, double target) noexcept nogil
-    cdef double term_curvature(self, double z, double target) noexcept nogil
-    cdef double term_prox(self, double z, double target, double step) noexcept nogil
-    cdef double term_conjugate(self, double u, double target) noexcept nogil
     cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil
     cdef int load(self, const void* target, bint single) except -1 nogil

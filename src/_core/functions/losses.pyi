@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from fastprox._core.functions.base import Composite, Function
 from fastprox._core.runtime.convert import Array, Matrix
 
-class HuberLoss(Loss):
+class HuberLoss(SmoothLoss):
     def __new__(
         cls,
         A: Matrix | None,
@@ -19,26 +19,20 @@ class HuberLoss(Loss):
     def b(self) -> Array: ...
     @property
     def delta(self) -> float: ...
-    @property
-    def intercept(self) -> bool: ...
 
-class SquaredHingeLoss(Loss):
+class SquaredHingeLoss(SmoothLoss):
     def __new__(
         cls, A: Matrix | None, y: ArrayLike, *, intercept: bool = False, sample_weight: ArrayLike | None = None
     ) -> Self: ...
     @property
     def y(self) -> Array: ...
-    @property
-    def intercept(self) -> bool: ...
 
-class PoissonLoss(Loss):
+class PoissonLoss(SmoothLoss):
     def __new__(
         cls, A: Matrix | None, counts: ArrayLike, *, intercept: bool = False, sample_weight: ArrayLike | None = None
     ) -> Self: ...
     @property
     def counts(self) -> Array: ...
-    @property
-    def intercept(self) -> bool: ...
 
 class Loss(Composite):
     @property
@@ -46,23 +40,23 @@ class Loss(Composite):
     @property
     def sample_weight(self) -> Array | None: ...
 
-class LeastSquares(Loss):
+class SmoothLoss(Loss):
+    @property
+    def intercept(self) -> bool: ...
+
+class LeastSquares(SmoothLoss):
     def __new__(
         cls, A: Matrix | None, b: ArrayLike, *, intercept: bool = False, sample_weight: ArrayLike | None = None
     ) -> Self: ...
     @property
     def b(self) -> Array: ...
-    @property
-    def intercept(self) -> bool: ...
 
-class LogisticLoss(Loss):
+class LogisticLoss(SmoothLoss):
     def __new__(
         cls, A: Matrix | None, y: ArrayLike, *, intercept: bool = False, sample_weight: ArrayLike | None = None
     ) -> Self: ...
     @property
     def y(self) -> Array: ...
-    @property
-    def intercept(self) -> bool: ...
 
 class Quadratic(Function):
     def __new__(cls, P: Matrix, q: ArrayLike) -> Self: ...

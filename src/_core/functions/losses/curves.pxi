@@ -85,7 +85,7 @@ cdef class Poisson(CurveTerms):
         return height if 0 < height < INFINITY else 0
 
 
-cdef class HuberLoss(Loss):
+cdef class HuberLoss(SmoothLoss):
     """HuberLoss(A, b, delta=1.0, *, intercept=False, sample_weight=None)\n--\n
     Per residual ``r = A @ x - b``, ``r**2 / 2`` within `delta`, and ``delta * (abs(r) - delta / 2)`` beyond.
 
@@ -101,19 +101,17 @@ cdef class HuberLoss(Loss):
     _arguments = ("A", "b", "delta", "intercept", "sample_weight")
     cdef readonly object b
     cdef readonly double delta
-    cdef readonly bint intercept
 
     def __cinit__(self, A, b, delta=1.0, *, intercept=False, sample_weight=None):
         cdef Huber terms = Huber.__new__(Huber)
-        self.intercept = intercept
         self.delta = terms.option = number(delta, "delta", POSITIVE)
-        self.b = self.build(terms, A, b, "b", sample_weight, self.intercept)
-        if A is None and not self.intercept:
+        self.b = self.build(terms, A, b, "b", sample_weight, intercept)
+        if A is None and not intercept:
             terms.traits.is_coercive = not terms.weights or (<Parameter>terms.weights_owner).least > 0
             self.traits.is_coercive = terms.traits.is_coercive
 
 
-cdef class SquaredHingeLoss(Loss):
+cdef class SquaredHingeLoss(SmoothLoss):
     """SquaredHingeLoss(A, y, *, intercept=False, sample_weight=None)\n--\n
     ``sum(sample_weight * maximum(0, 1 - y * (A @ x))**2)``.
 
@@ -127,14 +125,12 @@ cdef class SquaredHingeLoss(Loss):
 
     _arguments = ("A", "y", "intercept", "sample_weight")
     cdef readonly object y
-    cdef readonly bint intercept
 
     def __cinit__(self, A, y, *, intercept=False, sample_weight=None):
-        self.intercept = intercept
-        self.y = self.build(SquaredHinge.__new__(SquaredHinge), A, y, "y", sample_weight, self.intercept)
+        self.y = self.build(SquaredHinge.__new__(SquaredHinge), A, y, "y", sample_weight, intercept)
 
 
-cdef class PoissonLoss(Loss):
+cdef class PoissonLoss(SmoothLoss):
     """PoissonLoss(A, counts, *, intercept=False, sample_weight=None)\n--\n
     ``sum(sample_weight * (exp(z) - counts * z))`` with ``z = A @ x``: Poisson regression with a log link.
 
@@ -149,8 +145,6 @@ cdef class PoissonLoss(Loss):
 
     _arguments = ("A", "counts", "intercept", "sample_weight")
     cdef readonly object counts
-    cdef readonly bint intercept
 
     def __cinit__(self, A, counts, *, intercept=False, sample_weight=None):
-        self.intercept = intercept
-        self.counts = self.build(Poisson.__new__(Poisson), A, counts, "counts", sample_weight, self.intercept)
+        self.counts = self.build(Poisson.__new__(Poisson), A, counts, "counts", sample_weight, intercept)

@@ -5,26 +5,19 @@ cdef class Squares(Pointwise):
         self.traits.is_smooth = self.traits.is_quadratic = True
         self.max_curvature = 1
 
-    cdef double term(self, double z, double target) noexcept nogil:
-        return 0.5 * (z - target) ** 2
-
-    cdef double slope(self, double z, double target) noexcept nogil:
-        return z - target
-
-    cdef double term_curvature(self, double z, double target) noexcept nogil:
-        return 1
-
-    cdef double term_prox(self, double z, double target, double step) noexcept nogil:
-        return z / (1 + step) + target * (step / (1 + step))
-
-    cdef double term_conjugate(self, double u, double target) noexcept nogil:
-        return u * (0.5 * u + target)
-
     cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:
         cdef const double* target = self.target + work.first
+        cdef double weight, total = 0
+        cdef intp i
         if curvatures:
-            return Pointwise.derivatives(self, z, slopes, curvatures, n, work)
+            for i in range(n):
+                curvatures[i] = weight = self.weights[work.first + i] if self.weights else 1
+                if weight:  # else the term may overflow
+                    total += weight * (0.5 * (z[i] - target[i]) ** 2)
+                if slopes:
+                    slopes[i] = weight * (z[i] - target[i]) if weight else 0
+            return total
         if not self.weights and not slopes:
             return 0.5 * squared_distance(z, target, n)
         if not self.weights:
@@ -39,16 +32,33 @@ cdef class Squares(Pointwise):
         work.release(mark)
         return value
 
+    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
+        cdef double weight, t
+        cdef intp i
+        for i in range(n):
+            weight = self.weights[work.first + i] if self.weights else 1
+            t = step * weight
+            out[i] = x[i] / (1 + t) + self.target[work.first + i] * (t / (1 + t)) if weight else x[i]
+        return 0
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
-        if self.weights:
-            return Pointwise.conjugate_at(self, v, n, work)
-        return 0.5 * simd.dot(v, v, n) + simd.dot(v, self.target + work.first, n)
+        if not self.weights:
+            return 0.5 * simd.dot(v, v, n) + simd.dot(v, self.target + work.first, n)
+        cdef double u, total = 0
+        cdef intp i
+        for i in range(n):
+            if self.weights[work.first + i]:
+                u = v[i] / self.weights[work.first + i]
+                total += self.weights[work.first + i] * (u * (0.5 * u + self.target[work.first + i]))
+            elif v[i]:
+                return INFINITY
+        return total
 
     cdef double find_modulus(self) except -1:
         return (<Parameter>self.weights_owner).least if self.weights and self.size else 1
 
 
-cdef class LeastSquares(Loss):
+cdef class LeastSquares(SmoothLoss):
     """LeastSquares(A, b, *, intercept=False, sample_weight=None)\n--\n
     ``sum(sample_weight * (A @ x - b)**2) / 2``.
 
@@ -75,13 +85,11 @@ cdef class LeastSquares(Loss):
 
     _arguments = ("A", "b", "intercept", "sample_weight")
     cdef readonly object b
-    cdef readonly bint intercept
     cdef Resolvent resolvent
 
     def __cinit__(self, A, b, *, intercept=False, sample_weight=None):
-        self.intercept = intercept
-        self.b = self.build(Squares.__new__(Squares), A, b, "b", sample_weight, self.intercept)
-        if A is None and not self.intercept:
+        self.b = self.build(Squares.__new__(Squares), A, b, "b", sample_weight, intercept)
+        if A is None and not intercept:
             self.traits.is_coercive = self.outer.traits.is_coercive = self.outer.find_modulus() > 0
         if A is not None:
             self.traits.has_prox = self.traits.is_iterative = True
@@ -100,4 +108,4 @@ cdef class LeastSquares(Loss):
     cdef double find_modulus(self) except -1:
         if self.operator is None:
             return self.outer.strong_convexity
-        return least_curvature(self.operator, self.pointwise.weights, self.intercept)
+        return least_curvature(self.operator, self.pointwise.weights, self.pointwise.has_intercept)

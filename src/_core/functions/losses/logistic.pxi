@@ -1,8 +1,8 @@
-# Uses: loss.pxi, pointwise.pxi
+# Uses: curves.pxi, loss.pxi
 @cython.final
-cdef class Logistic(Pointwise):
+cdef class Logistic(CurveTerms):
     def __cinit__(self):
-        self.traits.is_smooth, self.kind, self.max_curvature = True, LABELS, 0.25
+        self.curve_kind, self.kind, self.max_curvature = LOGISTIC, LABELS, 0.25
 
     cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:
@@ -13,13 +13,8 @@ cdef class Logistic(Pointwise):
         return simd.logistic_conjugate(v, self.target + work.first, self.weights + work.first if self.weights else NULL,
                                        n)
 
-    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        cdef Curve curve = Curve(LOGISTIC, self.target, Entries(self.weights, 1), 0)
-        simd.curve_prox(&curve, work.first, step, x, out, n)
-        return 0
 
-
-cdef class LogisticLoss(Loss):
+cdef class LogisticLoss(SmoothLoss):
     """LogisticLoss(A, y, *, intercept=False, sample_weight=None)\n--\n
     ``sum(sample_weight * log(1 + exp(-y * (A @ x))))``.
 
@@ -34,8 +29,6 @@ cdef class LogisticLoss(Loss):
 
     _arguments = ("A", "y", "intercept", "sample_weight")
     cdef readonly object y
-    cdef readonly bint intercept
 
     def __cinit__(self, A, y, *, intercept=False, sample_weight=None):
-        self.intercept = intercept
-        self.y = self.build(Logistic.__new__(Logistic), A, y, "y", sample_weight, self.intercept)
+        self.y = self.build(Logistic.__new__(Logistic), A, y, "y", sample_weight, intercept)

@@ -41,3 +41,9 @@ cdef class Loss(Composite):
         self.compose(with_intercept(pointwise) if intercept else pointwise, matrix)
         self.depth = 0
         return given.value
+
+
+cdef class SmoothLoss(Loss):
+    @property
+    def intercept(self):
+        return self.pointwise.has_intercept

@@ -4,7 +4,7 @@ cdef const double OUTLYING = 10  # times the median residual; normal noise never
 cdef class Pointwise(Function):
     """sum of weight_i * term(z_i, target_i): the outer function of a loss.
 
-    A subclass gives the five scalar methods, and may override the loops with vectorised ones.
+    A subclass gives `derivatives`, `prox_at` and `conjugate_at`. A row of zero weight counts for nothing.
     """
 
     def __cinit__(self):
@@ -12,39 +12,10 @@ cdef class Pointwise(Function):
         self.traits.is_entrywise = True
         self.traits.floor, self.max_curvature = 0, INFINITY
 
-    cdef double term(self, double z, double target) noexcept nogil:
-        return NAN
-
-    cdef double slope(self, double z, double target) noexcept nogil:
-        """At a kink, the slope nearest to zero."""
-        return NAN
-
-    cdef double term_curvature(self, double z, double target) noexcept nogil:
-        """The second derivative, of a smooth term."""
-        return NAN
-
-    cdef double term_prox(self, double z, double target, double step) noexcept nogil:
-        return NAN
-
-    cdef double term_conjugate(self, double u, double target) noexcept nogil:
-        """u may be outside the domain by a few roundings."""
-        return NAN
-
     cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:
         """Returns the value. Either output may be NULL."""
-        cdef const double* target = self.target + work.first
-        cdef double weight, total = 0
-        cdef intp i
-        for i in range(n):
-            weight = self.weights[work.first + i] if self.weights else 1
-            if weight:  # a row of zero weight counts for nothing, even if its term overflows
-                total += weight * self.term(z[i], target[i])
-            if slopes:
-                slopes[i] = weight * self.slope(z[i], target[i]) if weight else 0
-            if curvatures:
-                curvatures[i] = weight * self.term_curvature(z[i], target[i]) if weight else 0
-        return total
+        return NAN
 
     cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return self.derivatives(x, NULL, NULL, n, work)
@@ -55,25 +26,6 @@ cdef class Pointwise(Function):
     cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
         self.derivatives(x, NULL, out, n, work)
         return True
-
-    cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        cdef double weight
-        cdef intp i
-        for i in range(n):
-            weight = self.weights[work.first + i] if self.weights else 1
-            out[i] = self.term_prox(x[i], self.target[work.first + i], step * weight) if weight else x[i]
-        return 0
-
-    cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
-        cdef double weight, total = 0
-        cdef intp i
-        for i in range(n):
-            weight = self.weights[work.first + i] if self.weights else 1
-            if weight:
-                total += weight * self.term_conjugate(v[i] / weight, self.target[work.first + i])
-            elif v[i]:
-                return INFINITY
-        return total
 
     cdef object find_lipschitz(self):
         if not isfinite(self.max_curvature):
