@@ -11,8 +11,12 @@ cdef class Set(Function):
     cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil
 
 
-cdef class Simplex(Set):
+cdef class RadiusSet(Set):
     cdef readonly double radius
+
+
+cdef class Simplex(RadiusSet):
+    pass
 
 
 # Sums of entries above HUGE_ENTRY, times their count, might overflow, so such input is scaled down by an exact factor.

@@ -1,5 +1,5 @@
 # Uses: set.pxi
-cdef class L2Ball(Set):
+cdef class L2Ball(RadiusSet):
     """L2Ball(radius=1.0)\n--\n
     The set ``norm(x) <= radius``.
 
@@ -8,13 +8,6 @@ cdef class L2Ball(Set):
     >>> fp.L2Ball().prox([3.0, 4.0])
     array([0.6, 0.8])
     """
-
-    _arguments = ("radius",)
-    cdef readonly double radius
-
-    def __cinit__(self, radius=1.0):
-        self.radius = number(radius, "radius", NON_NEGATIVE)
-        self.traits.is_bounded = self.traits.is_coercive = True
 
     cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
         return norm(x, n) <= self.radius * (1 + slack(n, work))

@@ -1,6 +1,6 @@
 # Uses: set.pxi
 @cython.final
-cdef class NuclearBall(Set):
+cdef class NuclearBall(RadiusSet):
     """NuclearBall(radius=1.0)\n--\n
     The 2-D arrays whose singular values add up to at most `radius`.
 
@@ -10,13 +10,6 @@ cdef class NuclearBall(Set):
     array([[1.5, 0. ],
            [0. , 0.5]])
     """
-
-    _arguments = ("radius",)
-    cdef readonly double radius
-
-    def __cinit__(self, radius=1.0):
-        self.radius = number(radius, "radius", NON_NEGATIVE)
-        self.traits.is_bounded = self.traits.is_coercive = True
 
     cdef int check_shape(self, tuple shape) except -1:
         return check_matrix(self, shape, False)

@@ -18,6 +18,16 @@ cdef class Set(Function):
         return self.value_at(x, n, work)
 
 
+cdef class RadiusSet(Set):
+    """A bounded set whose one argument is its radius."""
+
+    _arguments = ("radius",)
+
+    def __cinit__(self, radius=1.0):
+        self.radius = number(radius, "radius", NON_NEGATIVE)
+        self.traits.is_bounded = self.traits.is_coercive = True
+
+
 cdef class NonconvexSet(Set):
     """Its projection is one of the nearest points."""
 

@@ -1,5 +1,5 @@
 # Uses: set.pxi
-cdef class Simplex(Set):
+cdef class Simplex(RadiusSet):
     """Simplex(radius=1.0)\n--\n
     The set ``x >= 0`` with ``sum(x) == radius``.
 
@@ -8,12 +8,6 @@ cdef class Simplex(Set):
     >>> fp.Simplex().prox([1.0, 0.5, -1.0])
     array([0.75, 0.25, 0.  ])
     """
-
-    _arguments = ("radius",)
-
-    def __cinit__(self, radius=1.0):
-        self.radius = number(radius, "radius", NON_NEGATIVE)
-        self.traits.is_bounded = self.traits.is_coercive = True
 
     cdef int check_shape(self, tuple shape) except -1:
         if 0 in shape:
@@ -73,7 +67,7 @@ cdef class Simplex(Set):
         return self.radius * top
 
 
-cdef class L1Ball(Set):
+cdef class L1Ball(RadiusSet):
     """L1Ball(radius=1.0)\n--\n
     The set ``sum(abs(x)) <= radius``.
 
@@ -82,13 +76,6 @@ cdef class L1Ball(Set):
     >>> fp.L1Ball().prox([1.0, -0.5])
     array([ 0.75, -0.25])
     """
-
-    _arguments = ("radius",)
-    cdef readonly double radius
-
-    def __cinit__(self, radius=1.0):
-        self.radius = number(radius, "radius", NON_NEGATIVE)
-        self.traits.is_bounded = self.traits.is_coercive = True
 
     cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
         return simd.sum_abs(x, n) <= self.radius * (1 + slack(n, work))
