@@ -78,7 +78,8 @@ foreach path : modules
     cython_args: cython_args + ['--module-name', 'fastprox._core.' + path.replace('/', '.')],
     c_args: c_args,
     dependencies: dependencies,
-    override_options: get_option('optimization') == '3' ? ['optimization=2'] : [],
+    # Level 2 builds faster, but would not vectorise the loops that copy every call's result.
+    override_options: get_option('optimization') == '3' and path != 'runtime/inputs' ? ['optimization=2'] : [],
     subdir: package / fs.parent(path),
     install: true,
   )

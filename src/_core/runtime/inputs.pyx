@@ -100,11 +100,12 @@ cdef Parameter parameter(object value, str name, Allowed allowed, bint own=True)
     result.value, result.shape, result.size = array, shape_of(array), cnp.PyArray_SIZE(array)
     result.precision, result.storage = precision_of(array), c_ordered(array, False)
     cdef const double* data = <const double*>cnp.PyArray_DATA(result.storage)
-    cdef double least = INFINITY, most = -INFINITY
+    cdef double a, b, least = INFINITY, most = -INFINITY
     cdef bint has_nan = False
     cdef intp i
-    for i in range(result.size):
-        least, most, has_nan = min(least, data[i]), max(most, data[i]), has_nan | (data[i] != data[i])
+    for i in range((result.size + 1) // 2):  # from both ends, which halves the chain of comparisons
+        a, b = data[i], data[result.size - 1 - i]
+        least, most, has_nan = min(least, min(a, b)), max(most, max(a, b)), has_nan | (a != a) | (b != b)
     check_range(NAN if has_nan else least, most, name, allowed)
     result.entries.data, result.least, result.most = data, least, most
     return result

@@ -72,7 +72,9 @@ cdef object differentiate(Function f, object x, bint shortest):
             not (isfinite(value) or isnan(simd.sum_abs(data, n))) and isnan(simd.sum_abs(out, n))):
         raise ValueError(f"x is outside the domain of {f!r}, so there is no subgradient; take its prox first")
     report_shortfall(work)
-    return new_array(out, n, shape_of(point), work.single)
+    result = cnp.PyArray_EMPTY(point.ndim, point.shape, cnp.NPY_FLOAT32 if work.single else cnp.NPY_FLOAT64, 0)
+    simd.affine(1, out, False, 0, cnp.PyArray_DATA(result), work.single, n)  # new_array's loop is narrower
+    return result
 
 
 cdef inline int report_shortfall(Workspace work) except -1:
