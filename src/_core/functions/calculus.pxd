@@ -63,6 +63,7 @@ cdef class SeparableSum(Function):
     cdef readonly tuple blocks  # of (function, indices)
     cdef tuple functions
     cdef bint covers            # no entry is free
+    cdef bint all_take_steps
     cdef intp intercepts        # how many blocks have one
     cdef Layout latest
 

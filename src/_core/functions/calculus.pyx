@@ -19,7 +19,9 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, M_LN2, NAN, copysign, exp, expm1, fabs, isfinite, isnan, log, log1p, sinh, sqrt
+from libc.math cimport (
+    INFINITY, M_LN2, NAN, copysign, cosh, exp, expm1, fabs, hypot, isfinite, isnan, log, log1p, sinh, sqrt,
+)
 
 from fastprox._core.functions.base cimport (
     UNPAIRED, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, join_traits, lacks, merged, new_elastic,
@@ -27,8 +29,8 @@ from fastprox._core.functions.base cimport (
 )
 from fastprox._core.functions.losses cimport Kinked, Slopes, Squares
 from fastprox._core.functions.penalties cimport Folded, Peak
-from fastprox._core.functions.sets cimport Set, slack
-from fastprox._core.kernels.simd cimport clamp, clear, copy, norm, scale, simd, squared_distance
+from fastprox._core.functions.sets cimport Set, are_equal, slack
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, simd, squared_distance
 from fastprox._core.linalg.systems cimport Anderson, accelerate, restart_anderson, start_anderson
 from fastprox._core.operators.linear cimport Product, as_operator
 from fastprox._core.runtime.inputs cimport (

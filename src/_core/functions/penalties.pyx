@@ -19,10 +19,13 @@ from fastprox._core.functions.base cimport (
     convex_traits, decompose, diagonalise, keeps_order, keeps_signs, log_determinant, rebuild, singular_norm,
 )
 from fastprox._core.functions.sets cimport (
-    HEADROOM, HUGE_ENTRY, allowance, dual_slack, level_projection, pool_violators, rounding_of_sums, slack,
+    HEADROOM, HUGE_ENTRY, allowance, are_equal, average_runs, dual_slack, level_projection, pool_violators,
+    rounding_of_sums, scaled_level, secular_root, slack,
 )
 from fastprox._core.kernels.blas cimport matmul
-from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, poison, scale, simd, squared_distance
+from fastprox._core.kernels.simd cimport (
+    clamp, clear, copy, fill, is_finite, norm, poison, scale, simd, squared_distance,
+)
 from fastprox._core.kernels.table cimport BARRIER, ENTROPY, NONZERO, Curve, CurveKind
 from fastprox._core.runtime.inputs cimport (
     FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, number, parameter, real_array, whole_number,

@@ -3,7 +3,7 @@ from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_MIN
 from fastprox._core.functions.base cimport Function
 from fastprox._core.kernels.simd cimport simd
 from fastprox._core.runtime.inputs cimport Parameter
-from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.types cimport Entries, intp
 from fastprox._core.runtime.workspace cimport Workspace
 
 
@@ -27,6 +27,18 @@ cdef int level_projection(const double* x, double radius, bint ball, double* out
                           Workspace work) except -1 nogil
 cdef Parameter row_bound(object value, str name, intp m, double default)
 cdef int pool_violators(const double* x, double* out, intp n, Workspace work) except -1 nogil
+cdef void average_runs(const double* p, const double* steps, const double* v, double* out, intp n) noexcept nogil
+cdef double scaled_level(const double* x, const double* steps, const Entries* caps, double radius,
+                         intp n) noexcept nogil
+cdef double secular_root(const double* a, const double* poles, intp n) noexcept nogil
+
+
+cdef inline bint are_equal(const double* steps, intp n) noexcept nogil:
+    cdef intp i
+    for i in range(1, n):
+        if steps[i] != steps[0]:
+            return False
+    return True
 
 
 cdef inline double slack(intp n, Workspace work) noexcept nogil:

@@ -10,7 +10,7 @@ from fastprox._core.linalg.subspaces import row_basis
 cimport cython
 cimport numpy as cnp
 from libc.float cimport FLT_EPSILON
-from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, copysign, exp, fabs, isfinite, log, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -19,7 +19,7 @@ from fastprox._core.functions.base cimport (
     decompose, diagonalise, is_semidefinite, keeps_order, rebuild, recompose, singular_norm, symmetrise,
 )
 from fastprox._core.kernels.points cimport to_l2_ball
-from fastprox._core.kernels.simd cimport clear, copy, fill, is_finite, norm, poison, scale
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, poison, scale
 from fastprox._core.kernels.table cimport Lines, Terms
 from fastprox._core.linalg.ldl cimport Factorisation, Triplets, analyse, list_entries, new_ldl
 from fastprox._core.linalg.systems cimport new_gram
@@ -28,13 +28,14 @@ from fastprox._core.runtime.inputs cimport (
     ANY_NUMBER, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, check_bounds, new_array, number,
     parameter, real_array, vector, whole_number,
 )
-from fastprox._core.runtime.types cimport Entries, entry
+from fastprox._core.runtime.types cimport entry
 from fastprox._core.runtime.workspace cimport new_workspace
 
 cnp.import_array()
 
 include "sets/set.pxi"
 include "sets/bounds.pxi"
+include "sets/multipliers.pxi"
 include "sets/simplex.pxi"
 include "sets/l2_ball.pxi"
 include "sets/sampling.pxi"

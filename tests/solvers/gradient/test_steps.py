@@ -93,9 +93,9 @@ def test_an_iteration_applies_the_matrix_once_each_way(quadratic):
 
     operator = LinearOperator(matrix.shape, counted(matrix), counted(matrix.T), dtype=float)
     f = fp.Quadratic(operator, -A.T @ B) if quadratic else fp.LeastSquares(operator, B)
-    calls.clear()
-    fp.proximal_gradient(f, G, step=0.003, tol=0, max_iter=100, callback=lambda state: False)
-    assert len(calls) <= (1 if quadratic else 2) * 100 + 16  # eight of those find the columns' scales
+    counts = []
+    fp.proximal_gradient(f, G, step=0.003, tol=0, max_iter=101, callback=lambda state: counts.append(len(calls)))
+    assert counts[-1] - counts[0] == (1 if quadratic else 2) * 100
 
 
 def test_an_unchecked_step_is_not_carried_into_a_warm_start():

@@ -48,10 +48,31 @@ cdef class Composite(Function):
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return self.outer.prox_at(x, step, out, n, work)
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return self.operator is None and self.outer.takes_steps()
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        if self.operator is None:
+            return self.outer.scaled_prox_at(x, steps, out, n, work)
+        return Function.scaled_prox_at(self, x, steps, out, n, work)
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        if self.operator is None:
+            return self.outer.prox_jvp_at(x, p, steps, v, out, n, work)
+        return Function.prox_jvp_at(self, x, p, steps, v, out, n, work)
+
     cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
         if self.operator is None:
             return self.outer.curvature_at(x, out, n, work)
         return Function.curvature_at(self, x, out, n, work)
+
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        if self.operator is None:
+            return self.outer.hessian_at(x, gradient, v, out, n, work)
+        return Function.hessian_at(self, x, gradient, v, out, n, work)
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.outer.conjugate_at(v, n, work)

@@ -137,6 +137,23 @@ cdef class Affine(Function):
         work.release(mark)
         return exact and not (self.traits.has_intercept and self.slope.entries.data != NULL)
 
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        if not self.stretch > 0:  # the inner gradient may not follow from this one
+            return Function.hessian_at(self, x, gradient, v, out, n, work)
+        cdef size_t mark = work.used
+        cdef double* slopes = work.doubles(n)
+        cdef double* along = work.doubles(n)
+        cdef View outside = work.view
+        divide(self.slope, gradient, slopes, n, work)
+        times(self.slope, v, along, n, work)
+        work.view = inner_view(self, work)
+        self.inner.hessian_at(self.image(x, n, work), slopes, along, out, n, work)
+        times(self.slope, out, out, n, work)
+        work.view = outside
+        work.release(mark)
+        return 0
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.dual(CONJUGATE, v, n, work)
 

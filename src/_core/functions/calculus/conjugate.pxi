@@ -116,6 +116,33 @@ cdef class Conjugate(Function):
         work.release(mark)
         return 0
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return self.original.takes_steps()
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        """x - steps * prox(x / steps, 1 / steps). A projection that cancels is taken again, from nearer."""
+        if self.traits.is_entrywise or are_equal(steps, n):
+            return Function.scaled_prox_at(self, x, steps, out, n, work)
+        cdef size_t mark = work.used
+        cdef double* inverse = work.doubles(n)
+        cdef double* point = work.doubles(n)
+        cdef double* moved = work.doubles(n)
+        cdef double before
+        cdef intp i
+        for _ in range(40):
+            for i in range(n):
+                inverse[i], point[i] = 1 / steps[i], x[i] / steps[i]
+            before = norm(x, n)
+            self.original.scaled_prox_at(point, inverse, moved, n, work)
+            for i in range(n):
+                out[i] = steps[i] * (point[i] - moved[i])
+            if not (self.traits.is_set and 0 < 4 * norm(out, n) < before):
+                break
+            x = out
+        work.release(mark)
+        return 0
+
     cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
                           intp n, Workspace work) except -1 nogil:
         """The identity less the original's, by Moreau's decomposition."""
@@ -123,13 +150,16 @@ cdef class Conjugate(Function):
         cdef double* inverse = work.doubles(n)
         cdef double* point = work.doubles(n)
         cdef double* moved = work.doubles(n)
+        cdef double* along = work.doubles(n) if v else NULL
         cdef intp i
         for i in range(n):
             inverse[i], point[i] = 1 / steps[i], x[i] / steps[i]
+        if v:
+            simd.multiply(inverse, v, along, n)
         self.original.scaled_prox_at(point, inverse, moved, n, work)
-        cdef bint exact = self.original.prox_jvp_at(point, moved, inverse, v, out, n, work)
+        cdef bint exact = self.original.prox_jvp_at(point, moved, inverse, along, out, n, work)
         for i in range(n):
-            out[i] = (v[i] if v else 1) - out[i]
+            out[i] = steps[i] * (along[i] - out[i]) if v else 1 - out[i]
         work.release(mark)
         return exact
 

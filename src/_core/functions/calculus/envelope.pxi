@@ -70,6 +70,57 @@ cdef class Envelope(Smoother):
         work.release(mark)
         return 0
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return self.inner.takes_steps()
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef double* totals = work.doubles(n)
+        cdef double* u = work.doubles(n)
+        cdef intp i
+        simd.affine(1, steps, False, self.width(), totals, False, n)
+        self.inner.scaled_prox_at(x, totals, u, n, work)
+        for i in range(n):
+            out[i] = self.width() / totals[i] * x[i] + steps[i] / totals[i] * u[i]
+        work.release(mark)
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef double* totals = work.doubles(n)
+        cdef double* u = work.doubles(n)
+        cdef intp i
+        simd.affine(1, steps, False, self.width(), totals, False, n)
+        self.inner.scaled_prox_at(x, totals, u, n, work)
+        cdef bint exact = self.inner.prox_jvp_at(x, u, totals, v, out, n, work)
+        for i in range(n):
+            out[i] = (self.width() * (v[i] if v else 1) + steps[i] * out[i]) / totals[i]
+        work.release(mark)
+        return exact
+
+    cdef bint second_derivative(self, const double* x, const double* v, double* out, intp n,
+                                Workspace work) except -1 nogil:
+        """The Hessian is (I - the prox's Jacobian) / mu. Its product with v, or with v NULL its diagonal part."""
+        cdef size_t mark = work.used
+        cdef double* steps = work.doubles(n)
+        cdef intp i
+        fill(steps, self.width(), n)
+        cdef bint exact = self.inner.prox_jvp_at(x, self.minimiser(x, n, work), steps, v, out, n, work)
+        for i in range(n):
+            out[i] = ((v[i] if v else 1) - out[i]) / self.width()
+        work.release(mark)
+        return exact
+
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        return self.second_derivative(x, NULL, out, n, work)
+
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        self.second_derivative(x, v, out, n, work)
+        return 0
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.inner.conjugate_at(v, n, work) + 0.5 * self.width() * simd.dot(v, v, n)
 

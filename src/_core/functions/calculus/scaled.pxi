@@ -66,6 +66,14 @@ cdef class Scaled(Function):
         scale(positive(self.factor), out, out, n)
         return exact
 
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        self.inner.hessian_at(x, divided(gradient, self.factor, n, work), v, out, n, work)
+        scale(self.factor, out, out, n)
+        work.release(mark)
+        return 0
+
     cdef object find_lipschitz(self):
         return None if self.inner.lipschitz is None else self.factor * self.inner.lipschitz
 

@@ -63,11 +63,12 @@ cdef class SeparableSum(Function):
         traits[0] = convex_traits()
         traits.is_smooth = traits.is_quadratic = traits.is_set = traits.is_homogeneous = traits.has_nearest = True
         traits.is_bounded = traits.is_coercive = self.covers
-        traits.floor = 0
+        traits.floor, self.all_take_steps = 0, True
         for block in self.functions:
             self.adopt(block)
             join_traits(traits, &block.traits)
             self.intercepts += block.traits.has_intercept
+            self.all_take_steps &= block.takes_steps()
             traits.has_prox &= block.traits.has_prox
             traits.has_conjugate &= block.traits.has_conjugate
             traits.is_bounded &= block.traits.is_bounded
@@ -85,10 +86,7 @@ cdef class SeparableSum(Function):
     cdef double each(self, Query query, const double* x, const double* toward, double step, double* out, intp n,
                      Workspace work) except? -1 nogil:
         """Put the query to every block. Returns the sum of the answers, or the largest gauge."""
-        cdef Slot* slot = work.slot(<void*>self, 0)
-        if not slot.kept or (<Layout>slot.kept).n != n:
-            with gil:
-                work.keep(slot, self.layout(n))
+        cdef Slot* slot = laid_out(self, n, work)
         cdef const intp* free = (<Layout>slot.kept).free
         cdef size_t mark = work.used
         cdef double answer, total = 0
@@ -126,6 +124,18 @@ cdef class SeparableSum(Function):
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         self.each(PROX, x, NULL, step, out, n, work)
         return 0
+
+    cdef bint takes_steps(self) noexcept nogil:
+        return self.all_take_steps
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        scaled_blocks(self, x, NULL, steps, NULL, out, n, work)
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        return scaled_blocks(self, x, p, steps, v, out, n, work)
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.each(CONJUGATE, v, NULL, 0, NULL, n, work)
@@ -180,6 +190,45 @@ cdef class SeparableSum(Function):
     def __repr__(self):
         shown = [f"({f!r}, {brief(indices)})" for f, indices in self.blocks[:6]]
         return f"SeparableSum([{', '.join(shown)}{', ...' if len(self.blocks) > 6 else ''}])"
+
+
+cdef Slot* laid_out(SeparableSum f, intp n, Workspace work) except NULL nogil:
+    """The slot that keeps f's Layout."""
+    cdef Slot* slot = work.slot(<void*>f, 0)
+    if not slot.kept or (<Layout>slot.kept).n != n:
+        with gil:
+            work.keep(slot, f.layout(n))
+    return slot
+
+
+cdef bint scaled_blocks(SeparableSum f, const double* x, const double* p, const double* steps, const double* v,
+                        double* out, intp n, Workspace work) except -1 nogil:
+    """The scaled prox of each block; or, given that prox p, its derivative."""
+    cdef Slot* slot = laid_out(f, n, work)
+    cdef const intp* free = (<Layout>slot.kept).free
+    cdef size_t mark = work.used
+    cdef View outside = work.view
+    cdef bint exact = True
+    cdef double* result
+    cdef Part* part
+    cdef intp i, j
+    for i in range((<Layout>slot.kept).count):
+        part = (<Layout>slot.kept).parts + i
+        result, work.view = work.doubles(part.size), part.view
+        if p:
+            exact &= (<Function>part.function).prox_jvp_at(
+                gathered(x, part, work), gathered(p, part, work), gathered(steps, part, work),
+                gathered(v, part, work) if v else NULL, result, part.size, work)
+        else:
+            (<Function>part.function).scaled_prox_at(gathered(x, part, work), gathered(steps, part, work), result,
+                                                     part.size, work)
+        for j in range(part.size):
+            out[part.indices[j]] = result[j]
+        work.release(mark)
+    work.view = outside
+    for j in range((<Layout>slot.kept).free_count):
+        out[free[j]] = x[free[j]] if not p else v[free[j]] if v else 1
+    return exact
 
 
 cdef double* gathered(const double* x, const Part* part, Workspace work) except NULL nogil:

@@ -39,7 +39,26 @@ cdef class SoftKinks(Smoother):
             out[i] = half * slope + tilt
         return value
 
-    cdef inline double max_curvature(self, intp i) noexcept:
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        """In units of its greatest, it is (1 + t^2)^(-3/2) or 1 / cosh(t)^2, at t = half * r / mu."""
+        cdef double t
+        cdef Slopes ends
+        cdef intp i, k
+        for i in range(n):
+            k = work.first + i
+            ends = self.slopes_at(k)
+            t = x[i] if self.terms is None else x[i] - self.terms.target[k]
+            t *= (ends.high - ends.low) / 2 / self.width()
+            out[i] = self.max_curvature(k) / (hypot(1, t) ** 3 if self.smoothing.kind == BY_ROOT else cosh(t) ** 2)
+        return True
+
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        self.curvature_at(x, out, n, work)
+        simd.multiply(out, v, out, n)
+        return 0
+
+    cdef inline double max_curvature(self, intp i) noexcept nogil:
         cdef Slopes ends = self.slopes_at(i)
         return ((ends.high - ends.low) / 2) ** 2 / self.width()
 
@@ -95,6 +114,25 @@ cdef class SoftPeak(Smoother):
         if n == 0:
             return 0
         return weight * top + self.width() * (log1p(deficit / count) if 2 * total > count else log(total / count))
+
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        """The Hessian is this diagonal, less gradient gradient.T / mu."""
+        cdef size_t mark = work.used
+        cdef const double* z = (<Peak>self.inner).shifted(x, n, work)
+        cdef double weight = (<Peak>self.inner).weight, top = (<Peak>self.inner).top(z, n), rate = weight / self.width()
+        cdef intp i
+        for i in range(n):
+            out[i] = exp(rate * (z[i] - top)) + (exp(rate * (-z[i] - top)) if (<Peak>self.inner).two_sided else 0)
+        scale(weight * rate / simd.sum(out, n), out, out, n)
+        work.release(mark)
+        return False
+
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        self.curvature_at(x, out, n, work)
+        simd.multiply(out, v, out, n)
+        simd.axpby(1, out, -simd.dot(gradient, v, n) / self.width(), gradient, out, n)
+        return 0
 
     cdef object find_lipschitz(self):
         return (<Peak>self.inner).weight ** 2 / self.width()

@@ -1,4 +1,4 @@
-# Uses: base/elastic.pxi, base/function.pxi, base/traits.pxi
+# Uses: base/elastic.pxi, base/function.pxi, base/traits.pxi, sum_steps.pxi
 @cython.final
 cdef class Sum(Function):
     """A sum of functions and a constant. It has a prox when its terms come to one of these:
@@ -101,6 +101,17 @@ cdef class Sum(Function):
         cdef double shrinkage = 1 / (1 + step * self.elastic.terms.l2.value)
         untilt(self.elastic, x, step, shrinkage, out, n, work)
         return self.paired_prox(out, step * shrinkage, n, work)
+
+    cdef bint takes_steps(self) noexcept nogil:
+        return self.traits.is_entrywise or (self.main is not None and self.main.takes_steps())
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        return scaled_prox_of_sum(self, x, steps, out, n, work)
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        return prox_jvp_of_sum(self, x, p, steps, v, out, n, work)
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         if self.count == 1:

@@ -1,3 +1,4 @@
+# Uses: l2_norm.pxi
 cdef class GroupNorm(Function):
     """GroupNorm(groups, weight=1.0)\n--\n
     ``sum over groups of weight * norm(x[group])``: the group lasso's penalty.
@@ -79,6 +80,40 @@ cdef class GroupNorm(Function):
                 out[self.members[k]] = kept * x[self.members[k]] + 0.0
         return 0
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        if are_equal(steps, n):
+            return self.prox_at(x, steps[0] if n else 1, out, n, work)
+        cdef size_t mark = work.used
+        cdef double* block
+        cdef intp group
+        for group in range(self.count):
+            block = gather_group(self, group, x, work)
+            shrink_length(block, gather_group(self, group, steps, work), entry(&self.weights, group), block,
+                          self.starts[group + 1] - self.starts[group], work)
+            scatter_group(self, group, block, out)
+            work.release(mark)
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef double* block
+        cdef bint exact = True
+        cdef intp group, size
+        for group in range(self.count):
+            size = self.starts[group + 1] - self.starts[group]
+            block = work.doubles(size)
+            exact &= length_jvp(gather_group(self, group, p, work), gather_group(self, group, steps, work),
+                                entry(&self.weights, group), gather_group(self, group, v, work) if v else NULL, block,
+                                size)
+            scatter_group(self, group, block, out)
+            work.release(mark)
+        return exact
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         cdef intp group
         for group in range(self.count):
@@ -98,3 +133,17 @@ cdef class GroupNorm(Function):
     cdef Pairing pairing(self, Elastic other) noexcept:
         """Shrinking a group keeps its signs, and so keeps the subgradient of an L1 norm or a sign constraint."""
         return ELASTIC_FIRST if other.traits.is_homogeneous else UNPAIRED
+
+
+cdef double* gather_group(GroupNorm f, intp group, const double* x, Workspace work) except NULL nogil:
+    cdef intp k, start = f.starts[group], size = f.starts[group + 1] - start
+    cdef double* block = work.doubles(size)
+    for k in range(size):
+        block[k] = x[f.members[start + k]]
+    return block
+
+
+cdef void scatter_group(GroupNorm f, intp group, const double* block, double* out) noexcept nogil:
+    cdef intp k, start = f.starts[group]
+    for k in range(f.starts[group + 1] - start):
+        out[f.members[start + k]] = block[k]

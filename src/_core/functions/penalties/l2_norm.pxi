@@ -41,6 +41,19 @@ cdef class L2Norm(Function):
             scale(1 - threshold / length, x, out, n)
         return 0
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        if are_equal(steps, n):
+            return self.prox_at(x, steps[0] if n else 1, out, n, work)
+        return shrink_length(x, steps, self.weight, out, n, work)
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        return length_jvp(p, steps, self.weight, v, out, n)
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return 0 if norm(v, n) <= self.weight * (1 + slack(n, work)) else INFINITY
 
@@ -50,3 +63,31 @@ cdef class L2Norm(Function):
     cdef Pairing pairing(self, Elastic other) noexcept:
         """This prox only scales a point, which leaves the subgradients of a homogeneous function as they are."""
         return ELASTIC_FIRST if other.traits.is_homogeneous else UNPAIRED
+
+
+cdef int shrink_length(const double* x, const double* steps, double weight, double* out, intp n,
+                       Workspace work) except -1 nogil:
+    """The scaled prox of weight * norm: x * length / (length + weight * steps), where length is its own norm."""
+    cdef size_t mark = work.used
+    cdef double* poles = work.doubles(n)
+    cdef intp i
+    scale(weight, steps, poles, n)
+    cdef double length = secular_root(x, poles, n)
+    for i in range(n):
+        out[i] = x[i] * (length / (length + poles[i]) if poles[i] else 1) + 0.0
+    work.release(mark)
+    return 0
+
+
+cdef bint length_jvp(const double* p, const double* steps, double weight, const double* v, double* out,
+                     intp n) noexcept nogil:
+    """Its derivative: the share that each entry keeps, and a rank-one term for the change of the length."""
+    cdef double length = norm(p, n), total = 0, mass = 0
+    cdef intp i
+    for i in range(n):
+        out[i] = length / (length + weight * steps[i]) if weight else 1
+    for i in range(n if v and length else 0):
+        total, mass = total + out[i] * (p[i] / length) * v[i], mass + out[i] * (p[i] / length) ** 2
+    for i in range(n if v else 0):
+        out[i] = out[i] * v[i] + ((1 - out[i]) * (p[i] / length) * (total / mass) if mass else 0)
+    return length == 0 or weight == 0

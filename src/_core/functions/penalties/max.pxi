@@ -76,16 +76,46 @@ cdef class Peak(Function):
         cdef size_t mark = work.used
         cdef const double* shifted = self.shifted(x, n, work)
         cdef double* excess = work.doubles(n)
-        cdef intp i
         self.project(shifted, step * self.weight, excess, n, work)
-        cdef double level = self.top(shifted, n) - simd.max_abs(excess, n)
-        if self.two_sided:
-            level = max(level, 0)
-        for i in range(n):
-            out[i] = clamp(x[i], -level if self.two_sided else -INFINITY,
-                           level - self.offset[i] if self.offset else level)
+        cut(self, x, self.top(shifted, n) - simd.max_abs(excess, n), out, n)
         work.release(mark)
         return 0
+
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        """The cut is at the level where the excesses over their steps add up to the weight."""
+        if are_equal(steps, n) or not self.weight:
+            return self.prox_at(x, steps[0] if n else 1, out, n, work)
+        cdef size_t mark = work.used
+        cdef const double* shifted = self.shifted(x, n, work)
+        cdef double* heights = work.doubles(n)
+        cdef double* masses = work.doubles(n)
+        cdef intp i
+        for i in range(n):
+            masses[i] = 1 / steps[i]
+            heights[i] = masses[i] * (fabs(shifted[i]) if self.two_sided else shifted[i])
+        cut(self, x, scaled_level(heights, masses, NULL, self.weight, n), out, n)
+        work.release(mark)
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """The entries that are cut move as one, unless they are cut to zero."""
+        if self.two_sided and self.weight and not simd.max_abs(p, n):
+            clear(out, n)
+            return True
+        cdef size_t mark = work.used
+        cdef intp* ties = work.indices(n)
+        cdef intp i, count = 0
+        for i in range(n):
+            out[i], ties[count] = v[i] if v else 1, i
+            count += p[i] != x[i]
+        move_as_one(ties, count, p if self.two_sided else NULL, steps, v, out)
+        work.release(mark)
+        return count <= 1
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         cdef double room = slack(n, work) * self.weight
@@ -100,6 +130,28 @@ cdef class Peak(Function):
         if 0 in shape and not self.two_sided:
             raise ValueError("x is empty, and a maximum needs at least one entry")
         return Function.check_shape(self, shape)
+
+
+cdef void cut(Peak f, const double* x, double level, double* out, intp n) noexcept nogil:
+    """Bring every height down to the level."""
+    cdef intp i
+    if f.two_sided:
+        level = max(level, 0)
+    for i in range(n):
+        out[i] = clamp(x[i], -level if f.two_sided else -INFINITY, level - f.offset[i] if f.offset else level)
+
+
+cdef void move_as_one(const intp* ties, intp count, const double* signs, const double* steps, const double* v,
+                      double* out) noexcept nogil:
+    """A prox's derivative on entries that it ties, in magnitude if there are signs: the weighted mean of v."""
+    cdef double total = 0, mass = 0
+    cdef intp i, k
+    for k in range(count if v else 0):
+        i = ties[k]
+        total, mass = total + (-v[i] if signs and signs[i] < 0 else v[i]) / steps[i], mass + 1 / steps[i]
+    for k in range(count):
+        i = ties[k]
+        out[i] = (-total if signs and signs[i] < 0 else total) / mass if v else count == 1
 
 
 cdef int share_among_ties(Peak f, const double* shifted, double top, const double* toward, double* out, intp n,

@@ -1,4 +1,4 @@
-# Uses: sorting.pxi
+# Uses: max.pxi, sorting.pxi
 cdef class SortedL1Norm(Function):
     """SortedL1Norm(weights)\n--\n
     The SLOPE penalty: ``weights @ sort(abs(x))[::-1]``.
@@ -67,6 +67,33 @@ cdef class SortedL1Norm(Function):
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return shrink_by_rank(x, self.ranked_weights, step, out, n, work)
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        if are_equal(steps, n):
+            return self.prox_at(x, steps[0] if n else 1, out, n, work)
+        return shrink_by_splitting(x, self.ranked_weights, steps, out, n, work)
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """Entries of one magnitude move as one, and zeros stay."""
+        cdef size_t mark = work.used
+        cdef Ranked* items = <Ranked*>work.doubles(2 * n)
+        cdef intp* places = work.indices(n)
+        cdef intp k, start = 0, count = rank_above(p, self.ranked_weights, 0, items, n, work)
+        cdef bint exact = True
+        for k in range(n):
+            out[k] = (v[k] if v else 1) if p[k] == x[k] and not self.ranked_weights[n - 1] else 0
+        for k in range(count):
+            places[k] = items[k].place
+            if k + 1 == count or items[k + 1].key != items[k].key:
+                move_as_one(places + start, k + 1 - start, p, steps, v, out)
+                exact, start = exact and k == start, k + 1
+        work.release(mark)
+        return exact
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return 0 if self.gauge_at(v, n, work) <= 1 + 64 * DBL_EPSILON else INFINITY
 
@@ -126,6 +153,66 @@ cdef int shrink_by_rank(const double* x, const double* weights, double step, dou
         out[items[k].place] = deficits[k]
     work.release(mark)
     return 0
+
+
+cdef int shrink_by_splitting(const double* x, const double* weights, const double* steps, double* out, intp n,
+                             Workspace work) except -1 nogil:
+    """With unequal steps the order of x is not that of its prox, so ranks are found by decomposition (Fujishige 1980).
+
+    A block of ranks is tried at one magnitude, their weighted mean. Those that would rise from it take the block's
+    first ranks, and each part is tried again.
+    """
+    if not is_finite(x, n):
+        return poison(out, n)
+    cdef size_t mark = work.used
+    cdef Ranked* items = <Ranked*>work.doubles(2 * n)
+    cdef double* slopes = work.doubles(n)
+    cdef intp* ends = work.indices(n + 1)  # a stack, of the blocks still to be tried
+    cdef double level, mass, excess
+    cdef intp i, k, rising, start = 0, top = 0
+    for i in range(n):
+        items[i].place, slopes[i] = i, fabs(x[i]) / steps[i]
+    ends[0] = count_rising(items, slopes, weights, n, work)
+    for k in range(ends[0], n):
+        out[items[k].place] = 0
+    while start < ends[0]:
+        level = mass = 0
+        for k in range(start, ends[top]):
+            i = items[k].place
+            slopes[i], mass = fabs(x[i]) / steps[i], mass + 1 / steps[i]
+        for _ in range(2):  # the second takes back what a short step makes of the level's rounding
+            excess = 0
+            for k in range(start, ends[top]):
+                excess += slopes[items[k].place] - weights[k]
+            level += excess / mass
+            for k in range(start, ends[top]):
+                slopes[items[k].place] -= excess / mass / steps[items[k].place]
+        rising = start + count_rising(items + start, slopes, weights + start, ends[top] - start, work)
+        if start < rising < ends[top]:
+            top += 1
+            ends[top] = rising
+            continue
+        for k in range(start, ends[top]):
+            out[items[k].place] = copysign(max(level, 0), x[items[k].place])
+        start, top = ends[top], top - 1
+    work.release(mark)
+    return 0
+
+
+cdef intp count_rising(Ranked* items, const double* slopes, const double* weights, intp n,
+                       Workspace work) except -1 nogil:
+    """Sort the items by slope, and count the first few whose slopes most exceed their ranks' weights in all."""
+    cdef double total = 0, most = 0
+    cdef intp k, count = 0
+    for k in range(n):  # a negative slope never helps, so its rank is of no account
+        items[k].key = to_bits(max(slopes[items[k].place], 0) + 0.0)
+    sort_falling(items, n, work)
+    for k in range(n):
+        total += slopes[items[k].place] - weights[k]
+        if total > most:
+            most, count = total, k + 1
+    work.poll(30.0 * n)
+    return count
 
 
 cdef int share_weights(double* aims, const double* weights, bint either_sign, intp n, Workspace work) except -1 nogil:

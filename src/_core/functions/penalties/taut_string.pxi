@@ -4,6 +4,7 @@
 cdef struct Link:
     intp end      # the last entry under this stretch of path
     double total  # of the entries under it
+    double span   # its length along the axis
     double slope
 
 # The shortest path from the last known touch to the newest point of one of the tube's walls.
@@ -20,9 +21,11 @@ cdef struct String:
     intp n
     intp start      # the entries before this one are settled
     double tension  # the running sum less the path, where it last touched
+    const double* spans  # of each entry along the axis; NULL if all are 1
 
 cdef enum:
     SPILL = 8  # entries that are written for a segment however short it is, which saves a branch
+cdef const double CANCELLED = 1e-4  # a span that falls to this share of itself by subtraction is added up again
 
 
 cdef int pull_taut(const double* x, const Entries* weights, double step, double* out, intp n,
@@ -34,12 +37,27 @@ cdef int pull_taut(const double* x, const Entries* weights, double step, double*
         scale(HEADROOM, out, out, n)
         return 0
     cdef size_t mark = work.used
-    cdef String string = String(x, out, weights, step, n, 0, 0)
+    cdef String string = String(x, out, weights, step, n, 0, 0, NULL)
     if x == out:
         string.x = <double*>memcpy(work.doubles(n), x, n * sizeof(double))
     scan_segments(&string)
     if string.start < n:
         follow_chains(&string, work)
+    work.release(mark)
+    return 0
+
+
+cdef int pull_taut_with_steps(const double* x, const Entries* weights, const double* steps, double* out, intp n,
+                              Workspace work) except -1 nogil:
+    """The same path, where each entry spans 1 / step of the axis."""
+    cdef size_t mark = work.used
+    cdef double* rises = work.doubles(n)
+    cdef double* spans = work.doubles(n)
+    cdef String string = String(rises, out, weights, 1, n, 0, 0, spans)
+    cdef intp i
+    for i in range(n):
+        rises[i], spans[i] = x[i] / steps[i], 1 / steps[i]
+    follow_chains(&string, work)
     work.release(mark)
     return 0
 
@@ -94,9 +112,9 @@ cdef void scan_segments(String* string) noexcept nogil:
 cdef int follow_chains(String* string, Workspace work) except -1 nogil:
     """Keep the shortest path to each wall. Each entry joins a chain once and leaves it once, so the time is linear."""
     cdef intp k, count = string.n - string.start
-    cdef double level = string.x[string.start]
-    cdef Chain upper = Chain(<Link*>work.doubles(3 * count), 0, 0, 1)
-    cdef Chain lower = Chain(<Link*>work.doubles(3 * count), 0, 0, -1)
+    cdef double level = 0 if string.spans else string.x[string.start]
+    cdef Chain upper = Chain(<Link*>work.doubles(4 * count), 0, 0, 1)
+    cdef Chain lower = Chain(<Link*>work.doubles(4 * count), 0, 0, -1)
     for k in range(string.start, string.n - 1):
         extend(string, &upper, &lower, k, level)
         extend(string, &lower, &upper, k, level)
@@ -109,24 +127,32 @@ cdef int follow_chains(String* string, Workspace work) except -1 nogil:
 cdef inline void extend(String* string, Chain* chain, Chain* other, intp k, double level) noexcept nogil:
     """Carry the chain to its wall's point k. If it would then cross the other, the path touches the other wall."""
     cdef double total = string.x[k] - level, height = chain.side * width(string, k), slope
+    cdef double span = string.spans[k] if string.spans else 1, summed
     cdef Link* link
+    cdef intp i
     while chain.stop > chain.first:
         link = &chain.links[chain.stop - 1]
-        slope = (total + (height - chain.side * width(string, link.end))) / (k - link.end)
+        slope = (total + (height - chain.side * width(string, link.end))) / span
         if chain.side * (slope - link.slope) > 0:
             break
-        total += link.total
+        total, span = total + link.total, span + link.span
         chain.stop -= 1
     else:
         chain.first = chain.stop = 0
+        summed = span
         while True:
-            slope = (total + (height + string.tension)) / (k + 1 - string.start)
+            slope = (total + (height + string.tension)) / span
             link = &other.links[other.first]
             if other.first == other.stop or link.end == k or not chain.side * (slope - link.slope) < 0:
                 break
-            total -= link.total
+            total, span = total - link.total, span - link.span
             settle_first(string, other, level)
-    chain.links[chain.stop] = Link(k, total, slope)
+            if string.spans and span < CANCELLED * summed:
+                total = span = 0
+                for i in range(string.start, k + 1):
+                    total, span = total + string.x[i], span + string.spans[i]
+                summed = span
+    chain.links[chain.stop] = Link(k, total, span, slope)
     chain.stop += 1
 
 

@@ -65,6 +65,20 @@ cdef class TotalVariation(Function):
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return pull_taut(x, &self.weights.entries, step, out, n, work)
 
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        if are_equal(steps, n):
+            return self.prox_at(x, steps[0] if n else 1, out, n, work)
+        return pull_taut_with_steps(x, &self.weights.entries, steps, out, n, work)
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        average_runs(p, steps, v, out, n)
+        return False
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return 0 if self.gauge_at(v, n, work) <= 1 + 64 * DBL_EPSILON else INFINITY
 

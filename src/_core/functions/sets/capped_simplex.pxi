@@ -1,4 +1,4 @@
-# Uses: sampling.pxi, set.pxi
+# Uses: multipliers.pxi, sampling.pxi, set.pxi
 # The projection is clip(x - level, 0, upper). Its sum falls with the level, with breakpoints at x and x - upper; the
 # search keeps a bracket, and drops the entries that have no breakpoint left in it, in expected linear time.
 
@@ -58,6 +58,23 @@ cdef class CappedSimplex(Set):
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return self.fill(x, 1 / max(self.radius, DBL_MIN), out, n, work)
+
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        if are_equal(steps, n):
+            return self.prox_at(x, steps[0] if n else 1, out, n, work)
+        return scaled_level_projection(x, steps, &self.caps.entries, self.radius, out, n, work)
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        cdef intp i
+        for i in range(n):
+            out[i] = 0 < p[i] < entry(&self.caps.entries, i)
+        level_jvp(p, steps, v, out, n)
+        return False
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         """Far enough along v, the projection is the vertex that maximises v . x."""

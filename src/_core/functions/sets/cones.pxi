@@ -1,4 +1,4 @@
-# Uses: set.pxi
+# Uses: multipliers.pxi, set.pxi
 @cython.final
 cdef class SecondOrderCone(Set):
     """SecondOrderCone()\n--\n
@@ -26,6 +26,56 @@ cdef class SecondOrderCone(Set):
         else:
             copy(x, out, n)
         return 0
+
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        """(top, x[1:] * top / (top + multiplier * steps[1:])), where top = x[0] + multiplier * steps[0].
+
+        The search is for the multiplier if x[0] is positive, and else for the top, so that nothing cancels.
+        """
+        if are_equal(steps, n) or not x[0] < norm(x + 1, n - 1) < INFINITY:
+            return self.prox_at(x, 1, out, n, work)
+        cdef size_t mark = work.used
+        cdef double* a = work.doubles(n)
+        cdef double* poles = work.doubles(n)
+        cdef intp i
+        for i in range(1, n):
+            a[i] = x[i] * (steps[0] / (steps[0] + steps[i]))
+            poles[i] = fabs(x[0]) * ((steps[0] if x[0] > 0 else steps[i]) / (steps[0] + steps[i]))
+        cdef double root = secular_root(a + 1, poles + 1, n - 1), top = root + max(x[0], 0)
+        for i in range(1, n):
+            out[i] = top * (a[i] / (root + poles[i])) if top and a[i] else 0
+        out[0] = top
+        work.release(mark)
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """The top and the multiplier change so that p[1:] / top stays a unit vector."""
+        if n == 0 or norm(x + 1, n - 1) < x[0]:
+            return identity_jvp(v, out, n)
+        if not p[0] > 0:
+            clear(out, n)
+            return True
+        cdef double multiplier = p[0] - x[0], weight = steps[0], total = 0, unit
+        cdef intp i
+        for i in range(1, n):
+            unit = p[i] / p[0]
+            multiplier, weight = multiplier + unit * (x[i] - p[i]), weight + steps[i] * unit * unit
+        multiplier, weight, out[0] = max(multiplier, 0) / weight, 0, 1
+        for i in range(1, n):
+            out[i], unit = p[0] / (p[0] + multiplier * steps[i]), p[i] / p[0]
+            total += out[i] * unit * (v[i] - unit * v[0]) if v else 0
+            weight += out[i] * unit * unit * (steps[0] + steps[i])
+        if v:
+            out[0] = v[0] + steps[0] * (total / weight)
+            for i in range(1, n):
+                unit = p[i] / p[0]
+                out[i] = unit * out[0] + out[i] * (v[i] - unit * (out[0] + steps[i] * (total / weight)))
+        return False
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return 0 if n == 0 or norm(v + 1, n - 1) <= -v[0] * (1 + dual_slack(n)) else INFINITY

@@ -46,16 +46,7 @@ cdef class MonotoneCone(Set):
 
     cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
                           intp n, Workspace work) except -1 nogil:
-        """A level run of p moves as one, by the weighted mean of v."""
-        cdef double mass, total
-        cdef intp i, start = 0, end = 0
-        while start < n:
-            mass = total = 0
-            while end < n and (end == start or p[end] == p[start]):
-                mass, total, end = mass + 1 / steps[end], total + (v[end] / steps[end] if v else 0), end + 1
-            for i in range(start, end):
-                out[i] = (total if v else 1 / steps[i]) / mass
-            start = end
+        average_runs(p, steps, v, out, n)
         return False
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:

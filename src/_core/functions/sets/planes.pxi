@@ -1,4 +1,4 @@
-# Uses: bounds.pxi, set.pxi
+# Uses: bounds.pxi, multipliers.pxi, set.pxi
 cdef class Flat(Set):
     """A set of linear constraints, whose projection takes away a normal vector."""
 
@@ -72,6 +72,38 @@ cdef class Plane(Flat):
     cdef int find_normal(self, const double* x, bint centred, double* normal, intp n, Workspace work) except -1 nogil:
         scale(self.excess(x, 0 if centred else self.offset, n), numbers(self.direction), normal, n)
         return 0
+
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        """x - multiplier * steps * direction, and again for what rounding leaves of the excess."""
+        cdef size_t mark = work.used
+        cdef double* normal = work.doubles(n)
+        cdef double excess = self.excess(x, self.offset, n)
+        simd.multiply(steps, numbers(self.direction), normal, n)
+        cdef double weight = simd.dot(normal, numbers(self.direction), n)
+        copy(x, out, n)
+        for _ in range(REFINEMENTS if excess else 0):
+            simd.axpby(1, out, -excess / weight, normal, out, n)
+            excess = simd.dot(numbers(self.direction), out, n) - self.offset
+            if fabs(excess) <= DBL_EPSILON * fabs(self.offset):
+                break
+        work.release(mark)
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        cdef const double* direction = numbers(self.direction)
+        if (self.one_sided and not self.excess(x, self.offset, n)) or not simd.max_abs(direction, n):
+            return identity_jvp(v, out, n)
+        if not v:
+            fill(out, 1, n)
+            return False
+        simd.multiply(steps, direction, out, n)
+        simd.axpby(1, v, -simd.dot(direction, v, n) / simd.dot(direction, out, n), out, out, n)
+        return False
 
     cdef Function expand(self, tuple shape):
         return Box(-INFINITY if self.one_sided else self.b, self.b).precompose(np.reshape(self.a, (1, -1)))

@@ -80,3 +80,16 @@ cdef int pool_with_steps(const double* v, const double* steps, double* out, intp
         out[i] = means[top]
     work.release(mark)
     return 0
+
+
+cdef void average_runs(const double* p, const double* steps, const double* v, double* out, intp n) noexcept nogil:
+    """The derivative of a prox that pools: a level run of p moves as one, by the weighted mean of v."""
+    cdef double mass, total
+    cdef intp i, start = 0, end = 0
+    while start < n:
+        mass = total = 0
+        while end < n and (end == start or p[end] == p[start]):
+            mass, total, end = mass + 1 / steps[end], total + (v[end] / steps[end] if v else 0), end + 1
+        for i in range(start, end):
+            out[i] = (total if v else 1 / steps[i]) / mass
+        start = end

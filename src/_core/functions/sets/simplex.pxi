@@ -1,4 +1,4 @@
-# Uses: set.pxi
+# Uses: multipliers.pxi, set.pxi
 cdef class Simplex(RadiusSet):
     """Simplex(radius=1.0)\n--\n
     The set ``x >= 0`` with ``sum(x) == radius``.
@@ -26,37 +26,17 @@ cdef class Simplex(RadiusSet):
 
     cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
                             Workspace work) except -1 nogil:
-        """max(x - level * steps, 0), at the level where that adds up to the radius (Michelot 1986)."""
-        cdef double level = -INFINITY, following, total, weight
-        cdef intp i
-        for _ in range(n + 1):
-            total = weight = 0
-            for i in range(n):
-                if x[i] > level * steps[i]:
-                    total, weight = total + x[i], weight + steps[i]
-            following = (total - self.radius) / weight
-            if not following > level:
-                break
-            level = following
-        for i in range(n):
-            out[i] = max(x[i] - level * steps[i], 0)
-        total = simd.sum(out, n)
-        if total > 0:  # the differences may have lost digits
-            scale(self.radius / total, out, out, n)
-        else:
-            out[simd.argmax(steps, n)] = self.radius
-        return 0
+        if are_equal(steps, n):
+            return self.prox_at(x, steps[0] if n else 1, out, n, work)
+        return scaled_level_projection(x, steps, NULL, self.radius, out, n, work)
 
     cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
                           intp n, Workspace work) except -1 nogil:
         """The positive entries move freely, but for the level that they share."""
-        cdef double total = 0, weight = 0
         cdef intp i
-        for i in range(n if v else 0):
-            if p[i] > 0:
-                total, weight = total + v[i], weight + steps[i]
         for i in range(n):
-            out[i] = 0 if not p[i] > 0 else v[i] - steps[i] * total / weight if v else 1
+            out[i] = p[i] > 0
+        level_jvp(p, steps, v, out, n)
         return False
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
@@ -82,6 +62,37 @@ cdef class L1Ball(RadiusSet):
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return level_projection(x, self.radius, True, out, n, work)
+
+    cdef bint takes_steps(self) noexcept nogil:
+        return True
+
+    cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
+                            Workspace work) except -1 nogil:
+        if are_equal(steps, n):
+            return self.prox_at(x, steps[0] if n else 1, out, n, work)
+        if simd.sum_abs(x, n) <= self.radius:
+            copy(x, out, n)
+            return 0
+        cdef size_t mark = work.used
+        cdef double* sizes = work.doubles(n)
+        cdef intp i
+        for i in range(n):
+            sizes[i] = fabs(x[i])
+        scaled_level_projection(sizes, steps, NULL, self.radius, sizes, n, work)
+        for i in range(n):
+            out[i] = copysign(sizes[i], x[i]) + 0.0
+        work.release(mark)
+        return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        cdef intp i
+        if simd.sum_abs(x, n) < self.radius:
+            return identity_jvp(v, out, n)
+        for i in range(n):
+            out[i] = p[i] != 0
+        level_jvp(p, steps, v, out, n)
+        return False
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.radius * simd.max_abs(v, n)
