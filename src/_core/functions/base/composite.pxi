@@ -120,5 +120,8 @@ cdef class Composite(Function):
     cdef int check_shape(self, tuple shape) except -1:
         return self.outer.check_shape(shape) if self.operator is None else Function.check_shape(self, shape)
 
+    def _layers(self):
+        return self.outer._layers() if self.operator is None else None
+
     cdef tuple split(self):
         return self.outer, self.operator

@@ -130,6 +130,22 @@ cdef class Elastic(Function):
     cdef Elastic as_elastic(self):
         return self
 
+    def _layers(self):
+        l1, l2, linear = values_of(self.l1_part), values_of(self.l2_part), values_of(self.linear_part)
+        lower, upper, layers = values_of(self.lower_part), values_of(self.upper_part), []
+        if self.l1_part.most > 0:
+            layers.append((0.0, -l1, l1, 0.0))
+        if self.l2_part.most > 0:
+            with np.errstate(divide="ignore", over="ignore"):
+                layers.append((0.0, -INFINITY, INFINITY, np.reciprocal(l2)))
+        if not equals(&self.terms.linear, 0):
+            layers.append((0.0, linear, linear, 0.0))
+        if self.lower_part.most > -INFINITY:  # equal bounds are one layer, since they leave no interior
+            layers.append((lower, -INFINITY, np.where(lower == upper, INFINITY, 0.0)[()], 0.0))
+        if self.upper_part.least < INFINITY:
+            layers.append((np.where(lower == upper, INFINITY, upper)[()], 0.0, INFINITY, 0.0))
+        return layers
+
     cdef Elastic smooth_part(self):
         return part_of(self, new_elastic(0.0, values_of(self.l2_part), values_of(self.linear_part), -INFINITY,
                                          INFINITY))

@@ -149,6 +149,14 @@ cdef class Function:
         """The same function of points of this shape, with whatever hides a matrix or iterates written out as a sum."""
         return self
 
+    def _layers(self):
+        """If it is entrywise and piecewise linear-quadratic, the layers that it is the sum of; else None.
+
+        A layer (kink, low, high, softness) is the most of y (x - kink) - softness y**2 / 2 over low <= y <= high. Each
+        part is a float, or a vector in double. An infinite kink or softness leaves that entry out.
+        """
+        return None
+
     cdef Operator hessian(self):
         """If it is one matrix everywhere, and not diagonal; else None."""
         return None

@@ -95,6 +95,11 @@ cdef class Scaled(Function):
         cdef Function inner = self.inner.expand(shape)
         return self if inner is self.inner else scaled(self.factor, inner)
 
+    def _layers(self):
+        layers = self.inner._layers() if self.factor else None
+        return layers and [(kink, self.factor * low, self.factor * high, softness / self.factor)
+                           for kink, low, high, softness in layers]
+
     cdef Elastic as_elastic(self):
         cdef Elastic inner = self.inner.as_elastic()
         return None if inner is None else multiplied(self.factor, inner)

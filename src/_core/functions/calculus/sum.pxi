@@ -204,6 +204,10 @@ cdef class Sum(Function):
     cdef Function expand(self, tuple shape):
         return add_up([(<Function>part).expand(shape) for part in self.parts], self.constant)
 
+    def _layers(self):
+        each = [part._layers() for part in self.parts]
+        return None if None in each else [layer for layers in each for layer in layers]
+
     cdef Elastic as_elastic(self):
         return None if self.others or self.constant else self.elastic
 

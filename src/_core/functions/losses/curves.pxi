@@ -33,6 +33,9 @@ cdef class Huber(CurveTerms):
     def __cinit__(self):
         self.curve_kind, self.kind, self.max_curvature = HUBER, VALUES, 1
 
+    def _layers(self):
+        return weighted_layer(self, -self.option, self.option, 1)
+
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return capped_height(self, x, n, work)
 
@@ -51,6 +54,10 @@ cdef class Huber(CurveTerms):
 cdef class SquaredHinge(CurveTerms):
     def __cinit__(self):
         self.curve_kind, self.kind, self.max_curvature = SQUARED_HINGE, LABELS, 2
+
+    def _layers(self):
+        is_positive = self.target_array.ravel() > 0
+        return weighted_layer(self, np.where(is_positive, -INFINITY, 0.0), np.where(is_positive, 0.0, INFINITY), 0.5)
 
 
 @cython.final

@@ -54,6 +54,9 @@ cdef class Squares(Pointwise):
                 return INFINITY
         return total
 
+    def _layers(self):
+        return weighted_layer(self, -INFINITY, INFINITY, 1)
+
     cdef double find_modulus(self) except -1:
         return (<Parameter>self.weights_owner).least if self.weights and self.size else 1
 

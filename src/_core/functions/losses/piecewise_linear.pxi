@@ -81,6 +81,10 @@ cdef class Kinked(Pointwise):
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return capped_height(self, x, n, work)
 
+    def _layers(self):
+        low = -self.option - self.skew * self.target_array.ravel() if self.skew else -self.option
+        return weighted_layer(self, low, low + self.spread, 0)
+
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         """Over the slopes that are not zero."""
         cdef Slopes ends

@@ -74,6 +74,17 @@ cdef class Pointwise(Function):
         return other
 
 
+cdef list weighted_layer(Pointwise f, object low, object high, double softness):
+    """The layers of a loss whose terms have these slopes and this softness, and a kink at the target."""
+    if not f.weights:
+        return [(f.target_array.ravel(), low, high, softness)]
+    weights = (<Parameter>f.weights_owner).storage.ravel()
+    divisors = np.where(weights > 0, weights, 1.0)
+    with np.errstate(over="ignore"):
+        return [(np.where(weights > 0, f.target_array.ravel(), INFINITY), divisors * low, divisors * high,
+                 softness / divisors)]
+
+
 cdef double weighted_mean(Pointwise f, const double* z) noexcept nogil:
     return (simd.dot(f.weights, z, f.size) if f.weights else simd.sum(z, f.size)) / f.total_weight
 
