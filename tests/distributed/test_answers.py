@@ -207,3 +207,40 @@ def test_solve_many_is_lazy_and_marks_rows_that_fail(A, b):
 def test_a_missing_extra_is_named():
     code = "import sys; sys.modules['dask'] = None; import fastprox.distributed"
     assert "'distributed' extra" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+
+
+def shuffled(table, readings):
+    """Its chunks come back in a new order each time, as the rows of a query may."""
+
+    def read(part):
+        readings.append(1)
+        return np.random.default_rng(len(readings)).permutation(part)
+
+    return da.concatenate([da.from_delayed(dask.delayed(read)(p), p.shape, float) for p in np.split(table, 4)])
+
+
+@pytest.mark.parametrize("derive", [lambda rows: rows, lambda rows: (2 * rows).rechunk((80, 3)) / 2])
+def test_a_row_its_target_and_its_weight_come_from_one_reading(A, b, rng, derive):
+    weights, readings = rng.random(200), []
+    rows = derive(shuffled(np.c_[A, b, weights], readings))
+    found = distributed.minimize(fp.LeastSquares, rows[:, :8], rows[:, 8], fp.L1Norm(), sample_weight=rows[:, 9])
+    assert found.fun == pytest.approx(fp.lasso(A, b, 1.0, sample_weight=weights).fun, rel=1e-5)
+    assert len(readings) == 4
+
+
+def test_a_batch_reads_each_target_with_its_lam(rng):
+    table, readings = rng.random((20, 4)), []
+    rows, solver = shuffled(table, readings), fp.Solver(fp.LeastSquares(np.eye(3), np.zeros(3)), fp.L1Norm())
+    found = distributed.solve_many(solver, rows[:, :3], lam=rows[:, 3], x0=rows[:, 1:]).compute()
+    assert_allclose(np.sort(found, axis=0), np.sort(np.maximum(table[:, :3] - table[:, 3:], 0), axis=0), atol=1e-6)
+    assert len(readings) == 4
+
+
+@pytest.mark.parametrize("form", ["coo", "gcxs", "dok"])
+def test_chunks_may_come_from_the_sparse_package(A, b, form):
+    sparse = pytest.importorskip("sparse")
+    chunks = da.from_array(A, (70, -1)).map_blocks(lambda part: sparse.COO(part).asformat(form))
+    found = distributed.minimize(fp.LeastSquares, chunks, b, fp.L1Norm())
+    assert found.fun == pytest.approx(fp.lasso(A, b, 1.0).fun, rel=1e-5)
+    with pytest.raises(TypeError, match="A must be a dense array"):
+        fp.LeastSquares(sparse.COO(A).asformat(form), b)

@@ -33,7 +33,9 @@ class Chunk:
     """Some rows of the data, checked."""
 
     def __init__(self, A: Matrix, b: Any, weights: Any, family: Family) -> None:
-        self.rows = Rows(A.tocsr() if hasattr(A, "tocsr") and not is_sparse(A) else A)  # as from the sparse package
+        if hasattr(A, "asformat") and not is_sparse(A):  # of the sparse package, in any of its formats
+            A = A.asformat("coo")
+        self.rows = Rows(A.tocsr() if hasattr(A, "tocsr") and not is_sparse(A) else A)
         self.b = to_real(b, family.target).astype(np.float64)
         self.weights = None if weights is None else to_real(weights, "sample_weight").astype(np.float64)
         if family.target != "y":

@@ -46,9 +46,17 @@ def in_chunks(array: Any, sizes: Sequence[int]) -> Lazy:
     return array.rechunk(chunks) if isinstance(array, da.Array) else da.from_array(array, chunks, name=False)
 
 
+def all_blocks(array: Lazy) -> list[Lazy]:
+    """Its chunks. Optimised alone, each array would get its own copy of a task that it shares with another.
+
+    That task may be a reading whose rows come in no fixed order, and then the two would not line up.
+    """
+    return list(array.to_delayed(optimize_graph=False).ravel())
+
+
 def blocks(array: Lazy) -> list[Lazy]:
     """Its chunks that have rows."""
-    return [block for block, size in zip(array.to_delayed().ravel(), array.chunks[0], strict=True) if size]
+    return [block for block, size in zip(all_blocks(array), array.chunks[0], strict=True) if size]
 
 
 def tasks(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Lazy]:

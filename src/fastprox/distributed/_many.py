@@ -14,7 +14,7 @@ from fastprox._core.runtime.errors import ConvergenceWarning, unwarned, warn_unc
 from fastprox._core.solvers.result import Result
 from fastprox._many import check_lams, failed_rows
 from fastprox._solver import Solver
-from fastprox.distributed._graph import Lazy, by_rows, in_chunks, per_row
+from fastprox.distributed._graph import Lazy, all_blocks, by_rows, in_chunks, per_row
 
 
 def solve_many(
@@ -63,24 +63,21 @@ def solve_many(
         raise TypeError(f"solver must be a fastprox.Solver, got {type(solver).__name__}")
     B = by_rows(B, "B")
     sizes, limits = B.chunks[0], {"tol": tol, "max_iter": max_iter, "max_time": max_time}
-    lams = _each(per_row(lam, "lam", sizes)) if np.ndim(lam) else [check_lams(lam, "lam")] * len(sizes)
+    lams = all_blocks(per_row(lam, "lam", sizes)) if np.ndim(lam) else [check_lams(lam, "lam")] * len(sizes)
     x0 = x0.x if isinstance(x0, Result) else x0 if x0 is None or isinstance(x0, da.Array) else to_real(x0, "x0")
     has_rows = x0 is not None and x0.ndim > 1 and x0.shape[0] == B.shape[0]
-    starts = _each(in_chunks(x0, sizes)) if has_rows else [x0] * len(sizes)
+    starts = all_blocks(in_chunks(x0, sizes)) if has_rows else [x0] * len(sizes)
     # A batch of no rows checks the arguments now, and gives the shape and precision of a solution.
     no_starts = None if x0 is None else np.empty((0, *x0.shape[1:]), x0.dtype) if has_rows else x0
     none = solver.solve_many(np.empty((0, B.shape[1]), B.dtype), x0=no_starts, progress=False, **limits).x  # type: ignore[arg-type]
 
     shared, solve = dask.delayed(solver, traverse=False), dask.delayed(_solve_chunk)
     pieces = []
-    for targets, values, start, size, end in zip(_each(B), lams, starts, sizes, np.cumsum(sizes), strict=True):
+    rows = zip(all_blocks(B), lams, starts, sizes, np.cumsum(sizes), strict=True)
+    for targets, values, start, size, end in rows:
         piece = solve(shared, targets, values, start, limits, int(end - size), none)
         pieces.append(da.from_delayed(piece, (size, *none.shape[1:]), meta=none))
     return da.concatenate(pieces)
-
-
-def _each(array: Lazy) -> list[Lazy]:
-    return list(array.to_delayed().ravel())
 
 
 def _solve_chunk(solver: Solver, B: Any, lam: Any, x0: Any, limits: dict[str, Any], first: int, none: Array) -> Array:
