@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
-from workloads import PROXES, SOLVES, Problem
+from workloads import PROXES, SOLVES, Problem, long_calls
 
 import fastprox as fp
 from fastprox._core.runtime import workspace
@@ -141,11 +141,25 @@ def leak_on_purpose(count):
 
 
 def longest_deafness(name, sizes, seconds):
+    problem = Problem(*sizes)
+    return longest_wait(lambda: CALLS[name](problem, tol=0 if name in SOLVES else 1e-300, max_iter=10**9), seconds)
+
+
+def deaf_share(name):
+    """The longest wait in a call on a long point, over the time of the call. Both grow as the machine slows."""
+    call = long_calls()[name]()
+    start = time.process_time()
+    call()
+    seconds = time.process_time() - start
+    return (longest_wait(call, seconds) - 0.06) / seconds  # signals are looked for every 0.05 s
+
+
+def longest_wait(call, seconds):
     """The longest that a signal waits during `seconds` of calls, which it then ends as Ctrl-C does.
 
     The clock is the process's own, so other work on the machine does not count.
     """
-    problem, heard = Problem(*sizes), []
+    heard = []
 
     def hear(number, frame):
         heard.append(time.process_time())
@@ -158,7 +172,7 @@ def longest_deafness(name, sizes, seconds):
     with contextlib.suppress(KeyboardInterrupt):
         signal.setitimer(signal.ITIMER_PROF, 0.01, 0.01)
         while True:
-            CALLS[name](problem, tol=0 if name in SOLVES else 1e-300, max_iter=10**9)
+            call()
     return np.diff([*heard, time.process_time()]).max()
 
 

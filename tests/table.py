@@ -121,7 +121,10 @@ ROWS = {
         takes={"l1": L1_WEIGHTS, "l2": WEIGHTS}),
     "GroupNorm": Row(
         lambda d: fp.GroupNorm(d.groups, d.t), lambda x, d: d.t * grouped(x),
-        takes={"groups": GROUPS, "weight": PER_GROUP}),
+        takes={"groups": GROUPS, "weight": replace(PER_GROUP, traits="weight infinite")}),
+    "GroupNorm with a group dropped": Row(
+        lambda d: fp.GroupNorm(d.groups, np.array([d.t, np.inf], d.w.dtype)[: d.n]),
+        lambda x, d: (d.t * cp.norm(x[::2]), [x[1::2] == 0])),
     "SortedL1Norm": Row(
         lambda d: fp.SortedL1Norm(-np.sort(-d.w)), lambda x, d: cp.dotsort(cp.abs(x), d.w), takes={"weights": WEIGHTS}),
     "TotalVariation": Row(

@@ -110,6 +110,25 @@ PROXES = {
 }
 
 
+def long_calls():
+    """Each makes a call whose time goes into set-up or one prox, with no iterations to poll between."""
+    n, rng = 2**22, np.random.default_rng(0)
+
+    def denoising(b, g):
+        return lambda: fp.minimize(fp.LeastSquares(None, b), g, max_iter=1)
+
+    def gram():
+        problem = Problem(n // 8, 500, "csr")
+        return lambda: fp.Solver(problem.squares, problem.l1)
+
+    return {
+        "denoising": lambda: denoising(np.sqrt(np.arange(n)), fp.TotalVariation(1e5)),
+        "SortedL1Norm": lambda: partial(fp.SortedL1Norm(np.linspace(1, 0, n)).subgradient, rng.standard_normal(n)),
+        "GroupNorm": lambda: partial(fp.GroupNorm, rng.integers(n, size=2 * n)),
+        "a sparse Gram matrix": gram,
+    }
+
+
 def too_large():
     """Calls whose input is small or untouched, and whose work needs gigabytes."""
     n = 2**30

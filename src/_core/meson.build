@@ -30,11 +30,11 @@ modules = [
 # Plain Python and stubs lie beside the Cython of their layer.
 python_files = {
   '': ['__init__.py'],
-  'runtime': ['__init__.py', 'convert.py', 'errors.py', 'extras.py', 'pickling.py'],
+  'runtime': ['__init__.py', 'compressed.py', 'convert.py', 'errors.py', 'extras.py', 'pickling.py'],
   'kernels': ['__init__.py'],
   'operators': ['__init__.py', 'differences.py'],
   'linalg': ['__init__.py', 'spectrum.py', 'subspaces.py'],
-  'functions': ['__init__.py', 'indices.py'],
+  'functions': ['__init__.py', 'indices.py', 'subclasses.py'],
   'solvers': ['__init__.py', 'result.py'],
   'capi': ['__init__.py'],
 }

@@ -390,6 +390,8 @@ def test_bad_numbers_are_refused_by_name(name):
                 assert_refused(name, {key: kind(spoilt(value, bad))}, ValueError, cause)
         if given.axes:
             assert_refused(name, {key: np.ma.array(value, mask=spoilt(0 * value, 1))}, ValueError, "masked")
+            if not (name.startswith("distributed.") and value.ndim == 2):  # that must be a Dask array
+                assert_refused(name, {key: list(np.ma.array(value, mask=spoilt(0 * value, 1)))}, ValueError, "masked")
             if not given.has("point"):
                 assert_refused(name, {key: spoilt(value, None, object)}, ValueError, "missing|NaN")
                 assert_refused(

@@ -108,11 +108,19 @@ def test_every_solve_works_in_a_fork_of_a_process_that_has_run_them_all():
 @needs_fork
 @pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
 @pytest.mark.skipif(workspace.checks, reason="a fork may leave AddressSanitizer's own allocator locked")
-def test_a_fork_works_while_another_thread_is_solving():
-    problem, done = Problem(20, 30), threading.Event()
+@pytest.mark.parametrize(
+    ("sizes", "names"),
+    [
+        ((20, 30), ("Solver.solve_many, workers", "admm", "AffineSet")),
+        ((300, 400, "csr"), ("AffineSet",)),  # nearly all its time is in solves with a shared factor
+        ((300, 400, "csr"), ("LeastSquares",)),
+    ],
+)
+def test_a_fork_works_while_another_thread_is_solving(sizes, names):
+    problem, done = Problem(*sizes), threading.Event()
 
     def work():
-        return [answer(name, problem).tolist() for name in ("Solver.solve_many, workers", "admm", "AffineSet")]
+        return [answer(name, problem).tolist() for name in names]
 
     def keep_busy():
         while not done.is_set():

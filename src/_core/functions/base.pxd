@@ -52,6 +52,7 @@ cdef class Function:
     cdef tuple shape    # of its points, where an argument fixes it, else None
     cdef int precision  # of its arrays
     cdef int depth      # of calculus
+    cdef intp leaves    # the functions that it is built from, with repeats; 0 if it is one itself
     cdef object known_lipschitz, known_modulus
 
     cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil
@@ -85,6 +86,7 @@ cdef class Function:
     cdef Pairing pairing(self, Elastic other) noexcept
 
     cdef Parameter take(self, object value, str name, int allowed)
+    cdef int count_in(self, Function inner) except -1
     cdef int adopt(self, Function inner) except -1
     cdef Workspace workspace_for(self, cnp.ndarray x, object axis)
 

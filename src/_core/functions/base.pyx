@@ -4,12 +4,14 @@ from numbers import Real
 
 import numpy as np
 
+from fastprox._core.functions import subclasses
 from fastprox._core.linalg.spectrum import lanczos
 from fastprox._core.runtime import pickling
 from fastprox._core.runtime.errors import UnsupportedError, warn_unconverged
 
 cimport cython
 cimport numpy as cnp
+from cpython.object cimport Py_TYPE, PyTypeObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, log, sqrt
@@ -25,6 +27,10 @@ from fastprox._core.runtime.inputs cimport (
 )
 from fastprox._core.runtime.types cimport entry, equals
 from fastprox._core.runtime.workspace cimport fail, new_workspace
+
+cdef extern from "Python.h":
+    const unsigned long Py_TPFLAGS_IMMUTABLETYPE
+    bint PyType_HasFeature(PyTypeObject*, unsigned long)
 
 cnp.import_array()
 

@@ -31,17 +31,17 @@ from fastprox._core.runtime.inputs cimport (
     FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, number, parameter, real_array, whole_number,
 )
 from fastprox._core.runtime.types cimport entry, equals
-from fastprox._core.runtime.workspace cimport fail
+from fastprox._core.runtime.workspace cimport LONG_RUN, fail, new_workspace
 
 cnp.import_array()
 
 include "penalties/elastic_net.pxi"
 include "penalties/l2_norm.pxi"
 include "penalties/max.pxi"
+include "penalties/sorting.pxi"
 include "penalties/group_norm.pxi"
 include "penalties/folded_concave.pxi"
 include "penalties/curves.pxi"
-include "penalties/sorting.pxi"
 include "penalties/sorted_l1_norm.pxi"
 include "penalties/taut_string.pxi"
 include "penalties/total_variation.pxi"

@@ -3,6 +3,7 @@
 from cpython.pycapsule cimport PyCapsule_New
 from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
+from libc.stdint cimport uint64_t
 
 from fastprox._core.kernels.table cimport (
     BARRIER, ENTROPY, HUBER, LOGISTIC, NONZERO, POISSON, SQUARED_HINGE, Curve, CurveKind, Grid, Lines, Loops, Terms,
@@ -38,6 +39,7 @@ cdef extern from "simd.h" nogil:
     double lane_max(vec)
     void lane_sums(vec, vec, vec, vec, double*)
     void prefetch(const void*, intp)
+    uint64_t checksum(const char*, intp) noexcept
 
 
 cdef inline vec load(const real* p, intp count) noexcept nogil:

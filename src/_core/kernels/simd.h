@@ -270,4 +270,20 @@ INLINE vec power_of_two(vec shifted) { return from_bits((to_bits(shifted) + 1023
 /* floor(log2 v) + ROUNDER, for a positive normal v */
 INLINE vec exponent_of(vec v) { return from_bits(to_bits(splat(ROUNDER)) + (to_bits(v) >> 52) - 1023); }
 
+/* Fletcher's checksum in each lane, with a third running sum, since regular data changes in regular ways. */
+static uint64_t checksum(const char* data, ptrdiff_t size) {
+    bits words, first = {0}, second = {0}, third = {0};
+    uint64_t total = 0;
+    for (; size >= 8 * LANES; data += 8 * LANES, size -= 8 * LANES) {
+        memcpy(&words, data, sizeof words);
+        third += second += first += words;
+    }
+    uint64_t parts[4 * LANES] = {0};
+    bits sums[3] = {first, second, third};
+    memcpy(parts, sums, sizeof sums);
+    memcpy(parts + 3 * LANES, data, size);
+    for (int k = 0; k < 4 * LANES; k++) total = (total ^ total >> 32) * 0x9E3779B97F4A7C15u + parts[k];
+    return total;
+}
+
 #endif

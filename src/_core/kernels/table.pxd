@@ -1,6 +1,8 @@
 # The types that vector loops work on, and the table through which the rest of the core calls them.
 # An output may be the same array as an input, unless a comment says otherwise.
 
+from libc.stdint cimport uint64_t
+
 from fastprox._core.runtime.types cimport Entries, intp
 
 
@@ -59,6 +61,7 @@ cdef struct Loops:
     void (*extrapolate)(const double* x, const double* before, double beta, double* out, intp n) noexcept nogil
     void (*multiply)(const double* x, const double* y, double* out, intp n) noexcept nogil
     void (*affine)(double a, const void* x, bint single, double b, void* out, bint single_out, intp n) noexcept nogil
+    uint64_t (*checksum)(const char* data, intp size) noexcept nogil
 
     # elastic.pxi
     void (*shrink)(const Terms* terms, intp first, double step, const void* x, void* out, intp n,

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastprox._core.operators.linear import product
+from fastprox._core.runtime.compressed import check_unchanged
 from fastprox._core.runtime.convert import is_sparse
 
 Vector = NDArray[np.float64]
@@ -46,6 +47,7 @@ def lanczos(apply: Callable[[Vector], Vector], n: int, steps: int = 300) -> tupl
 
 def least_eigenvalue(matrix: Any) -> float:
     """A lower bound on the smallest eigenvalue of a semidefinite matrix; nearly tight unless it is large and sparse."""
+    check_unchanged(matrix)
     n = matrix.shape[0]
     if n == 0:
         return 0.0

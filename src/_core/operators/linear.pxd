@@ -1,4 +1,6 @@
 cimport cython
+cimport numpy as cnp
+from libc.stdint cimport uint64_t
 
 from fastprox._core.kernels.table cimport Lines
 from fastprox._core.runtime.types cimport intp
@@ -71,7 +73,22 @@ cdef class Dense(Stored):
 
 
 @cython.final
+cdef class Loan:
+    cdef object indices, starts  # the operator's own
+    cdef object matrix           # the user's, whose values are read in place; None if they were copied
+    cdef str name
+    cdef cnp.ndarray lent_indices, lent_starts  # the user's, as the matrix then held them
+    cdef uint64_t first_mark, first_count
+
+    cdef bint fits(self, object matrix) except -1
+    cdef uint64_t mark(self) noexcept nogil
+    cdef uint64_t count(self) noexcept nogil
+    cdef int confirm(self, Workspace work) except -1 nogil
+
+
+@cython.final
 cdef class Sparse(Stored):
+    cdef Loan loan
     cdef const intp* starts
     cdef const int* indices
     cdef const void* values

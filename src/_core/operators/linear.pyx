@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from fastprox._core.runtime.convert import check_axes, is_sparse, to_compressed
+from fastprox._core.runtime.compressed import malformed, to_compressed
+from fastprox._core.runtime.convert import check_axes, is_sparse
 
 cimport cython
 cimport numpy as cnp
+from cpython.ref cimport PyObject
 from libc.math cimport isfinite, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from fastprox._core.kernels.simd cimport clear, copy, simd
 from fastprox._core.kernels.table cimport lines_from
@@ -22,6 +24,7 @@ cnp.import_array()
 include "operator.pxi"
 include "stored.pxi"
 include "dense.pxi"
+include "loan.pxi"
 include "sparse.pxi"
 include "matrix_free.pxi"
 include "centred.pxi"

@@ -1,4 +1,8 @@
-# Uses: stored.pxi
+# Uses: loan.pxi, stored.pxi
+cdef enum:
+    BAND = 64  # rows between polls
+
+
 cdef inline void sparse_dots(const intp* starts, const int* indices, const real* values, intp count, const double* x,
                              double* out) noexcept nogil:
     cdef intp i, k
@@ -25,6 +29,7 @@ cdef inline void sparse_combine(const intp* starts, const int* indices, const re
 cdef class Sparse(Stored):
     cdef int dots(self, intp first, intp count, const double* x, double* out, Workspace work) except -1 nogil:
         cdef intp i, k
+        self.loan.confirm(work)
         if self.shift:
             for i in range(count):
                 out[i] = 0
@@ -39,6 +44,7 @@ cdef class Sparse(Stored):
     cdef int combine(self, intp first, intp count, const double* weights, double* total,
                      Workspace work) except -1 nogil:
         cdef intp i, k
+        self.loan.confirm(work)
         if self.shift:
             for i in range(count):
                 for k in range(self.starts[first + i], self.starts[first + i + 1]):
@@ -68,6 +74,7 @@ cdef class Sparse(Stored):
         cdef intp i, j, k, size = 0
         cdef intp* places
         cdef Compressed rows
+        self.loan.confirm(work)
         if self.by_columns:
             for j in range(count):
                 size += self.starts[columns[j] + 1] - self.starts[columns[j]]
@@ -78,6 +85,7 @@ cdef class Sparse(Stored):
                     out.indices[size], out.values[size] = self.indices[k], self.value(columns[j], k)
                     size += 1
                 out.starts[j + 1] = size
+                work.poll(4.0 * (size - out.starts[j]))
             return 0
 
         places = <intp*>memset(work.indices(self.n), -1, self.n * sizeof(intp))
@@ -93,6 +101,8 @@ cdef class Sparse(Stored):
                     rows.indices[size], rows.values[size] = places[self.indices[k]], self.value(i, k)
                     size += 1
             rows.starts[i + 1] = size
+            if i % BAND == BAND - 1:
+                work.poll(4.0 * (self.starts[i + 1] - self.starts[i + 1 - BAND]))
         return transpose(&rows, count, out, work)
 
     cdef int gram(self, const intp* columns, intp start, intp count, const double* weights, double* out, intp stride,
@@ -104,8 +114,8 @@ cdef class Sparse(Stored):
         transpose(&packed, self.m, &rows, work)
         for j in range(start, count):
             clear(out + j * stride, count)
-        for j from 0 <= j < self.m by 64:
-            band = Compressed(rows.starts + j, rows.indices, rows.values, min(<intp>64, self.m - j))
+        for j from 0 <= j < self.m by BAND:
+            band = Compressed(rows.starts + j, rows.indices, rows.values, min(<intp>BAND, self.m - j))
             add_outer_products(&band, weights + j if weights else NULL, start, out, stride)
             work.poll(<double>(band.starts[band.count] - band.starts[0]) * count)
         mirror(out, start, count, stride)
@@ -137,6 +147,7 @@ cdef int transpose(const Compressed* lines, intp length, Compressed* out, Worksp
             place = out.starts[lines.indices[k] + 1]
             out.starts[lines.indices[k] + 1] = place + 1
             out.indices[place], out.values[place] = i, lines.values[k]
+            work.tick(k)
     return 0
 
 
@@ -159,6 +170,7 @@ cdef Sparse wrap_sparse(object matrix):
     cdef Sparse A = Sparse.__new__(Sparse)
     A.source, A.by_columns = matrix, matrix.format == "csc"
     A.m, A.n = matrix.shape
+    A.loan = loan_of(matrix.indices)
     A.arrays = np.asarray(matrix.indptr, np.intp), np.asarray(matrix.indices, np.intc), matrix.data
     A.starts, A.indices = <intp*>cnp.PyArray_DATA(A.arrays[0]), <int*>cnp.PyArray_DATA(A.arrays[1])
     A.values, A.single, A.precision = cnp.PyArray_DATA(matrix.data), is_single(matrix.data), precision_of(matrix.data)
@@ -167,30 +179,36 @@ cdef Sparse wrap_sparse(object matrix):
 
 
 cdef int is_canonical(Sparse A, str name) except -1:
-    """Whether every line's indices rise. Products trust the indices, so they are checked here."""
-    cdef intp i, k, lines = A.n if A.by_columns else A.m, length = A.m if A.by_columns else A.n
-    cdef intp falls = 0, size = len(A.arrays[1])
-    cdef bint valid = len(A.arrays[0]) == lines + 1 and A.starts[0] == 0 and A.starts[lines] == size == len(A.arrays[2])
-    for i in range(lines if valid else 0):
-        valid &= A.starts[i] <= A.starts[i + 1]
-    if valid and size:
-        valid = A.source.indices.min() >= 0 and A.source.indices.max() < length
-    if not valid:
-        raise ValueError(f"{name} is a malformed sparse matrix: its indices are out of range")
-    for k in range(1, size):
-        falls += A.indices[k] <= A.indices[k - 1]
-    for i in range(1, lines):  # a fall from one line to the next is in order
-        k = A.starts[i]
-        if 0 < k < A.starts[i + 1]:
-            falls -= A.indices[k] <= A.indices[k - 1]
+    """Whether every line's indices rise. Products trust the indices, so their range is checked here."""
+    cdef intp i, k, end, lines = A.n if A.by_columns else A.m, size = A.starts[lines], falls = 0
+    cdef const int* indices = A.indices
+    cdef unsigned most = 0  # a negative index counts as a large one
+    cdef int found
+    for k from 1 <= k < size - 16 by 16:  # a fixed length, which the compiler vectorises
+        found = 0
+        for i in range(16):
+            found += indices[k + i] <= indices[k + i - 1]
+        falls += found
+    for k in range(1 + max(size - 2, 0) // 16 * 16, size):
+        falls += indices[k] <= indices[k - 1]
+    for i in range(lines):
+        k, end = A.starts[i], A.starts[i + 1]
+        if k < end:
+            falls -= k > 0 and indices[k] <= indices[k - 1]  # a fall from one line to the next is in order
+            most = max(most, <unsigned>indices[k], <unsigned>indices[end - 1])
+    for k in range(size if falls else 0):
+        most = max(most, <unsigned>indices[k])
+    if size and most >= <size_t>(A.m if A.by_columns else A.n):
+        raise malformed(name, "its indices are out of range")
     return falls == 0
 
 
 cdef Sparse sparse_operator(object matrix, str name):
-    cdef Sparse A = wrap_sparse(to_compressed(matrix, name))
+    cdef Sparse A = wrap_sparse(borrow(matrix, name))
     if not is_canonical(A, name):
         matrix = A.source.copy()
         matrix.sum_duplicates()
-        A = wrap_sparse(to_compressed(matrix, name))
+        A = wrap_sparse(borrow(matrix, name))
+        A.loan.matrix = A.loan.lent_indices = A.loan.lent_starts = None  # no one else has that copy
     A.measure(name)
     return A

@@ -1,8 +1,8 @@
 """The converting path of the input layer, for whatever is not already a clean array."""
 
-import copy
 import numbers
 import sys
+from collections import deque
 from decimal import Decimal
 from operator import index
 from typing import Any, TypeAlias
@@ -14,6 +14,7 @@ Array: TypeAlias = NDArray[Any]  # float32 or float64
 Matrix: TypeAlias = Any  # an array, a SciPy sparse matrix, or an object with shape, matvec and rmatvec
 
 AXIS_LIMIT = 2**31
+_NESTS = (list, tuple, deque)
 
 
 def is_sparse(value: object) -> bool:
@@ -23,7 +24,7 @@ def is_sparse(value: object) -> bool:
 
 def to_real(value: Any, name: str) -> NDArray[Any]:
     """A native, aligned, C- or Fortran-ordered array: float32 if it came as float32, else float64."""
-    if value is None or is_sparse(value):
+    if value is None or is_sparse(value) or hasattr(value, "todense"):  # the last, of the sparse package
         raise TypeError(f"{name} must be a dense array of real numbers, got {type(value).__name__}")
     check_unmasked(value, name)
     try:
@@ -47,7 +48,15 @@ def to_real(value: Any, name: str) -> NDArray[Any]:
 
 
 def check_unmasked(value: Any, name: str) -> None:
-    if hasattr(value, "mask") and np.ma.is_masked(value):
+    """NumPy would drop the mask of an array, and those of the arrays in a list."""
+    masked = sys.modules.get("numpy.ma")  # nothing is masked until someone has imported it
+    if masked is None:
+        return
+    if isinstance(value, _NESTS):
+        if any(issubclass(kind, (*_NESTS, masked.MaskedArray)) for kind in set(map(type, value))):
+            for item in value:
+                check_unmasked(item, name)
+    elif hasattr(value, "mask") and masked.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill or drop them first")
 
 
@@ -89,24 +98,3 @@ def check_axes(shape: tuple[int, ...], name: str) -> None:
         raise ValueError(f"{name} must be a matrix with two axes, got shape {shape}")
     if max(shape) >= AXIS_LIMIT:
         raise ValueError(f"{name} has shape {shape}, but the limit on each axis is 2**31 - 1")
-
-
-def to_compressed(matrix: Any, name: str) -> Any:
-    """A CSR or CSC matrix of real numbers, on read-only views of the user's arrays where they will do."""
-    check_axes(matrix.shape, name)
-    if matrix.format not in ("csr", "csc"):
-        if matrix.dtype.kind in "biu":  # repeated entries must add up as numbers, not wrap or saturate
-            matrix = copy.copy(matrix) if matrix.format == "coo" else matrix.tocoo()
-            matrix.data = matrix.data.astype(np.float64)
-        matrix = matrix.tocsc()
-    view = copy.copy(matrix)
-    size = max(int(matrix.indptr[-1]), 0)
-    view.data = to_real(matrix.data[:size], name)
-    view.indices, view.indptr = (
-        np.require(part, requirements=["C", "A"]) for part in (matrix.indices[:size], matrix.indptr[:])
-    )
-    for part in (view.data, view.indices, view.indptr):
-        part.flags.writeable = False
-    for cached in ("_has_sorted_indices", "_has_canonical_format"):  # stale if the user has edited the indices
-        vars(view).pop(cached, None)
-    return view

@@ -8,6 +8,7 @@ from fastprox._core.runtime.convert import to_number, to_real, to_whole
 
 cimport cython
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport Py_INCREF, PyObject
 from cpython.tuple cimport PyTuple_New, PyTuple_SET_ITEM
 from libc.math cimport INFINITY, NAN, isinf, isnan
@@ -30,6 +31,7 @@ cdef cnp.ndarray real_array(object value, str name):
 cdef cnp.ndarray c_ordered(cnp.ndarray array, bint single):
     if is_single(array) == single and cnp.PyArray_IS_C_CONTIGUOUS(array):
         return array
+    PyErr_CheckSignals()
     return array.astype(np.float32 if single else np.float64, order="C")
 
 
@@ -46,6 +48,7 @@ cdef cnp.ndarray new_array(const double* values, intp n, tuple shape, bint singl
     cdef float* narrow = <float*>cnp.PyArray_DATA(array)
     cdef double* wide = <double*>cnp.PyArray_DATA(array)
     cdef intp i
+    PyErr_CheckSignals()  # as before each copy here, since compiled code may make several long ones in a row
     if single:
         for i in range(n):
             narrow[i] = <float>values[i] + <float>0
@@ -95,6 +98,7 @@ cdef Parameter parameter(object value, str name, Allowed allowed, bint own=True)
         check_range(result.least, result.most, name, allowed)
         return result
 
+    PyErr_CheckSignals()
     array = cnp.PyArray_NewCopy(array, cnp.NPY_CORDER) if own else read_only(array)
     cnp.PyArray_CLEARFLAGS(array, cnp.NPY_ARRAY_WRITEABLE)
     result.value, result.shape, result.size = array, shape_of(array), cnp.PyArray_SIZE(array)

@@ -9,6 +9,7 @@ from importlib import import_module
 from operator import attrgetter
 from typing import Any
 
+from fastprox._core.runtime.compressed import check_unchanged
 from fastprox._core.runtime.convert import is_sparse
 
 FORMAT = 1
@@ -56,6 +57,7 @@ class _Compressed:
 
     def __reduce__(self) -> tuple[Any, ...]:
         matrix = self.matrix
+        check_unchanged(matrix)
         kind = "array" if isinstance(matrix, import_module("scipy.sparse").sparray) else "matrix"
         parts = matrix.data, matrix.indices, matrix.indptr
         return reduce(f"{matrix.format}_{kind}", {"*": (parts,), "shape": tuple(map(int, matrix.shape))})

@@ -4,6 +4,9 @@ from cpython.ref cimport PyObject
 from fastprox._core.runtime.types cimport intp
 
 
+cdef enum:
+    LONG_RUN = 1 << 16  # entries: a pass over so many dwarfs a poll
+
 cdef struct Block:
     Block* below
     char* data
@@ -47,6 +50,10 @@ cdef class Workspace:
     cdef int keep(self, Slot* slot, object value) except -1
     cdef void forget(self) noexcept nogil
     cdef int poll(self, double effort) except -1 nogil
+
+    cdef inline int tick(self, intp i) except -1 nogil:
+        """`poll`, for turn i of a loop whose turns are too short to poll in each."""
+        return self.poll(4.0 * LONG_RUN) if i % LONG_RUN == LONG_RUN - 1 else 0
 
 
 cdef Block* take_block(size_t size) except NULL nogil

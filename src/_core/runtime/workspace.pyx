@@ -32,6 +32,8 @@ cdef int out_of_memory(double size) except -1 nogil:
 # Only the main thread hears Ctrl-C. Threads that share a job put their list of errors here, and stop once it has one.
 shared_errors = ContextVar("shared_errors", default=())
 
+cdef double SECONDS_PER_FLOP = 2e-9  # in a pass over fresh memory
+
 checks = FASTPROX_CHECKS
 cdef intp countdown = 0
 
@@ -172,9 +174,11 @@ cdef class Workspace:
         return 0
 
     cdef double* doubles(self, intp count) except NULL nogil:
-        """Uninitialised, and aligned to a cache line."""
+        """Uninitialised, and aligned to a cache line. A long array foretells long passes, so asking for one polls."""
         if not 0 <= count < (<intp>1) << (8 * sizeof(intp) - 5):
             out_of_memory(8.0 * count)
+        if count >= LONG_RUN:
+            self.poll(4.0 * count)
         cdef size_t size = max(count * 8, 1) if FASTPROX_CHECKS else (count * 8 + 64) & ~(<size_t>63)
         cdef size_t capacity = size if FASTPROX_CHECKS else max(size, <size_t>32768)
         cdef Block* block = self.block
@@ -188,7 +192,14 @@ cdef class Workspace:
         return <double*>memory
 
     cdef double* zeros(self, intp count) except NULL nogil:
-        return <double*>memset(self.doubles(count), 0, count * sizeof(double))
+        cdef double* memory = self.doubles(count)
+        cdef intp first = 0
+        while count - first > LONG_RUN:  # in pieces, since the first touch of fresh memory is slow
+            memset(memory + first, 0, LONG_RUN * sizeof(double))
+            first += LONG_RUN
+            self.poll(4.0 * LONG_RUN)
+        memset(memory + first, 0, (count - first) * sizeof(double))
+        return memory
 
     cdef intp* indices(self, intp count) except NULL nogil:
         return <intp*>self.doubles(count)
@@ -232,15 +243,15 @@ cdef class Workspace:
         self.effort += effort + 200
         if self.effort < 2e5:
             return self.expired
-        self.effort = 0
         cdef double now = monotonic()
+        if self.last_signals == 0:  # a first poll that follows little work need not take the GIL
+            self.last_signals = now - self.effort * SECONDS_PER_FLOP
+        self.effort = 0
         self.expired = now > self.deadline
         if self.cancelled and self.cancelled[0]:
             with gil:
                 raise KeyboardInterrupt
-        if self.last_signals == 0:
-            self.last_signals = now
-        elif now - self.last_signals > 0.05:
+        if now - self.last_signals > 0.05:
             self.last_signals = now
             with gil:
                 PyErr_CheckSignals()

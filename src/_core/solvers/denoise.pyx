@@ -117,6 +117,7 @@ cdef class ImageDenoiser(Denoiser):
         if not sweep(self.state, SWEEP, self.work):
             sweep(self.state, SWEEP, self.work)
         measure(self.state)
+        self.work.poll(12.0 * self.n)
         read_image(self.state, self.x)
         self.fun, self.step = units * self.state.value, self.state.tau
         self.bound = max(self.bound, units * self.state.bound)
@@ -138,6 +139,7 @@ cdef class ImageDenoiser(Denoiser):
             return {}
         cdef cnp.ndarray field = np.empty((2, *self.work.shape))
         scale(1 / state.grid.radius, state.grid.down, <double*>cnp.PyArray_DATA(field), self.n)
+        self.work.poll(4.0 * self.n)
         scale(1 / state.grid.radius, state.grid.right, <double*>cnp.PyArray_DATA(field) + self.n, self.n)
         return {"_denoising": (field, state.tau, 1 - state.bound / state.value)}
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from fastprox._core.runtime.convert import Array, Matrix, check_axes, check_unmasked, to_real
+from fastprox._core.runtime.compressed import sound
+from fastprox._core.runtime.convert import Array, Matrix, check_axes, check_unmasked, is_sparse, to_real
 
 # How X is converted. Either sparse format, and either dense order, is read in place.
 FORMATS: dict[str, Any] = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
@@ -31,10 +32,12 @@ def check_count(value: Any, name: str) -> None:
 
 
 def screened(values: Any, name: str) -> Any:
-    """For scikit-learn's validation, which would drop a mask, widen swapped float32, and scan a matrix of any size."""
+    """For scikit-learn's validation, which would drop a mask, widen swapped float32, and trust any matrix."""
     check_unmasked(values, name)
     if len(getattr(values, "shape", ())) == 2:
         check_axes(values.shape, name)
+        if is_sparse(values):
+            return sound(values, name)
     if not isinstance(values, np.ndarray):
         return values
     if values.dtype == object and any(value is None for value in values.flat):

@@ -200,7 +200,7 @@ def test_the_matrix_is_not_copied(form):
     fp.lasso(A, b, 30.0, intercept=True)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 0.1 * (A.data if sp.issparse(A) else A).nbytes
+    assert peak < (0.1 * A.data.nbytes + A.indices.nbytes if sp.issparse(A) else 0.1 * A.nbytes)  # a pattern is copied
 
 
 def test_the_published_prostate_table(data):

@@ -1,5 +1,6 @@
 # Uses: calculus/scaled.pxi, calculus/sum.pxi, calls.pxi, differences.pxi, elastic.pxi, text.pxi
 cdef enum:
+    MAX_TERMS = 1_000_000  # a few rounds of f = f + f would otherwise exhaust memory or time
     MAX_DEPTH = 100
 
 rules = {}  # of the calculus, which builds on this class and enters them here, by the name of their method
@@ -22,6 +23,8 @@ cdef class Function:
     def __init__(self, *arguments, **keywords):
         if not (self.traits.has_value or self.traits.has_prox or self.traits.has_subgradient):
             raise TypeError("Function is only an interface; wrap Python callables in fastprox.Custom")
+        if is_subclassed(self) and (arguments or keywords) and type(self).__init__ is not Function.__init__:
+            subclasses.check_initialiser(self, arguments, keywords)
 
     # What solvers call. A point is n doubles. Only the methods that the traits promise are ever called.
 
@@ -180,8 +183,15 @@ cdef class Function:
             self.precision |= given.precision
         return given
 
+    cdef int count_in(self, Function inner) except -1:
+        self.leaves += max(inner.leaves, 1)
+        if self.leaves > MAX_TERMS:
+            raise ValueError(f"the expression has too many terms: the limit is {MAX_TERMS:,}, and repeats count")
+        return 0
+
     cdef int adopt(self, Function inner) except -1:
         """Account for a function that this one is built on."""
+        self.count_in(faithful(inner))
         self.precision |= inner.precision
         self.depth = max(self.depth, inner.depth + 1)
         if self.depth > MAX_DEPTH:
@@ -287,7 +297,7 @@ cdef class Function:
         >>> fp.L1Norm().precompose(2.0, -1.0)([3.0])
         5.0
         """
-        return rules["precompose"](self, a, b)
+        return rules["precompose"](faithful(self), a, b)
 
     def conjugate(self):
         """The convex conjugate, ``sup over x of v . x - f(x)``. Its prox comes from the Moreau identity.
@@ -297,7 +307,7 @@ cdef class Function:
         >>> fp.L1Norm().conjugate().prox([3.0, -0.5])
         array([ 1. , -0.5])
         """
-        return rules["conjugate"](self)
+        return rules["conjugate"](faithful(self))
 
     def envelope(self, mu):
         """The Moreau envelope, ``min over u of f(u) + ||u - x||**2 / (2 * mu)``, of a convex function with a prox.
@@ -307,7 +317,7 @@ cdef class Function:
         >>> fp.L1Norm().envelope(1.0).gradient([3.0, -0.5])
         array([ 1. , -0.5])
         """
-        return rules["envelope"](self, mu)
+        return rules["envelope"](faithful(self), mu)
 
     def smooth(self, mu, kind="quadratic"):
         """Nesterov's smoothing: a smooth function just below `f`, which needs no prox of a composite.
@@ -323,7 +333,7 @@ cdef class Function:
         >>> round(fp.L1Norm().smooth(3.0, kind="sqrt")([4.0]), 12)
         2.0
         """
-        return rules["smooth"](self, mu, kind)
+        return rules["smooth"](faithful(self), mu, kind)
 
     @property
     def lipschitz(self):
@@ -401,4 +411,16 @@ cdef Function as_function(object f, str name):
         if isinstance(f, type) and issubclass(f, Function):
             hint = f"call it, as in {f.__name__}(...)"
         raise TypeError(f"{name} must be a fastprox.Function, got {type(f).__name__}; {hint}")
-    return <Function>f
+    return faithful(<Function>f)
+
+
+cdef inline bint is_subclassed(Function f) noexcept:
+    """In Python."""
+    return not PyType_HasFeature(Py_TYPE(f), Py_TPFLAGS_IMMUTABLETYPE)
+
+
+cdef Function faithful(Function f):
+    """f, if it does what its compiled methods do."""
+    if is_subclassed(f):
+        subclasses.check_overrides(f)
+    return f

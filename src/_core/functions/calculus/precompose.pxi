@@ -56,6 +56,7 @@ cdef Precomposed with_matrix(Function f, Operator matrix, Parameter shift):
     if inside is not None:
         matrix, shift, shape = Product(inside, matrix), carried(inside, shift), (inside.m,)
     result.compose(shifted(outer, shift, shape), matrix)
+    result.leaves = 0  # outer's are f's
     result.adopt(f)
     return result
 

@@ -98,7 +98,7 @@ cdef Smoothed remembered(Function built, Function f, double mu, str kind):
     cdef Smoothed result = Smoothed.__new__(Smoothed)
     outer, matrix = (built, None) if built.traits.has_prox else built.split()
     result.compose(outer, matrix)
-    result.function, result.mu, result.kind, result.depth = f, mu, kind, 0
+    result.function, result.mu, result.kind, result.depth, result.leaves = f, mu, kind, 0, 0
     result.adopt(f)
     return result
 

@@ -241,6 +241,7 @@ cdef int minimise_each(Sum f, const double* x, double pull, double bend, double*
         step = 1 / (bend + entry(&f.elastic.terms.l2, first + i))
         out[i] = step * (pull * x[i] - entry(&f.elastic.terms.linear, first + i))
         f.paired_prox(out + i, step, 1, work)
+        work.tick(i)
     work.first = first
     return 0
 
@@ -254,6 +255,7 @@ cdef Sum add_up(object terms, double constant):
     for term in terms:
         total.shape = common_shape(total.shape, term.shape, "the terms of a sum")
         if isinstance(term, Sum):
+            total.count_in(term)
             written += (<Sum>term).terms
             others += (<Sum>term).others
             constant += (<Sum>term).constant

@@ -38,15 +38,16 @@ cdef void read_image(const Denoising* state, double* out) noexcept nogil:
 
 cdef Denoising* denoising_in(void* owner, Grid grid, Workspace work) except NULL nogil:
     """The state that `owner` left in the workspace, or a blank one. Each array begins a cache line."""
-    cdef intp margin = (grid.columns + 7) // 8 * 8, size = grid.rows * grid.columns + margin
+    cdef intp first, margin = (grid.columns + 7) // 8 * 8, size = grid.rows * grid.columns + margin
     size += 256 - size % 256 + 64  # staggered, since a load waits for a store whose address agrees in its low bits
     cdef Denoising* state = <Denoising*>work.slot(owner, sizeof(Denoising) // 8 + 8 + 4 * size).numbers
     cdef double* memory = <double*>(state + 1)
     if state.grid.columns == grid.columns and state.grid.rows == grid.rows:
         return state
     memory += -<size_t>memory % 64 // 8
-    if state.grid.rows:  # an image of another shape had the same size
-        clear(memory, 4 * size)
+    for first from 0 <= first < 4 * size by LONG_RUN:  # in pieces, since the first touch of fresh memory is slow
+        clear(memory + first, min(<intp>LONG_RUN, 4 * size - first))
+        work.poll(4.0 * LONG_RUN)
     grid.b, grid.x = memory + margin, memory + size + margin
     grid.down, grid.right = memory + 2 * size + margin, memory + 3 * size + margin
     state.grid, state.unit = grid, 0

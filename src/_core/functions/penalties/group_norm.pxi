@@ -1,4 +1,4 @@
-# Uses: l2_norm.pxi
+# Uses: l2_norm.pxi, sorting.pxi
 cdef class GroupNorm(Function):
     """GroupNorm(groups, weight=1.0)\n--\n
     ``sum over groups of weight * norm(x[group])``: the group lasso's penalty.
@@ -8,7 +8,7 @@ cdef class GroupNorm(Function):
     groups : array_like
         One numeric label per entry of x.
     weight : float or array_like
-        One weight, or one per group in the order of the sorted labels.
+        One weight, or one per group in the order of the sorted labels. ``inf`` holds its group at zero.
 
     Examples
     --------
@@ -23,17 +23,18 @@ cdef class GroupNorm(Function):
             raise ValueError("groups must hold one label per entry of x; for groups of 5, use np.arange(n) // 5")
         self.groups = np.array(groups, order="C")  # not the converted ones, where large integers could merge
         self.groups.flags.writeable = False
-        sizes = np.unique(self.groups, return_counts=True)[1]
-        cdef Parameter weights = parameter(weight, "weight", NON_NEGATIVE)
-        if weights.shape is not None and weights.shape != sizes.shape:
-            raise ValueError(f"weight must be a scalar or have one entry for each of the {len(sizes)} groups, "
+        cdef Parameter weights = parameter(weight, "weight", NON_NEGATIVE_OR_INFINITE)
+        starts, members = sort_into_groups(self.groups.ravel())
+        self.storage, self.count = (starts, members, weights), len(starts) - 1
+        if weights.shape is not None and weights.shape != (self.count,):
+            raise ValueError(f"weight must be a scalar or have one entry for each of the {self.count} groups, "
                              f"got shape {weights.shape}")
-        self.storage = np.cumsum(np.r_[0, sizes], dtype=np.intp), np.argsort(self.groups, None, "stable"), weights
-        self.starts, self.members = <intp*>cnp.PyArray_DATA(self.storage[0]), <intp*>cnp.PyArray_DATA(self.storage[1])
-        self.count, self.weight, self.weights = len(sizes), weights.value, weights.entries
+        self.starts, self.members = <intp*>cnp.PyArray_DATA(starts), <intp*>cnp.PyArray_DATA(members)
+        self.weight, self.weights = weights.value, weights.entries
         self.shape, self.precision = self.groups.shape, weights.precision
         self.traits = convex_traits()
-        self.traits.is_norm = self.traits.is_homogeneous = self.traits.has_nearest = True
+        self.traits.is_homogeneous = self.traits.has_nearest = True
+        self.traits.is_norm = weights.most < INFINITY
         self.traits.is_coercive, self.traits.floor = weights.least > 0, 0
 
     cdef double length(self, const double* x, intp group) noexcept nogil:
@@ -53,7 +54,8 @@ cdef class GroupNorm(Function):
         cdef double total = 0
         cdef intp group
         for group in range(self.count):
-            total += entry(&self.weights, group) * self.length(x, group)
+            total += times(entry(&self.weights, group), self.length(x, group))
+            work.tick(group)
         return total
 
     cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
@@ -63,11 +65,13 @@ cdef class GroupNorm(Function):
         cdef intp group, k
         for group in range(self.count):
             weight, length, direction = entry(&self.weights, group), self.length(x, group), x
-            total += weight * length
+            total += times(weight, length)
             if length == 0 and toward:  # the subdifferential is a ball
-                length, direction = max(self.length(toward, group), weight), toward
+                length, direction = self.length(toward, group), toward
+                weight = min(weight, length)
             for k in range(self.starts[group], self.starts[group + 1]):
-                out[self.members[k]] = weight * (direction[self.members[k]] / length) if length else 0
+                out[self.members[k]] = times(weight, direction[self.members[k]] / length) if length else 0
+            work.tick(group)
         return total
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
@@ -78,6 +82,7 @@ cdef class GroupNorm(Function):
             kept = 0 if length <= threshold else 1 - threshold / length
             for k in range(self.starts[group], self.starts[group + 1]):
                 out[self.members[k]] = kept * x[self.members[k]] + 0.0
+            work.tick(group)
         return 0
 
     cdef bint takes_steps(self) noexcept nogil:
@@ -120,14 +125,16 @@ cdef class GroupNorm(Function):
             if not self.length(v, group) <= entry(&self.weights, group) * (
                     1 + 4 * work.eps + DBL_EPSILON * (self.starts[group + 1] - self.starts[group])):
                 return INFINITY
+            work.tick(group)
         return 0
 
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         cdef double gauge = 0
         cdef intp group
         for group in range(self.count):
-            if entry(&self.weights, group) > 0:
+            if 0 < entry(&self.weights, group) < INFINITY:
                 gauge = max(gauge, self.length(v, group) / entry(&self.weights, group))
+            work.tick(group)
         return gauge
 
     cdef Pairing pairing(self, Elastic other) noexcept:
@@ -147,3 +154,34 @@ cdef void scatter_group(GroupNorm f, intp group, const double* block, double* ou
     cdef intp k, start = f.starts[group]
     for k in range(f.starts[group + 1] - start):
         out[f.members[start + k]] = block[k]
+
+
+cdef inline double times(double weight, double size) noexcept nogil:
+    """An infinite weight costs nothing at zero."""
+    return weight * size if size != 0 else 0
+
+
+cdef tuple sort_into_groups(cnp.ndarray labels):
+    """Where each group starts among the entries, and the entries in the order of their labels."""
+    if labels.dtype.kind == "f" and np.all((np.abs(labels) < np.float64(2**62)) & (labels == np.floor(labels))):
+        labels = labels.astype(np.int64)
+    elif not np.can_cast(labels.dtype, np.int64):
+        labels = np.unique(labels, return_inverse=True)[1]
+    labels = np.require(labels, np.int64, "CA")
+    cdef const uint64_t* bits = <const uint64_t*>cnp.PyArray_DATA(labels)
+    cdef intp k, count = 0, n = len(labels)
+    cdef Workspace work = new_workspace(False)
+    cdef cnp.ndarray members = np.empty(n, np.intp)
+    cdef Ranked* items = <Ranked*>work.doubles(2 * n)
+    cdef intp* starts = work.indices(n + 1)
+    with nogil:
+        for k in range(n):
+            items[k] = Ranked(bits[k] ^ (~<uint64_t>0 >> 1), k)  # these keys fall as signed labels rise
+        sort_falling(items, n, work)
+        for k in range(n):
+            (<intp*>cnp.PyArray_DATA(members))[k], starts[count] = items[k].place, k
+            count += k == 0 or items[k].key != items[k - 1].key
+    starts[count] = n
+    cdef cnp.ndarray kept = np.empty(count + 1, np.intp)
+    memcpy(cnp.PyArray_DATA(kept), starts, (count + 1) * sizeof(intp))
+    return kept, members

@@ -51,6 +51,7 @@ cdef class SortedL1Norm(Function):
         cdef intp k, place, start = 0
         for k in range(n):
             items[k] = Ranked(to_bits(fabs(x[k])), k)
+            work.tick(k)
         sort_falling(items, n, work)
         for k in range(n):
             place = items[k].place
@@ -59,8 +60,10 @@ cdef class SortedL1Norm(Function):
             if k + 1 == n or items[k + 1].key != items[k].key:
                 share_weights(aims + start, self.ranked_weights + start, x[place] == 0, k + 1 - start, work)
                 start = k + 1
+            work.tick(k)
         for k in range(n):
             out[items[k].place] = -aims[k] if x[items[k].place] < 0 else aims[k]
+            work.tick(k)
         work.release(mark)
         return total
 
@@ -126,6 +129,7 @@ cdef intp rank_above(const double* x, const double* weights, double factor, Rank
     for i in range(n):
         items[count] = Ranked(to_bits(fabs(x[i])), i)
         count += not fabs(x[i]) <= level
+        work.tick(i)
     while count and 8 * count < 7 * before and factor * weights[count - 1] > level:
         level, before, count = factor * weights[count - 1], count, 0
         for i in range(before):
@@ -148,9 +152,11 @@ cdef int shrink_by_rank(const double* x, const double* weights, double step, dou
         count -= 1
     for k in range(count):
         deficits[k] = copysign(deficits[k], x[items[k].place])
+        work.tick(k)
     clear(out, n)
     for k in range(count):
         out[items[k].place] = deficits[k]
+        work.tick(k)
     work.release(mark)
     return 0
 

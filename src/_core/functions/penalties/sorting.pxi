@@ -34,6 +34,7 @@ cdef int sort_falling(Ranked* items, intp n, Workspace work) except -1 nogil:
             items[j] = items[j - 1]
             j -= 1
         items[j] = item
+        work.tick(i)
     return 0
 
 
@@ -60,6 +61,7 @@ cdef int sort_into_buckets(Ranked* items, Ranked* spare, intp n, Workspace work)
         bucket = (high - items[i].key) >> shift
         spare[ends[bucket]] = items[i]
         ends[bucket] += 1
+        work.tick(i)
     memcpy(items, spare, n * sizeof(Ranked))
     start = 0
     for bucket in range(buckets):
@@ -67,7 +69,7 @@ cdef int sort_into_buckets(Ranked* items, Ranked* spare, intp n, Workspace work)
             sort_into_buckets(items + start, spare, ends[bucket] - start, work)
         start = ends[bucket]
     work.release(mark)
-    return 0
+    return work.poll(10.0 * n)
 
 
 cdef double nth_largest(double* values, intp count, intp rank) noexcept nogil:

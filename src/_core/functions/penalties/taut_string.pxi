@@ -40,7 +40,7 @@ cdef int pull_taut(const double* x, const Entries* weights, double step, double*
     cdef String string = String(x, out, weights, step, n, 0, 0, NULL)
     if x == out:
         string.x = <double*>memcpy(work.doubles(n), x, n * sizeof(double))
-    scan_segments(&string)
+    scan_segments(&string, work)
     if string.start < n:
         follow_chains(&string, work)
     work.release(mark)
@@ -67,7 +67,7 @@ cdef inline double width(const String* string, intp k) noexcept nogil:
     return min(string.step * entry(string.weights, k), 1e300) if k < string.n - 1 else 0
 
 
-cdef void scan_segments(String* string) noexcept nogil:
+cdef int scan_segments(String* string, Workspace work) except -1 nogil:
     """Narrow the range of slopes that stay in the tube until none does; settle a segment, and scan again from its end.
 
     The only branch that the data decides is a segment's end, so this is the fastest way on most input. But rescanning
@@ -77,6 +77,7 @@ cdef void scan_segments(String* string) noexcept nogil:
     cdef const double* weights = string.weights.data if string.weights.data else &string.weights.value
     cdef intp mask = -1 if string.weights.data else 0  # of an index into the weights
     cdef intp k, low_end, high_end, end, start = 0, last = string.n - 1, budget = 2 * string.n
+    cdef intp unpolled = 0
     cdef double level, total, low, high, share, gap, least, most, count, step = string.step, tension = 0
     while start < last and budget > 0:
         level, total, count = x[start], tension, 1  # sums are taken from this level, so that it costs no digits
@@ -103,10 +104,14 @@ cdef void scan_segments(String* string) noexcept nogil:
         else:
             fill(string.out + start, level, end + 1 - start)
         budget += 8 * (end + 1 - start) - (k - start)
-        start = end + 1
+        start, unpolled = end + 1, unpolled + k - start
+        if unpolled > LONG_RUN:
+            work.poll(10.0 * unpolled)
+            unpolled = 0
     if start == last:
         string.out[last], start = x[last] + tension, last + 1
     string.start, string.tension = start, tension
+    return 0
 
 
 cdef int follow_chains(String* string, Workspace work) except -1 nogil:
@@ -118,6 +123,7 @@ cdef int follow_chains(String* string, Workspace work) except -1 nogil:
     for k in range(string.start, string.n - 1):
         extend(string, &upper, &lower, k, level)
         extend(string, &lower, &upper, k, level)
+        work.tick(k)
     extend(string, &upper, &lower, string.n - 1, level)
     while upper.first < upper.stop:
         settle_first(string, &upper, level)

@@ -65,6 +65,7 @@ cdef class TotalVariation2D(Function):
             factor = simd.max_abs(x, n)
             factor = ldexp(1, -ilogb(factor)) if 1e-300 < factor < INFINITY else 1
             total = simd.grid_variation(&grid, x, factor) / factor
+        work.poll(8.0 * n)
         return grid.radius * total
 
     cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
@@ -87,13 +88,16 @@ cdef class TotalVariation2D(Function):
                 out[below] += down
                 out[beside] += right
                 out[k] -= down + right
+                work.tick(k)
         return self.value_at(x, n, work)
 
     cdef Denoising* pose(self, const double* image, double step, intp n, Workspace work) except NULL nogil:
         cdef Grid grid
         self.describe(&grid, n, work)
         cdef Denoising* state = denoising_in(<void*>self, grid, work)
+        work.poll(4.0 * n)
         load_image(state, image, step * grid.radius)
+        work.poll(20.0 * n)
         return state
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
@@ -112,6 +116,7 @@ cdef class TotalVariation2D(Function):
             done += count
             if done >= due or done == self.max_iter or expired:
                 measure(state)
+                work.poll(12.0 * n)
                 if self.tol and state.value - state.bound <= (self.tol + 8 * DBL_EPSILON) * state.value:
                     break
                 due = done + done // 8

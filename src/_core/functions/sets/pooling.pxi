@@ -26,6 +26,7 @@ cdef int pool_violators(const double* x, double* out, intp n, Workspace work) ex
         if top + count > capacity:  # seldom, and a large allocation costs as much as the pooling
             sizes, capacity = <double*>memcpy(work.doubles(n), sizes, top * sizeof(double)), n
         first, top = first + CHUNK, push_blocks(x + first, ends, count, out, sizes, top)
+        work.poll(8.0 * CHUNK)
     if top < n:
         spread_means(out, sizes, top, n)
     work.release(mark)

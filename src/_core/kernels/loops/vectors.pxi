@@ -203,3 +203,4 @@ loops.dot, loops.sum, loops.sum_abs, loops.max_abs, loops.norm = dot, total, sum
 loops.difference_dot, loops.axpby, loops.extrapolate = difference_dot, axpby, extrapolate
 loops.multiply, loops.affine, loops.argmax, loops.find_above = multiply, affine, argmax, find_above
 loops.find_nonzero, loops.find_rises, loops.inverse_roots = find_nonzero, find_rises, inverse_roots
+loops.checksum = checksum

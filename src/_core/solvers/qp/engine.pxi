@@ -54,6 +54,7 @@ cdef class Engine:
     cdef int start(self, double tol, bint warm, Workspace caller) except -1 nogil:
         """After `program.load`. Like `advance`, it returns RUNNING or the status that ends the run."""
         self.program.work.release(self.reserved)
+        self.program.work.forget()
         self.program.work.deadline, self.program.work.expired = caller.deadline, caller.expired
         self.program.work.cancelled, self.program.work.single = caller.cancelled, caller.single
         self.tol = self.aim = self.program.tol = tol

@@ -75,6 +75,9 @@ cdef class Block:
         self.restricts = h.traits.is_set or h.traits.is_bounded or (elastic is not None and (
             elastic.lower_part.most > -INFINITY or elastic.upper_part.least < INFINITY
             or elastic.l1_part.most == INFINITY))
+        # A norm in all but being finite, as with an infinite weight, has a cone for its domain.
+        self.restricts |= (h.traits.is_homogeneous and h.traits.floor == 0 and h.traits.has_nearest
+                           and not (h.traits.is_norm or h.traits.is_entrywise))
         cdef Term term = Term(h)
         cdef Operator hessian = term.h.hessian()
         if not by_prox and K is None and hessian is not None:

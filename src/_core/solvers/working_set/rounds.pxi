@@ -78,6 +78,7 @@ cdef class WorkingSet(Method):
         if self.structure.simplex is None:
             bounds.l1, bounds.l2, bounds.linear = self.structure.elastic.terms.l1, Entries(NULL, 0), Entries(NULL, 0)
             simd.shrink(&bounds, 0, 1e-300, self.x, self.x, self.n, False)  # so that only infinite L1 weights act
+            self.selection.drop_groups(self.x)
         elif simd.max_abs(self.x, self.n) == 0:  # a vertex, since the projection would make every entry free
             self.x[simd.argmax(self.selection.scales, self.n)] = self.structure.simplex.radius
         else:

@@ -28,6 +28,17 @@ cdef class Selection:
     cdef inline intp column(self, intp unit, intp k) noexcept nogil:
         return unit if self.groups is None else self.groups.members[self.groups.starts[unit] + k]
 
+    cdef inline double group_weight(self, double factor, intp unit) noexcept nogil:
+        cdef double weight = entry(&self.groups.weights, unit)
+        return weight if weight == INFINITY else factor * weight
+
+    cdef void drop_groups(self, double* x) noexcept nogil:
+        """Zero those of infinite weight."""
+        cdef intp k, unit
+        for unit in range(0 if self.groups is None or self.groups.traits.is_norm else self.units):
+            for k in range(self.width(unit) if entry(&self.groups.weights, unit) == INFINITY else 0):
+                x[self.column(unit, k)] = 0
+
     cdef inline bint is_free(self, const Terms* terms, const double* x, intp unit) noexcept nogil:
         if self.groups is None:
             return is_interior(terms, unit, x[unit])
@@ -50,7 +61,7 @@ cdef class Selection:
         cdef double length, squares
         copy(gradient, excess, n)
         for unit in range(self.units):
-            self.scores[unit] = -group_factor * entry(&self.groups.weights, unit)
+            self.scores[unit] = -self.group_weight(group_factor, unit)
         for i in range(self.count):  # a non-zero group's norm has a gradient; a zero one's has a ball of slack
             unit = self.chosen[i]
             length = self.groups.length(x, unit)
@@ -192,7 +203,7 @@ cdef class Selection:
             self.model.group_count, self.model.group_starts[0] = self.count, 0
             for i in range(self.count):
                 self.model.group_starts[i + 1] = self.model.group_starts[i] + self.width(self.chosen[i])
-                self.model.group_weights[i] = group_factor * entry(&self.groups.weights, self.chosen[i])
+                self.model.group_weights[i] = self.group_weight(group_factor, self.chosen[i])
 
 
 cdef Selection new_selection(Structure structure, Model model, ActiveSet active_set, const Terms* terms):
