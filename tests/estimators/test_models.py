@@ -5,6 +5,8 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy.special import expit
+from sklearn.feature_selection import SelectFromModel
+from sklearn.linear_model import enet_path
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -88,3 +90,38 @@ def test_a_class_of_no_weight_is_never_predicted(class_weight, rng):
     chances = model.fit(X, y, y != 1).predict_proba(X)
     assert not chances[:, 1].any()
     assert_allclose(chances[:, [0, 2, 3]], without.fit(X[y != 1], y[y != 1]).predict_proba(X), atol=1e-6)
+
+
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
+def test_select_from_model_keeps_every_coefficient_that_is_not_zero(l1_ratio, rng):
+    X = rng.standard_normal((300, 10))
+    y = X[:, :4] @ [6.0, 1.0, 1.0, 1.0] > rng.logistic(size=300)
+    selector = SelectFromModel(SparseLogisticRegression(alpha=0.01, l1_ratio=l1_ratio)).fit(X, y)
+    assert 4 <= selector.get_support().sum() == np.count_nonzero(selector.estimator_.coef_) < 10
+
+
+@pytest.mark.parametrize("name", ["Lasso", "ElasticNet", "GroupLasso", "SparseLogisticRegression"])
+def test_the_gap_is_a_number_without_a_penalty(name, rng):
+    X, y = rng.standard_normal((60, 3)), rng.integers(2, size=60)
+    assert 0 <= getattr(estimators, name)(alpha=0.0).fit(X, y).dual_gap_ < 1
+
+
+@pytest.mark.parametrize("alpha", [0.1, 0.0])
+def test_an_infinite_weight_drops_a_group(alpha, rng):
+    X, y = rng.standard_normal((40, 6)), rng.standard_normal(40)
+    model = GroupLasso(alpha, groups=2, weights=[1, np.inf, 1], tol=1e-12).fit(X, y)
+    kept = GroupLasso(alpha, groups=2, tol=1e-12).fit(X[:, [0, 1, 4, 5]], y)
+    assert_allclose(model.coef_, np.insert(kept.coef_, 2, [0, 0]), atol=1e-6)
+
+
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
+@pytest.mark.parametrize("kind", [np.asarray, sp.csr_array, np.float32])
+def test_the_path_of_several_targets_is_scikit_learns(kind, l1_ratio, rng):
+    X = rng.standard_normal((30, 8))
+    Y = X[:, :3] @ rng.standard_normal((3, 4)) + rng.standard_normal((30, 4))
+    alphas, coefs, _ = enet_path(X, Y, l1_ratio=l1_ratio, alphas=7, tol=1e-12)
+    tol, start = 1e-5 if kind is np.float32 else 1e-10, np.ones((4, 8))
+    found = estimators.Lasso.path(kind(X), Y, l1_ratio=l1_ratio, alphas=7, tol=tol, coef_init=start)
+    assert_allclose(found[0], alphas, rtol=1e-6)
+    assert_allclose(found[1], coefs, atol=np.sqrt(tol))
+    assert found[2].shape == (7,) and np.all(found[2] <= 10 * tol * np.sum(Y**2) / 30)

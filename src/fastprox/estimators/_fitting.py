@@ -34,7 +34,7 @@ def mixed_penalty(l1_ratio: float, positive: bool = False) -> Function:
 
 @dataclass(frozen=True)
 class Fits:
-    """Solutions, one in each row. The gaps are those of the mean loss, and NaN where there is none."""
+    """Solutions, one in each row. The gaps are those of the mean loss."""
 
     coefs: Array
     intercepts: Array
@@ -88,7 +88,8 @@ class Problem:
         return {"tol": float(self.tol), "max_iter": self.max_iter}
 
     def _fits(self, result: Result, targets: Array) -> Fits:
-        gaps, missed = result.gap / self.total_weight, ~result.success
+        # Where the solver has no dual point, as with no penalty, zero is one: the objective is never negative.
+        gaps, missed = np.fmin(result.gap, result.fun) / self.total_weight, ~result.success
         if missed.any() and self.loss is LeastSquares:
             # The solver aims at tol times the objective, which is stricter than scikit-learn's tol * mean(y**2).
             values = targets.astype(np.float64)

@@ -67,6 +67,11 @@ class SparseLogisticRegression(ClassifierMixin, LinearModel):
         self.alpha, self.l1_ratio, self.fit_intercept, self.class_weight = alpha, l1_ratio, fit_intercept, class_weight
         self.max_iter, self.tol, self.warm_start = max_iter, tol, warm_start
 
+    @property
+    def penalty(self) -> str:
+        """ "l1" if the penalty has an L1 part, else "l2". By it, `SelectFromModel` knows to keep what is not zero."""
+        return "l1" if self.l1_ratio else "l2"
+
     def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model.
 

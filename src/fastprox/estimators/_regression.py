@@ -91,7 +91,7 @@ class ElasticNet(AtOneAlpha):
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
     sparse_coef_ : sparse matrix of shape (n_targets, n_features)
     intercept_, dual_gap_ : float or ndarray of shape (n_targets,)
-        The gap is NaN for ``alpha=0``.
+        The gap bounds the objective's excess over its least value. For ``alpha=0`` it may be the whole objective.
     n_iter_ : int or list of int
     n_features_in_, feature_names_in_
 
@@ -182,7 +182,7 @@ class GroupLasso(AtOneAlpha):
         None puts each feature in its own group, and an integer makes runs of that length. Otherwise, a label for each
         feature, or a list of the features in each group.
     weights : array_like, optional
-        One per group, in the order of the runs, the sorted labels or the lists; 1 by default.
+        One per group, in the order of the runs, the sorted labels or the lists; 1 by default. ``inf`` drops it.
     fit_intercept, max_iter, tol, warm_start, positive
         As for `ElasticNet`.
 
