@@ -177,10 +177,12 @@ cdef tuple sort_into_groups(cnp.ndarray labels):
     with nogil:
         for k in range(n):
             items[k] = Ranked(bits[k] ^ (~<uint64_t>0 >> 1), k)  # these keys fall as signed labels rise
+            work.tick(k)
         sort_falling(items, n, work)
         for k in range(n):
             (<intp*>cnp.PyArray_DATA(members))[k], starts[count] = items[k].place, k
             count += k == 0 or items[k].key != items[k - 1].key
+            work.tick(k)
     starts[count] = n
     cdef cnp.ndarray kept = np.empty(count + 1, np.intp)
     memcpy(cnp.PyArray_DATA(kept), starts, (count + 1) * sizeof(intp))

@@ -72,7 +72,7 @@ cdef int shrink_length(const double* x, const double* steps, double weight, doub
     cdef double* poles = work.doubles(n)
     cdef intp i
     scale(weight, steps, poles, n)
-    cdef double length = secular_root(x, poles, n)
+    cdef double length = secular_root(x, poles, n) if weight < INFINITY else 0
     for i in range(n):
         out[i] = x[i] * (length / (length + poles[i]) if poles[i] else 1) + 0.0
     work.release(mark)

@@ -55,6 +55,7 @@ cdef int sort_into_buckets(Ranked* items, Ranked* spare, intp n, Workspace work)
     cdef intp* ends = <intp*>work.zeros(buckets)
     for i in range(n):
         ends[(high - items[i].key) >> shift] += 1
+        work.tick(i)
     for bucket in range(buckets):
         ends[bucket], start = start, start + ends[bucket]
     for i in range(n):
