@@ -73,7 +73,8 @@ def subgradient_method(
     if isinstance(constraint, Zero):
         constraint = None
     settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
-    return nonsmooth.subgradient_method(f, constraint, rule, averaging or rule.averaging, min_norm, settings)
+    averaging = averaging or rule.averaging
+    return nonsmooth.subgradient_method(f, constraint, rule, averaging, min_norm, step is None, settings)
 
 
 def proximal_point(

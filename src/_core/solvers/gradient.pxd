@@ -1,5 +1,9 @@
+cimport cython
+
 from fastprox._core.functions.base cimport Function
+from fastprox._core.kernels.simd cimport simd
 from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.workspace cimport Workspace
 from fastprox._core.solvers.driver cimport Method, Objective, Schedule, Settings
 
 
@@ -16,8 +20,50 @@ cdef struct Tangent:
     double value
 
 
+@cython.final
+cdef class Metric:
+    cdef intp n
+    cdef bint is_even     # every length is 1, and no array is read
+    cdef double longest   # of the lengths
+    cdef double* curves   # the diagonal of the smooth terms; NULL if the metric is even for good
+    cdef double* kinks    # and that of the others
+    cdef double* lengths
+    cdef double* masses   # 1 / lengths
+    cdef double* scratch
+    cdef double* zeros
+
+    cdef void weigh(self, double width) noexcept nogil
+    cdef double length(self, const double* x, bint is_gradient) noexcept nogil
+    cdef double uneven_dot(self, const double* scales, const double* a, const double* b, const double* c,
+                           const double* d) noexcept nogil
+    cdef int uneven_step(self, Function g, const double* x, double step, const double* gradient, double* out,
+                         intp first, intp count, Workspace work) except -1 nogil
+
+    cdef inline double dot(self, const double* a, const double* b, const double* c, const double* d) noexcept nogil:
+        """The inner product of a - b and c - d."""
+        return simd.difference_dot(a, b, c, d, self.n) if self.is_even else self.uneven_dot(self.masses, a, b, c, d)
+
+    cdef inline double square(self, const double* x) noexcept nogil:
+        return simd.dot(x, x, self.n) if self.is_even else self.uneven_dot(self.masses, x, self.zeros, x, self.zeros)
+
+    cdef inline int descend(self, Function g, const double* x, double step, const double* gradient, double* out,
+                            intp first, intp count, Workspace work) except -1 nogil:
+        """out = prox(x - step * gradient), on a slice. g may be None."""
+        work.first = first
+        if self.is_even:
+            simd.axpby(1, x + first, -step, gradient + first, out + first, count)
+            if g is not None:
+                g.prox_at(out + first, step, out + first, count, work)
+        else:
+            self.uneven_step(g, x, step, gradient, out, first, count, work)
+        work.first = 0
+        return 0
+
+
 cdef class ProximalGradient(Method):
     cdef Objective objective
+    cdef Function f
+    cdef Metric metric
     cdef StepRule rule
     cdef Schedule schedule
     cdef bint accelerates, restarts
@@ -45,5 +91,6 @@ cdef class ProximalGradient(Method):
     cdef int restart(self) except -1 nogil
 
 
+cdef Metric new_metric(Function f, Function g, bint by_slopes, intp n, Workspace work)
 cdef ProximalGradient new_proximal_gradient(Function f, Function g, Settings settings)
 cdef intp gradient_budget(Method method) noexcept

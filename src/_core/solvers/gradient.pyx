@@ -12,19 +12,25 @@ from fastprox._core.runtime.errors import UnsupportedError
 from fastprox._core.functions.base import Custom
 from fastprox._core.operators.linear import Centred
 
-from libc.float cimport DBL_EPSILON
+cimport cython
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 
-from fastprox._core.functions.base cimport Scaled, as_function, scaled
-from fastprox._core.functions.calculus cimport Form
+from fastprox._core.functions.base cimport Scaled, Sum, as_function, scaled
+from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.losses cimport Intercept, Pointwise
-from fastprox._core.kernels.simd cimport copy, is_finite, norm, simd, squared_distance
+from fastprox._core.functions.sets cimport are_equal
+from fastprox._core.kernels.simd cimport clear, copy, fill, is_finite, norm, scale, simd, squared_distance
+from fastprox._core.linalg.systems cimport estimate_squares, fill_signs, find_diagonal, new_gram
+from fastprox._core.operators.linear cimport Operator, Stored
 from fastprox._core.runtime.inputs cimport NO_ARRAYS, new_array
-from fastprox._core.runtime.workspace cimport Workspace, fail
+from fastprox._core.runtime.workspace cimport View, Workspace, fail, view_of
 from fastprox._core.solvers.driver cimport (
     DIVERGED, RUNNING, STALLED, new_objective, new_schedule, round_point, run, shortfall,
 )
 
+include "gradient/diagonal.pxi"
+include "gradient/metric.pxi"
 include "gradient/iteration.pxi"
 include "gradient/step_size.pxi"
 include "gradient/entry.pxi"

@@ -13,6 +13,7 @@ def subgradient_method(
     rule: tuple[object, ...],
     averaging: str,
     min_norm: bool,
+    scales: bool,
     settings: Settings,
 ) -> Result: ...
 def proximal_point(f_given: Function, rule: tuple[object, ...], accelerate: bool, settings: Settings) -> Result: ...

@@ -9,8 +9,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from fastprox._core.functions.base cimport Function, Sum, add_up, as_function
-from fastprox._core.functions.calculus cimport Smoothing, new_smoothing, smoothed
-from fastprox._core.kernels.simd cimport copy, norm, scale, simd, squared_distance
+from fastprox._core.functions.calculus cimport BY_SQUARE, Smoothing, new_smoothing, smoothed
+from fastprox._core.kernels.simd cimport copy, norm, scale, simd
 from fastprox._core.operators.linear cimport Operator, identity, read_answer
 from fastprox._core.runtime.inputs cimport NO_ARRAYS, new_array
 from fastprox._core.runtime.types cimport intp
@@ -19,7 +19,7 @@ from fastprox._core.solvers.driver cimport (
     CONVERGED, DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Objective, Schedule, Settings, explain, new_objective,
     new_schedule, round_point, run, shortfall, without_constant,
 )
-from fastprox._core.solvers.gradient cimport BACKTRACKING, ProximalGradient
+from fastprox._core.solvers.gradient cimport BACKTRACKING, Metric, ProximalGradient, new_metric
 
 include "nonsmooth/stepper.pxi"
 include "nonsmooth/means.pxi"

@@ -33,7 +33,7 @@ def quietly(solver, *arguments, **keywords):
 @pytest.mark.parametrize("name", SQUARES)
 def test_short_columns_cannot_hide_from_the_residual(name):
     f, far = SQUARES[name](), fp.Halfspace(np.ones(9), 1e30)
-    results = [quietly(fp.proximal_gradient, f, g, max_iter=300) for g in (None, far)]
+    results = [quietly(fp.proximal_gradient, f, g, step=1 / f.lipschitz, max_iter=300) for g in (None, far)]
     results += [quietly(fp.proximal_point, f, step=1e-12, max_iter=30)] if f.has_prox else []
     for result in results:
         assert result.fun > 1.01 * LEAST and not result.success

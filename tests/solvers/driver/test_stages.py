@@ -8,8 +8,8 @@ import fastprox as fp
 
 RNG = np.random.default_rng(3)
 A, b = RNG.standard_normal((30, 9)), RNG.standard_normal(30)
-SCALES = RNG.permutation(np.logspace(-8, 8, 9))
-SLOW = fp.LeastSquares(A * SCALES**0.5, b), fp.L2Norm(0.5)
+MIXING = np.logspace(-4, 4, 9)[:, None] * np.linalg.qr(RNG.standard_normal((9, 9)))[0]
+SLOW = fp.LeastSquares(A @ MIXING, b), fp.L2Norm(0.5)  # nearly dependent columns, which no scaling mends
 
 
 def test_gradient_and_newton_steps_count_as_one_run():

@@ -1,15 +1,11 @@
-# Uses: step_size.pxi
+# Uses: metric.pxi, step_size.pxi
 cdef const intp GAP_STRIDE = 4, RESIDUAL_STRIDE = 10  # iterations between tests; a residual costs another product
 
 
 cdef inline int prox_gradient_step(ProximalGradient self, intp first, intp count) except -1 nogil:
     """x_next = prox(y - step * gradient), on a slice."""
-    cdef double* x = self.x_next + first
-    simd.axpby(1, self.y + first, -self.step, self.here.gradient + first, x, count)
-    self.work.first = first
-    self.objective.g.prox_at(x, self.step, x, count, self.work)
-    self.work.first = 0
-    return 0
+    return self.metric.descend(self.objective.g, self.y, self.step, self.here.gradient, self.x_next, first, count,
+                               self.work)
 
 
 cdef class ProximalGradient(Method):
@@ -27,9 +23,9 @@ cdef class ProximalGradient(Method):
                                                 self.objective.g.traits.is_entrywise, self.x_next, self.z_next,
                                                 self.work)
             growth = step_growth(self)
-            self.step_next, self.beta, self.momentum_next = min(growth * self.step, MAX_STEP), 0, 1
-            if self.accelerates and not (self.restarts and simd.difference_dot(self.y, self.x_next, self.x_next, self.x,
-                                                                               self.n) > 0):
+            self.step_next, self.beta, self.momentum_next = next_step(self, growth), 0, 1
+            if self.accelerates and not (self.restarts
+                                         and self.metric.dot(self.y, self.x_next, self.x_next, self.x) > 0):
                 self.momentum_next = (1 + sqrt(1 + 4 * self.momentum**2 / growth)) / 2
                 self.beta = (self.momentum - 1) / self.momentum_next
             linearise_ahead(self)
@@ -43,7 +39,7 @@ cdef class ProximalGradient(Method):
             return STALLED if defined and isfinite(self.curvature) else DIVERGED
 
         if self.rule == ADAPTIVE:
-            self.step_next = min(adaptive_growth(self) * self.step, MAX_STEP)
+            self.step_next = next_step(self, adaptive_growth(self))
         if self.needs_fun:
             self.fun = next_value(self) + self.objective.g.value_at(self.x_next, self.n, self.work)
         simd.extrapolate(self.x_next, self.x, self.beta, self.y, self.n)  # y = x_next + beta * (x_next - x)
@@ -57,6 +53,8 @@ cdef class ProximalGradient(Method):
         cdef intp m = objective.m
         self.objective, self.rule, self.accelerates, self.restarts = objective, rule, accelerate, restarts
         self.schedule = new_schedule(step, self.max_iter, False) if rule == GIVEN else None
+        if self.metric is None:
+            self.metric = new_metric(None if rule == GIVEN else self.f, objective.g, False, self.n, self.work)
         self.by_gap, self.constant, self.growth_wait = objective.has_gap, objective.constant, GROWTH_WAIT
         self.cost = 2 * objective.A.cost + 10 * (m + self.n)
         self.stride = GAP_STRIDE if self.by_gap else RESIDUAL_STRIDE
@@ -84,7 +82,7 @@ cdef class ProximalGradient(Method):
         self.objective.calibrate(self.x)
         self.objective.A.forward(self.x, self.z, self.work)
         self.restart()
-        cdef double slope = norm(self.here.gradient, self.n), length = norm(self.x, self.n)
+        cdef double slope = self.metric.length(self.here.gradient, True), length = self.metric.length(self.x, False)
         if not isfinite(slope) or (self.objective.outer.traits.has_value and not isfinite(self.here.value)):
             fail("f or its gradient is not finite at the start; pass an x0 inside its domain, or rescale the data")
         if length == 0:

@@ -23,13 +23,20 @@ cdef inline double step_growth(ProximalGradient self) noexcept nogil:
     return GROWTH if self.curvature < GROW_BELOW and self.nit >= self.growth_resumes else 1
 
 
+cdef inline double next_step(ProximalGradient self, double growth) noexcept nogil:
+    return min(growth * self.step, MAX_STEP / self.metric.longest)
+
+
 cdef double adaptive_growth(ProximalGradient self) noexcept nogil:
     """min(sqrt(1 + step / step_before), 1 / (2 sqrt(delta))), with delta = step * (step |dg|^2 - dg . dx) / |dx|^2."""
-    cdef double move = squared_distance(self.x_next, self.x, self.n), growth = sqrt(1 + self.step / self.step_before)
+    cdef double move = self.metric.dot(self.x_next, self.x, self.x_next, self.x)
+    cdef double growth = sqrt(1 + self.step / self.step_before)
     if not (self.seen_curvature and move > 0):
         return 1 if self.seen_curvature else FLAT_GROWTH
     cdef double dg_dx = simd.difference_dot(self.ahead.gradient, self.here.gradient, self.x_next, self.x, self.n)
-    cdef double dg_dg = squared_distance(self.ahead.gradient, self.here.gradient, self.n)
+    cdef double dg_dg = squared_distance(self.ahead.gradient, self.here.gradient, self.n) if self.metric.is_even else (
+        self.metric.uneven_dot(self.metric.lengths, self.ahead.gradient, self.here.gradient, self.ahead.gradient,
+                               self.here.gradient))
     cdef double delta = self.step * (self.step * dg_dg - dg_dx) / move
     return min(growth, 0.5 / sqrt(delta)) if delta > 0 else growth
 
@@ -38,9 +45,9 @@ cdef bint decreased_enough(ProximalGradient self) except -1 nogil:
     """Whether f(x_next) is under the quadratic model at y; if it is not, shorten the step."""
     cdef bint in_python = self.objective.outer.traits.calls_python or self.objective.A.calls_python
     cdef double eps = self.work.eps if in_python else DBL_EPSILON
-    cdef double move = squared_distance(self.x_next, self.y, self.n)
+    cdef double move = self.metric.dot(self.x_next, self.y, self.x_next, self.y)
     cdef double above = above_tangent(self, 0.5 * move / self.step, eps)
-    if isfinite(above) and move <= (16 * eps)**2 * simd.dot(self.y, self.y, self.n):  # only rounding was seen
+    if isfinite(above) and move <= (16 * eps)**2 * self.metric.square(self.y):  # only rounding was seen
         self.curvature = 1 if self.seen_curvature else 0
         return True
     self.curvature = 2 * above * (self.step / move)

@@ -38,6 +38,7 @@ cdef class SmoothedGradient(ProximalGradient):
             self.original.tighten(self.z, 0, self.best_slopes, self.dual)
         if self.adapts and not self.is_scaled:
             self.scale_mu()
+        self.metric.weigh(self.smoothing.mu)
         ProximalGradient.start(self)
         self.examine(False)
         if self.adapts and self.estimate() > STALE_MU * self.smoothing_error():
@@ -52,6 +53,7 @@ cdef class SmoothedGradient(ProximalGradient):
         if self.shrinks:
             self.smoothing.mu *= MU_FACTOR
             self.step_next *= MU_FACTOR
+            self.metric.weigh(self.smoothing.mu)
             self.shrinks, self.stage_start, self.growth_resumes = False, self.nit, 0
             self.restart()
         if self.momentum == 1:
@@ -157,6 +159,7 @@ cdef class SmoothedGradient(ProximalGradient):
             error = next_error
         self.smoothing.mu *= MU_FACTOR
         self.step_next *= self.smoothing.mu / given
+        self.metric.weigh(self.smoothing.mu)
         return True
 
     cdef int certify(self) except -1 nogil:
@@ -224,6 +227,7 @@ def smoothed_gradient(f_given, g_given, mu, kind, Settings settings not None):
     cdef Objective objective = new_objective(f, g, method.n, method.work)
     objective.outer = objective.outer if f.traits.is_smooth else smoothed(objective.outer, method.smoothing, 1)
     objective.has_gap = False
+    method.metric = new_metric(f, g, method.smoothing.kind != BY_SQUARE, method.n, method.work)
     method.configure(objective, None, BACKTRACKING, True, True)
 
     method.by_gap, method.stride, method.first_step = method.original.has_gap, 1, NAN

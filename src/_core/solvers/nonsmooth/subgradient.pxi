@@ -14,6 +14,7 @@ cdef class Subgradient(Method):
     cdef Function f, outer, rest, constraint  # the last two may be None
     cdef Operator A
     cdef Stepper stepper
+    cdef Metric metric
     cdef Averaging averaging
     cdef bint has_planes  # the tangent planes bound the optimum
     cdef bint defers_gradient  # A is stored by columns, so g_k is found in the same reading of A as x_k
@@ -31,11 +32,13 @@ cdef class Subgradient(Method):
     cdef intp epoch_end, next_test
     cdef double value, slope, best_value, bound, start_size
 
-    cdef int configure(self, Function f, Function constraint, rule, str averaging, bint min_norm) except -1:
+    cdef int configure(self, Function f, Function constraint, rule, str averaging, bint min_norm,
+                       bint scales) except -1:
         cdef intp n = self.n
         self.f, self.constant = without_constant(f)
         self.outer, self.A, self.rest = separate(self.f, min_norm and not f.traits.is_smooth, n)
         self.constraint, self.averaging = constraint, <Averaging><int>AVERAGINGS.index(averaging)
+        self.metric = new_metric(self.f if scales else None, constraint, True, n, self.work)
         self.stepper = Stepper(rule, self.max_iter, True)
         if self.stepper.formula == POLYAK:
             self.stepper.a -= self.constant
@@ -55,9 +58,11 @@ cdef class Subgradient(Method):
         return 0
 
     cdef int start(self) except -1 nogil:
-        self.project(self.origin, 1)
+        self.project(self.origin)
         copy(self.origin, self.point, self.n)
         self.x, self.best_value, self.bound = self.point, INFINITY, -INFINITY
+        if self.metric.curves:  # a kink bends as much as a square that rises as high
+            self.metric.weigh(self.f.height_at(self.point, self.n, self.work) or 1)
         self.evaluate()
         if not isfinite(self.slope) or (self.has_value and not isfinite(self.fun)):
             fail("f or its subgradient is not finite at the start; pass any set as the constraint, not as a term of f")
@@ -75,7 +80,8 @@ cdef class Subgradient(Method):
             self.step = self.stepper.by_count(k)
         else:
             if self.stepper.formula == DOWG:
-                self.stepper.radius = max(self.stepper.radius, sqrt(squared_distance(self.point, self.origin, self.n)))
+                self.stepper.radius = max(self.stepper.radius,
+                                          sqrt(self.metric.dot(self.point, self.origin, self.point, self.origin)))
             self.step = self.stepper.by_slope(self.value, self.slope)
 
         if self.defers_gradient:
@@ -92,8 +98,12 @@ cdef class Subgradient(Method):
             self.evaluate()
         return self.test_answer(k)
 
-    cdef inline int project(self, double* x, double step) except -1 nogil:
-        return 0 if self.constraint is None else self.constraint.prox_at(x, step, x, self.n, self.work)
+    cdef inline int project(self, double* x) except -1 nogil:
+        if self.constraint is None:
+            return 0
+        if self.metric.is_even:
+            return self.constraint.prox_at(x, 1, x, self.n, self.work)
+        return self.constraint.scaled_prox_at(x, self.metric.lengths, x, self.n, self.work)
 
     cdef int evaluate(self) except -1 nogil:
         """The value and a subgradient at the iterate, from one reading of a matrix that is stored by rows."""
@@ -103,7 +113,7 @@ cdef class Subgradient(Method):
         if self.rest is not None:
             self.value += self.rest.subgradient_at(self.point, NULL, self.following, self.n, self.work)
             simd.axpby(1, self.gradient, 1, self.following, self.gradient, self.n)
-        self.fun, self.slope = self.value, norm(self.gradient, self.n)
+        self.fun, self.slope = self.value, self.metric.length(self.gradient, True)
         return 0
 
     cdef inline void accumulate(self, intp k) noexcept nogil:
@@ -138,7 +148,7 @@ cdef class Subgradient(Method):
             extent = (simd.dot(self.gradient, self.point, self.n) - self.lowest(self.gradient)) / self.slope
             radius = min(radius, extent) if radius > 0 and extent > 0 else max(radius, extent)
         return max(FIRST_RADIUS * radius if 0 < radius < INFINITY else LEAST_RADIUS,
-                   LEAST_RADIUS * norm(self.point, self.n))
+                   LEAST_RADIUS * self.metric.length(self.point, False))
 
     cdef double lowest(self, const double* gradient) except? -1 nogil:
         """The minimum of gradient . x over the constraint."""
@@ -200,7 +210,7 @@ cdef class Subgradient(Method):
         cdef const double* mean = self.averaged(k)
         copy(mean if mean else self.origin, self.average, self.n)
         if mean and self.constraint is not None and self.constraint.traits.is_set:  # rounding may have left the set
-            self.project(self.average, 1)
+            self.project(self.average)
         round_point(self.average, self.n, self.work)
         copy(self.point if self.value <= self.best_value or (self.slope == 0 and not self.has_value) else self.best,
              self.answer, self.n)
@@ -247,12 +257,10 @@ cdef int descend(void* context, intp first, intp count) except -1 nogil:
 
 
 cdef inline int descend_slice(Subgradient self, intp first, intp count) except -1 nogil:
-    cdef double* x = self.following + first
-    simd.axpby(1, self.point + first, -self.step, self.gradient + first, x, count)
-    if self.constraint is not None and self.step > 0:
-        self.work.first = first
-        self.constraint.prox_at(x, self.step, x, count, self.work)
-        self.work.first = 0
+    if self.step > 0:
+        return self.metric.descend(self.constraint, self.point, self.step, self.gradient, self.following, first, count,
+                                   self.work)
+    copy(self.point + first, self.following + first, count)
     return 0
 
 

@@ -2,7 +2,8 @@
 cdef const double DEFAULT_TOL = 1e-2  # the error falls as 1 / sqrt(k), so the usual tol is out of reach
 
 
-def subgradient_method(f_given, constraint_given, rule, str averaging, bint min_norm, Settings settings not None):
+def subgradient_method(f_given, constraint_given, rule, str averaging, bint min_norm, bint scales,
+                       Settings settings not None):
     cdef Function f = as_function(f_given, "f")
     cdef Function constraint = None if constraint_given is None else as_function(constraint_given, "constraint")
     check_subgradient_problem(f, constraint, rule.formula == "polyak", min_norm)
@@ -13,7 +14,7 @@ def subgradient_method(f_given, constraint_given, rule, str averaging, bint min_
                          and constraint.traits.is_convex and constraint.traits.has_conjugate)
     method.by_gap = method.has_planes or rule.formula == "polyak"
     method.set_limits(settings, DEFAULT_TOL if method.by_gap else 0, 100_000 if method.by_gap else 1000)
-    method.configure(f, constraint, rule, averaging, min_norm)
+    method.configure(f, constraint, rule, averaging, min_norm, scales)
     return run(method, settings)
 
 
