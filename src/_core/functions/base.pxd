@@ -34,6 +34,7 @@ cdef enum Pairing:
     UNPAIRED
     ELASTIC_FIRST
     ELASTIC_LAST
+    ELASTIC_WITHIN  # f's prox iterates, and takes the other's in each step: see joint_prox_at
 
 cdef struct Singular:
     intp rows, columns, count
@@ -60,6 +61,8 @@ cdef class Function:
     cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
                                Workspace work) except? -1 nogil
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil
+    cdef int joint_prox_at(self, double* x, double step, Elastic other, double other_step, intp n,
+                           Workspace work) except -1 nogil
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil
@@ -125,6 +128,7 @@ cdef class Sum(Function):
     cdef Function main    # the part whose prox or conjugate the sum's is built on, or None
     cdef Elastic kinks    # the L1 norm and bounds that are paired with main, or None
     cdef Pairing order
+    cdef Function squares, rest  # if the sum is an entrywise quadratic plus a function with a prox, those; else None
 
     cdef int plan(self) except -1
     cdef int paired_prox(self, double* x, double step, intp n, Workspace work) except -1 nogil

@@ -28,6 +28,7 @@ from fastprox._core.runtime.inputs cimport (
 from fastprox._core.runtime.types cimport entry, equals
 from fastprox._core.runtime.workspace cimport fail, new_workspace
 
+
 cdef extern from "Python.h":
     const unsigned long Py_TPFLAGS_IMMUTABLETYPE
     bint PyType_HasFeature(PyTypeObject*, unsigned long)
@@ -44,6 +45,7 @@ include "base/composite.pxi"
 include "calculus/scaled.pxi"
 include "calculus/sum.pxi"
 include "calculus/sum_steps.pxi"
+include "calculus/sum_squares.pxi"
 include "base/custom.pxi"
 include "base/singular_values.pxi"
 include "base/eigenvalues.pxi"

@@ -24,8 +24,8 @@ from libc.math cimport (
 )
 
 from fastprox._core.functions.base cimport (
-    UNPAIRED, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, join_traits, lacks, merged, new_elastic,
-    scaled, values_of,
+    ELASTIC_WITHIN, UNPAIRED, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, join_traits, lacks,
+    merged, new_elastic, scaled, values_of,
 )
 from fastprox._core.functions.losses cimport Kinked, Slopes, Squares
 from fastprox._core.functions.penalties cimport Folded, Peak
@@ -34,7 +34,7 @@ from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, 
 from fastprox._core.linalg.systems cimport Anderson, accelerate, restart_anderson, start_anderson
 from fastprox._core.operators.linear cimport Product, as_operator
 from fastprox._core.runtime.inputs cimport (
-    FINITE, POSITIVE, common_shape, number, parameter, real_array, shape_of, whole_number,
+    FINITE, POSITIVE, SINGLE, common_shape, number, parameter, real_array, shape_of, whole_number,
 )
 from fastprox._core.runtime.types cimport Entries, entry, equals
 from fastprox._core.runtime.workspace cimport Slot, new_workspace, view_of
@@ -44,6 +44,7 @@ cnp.import_array()
 include "calculus/relay.pxi"
 include "calculus/affine.pxi"
 include "calculus/precompose.pxi"
+include "calculus/orthogonal.pxi"
 include "calculus/duals.pxi"
 include "calculus/conjugate.pxi"
 include "calculus/separable_sum.pxi"

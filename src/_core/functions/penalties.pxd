@@ -1,7 +1,7 @@
 cimport cython
 
 from fastprox._core.functions.base cimport Function
-from fastprox._core.kernels.table cimport Grid
+from fastprox._core.kernels.table cimport Grid, GridStep
 from fastprox._core.runtime.inputs cimport Parameter
 from fastprox._core.runtime.types cimport Entries, intp
 from fastprox._core.runtime.workspace cimport Workspace
@@ -36,6 +36,15 @@ cdef int sweep(Denoising* state, intp count, Workspace work) except -1 nogil
 cdef void measure(Denoising* state) noexcept nogil
 cdef void resume(Denoising* state, double last_gap) noexcept nogil
 cdef void read_image(const Denoising* state, double* out) noexcept nogil
+
+cdef intp grid_numbers(const Grid* grid) noexcept nogil
+cdef int lay_out(Grid* grid, double* memory, Workspace work) except -1 nogil
+cdef int take_steps(Grid* grid, Function pixels, const GridStep* steps, intp count, const Grid* anchor,
+                    Workspace work) except -1 nogil
+cdef int approach_prox(Grid* grid, Function pixels, double step, double* tau, intp count,
+                       Workspace work) except -1 nogil
+cdef double prox_gap(const Grid* grid, Function pixels, double step, double variation, double* answer,
+                     Workspace work) except? -1 nogil
 
 
 cdef class GroupNorm(Function):

@@ -15,8 +15,9 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from fastprox._core.functions.base cimport (
-    ELASTIC_FIRST, ELASTIC_LAST, UNPAIRED, Elastic, Pairing, Singular, Spectrum, check_matrix, clamp_singular,
-    convex_traits, decompose, diagonalise, keeps_order, keeps_signs, log_determinant, rebuild, singular_norm,
+    ELASTIC_FIRST, ELASTIC_LAST, ELASTIC_WITHIN, UNPAIRED, Elastic, Pairing, Singular, Spectrum, check_matrix,
+    clamp_singular, convex_traits, decompose, diagonalise, keeps_order, keeps_signs, log_determinant, rebuild,
+    singular_norm,
 )
 from fastprox._core.functions.sets cimport (
     HEADROOM, HUGE_ENTRY, allowance, are_equal, average_runs, dual_slack, level_projection, pool_violators,
@@ -46,6 +47,7 @@ include "penalties/sorted_l1_norm.pxi"
 include "penalties/taut_string.pxi"
 include "penalties/total_variation.pxi"
 include "penalties/denoising.pxi"
+include "penalties/stencil.pxi"
 include "penalties/total_variation_2d.pxi"
 include "penalties/nuclear_norm.pxi"
 include "penalties/log_det.pxi"

@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.stdint cimport uint64_t
 
 from fastprox._core.kernels.table cimport (
-    BARRIER, ENTROPY, HUBER, LOGISTIC, NONZERO, POISSON, SQUARED_HINGE, Curve, CurveKind, Grid, Lines, Loops, Terms,
-    lines_from,
+    BARRIER, ENTROPY, HUBER, LOGISTIC, NONZERO, POISSON, SQUARED_HINGE, Curve, CurveKind, Grid, GridStep, Lines, Loops,
+    Terms, lines_from,
 )
 from fastprox._core.runtime.types cimport Entries, equals, intp, real
 

@@ -44,6 +44,12 @@ cdef struct Grid:
     double* down          # the dual point. It is zero past the edge, and a row of zeros precedes each half.
     double* right
 
+# One primal-dual step on a grid, with a term g on each pixel: x+ = prox(x + pull * (b - x) - tau * D.T p, tau * g), and
+# p+ = the projection of p + sigma * D (x+ + theta * (x+ - x)).
+cdef struct GridStep:
+    double pull, tau, theta, sigma
+    double halpern  # if not 0, (x, p) is then reflected in (x+, p+), and drawn by this share toward an anchor
+
 cdef struct Loops:
     # vectors.pxi
     double (*dot)(const double* x, const double* y, intp n) noexcept nogil
@@ -90,9 +96,18 @@ cdef struct Loops:
 
     # curve_proxes.pxi
     void (*curve_prox)(const Curve* curve, intp first, double step, const double* x, double* out, intp n) noexcept nogil
+    void (*squares_prox)(const double* target, const double* weights, double step, const double* x, double* out,
+                         intp n) noexcept nogil
+    void (*kinked_prox)(const double* target, const double* weights, double step, double low, double skew, double spread,
+                        const double* x, double* out, intp n) noexcept nogil
 
     # grid.pxi
     void (*grid_steps)(const Grid* grid, const double* steps, intp count, double* scratch) noexcept nogil
+    void (*grid_descend)(const Grid* grid, const GridStep* step, intp first, intp count, double* out) noexcept nogil
+    void (*grid_ascend)(const Grid* grid, const Grid* anchor, const GridStep* step, intp row, intp rows,
+                        const double* moved, double* ahead) noexcept nogil
+    void (*grid_adjoint)(const Grid* grid, double* out) noexcept nogil
+    double (*grid_pairing)(const Grid* grid, const double* x) noexcept nogil
     double (*grid_variation)(const Grid* grid, const double* x, double scale) noexcept nogil
     double (*grid_bound)(const Grid* grid) noexcept nogil
 

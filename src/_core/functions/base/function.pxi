@@ -50,6 +50,11 @@ cdef class Function:
         with gil:
             return lacks(self, "prox", "pass its terms to minimize, which splits them, or use its gradient")
 
+    cdef int joint_prox_at(self, double* x, double step, Elastic other, double other_step, intp n,
+                           Workspace work) except -1 nogil:
+        """In place, the prox of step * f + other_step * other, where their pairing is ELASTIC_WITHIN."""
+        return Function.prox_at(self, x, step, x, n, work)
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         """sup of v . x - f(x). A duality gap is true only if this is never too low.
 
@@ -283,7 +288,7 @@ cdef class Function:
             lacks(self, "closed form for its shortest subgradient", "leave min_norm=False")
         return differentiate(self, x, min_norm)
 
-    def precompose(self, a, b=0.0):
+    def precompose(self, a, b=0.0, *, orthogonal=False):
         """The function ``f(a * x + b)``.
 
         Parameters
@@ -291,13 +296,16 @@ cdef class Function:
         a : float, 1-D array, matrix or operator
             A scalar keeps the prox. A 1-D array is a diagonal. Solvers split a matrix or operator from `f`.
         b : float or array_like
+        orthogonal : bool
+            Your word that ``a @ a.T`` is the identity, as for a wavelet transform, which one probe checks. The result
+            then keeps the prox.
 
         Examples
         --------
         >>> fp.L1Norm().precompose(2.0, -1.0)([3.0])
         5.0
         """
-        return rules["precompose"](faithful(self), a, b)
+        return rules["precompose"](faithful(self), a, b, orthogonal)
 
     def conjugate(self):
         """The convex conjugate, ``sup over x of v . x - f(x)``. Its prox comes from the Moreau identity.

@@ -42,14 +42,18 @@ cdef Function shifted(Function f, Parameter shift, tuple shape):
     return outer
 
 
-cdef Precomposed with_matrix(Function f, Operator matrix, Parameter shift):
-    cdef Precomposed result = Precomposed.__new__(Precomposed)
-    result.inner, result.a, result.b = f, matrix.source, shift.value
+cdef tuple image_shape(Function f, Operator matrix, Parameter shift):
     cdef tuple shape = common_shape((matrix.m,), f.shape, "the rows of a and the function's arguments")
     if shift.shape != (matrix.m, 1):
         shape = common_shape(shape, shift.shape, "the rows of a and b")
     f.check_shape(shape)
+    return shape
 
+
+cdef Precomposed with_matrix(Function f, Operator matrix, Parameter shift):
+    cdef Precomposed result = Precomposed.__new__(Precomposed)
+    result.inner, result.a, result.b = f, matrix.source, shift.value
+    cdef tuple shape = image_shape(f, matrix, shift)
     cdef Function outer
     cdef Operator inside
     outer, inside = split_inside(f)
@@ -80,11 +84,14 @@ cdef str precomposed_repr(Function f, object a, object b):
     return f"{receiver(f)}.precompose({brief(a)}{'' if np.ndim(b) == 0 and b == 0 else ', ' + brief(b)})"
 
 
-def precompose(Function f not None, a, b=0.0):
+def precompose(Function f not None, a, b=0.0, bint orthogonal=False):
     """The function ``f(a * x + b)``; see `Function.precompose`."""
     cdef Parameter shift = parameter(b, "b", FINITE)
     if not (getattr(a, "ndim", 0) == 2 or is_sparse(a) or hasattr(a, "matvec")):  # a matrix's size is checked first
         a = real_array(a, "a")
         if a.ndim < 2:
+            if orthogonal and not np.all(np.abs(a) == 1):
+                raise ValueError("a is not orthogonal: a scalar or a diagonal must be +1 or -1")
             return new_affine(f, parameter(a, "a", FINITE), shift)
-    return with_matrix(f, as_operator(a, "a"), shift)
+    cdef Operator matrix = as_operator(a, "a")
+    return with_orthogonal(f, matrix, shift) if orthogonal else with_matrix(f, matrix, shift)

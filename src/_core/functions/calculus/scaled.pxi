@@ -25,6 +25,10 @@ cdef class Scaled(Function):
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return self.inner.prox_at(x, positive(self.factor) * step, out, n, work)
 
+    cdef int joint_prox_at(self, double* x, double step, Elastic other, double other_step, intp n,
+                           Workspace work) except -1 nogil:
+        return self.inner.joint_prox_at(x, positive(self.factor) * step, other, other_step, n, work)
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         cdef size_t mark = work.used
         cdef double value = self.inner.conjugate_at(divided(v, self.factor, n, work), n, work)

@@ -1,11 +1,12 @@
-# Uses: base/elastic.pxi, base/function.pxi, base/traits.pxi, sum_steps.pxi
+# Uses: base/elastic.pxi, base/function.pxi, base/traits.pxi, sum_squares.pxi, sum_steps.pxi
 @cython.final
 cdef class Sum(Function):
     """A sum of functions and a constant. It has a prox when its terms come to one of these:
 
     - an Elastic;
     - one function with a prox, plus a linear term, a squared norm, and whatever its `pairing` accepts. The squared
-      norm has one weight, unless the function is entrywise.
+      norm has one weight, unless the function is entrywise;
+    - a sum with a prox, plus entrywise quadratics. Their curvature is one number, unless that sum takes steps.
     """
 
     cdef int plan(self) except -1:
@@ -31,7 +32,7 @@ cdef class Sum(Function):
             return 0
         traits.has_prox = traits.has_conjugate = False
         if len(self.others) > 1 or (self.elastic.terms.l2.data and not traits.is_entrywise):
-            return 0
+            return set_squares_apart(self)
 
         cdef Elastic elastic = self.elastic
         cdef Function main = self.others[0]
@@ -40,7 +41,7 @@ cdef class Sum(Function):
             self.kinks = elastic.kinks()
             self.order = main.pairing(self.kinks)
             if self.order == UNPAIRED:
-                return 0
+                return set_squares_apart(self)
         self.main, traits.has_prox = main, main.traits.has_prox
         cdef bint exact = traits.has_prox and traits.is_convex and traits.has_value and not traits.is_iterative
         if elastic.l2_part.most > 0:
@@ -86,6 +87,8 @@ cdef class Sum(Function):
 
     cdef int paired_prox(self, double* x, double step, intp n, Workspace work) except -1 nogil:
         """Of main + kinks, in place."""
+        if self.order == ELASTIC_WITHIN:
+            return self.main.joint_prox_at(x, step, self.kinks, step, n, work)
         if self.order == ELASTIC_FIRST:
             self.kinks.prox_at(x, step, x, n, work)
         self.main.prox_at(x, step, x, n, work)
@@ -96,21 +99,35 @@ cdef class Sum(Function):
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         if self.count == 1:
             return self.main.prox_at(x, step, out, n, work)
+        if self.rest is not None:
+            return prox_with_squares(self, x, NULL, step, out, n, work)
+        if self.main is None:
+            return Function.prox_at(self, x, step, out, n, work)
         if self.elastic.terms.l2.data:
             return minimise_each(self, x, 1 / step, 1 / step, out, n, work)
         cdef double shrinkage = 1 / (1 + step * self.elastic.terms.l2.value)
         untilt(self.elastic, x, step, shrinkage, out, n, work)
         return self.paired_prox(out, step * shrinkage, n, work)
 
+    cdef int joint_prox_at(self, double* x, double step, Elastic other, double other_step, intp n,
+                           Workspace work) except -1 nogil:
+        return self.main.joint_prox_at(x, step, other, other_step, n, work)
+
     cdef bint takes_steps(self) noexcept nogil:
+        if self.rest is not None:
+            return self.rest.takes_steps()
         return self.traits.is_entrywise or (self.main is not None and self.main.takes_steps())
 
     cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
                             Workspace work) except -1 nogil:
+        if self.rest is not None:
+            return prox_with_squares(self, x, steps, 0, out, n, work)
         return scaled_prox_of_sum(self, x, steps, out, n, work)
 
     cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
                           intp n, Workspace work) except -1 nogil:
+        if self.rest is not None:
+            return prox_jvp_with_squares(self, x, p, steps, v, out, n, work)
         return prox_jvp_of_sum(self, x, p, steps, v, out, n, work)
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:

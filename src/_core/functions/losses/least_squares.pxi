@@ -33,12 +33,8 @@ cdef class Squares(Pointwise):
         return value
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        cdef double weight, t
-        cdef intp i
-        for i in range(n):
-            weight = self.weights[work.first + i] if self.weights else 1
-            t = step * weight
-            out[i] = x[i] / (1 + t) + self.target[work.first + i] * (t / (1 + t)) if weight else x[i]
+        simd.squares_prox(self.target + work.first, self.weights + work.first if self.weights else NULL, step, x, out,
+                          n)
         return 0
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:

@@ -44,13 +44,8 @@ cdef class Kinked(Pointwise):
         return value
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        cdef Slopes ends
-        cdef double kink
-        cdef intp i
-        for i in range(n):
-            ends = self.slopes_at(work.first + i)
-            kink = self.target[work.first + i] if x[i] == x[i] else NAN
-            out[i] = clamp(kink, x[i] - step * ends.high, x[i] - step * ends.low)
+        simd.kinked_prox(self.target + work.first, self.weights + work.first if self.weights else NULL, step,
+                         -self.option, self.skew, self.spread, x, out, n)
         return 0
 
     cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,

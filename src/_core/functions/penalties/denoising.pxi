@@ -36,20 +36,32 @@ cdef void read_image(const Denoising* state, double* out) noexcept nogil:
                 state.grid.rows * state.grid.columns)
 
 
+cdef inline intp grid_margin(const Grid* grid) noexcept nogil:
+    return (grid.columns + 7) // 8 * 8
+
+
+cdef intp grid_numbers(const Grid* grid) noexcept nogil:
+    """How many its four arrays take. They are staggered: a load waits for a store with the same low address bits."""
+    return 8 + 4 * ((grid.rows * grid.columns + grid_margin(grid)) // 256 * 256 + 256 + 64)
+
+
+cdef int lay_out(Grid* grid, double* memory, Workspace work) except -1 nogil:
+    """Place the arrays in that memory, as zeros. Each begins a cache line."""
+    cdef intp first, count = grid_numbers(grid), size = (count - 8) // 4
+    for first from 0 <= first < count by LONG_RUN:  # in pieces, since the first touch of fresh memory is slow
+        clear(memory + first, min(<intp>LONG_RUN, count - first))
+        work.poll(4.0 * LONG_RUN)
+    memory += -<size_t>memory % 64 // 8 + grid_margin(grid)
+    grid.b, grid.x, grid.down, grid.right = memory, memory + size, memory + 2 * size, memory + 3 * size
+    return 0
+
+
 cdef Denoising* denoising_in(void* owner, Grid grid, Workspace work) except NULL nogil:
-    """The state that `owner` left in the workspace, or a blank one. Each array begins a cache line."""
-    cdef intp first, margin = (grid.columns + 7) // 8 * 8, size = grid.rows * grid.columns + margin
-    size += 256 - size % 256 + 64  # staggered, since a load waits for a store whose address agrees in its low bits
-    cdef Denoising* state = <Denoising*>work.slot(owner, sizeof(Denoising) // 8 + 8 + 4 * size).numbers
-    cdef double* memory = <double*>(state + 1)
+    """The state that `owner` left in the workspace, or a blank one."""
+    cdef Denoising* state = <Denoising*>work.slot(owner, sizeof(Denoising) // 8 + grid_numbers(&grid)).numbers
     if state.grid.columns == grid.columns and state.grid.rows == grid.rows:
         return state
-    memory += -<size_t>memory % 64 // 8
-    for first from 0 <= first < 4 * size by LONG_RUN:  # in pieces, since the first touch of fresh memory is slow
-        clear(memory + first, min(<intp>LONG_RUN, 4 * size - first))
-        work.poll(4.0 * LONG_RUN)
-    grid.b, grid.x = memory + margin, memory + size + margin
-    grid.down, grid.right = memory + 2 * size + margin, memory + 3 * size + margin
+    lay_out(&grid, <double*>(state + 1), work)
     state.grid, state.unit = grid, 0
     return state
 

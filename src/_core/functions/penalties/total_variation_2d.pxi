@@ -1,12 +1,17 @@
 # Uses: denoising.pxi, elastic_net.pxi, group_norm.pxi, taut_string.pxi
+cdef const char* SHORT_OF_TOL = "the prox of TotalVariation2D fell short of its tol; raise its max_iter or its tol"
+
+
 @cython.final
 cdef class TotalVariation2D(Function):
     """TotalVariation2D(weight=1.0, *, isotropic=True, tol=1e-8, max_iter=100000)\n--\n
     The sum over an image's pixels of `weight` times the length of the forward differences, down and to the right.
 
     Differences past the edge are zero. The prox iterates to a duality gap, and within a solve it starts from its last
-    answer. To denoise, call ``minimize(LeastSquares(None, image), TotalVariation2D(weight))``: that is one such run, to
-    the solver's own `tol`.
+    answer. It survives adding a `Box` or an `L1Norm`.
+
+    To denoise, call ``minimize(LeastSquares(None, image), TotalVariation2D(weight))``: that is one such run, to the
+    solver's own `tol`.
 
     Parameters
     ----------
@@ -122,8 +127,22 @@ cdef class TotalVariation2D(Function):
                 due = done + done // 8
         else:
             if self.tol:
-                work.shortfall = "the prox of TotalVariation2D fell short of its tol; raise its max_iter or its tol"
+                work.shortfall = SHORT_OF_TOL
         read_image(state, out)
+        return 0
+
+    cdef int joint_prox_at(self, double* x, double step, Elastic other, double other_step, intp n,
+                           Workspace work) except -1 nogil:
+        cdef Grid grid
+        self.describe(&grid, n, work)
+        cdef double radius = min(step / other_step * grid.radius, 1e100)
+        if not is_finite(x, n):
+            return poison(x, n)
+        if n < 2 or radius == 0 or self.weights.most == 0:
+            return other.prox_at(x, other_step, x, n, work)
+        if not joint_prox(denoising_in(<void*>other, grid, work), radius, other, other_step, x, self.tol, self.max_iter,
+                          work) and self.tol:
+            work.shortfall = SHORT_OF_TOL
         return 0
 
     cdef Function expand(self, tuple shape):
@@ -134,4 +153,4 @@ cdef class TotalVariation2D(Function):
         return L1Norm(np.tile(weight, 2) if np.ndim(weight) else weight).precompose(image_gradient(shape))
 
     cdef Pairing pairing(self, Elastic other) noexcept:
-        return ELASTIC_LAST if keeps_order(other) and not self.isotropic else UNPAIRED
+        return ELASTIC_LAST if keeps_order(other) and not self.isotropic else ELASTIC_WITHIN

@@ -3,6 +3,10 @@
 cdef enum:
     CHUNK = 1024  # entries, whose passes stay in the first cache
 
+cdef struct Pool:
+    double mean, total, mass
+    intp start
+
 HUGE_ENTRY, HEADROOM = 2.0**900, 2.0**128
 
 
@@ -61,26 +65,58 @@ cdef void spread_means(double* sums, const double* sizes, intp count, intp n) no
 
 
 cdef int pool_with_steps(const double* v, const double* steps, double* out, intp n, Workspace work) except -1 nogil:
-    """With the weights 1 / steps. out may be v."""
+    """With the masses 1 / steps; out may be v.
+
+    In each chunk, passes without a branch pool the runs of falling means while that pays; a stack pools the rest.
+    """
     cdef size_t mark = work.used
-    cdef double* means = work.doubles(n)
-    cdef double* masses = work.doubles(n)
-    cdef intp* starts = work.indices(n)
-    cdef double share
-    cdef intp i, top = -1
-    for i in range(n):
-        top += 1
-        means[top], masses[top], starts[top] = v[i], 1 / steps[i], i
-        while top and means[top - 1] > means[top]:
-            top -= 1
-            share = 1 / (masses[top] + masses[top + 1])
-            means[top] = masses[top] * share * means[top] + masses[top + 1] * share * means[top + 1]
-            masses[top] += masses[top + 1]
-    for i in range(n - 1, -1, -1):
-        top -= i < starts[top]
-        out[i] = means[top]
+    cdef intp i, count, before, first = 0, top = 0, capacity = min(n, 2 * CHUNK)
+    cdef Pool* pools = <Pool*>work.doubles(4 * capacity)  # the stack, and above it the chunk
+    cdef Pool* chunk
+    cdef Pool pool
+    while first < n:
+        count = min(<intp>CHUNK, n - first)
+        if top + count > capacity:
+            capacity = min(n, 4 * capacity)
+            pools = <Pool*>memcpy(work.doubles(4 * capacity), pools, top * sizeof(Pool))
+        chunk, before = pools + top, 2 * count
+        for i in range(count):
+            pool.mass = 1 / steps[first + i]
+            chunk[i] = Pool(v[first + i], pool.mass * v[first + i], pool.mass, first + i)
+        first += count
+        work.poll(16.0 * count)
+        while count > 1 and 4 * count < 3 * before:
+            before, count = count, pool_falling_runs(chunk, count)
+        for i in range(count):
+            pool = chunk[i]
+            while top and pools[top - 1].mean > pool.mean:
+                top -= 1
+                pool.total, pool.mass = pool.total + pools[top].total, pool.mass + pools[top].mass
+                pool.mean, pool.start = pool.total / pool.mass, pools[top].start
+            pools[top] = pool
+            top += 1
+    for i in range(top):
+        fill(out + pools[i].start, pools[i].mean, (pools[i + 1].start if i + 1 < top else n) - pools[i].start)
     work.release(mark)
     return 0
+
+
+cdef intp pool_falling_runs(Pool* pools, intp count) noexcept nogil:
+    """In place. Returns how many pools are left."""
+    cdef Pool pool = pools[0], following
+    cdef double joins
+    cdef intp i, rises, last = 0
+    for i in range(1, count):
+        following = pools[i]
+        rises = not following.mean < pool.mean
+        last, joins = last + rises, 1 - rises
+        pool.mean = following.mean
+        pool.total, pool.mass = joins * pool.total + following.total, joins * pool.mass + following.mass
+        pool.start += -rises & (following.start - pool.start)
+        pools[last] = pool
+    for i in range(last + 1):
+        pools[i].mean = pools[i].total / pools[i].mass
+    return last + 1
 
 
 cdef void average_runs(const double* p, const double* steps, const double* v, double* out, intp n) noexcept nogil:

@@ -154,4 +154,31 @@ cdef void curve_prox(const Curve* curve, intp first, double step, const double* 
         map_prox(NONZERO, curve, first, step, x, out, n)
 
 
-loops.curve_prox = curve_prox
+cdef void squares_prox(const double* target, const double* weights, double step, const double* x, double* out,
+                       intp n) noexcept nogil:
+    """weights may be NULL."""
+    cdef vec t = splat(step), share = splat(1) / (1.0 + t)
+    cdef intp i = 0
+    while i < n:
+        if weights:
+            t = step * load64(weights + i, n - i)
+            share = splat(1) / (1.0 + t)
+        store64(out + i, n - i, load64(x + i, n - i) * share
+                + load64(target + i, n - i) * if_above(t, splat(1), 1.0 - share, t * share))
+        i += LANES
+
+
+cdef void kinked_prox(const double* target, const double* weights, double step, double low, double skew, double spread,
+                      const double* x, double* out, intp n) noexcept nogil:
+    """The slope is weight * (low - skew * target) below the target, and weight * spread more above it."""
+    cdef vec v, kink, weight, slope
+    cdef intp i = 0
+    while i < n:
+        v, kink = load64(x + i, n - i), load64(target + i, n - i)
+        weight, slope = load64(weights + i, n - i) if weights else splat(1), low - skew * kink
+        store64(out + i, n - i,
+                vmin(vmax(kink, v - step * (weight * (slope + spread))), v - step * (weight * slope)))
+        i += LANES
+
+
+loops.curve_prox, loops.squares_prox, loops.kinked_prox = curve_prox, squares_prox, kinked_prox
