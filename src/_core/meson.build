@@ -14,6 +14,7 @@ modules = [
   'solvers/nonsmooth',
   'solvers/driver',
   'solvers/gradient',
+  'solvers/imaging',
   'solvers/denoise',
   'solvers/remote',
   'linalg/systems',

@@ -6,7 +6,7 @@ from functools import partial
 from fastprox._blocks import blocks_of, require_convex
 from fastprox._core.functions.base import Function, traits
 from fastprox._core.functions.calculus import Form
-from fastprox._core.solvers import denoise, gradient, splitting, working_set
+from fastprox._core.solvers import denoise, gradient, imaging, splitting, working_set
 from fastprox._core.solvers.driver import Method, Settings, run, shape_of_point
 from fastprox._core.solvers.result import Result
 from fastprox._program import as_program
@@ -33,7 +33,7 @@ def _on_hard_sets(form: Form, settings: Settings) -> Method | None:
 
 
 # The first that applies runs. If it falls short, the later stages go on from its best point.
-_ROUTES = (working_set.route, denoise.route, _on_hard_sets, gradient.route, _primal_dual, _newton)
+_ROUTES = (working_set.route, denoise.route, imaging.route, _on_hard_sets, gradient.route, _primal_dual, _newton)
 _LATER_STAGES = (_newton,)
 _FINAL = ("denoise", "method_of_multipliers")  # methods that no stage could improve on
 

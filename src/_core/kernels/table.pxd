@@ -98,8 +98,8 @@ cdef struct Loops:
     void (*curve_prox)(const Curve* curve, intp first, double step, const double* x, double* out, intp n) noexcept nogil
     void (*squares_prox)(const double* target, const double* weights, double step, const double* x, double* out,
                          intp n) noexcept nogil
-    void (*kinked_prox)(const double* target, const double* weights, double step, double low, double skew, double spread,
-                        const double* x, double* out, intp n) noexcept nogil
+    void (*kinked_prox)(const double* target, const double* weights, double step, double low, double skew,
+                        double spread, const double* x, double* out, intp n) noexcept nogil
 
     # grid.pxi
     void (*grid_steps)(const Grid* grid, const double* steps, intp count, double* scratch) noexcept nogil

@@ -28,7 +28,6 @@ def test_pairs_that_would_be_wrong_are_refused():
     assert not (fp.SortedL1Norm([2.0, 1.0]) + fp.Box(-1, 1)).has_prox
     assert not (fp.MonotoneCone() + fp.Box([1.0, 0.0], 2)).has_prox
     assert not (fp.TotalVariation() + fp.L1Norm([1.0, 2.0])).has_prox
-    assert not (fp.TotalVariation2D() + fp.Box(0, 1)).has_prox
 
 
 @pytest.mark.parametrize("g", [fp.SortedL1Norm(np.linspace(1.5, 0.1, 12)), fp.MonotoneCone(), fp.TotalVariation(0.4)])

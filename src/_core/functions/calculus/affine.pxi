@@ -225,7 +225,8 @@ cdef class Affine(Function):
 
     cdef Pairing pairing(self, Elastic other) noexcept:
         if not self.slope.entries.data and self.slope.entries.value > 0 and equals(&self.shift.entries, 0):
-            return UNPAIRED if self.inner.pairing(other) == ELASTIC_WITHIN else self.inner.pairing(other)
+            if self.inner.pairing(other) != ELASTIC_WITHIN:
+                return self.inner.pairing(other)
         return Function.pairing(self, other)
 
     def __reduce__(self):

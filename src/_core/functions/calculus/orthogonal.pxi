@@ -112,7 +112,8 @@ cdef class Orthogonal(Composite):
             "*": (self.inner,), "a": self.operator.source, "b": self.shift.value, "orthogonal": True})
 
     def __repr__(self):
-        return f"{precomposed_repr(self.inner, self.operator.source, self.shift.value)[:-1]}, orthogonal=True)"
+        plain = precomposed_repr(self.inner, self.operator.source, self.shift.value)
+        return f"{plain.removesuffix(')')}, orthogonal=True)"
 
 
 cdef double orthogonal_defect(Operator W) except -1:

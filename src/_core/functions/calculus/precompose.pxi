@@ -1,4 +1,4 @@
-# Uses: affine.pxi
+# Uses: affine.pxi, orthogonal.pxi
 cdef Parameter ONE = parameter(1.0, "", FINITE)
 
 

@@ -1,4 +1,4 @@
-# Uses: base/elastic.pxi, sum.pxi
+# Uses: base/elastic.pxi, base/function.pxi, sum.pxi
 # The prox of a Sum that holds entrywise quadratics, such as LeastSquares(None, b), by completing the square.
 
 cdef int set_squares_apart(Sum f) except -1:
@@ -10,7 +10,7 @@ cdef int set_squares_apart(Sum f) except -1:
             squares.append(part)
         else:
             others.append(part)
-    if len(others) > 1 or not (squares or f.elastic.terms.l2.data):
+    if len(others) > 1 or not (squares or f.elastic.terms.l2.data != NULL):
         return 0
     if f.elastic is not None and f.elastic.terms.l2.data:
         squares.append(f.elastic.smooth_part())

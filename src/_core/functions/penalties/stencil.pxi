@@ -32,7 +32,7 @@ cdef int take_steps(Grid* grid, Function pixels, const GridStep* steps, intp cou
 
 cdef int approach_prox(Grid* grid, Function pixels, double step, double* tau, intp count,
                        Workspace work) except -1 nogil:
-    """count <= SWEEP accelerated steps toward the prox at b of step * (pixels + variation). step * tau is their size."""
+    """count <= SWEEP accelerated steps, of size step * tau, toward the prox at b of step * (pixels + variation)."""
     cdef double modulus = ISOTROPIC_MODULUS if grid.isotropic else ANISOTROPIC_MODULUS, pull, theta
     cdef GridStep steps[SWEEP]
     cdef intp k

@@ -1,4 +1,4 @@
-# Uses: denoising.pxi, elastic_net.pxi, group_norm.pxi, taut_string.pxi
+# Uses: denoising.pxi, elastic_net.pxi, group_norm.pxi, stencil.pxi, taut_string.pxi
 cdef const char* SHORT_OF_TOL = "the prox of TotalVariation2D fell short of its tol; raise its max_iter or its tol"
 
 
