@@ -5,8 +5,7 @@ cdef extern from "Python.h":
     ctypedef struct Type "PyTypeObject":
         const char* tp_name
         vectorcallfunc tp_vectorcall
-        object (*tp_call)(object, object, PyObject*)
-    Type PyType_Type
+        object (*tp_new)(Type*, object, PyObject*)
     Py_ssize_t PyVectorcall_NARGS(size_t)
 
 cdef list public_names = []  # a class does not own its name
@@ -16,7 +15,8 @@ def publish(type cls not None):
     """Name a compiled class as users do: in a pickle that refers to it, and in the error of a wrong call."""
     public_names.append(f"fastprox.{cls.__name__}".encode())
     (<Type*>cls).tp_name = <bytes>public_names[len(public_names) - 1]
-    (<Type*>cls).tp_vectorcall = <vectorcallfunc>(construct_bare if cls.__text_signature__ == "()" else construct)
+    if "__init__" not in vars(cls):
+        (<Type*>cls).tp_vectorcall = <vectorcallfunc>(construct_bare if cls.__text_signature__ == "()" else construct)
 
 
 cdef object construct_bare(object cls, PyObject** given, size_t flags, PyObject* names):
@@ -27,7 +27,7 @@ cdef object construct_bare(object cls, PyObject** given, size_t flags, PyObject*
 
 
 cdef object construct(object cls, PyObject** given, size_t flags, PyObject* names):
-    """Packs the arguments for `type.__call__`, as Python itself would."""
+    """As Python would, but without the inherited `__init__`, which checks only what is not a compiled class."""
     cdef Py_ssize_t i, count = PyVectorcall_NARGS(flags)
     cdef tuple arguments = PyTuple_New(count)
     cdef dict keywords = {} if names else None
@@ -37,7 +37,7 @@ cdef object construct(object cls, PyObject** given, size_t flags, PyObject* name
     for i in range(len(<tuple>names) if names else 0):
         keywords[(<tuple>names)[i]] = <object>given[count + i]
     try:
-        return PyType_Type.tp_call(cls, arguments, <PyObject*>keywords if names else NULL)
+        return (<Type*>cls).tp_new(<Type*>cls, arguments, <PyObject*>keywords if names else NULL)
     except TypeError as error:
         if str(error).startswith("__cinit__()"):
             error.args = (str(error).replace("__cinit__", cls.__name__, 1),)
