@@ -263,6 +263,11 @@ add_solver(
     lambda x, A, B, c, **_: [cp.sum_squares(x) / 2 + cp.norm1(np.linalg.pinv(B) @ (c - A @ x))],
 )
 add_solver(
+    "primal_dual with steps",
+    lambda step, **rest: fp.primal_dual(None, fp.L1Norm(), fp.Box(1, 2), None, step=(step, 1), **rest),
+    {"step": HALF},
+)
+add_solver(
     "primal_dual",
     partial(fp.primal_dual, fp.SquaredNorm() + fp.Linear(-3), fp.NonNegative(), fp.L1Norm(0.5)),
     {"K": A},

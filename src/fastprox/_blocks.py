@@ -36,10 +36,16 @@ def _merged(terms: list[Function]) -> list[Function]:
     return terms
 
 
-def blocks_of(form: Form, shape: Shape, *, tabulate: bool = True) -> list[Block]:
-    """The blocks of an expanded, convex form. Sets come first, so that the reported x lies in one.
+def primary_rank(h: Function) -> tuple[bool, bool, bool]:
+    """x is reported from the prox of the least: a set, so that it is feasible; else the term that makes it sparse."""
+    return not traits(h)["is_set"], splitting.entrywise_parts(h) is None, traits(h)["is_entrywise"]
 
-    With `tabulate`, a thin matrix-free operator is stored, so that it can be factored.
+
+def blocks_of(form: Form, shape: Shape, *, tabulate: bool = True, by_gradient: bool = False) -> list[Block]:
+    """The blocks of an expanded, convex form.
+
+    With `tabulate`, a thin matrix-free operator is stored, so that it can be factored. With `by_gradient`, every
+    block is used through its gradient.
     """
     direct, composed = [], []
     for term in form.terms:
@@ -53,13 +59,12 @@ def blocks_of(form: Form, shape: Shape, *, tabulate: bool = True) -> list[Block]
             direct.append(outer)
         else:
             matrix = splitting.stored_if_small(matrix) if tabulate else matrix
-            composed.append(Block(outer, matrix, shape_of_image(outer, matrix), not takes_gradient(outer)))
+            by_prox = not (by_gradient or takes_gradient(outer))
+            composed.append(Block(outer, matrix, shape_of_image(outer, matrix), by_prox))
     if form.elastic is not None or not form.terms:
         direct.append(form.elastic or Zero())
-    direct = sorted(
-        _merged(direct), key=lambda h: (not traits(h, "f")["is_set"], splitting.entrywise_parts(h) is None)
-    )
-    return [Block(h, None, shape, not takes_gradient(h)) for h in direct] + composed
+    direct = sorted(_merged(direct), key=primary_rank)
+    return [Block(h, None, shape, not (by_gradient or takes_gradient(h))) for h in direct] + composed
 
 
 def shape_of_image(h: Function, matrix: Any) -> Shape:

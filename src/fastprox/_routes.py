@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from fastprox._blocks import blocks_of, require_convex
+from fastprox._blocks import blocks_of, has_direct_prox, primary_rank, require_convex, takes_gradient
 from fastprox._core.functions.base import Function, traits
 from fastprox._core.functions.calculus import Form
 from fastprox._core.solvers import denoise, gradient, imaging, splitting, working_set
 from fastprox._core.solvers.driver import Method, Settings, run, shape_of_point
 from fastprox._core.solvers.result import Result
+from fastprox._core.solvers.splitting import Block
 from fastprox._program import as_program
 
 
@@ -32,8 +33,30 @@ def _on_hard_sets(form: Form, settings: Settings) -> Method | None:
     return as_program(form, settings) or _primal_dual(form, settings) or _newton(form, settings)
 
 
+def _two_proxes(form: Form, settings: Settings) -> Method | None:
+    """Two terms of a matrix, each with an exact prox: ADMM needs the fewest of them, and they are dear."""
+    shape = shape_of_point(form.functions, None, settings)
+    parts = [term.function for term in form.terms] + ([] if form.elastic is None else [form.elastic])
+    if not (form.is_convex and len(shape) == 2 and len(parts) == 2 and all(map(has_direct_prox, parts))):
+        return None
+    if any(takes_gradient(part) for part in parts):
+        return None
+    g, f = sorted(parts, key=primary_rank)
+    sides = [[Block(h, None, shape, True), Block(None, None, shape, False, sign)] for h, sign in ((f, 1), (g, -1))]
+    return splitting.admm(f, g, sides[0], sides[1], 0.0, None, None, True, shape, shape, 0, form.constant, settings)
+
+
 # The first that applies runs. If it falls short, the later stages go on from its best point.
-_ROUTES = (working_set.route, denoise.route, imaging.route, _on_hard_sets, gradient.route, _primal_dual, _newton)
+_ROUTES = (
+    working_set.route,
+    denoise.route,
+    imaging.route,
+    _on_hard_sets,
+    _two_proxes,
+    gradient.route,
+    _primal_dual,
+    _newton,
+)
 _LATER_STAGES = (_newton,)
 _FINAL = ("denoise", "method_of_multipliers")  # methods that no stage could improve on
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import prod
 from typing import Any
 
@@ -9,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastprox._blocks import Shape, blocks_of, has_direct_prox, require_convex, shape_of_image
-from fastprox._core.functions.base import Function, traits
+from fastprox._core.functions.base import Function, check_function, traits
 from fastprox._core.functions.calculus import Form, SeparableSum
 from fastprox._core.runtime.convert import Matrix, is_sparse, to_number
 from fastprox._core.runtime.errors import UnsupportedError
 from fastprox._core.solvers import splitting
-from fastprox._core.solvers.driver import Settings, shape_of_point
+from fastprox._core.solvers.driver import Settings, run, shape_of_point
 from fastprox._core.solvers.result import Callback, Result, Start
 from fastprox._core.solvers.splitting import Block
 
@@ -57,9 +58,9 @@ def _without_constant(f: Function) -> tuple[Function, float]:
     return form.without(None) if form.constant else f, form.constant
 
 
-def _parts(f: Function, shape: Shape, tabulate: bool = True) -> tuple[list[Block], float]:
+def _parts(f: Function, shape: Shape, **options: bool) -> tuple[list[Block], float]:
     form = Form(f).expanded(shape)
-    return blocks_of(form, shape, tabulate=tabulate), form.constant
+    return blocks_of(form, shape, **options), form.constant
 
 
 def dual_ascent(
@@ -214,7 +215,7 @@ def admm(
     Parameters
     ----------
     f, g : Function
-        Convex.
+        Convex, unless `rho` is given: success then means a stationary point, and there is no gap.
     A, B : array_like, sparse matrix or operator, optional
         The identity and minus the identity by default.
     c : float or array_like, optional
@@ -238,7 +239,9 @@ def admm(
     array([1.5, 1.5, 6. ])
     """
     settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
-    require_convex("admm", f=f, g=g)
+    if rho is None:
+        require_convex("without a given rho, admm", f=f, g=g)
+    f, g = check_function(f, "f"), check_function(g, "g")
     rho = None if rho is None else splitting.check_positive(rho, "rho")
     if relaxation is not None and not 0 < (relaxation := to_number(relaxation, "relaxation")) < 2:
         raise ValueError(f"relaxation must lie strictly between 0 and 2, got {relaxation:g}")
@@ -248,9 +251,10 @@ def admm(
     is_default = A is None and B is None and c is None
     precision |= traits(g, "g")["precision"]
     shapes, constant = (first[0], second[0]), f_constant + g_constant
-    return splitting.admm(
+    method = splitting.admm(
         f, g, f_blocks, g_blocks, target, rho, relaxation, is_default, *shapes, precision, constant, settings
     )
+    return run(method, settings)
 
 
 def _couplings(
@@ -285,9 +289,10 @@ def _couplings(
 def primal_dual(
     f: Function | None,
     g: Function | None,
-    h: Function,
+    h: Function | Sequence[Function],
     K: Matrix,
     *,
+    step: tuple[float, float] | None = None,
     x0: Start = None,
     tol: float | None = None,
     max_iter: int | None = None,
@@ -306,17 +311,20 @@ def primal_dual(
         Smooth and convex.
     g : Function or None
         Convex, with a prox.
-    h : Function
+    h : Function, or a list of them
         Convex, with a prox.
-    K : array_like, sparse matrix or operator
+    K : array_like, sparse matrix or operator; or a list with one for each of `h`
         None is the identity.
+    step : (float, float), optional
+        ``(tau, sigma)``, used exactly: the Condat-Vu iteration, from multipliers of zero. It converges if
+        ``1 / tau - sigma * norm(K)**2 > f.lipschitz / 2``. By default the solver scales and balances its own steps.
     x0, tol, max_iter, max_time, callback, history, progress
         As for `proximal_gradient`.
 
     Returns
     -------
     Result
-        With `dual`, a subgradient of `h` at ``K @ x``; and `violation`, where `h` is a constraint.
+        With `dual`, a subgradient of `h` at ``K @ x``, or a list of them; and `violation`, where `h` is a constraint.
 
     Examples
     --------
@@ -326,23 +334,54 @@ def primal_dual(
     """
     settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
     given = {name: term for name, term in (("f", f), ("g", g)) if term is not None}
-    require_convex("primal_dual", **given, h=h)
+    terms = _dual_terms(h, K)
+    require_convex("primal_dual", **given, **{name: term for name, (term, _) in terms.items()})
     if f is not None and not f.is_smooth:
         raise UnsupportedError(f"f must be smooth, but is {f!r}; pass it as g or h, or use minimize")
-    for name, term in (("g", g), ("h", h)):
+    for name, term in [("g", g), *((name, term) for name, (term, _) in terms.items())]:
         if term is not None and not term.has_prox:
             raise UnsupportedError(f"{name} must have a prox, but is {term!r}; minimize splits it into its terms")
-    functions, precision = tuple(given.values()), traits(h, "h")["precision"]
-    if K is None:
-        matrix, shape = None, shape_of_point((*functions, h), None, settings)
-    else:
-        matrix, (_, columns), own, _ = splitting.check_matrix(K, "K")
-        for name, term in given.items():
-            _check_columns(term, name, columns, "K")
-        shape, precision = shape_of_point(functions, (columns,), settings), precision | own
-    home, constant = ([], 0.0) if g is None else _whole(g, shape)
-    smooth, offset = ([], 0.0) if f is None else _parts(f, shape, tabulate=False)
-    h, last = _without_constant(h)
-    dual = Block(h, matrix, shape if matrix is None else shape_of_image(h, matrix), True)
-    blocks, constant = [*home, *smooth, dual], constant + offset + last
-    return splitting.primal_dual(functions, blocks, dual, g is not None, shape, precision, constant, settings)
+    functions, matrices, columns, precision = tuple(given.values()), [], None, 0
+    for label, (term, matrix) in terms.items():
+        precision |= traits(term)["precision"]
+        if matrix is not None:
+            name = label.replace("h", "K")
+            matrix, (_, width), own, _ = splitting.check_matrix(matrix, name)
+            for other, function in given.items():
+                _check_columns(function, other, width, name)
+            if columns not in (None, (width,)):
+                raise ValueError(f"every matrix in K must have as many columns as the first, but {name} has {width}")
+            columns, precision = (width,), precision | own
+        matrices.append(matrix)
+    of_x = [term for term, matrix in terms.values() if matrix is None]
+    shape = shape_of_point((*functions, *of_x), columns, settings)
+
+    primary, constant = ([], 0.0) if g is None else _whole(g, shape)
+    smooth, offset = ([], 0.0) if f is None else _parts(f, shape, tabulate=False, by_gradient=step is not None)
+    duals = []
+    for (term, _), matrix in zip(terms.values(), matrices, strict=True):
+        term, last = _without_constant(term)
+        duals.append(Block(term, matrix, shape if matrix is None else shape_of_image(term, matrix), True))
+        constant += last
+    reported = duals if isinstance(h, list | tuple) else duals[0]
+    blocks, steps = [*primary, *smooth, *duals], None if step is None else _two_steps(step)
+    return splitting.primal_dual(
+        functions, blocks, reported, g is not None, steps, shape, precision, constant + offset, settings
+    )
+
+
+def _dual_terms(h: Any, K: Any) -> dict[str, tuple[Function, Matrix]]:
+    """Each term and its matrix, by the name that an error gives it."""
+    if not isinstance(h, list | tuple):
+        return {"h": (h, K)}
+    if not isinstance(K, list | tuple) or len(K) != len(h) or not h:
+        raise ValueError(f"h is a list of {len(h)} functions, so K must be a list of as many matrices, and not empty")
+    return {f"h[{i}]": pair for i, pair in enumerate(zip(h, K, strict=True))}
+
+
+def _two_steps(step: Any) -> tuple[float, float]:
+    try:
+        tau, sigma = step
+    except (TypeError, ValueError):
+        raise TypeError(f"step must be a pair (tau, sigma), got {step!r}") from None
+    return splitting.check_positive(tau, "step's tau"), splitting.check_positive(sigma, "step's sigma")

@@ -51,7 +51,7 @@ class Result:
         With ``history=True``, the arrays `fun`, `gap`, `residual` and `step`; entry k is after iteration k.
     intercept : float or None
     z, dual : ndarray or None
-        ADMM's second block; the multipliers.
+        ADMM's second block; the multipliers, in a list where `primal_dual` has several terms.
     violation : float or None
         The relative violation of the constraints.
     certificate : ndarray or None
@@ -81,7 +81,7 @@ class Result:
     history: SimpleNamespace | None = None
     intercept: Any = None
     z: NDArray[Any] | None = None
-    dual: NDArray[Any] | None = None
+    dual: Any = None
     violation: Any = None
     certificate: NDArray[Any] | None = None
     x_last: NDArray[Any] | None = None

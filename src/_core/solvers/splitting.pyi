@@ -63,12 +63,13 @@ def admm(
     precision: int,
     constant: float,
     settings: Settings,
-) -> Result: ...
+) -> Method: ...
 def primal_dual(
     functions: tuple[Function, ...],
     blocks: list[Block],
-    reported: Block,
-    has_home: bool,
+    reported: Block | list[Block],
+    has_primary: bool,
+    steps: tuple[float, float] | None,
     shape: _Shape,
     precision: int,
     constant: float,

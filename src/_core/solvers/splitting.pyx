@@ -13,7 +13,9 @@ from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 from fastprox._core.functions.base cimport Elastic, Function
 from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.losses cimport Intercept
-from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance
+from fastprox._core.kernels.table cimport Terms
+from fastprox._core.linalg.ldl cimport Factorisation
 from fastprox._core.linalg.systems cimport (
     Anderson, Gram, System, accelerate, estimate_squares, fill_signs, find_diagonal, new_gram, restart_anderson,
     start_anderson,
@@ -23,7 +25,8 @@ from fastprox._core.runtime.inputs cimport FINITE, POSITIVE, Parameter, new_arra
 from fastprox._core.runtime.types cimport entry, intp
 from fastprox._core.runtime.workspace cimport View, Workspace, new_workspace, view_of
 from fastprox._core.solvers.driver cimport (
-    DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, round_point, run, shortfall,
+    DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, null_height, relative_resolution, round_point, run,
+    shortfall, term_resolution,
 )
 
 cnp.import_array()
@@ -33,10 +36,10 @@ include "splitting/inspection.pxi"
 include "splitting/block.pxi"
 include "splitting/curvature.pxi"
 include "splitting/problem.pxi"
-include "splitting/stiffness.pxi"
-include "splitting/units.pxi"
-include "splitting/sizes.pxi"
-include "certificates/splitting.pxi"
+include "splitting/hessian.pxi"
+include "certificates/metric.pxi"
+include "certificates/dual_bound.pxi"
+include "certificates/sums.pxi"
 include "splitting/newton.pxi"
 include "splitting/subproblem.pxi"
 include "splitting/method.pxi"

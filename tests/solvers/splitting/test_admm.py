@@ -151,3 +151,13 @@ def test_a_penalty_too_large_to_move_anything_earns_no_success(rho):
     with pytest.warns(fp.ConvergenceWarning):
         result = fp.admm(f, g, x0=start, rho=rho, max_iter=20)
     assert not result.success and result.residual > 0.01
+
+
+def test_a_set_that_is_not_convex_needs_rho_and_gives_a_stationary_point(rng):
+    A = rng.standard_normal((60, 30))
+    b = A[:, :3] @ [3.0, -2.0, 4.0] + 0.1 * rng.standard_normal(60)
+    with pytest.raises(fp.UnsupportedError, match="given rho"):
+        fp.admm(fp.LeastSquares(A, b), fp.L0Ball(3))
+    result = fp.admm(fp.LeastSquares(A, b), fp.L0Ball(3), rho=60.0)
+    assert result.success and result.gap is None
+    assert_allclose(result.x, np.r_[np.linalg.lstsq(A[:, :3], b)[0], np.zeros(27)], atol=1e-5)

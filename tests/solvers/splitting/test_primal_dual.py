@@ -50,3 +50,44 @@ def test_missing_traits_are_named():
         fp.primal_dual(fp.L1Norm(), None, fp.L1Norm(), np.eye(2))
     with pytest.raises(fp.UnsupportedError, match="h must have a prox"):
         fp.primal_dual(None, None, fp.L1Norm().precompose(np.ones((2, 2))), np.eye(2))
+
+
+@pytest.mark.parametrize("g", [fp.NonNegative(), None], ids=["with g", "without"])
+def test_given_steps_run_the_textbook_iteration(rng, g):
+    A, b, D = rng.standard_normal((20, 10)), rng.standard_normal(20), np.diff(np.eye(10), axis=0)
+    x, y, w = np.zeros(10), np.zeros(9), np.zeros(10)
+    for _ in range(25):
+        moved = x - 0.01 * (A.T @ (A @ x - b) + D.T @ y + w)
+        after = moved if g is None else np.maximum(moved, 0)
+        y, w = np.clip(y + 2 * D @ (2 * after - x), -0.3, 0.3), w + 2 * (2 * after - x)
+        x, w = after, w / max(np.linalg.norm(w) / 0.5, 1)
+    terms = [fp.L1Norm(0.3), fp.L2Norm(0.5)]
+    result = fp.primal_dual(fp.LeastSquares(A, b), g, terms, [D, None], step=(0.01, 2), tol=0, max_iter=25)
+    assert_allclose(np.r_[result.x, *result.dual], np.r_[x, y, w], atol=1e-12)
+
+
+def test_several_terms_give_a_multiplier_each_and_resume(rng):
+    b, first = rng.standard_normal(30).cumsum(), np.diff(np.eye(30), axis=0)
+    second = np.diff(first, axis=0)
+    problem = fp.LeastSquares(None, b), None, [fp.L1Norm(), fp.L2Norm(3.0) + 2], [first, second]
+    result = fp.primal_dual(*problem, tol=1e-10)
+    x, (y, w) = result.x, result.dual
+    assert result.success and np.abs(y).max() <= 1 + 1e-9 and np.linalg.norm(w) <= 3 + 1e-9
+    assert result.fun == pytest.approx(2 + b @ b / 2 - np.sum((b - first.T @ y - second.T @ w) ** 2) / 2)
+    assert_allclose(x - b + first.T @ y + second.T @ w, 0, atol=1e-4)
+    assert fp.primal_dual(*problem, x0=result).nit <= 2
+
+
+@pytest.mark.parametrize(
+    "h, K, step, error, text",
+    [
+        ([fp.L1Norm()] * 2, [np.eye(2)], None, ValueError, "as many matrices"),
+        ([fp.L1Norm()] * 2, [np.eye(2), np.eye(3)], None, ValueError, r"K\[1\] has 3"),
+        ([fp.L1Norm(), abs], [None, None], None, TypeError, r"h\[1\] must be"),
+        (fp.L1Norm(), np.eye(2), 0.5, TypeError, "pair"),
+        (fp.L1Norm(), np.eye(2), (0.5, -1), ValueError, "sigma must be positive"),
+    ],
+)
+def test_bad_lists_and_steps_are_named(h, K, step, error, text):
+    with pytest.raises(error, match=text):
+        fp.primal_dual(None, fp.SquaredNorm(), h, K, step=step)

@@ -18,6 +18,6 @@ cdef double shortfall(Method method) noexcept nogil:
     cdef double ratio = 0 if measure <= 0 else measure / (
         tol * method.height + method.resolution if method.by_gap else tol)
     cdef double exact = method.resolution + (tol * tol * method.baseline if method.is_slow else 0)
-    if method.error < ratio * exact:
-        ratio = max(method.error, 0) / exact
+    if method.error <= 0 or method.error < ratio * exact:
+        ratio = method.error / exact if method.error > 0 else 0
     return method.violation / tol if method.violation > ratio * tol else ratio

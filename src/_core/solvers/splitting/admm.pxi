@@ -1,5 +1,9 @@
-# Uses: arithmetic.pxi, block.pxi, certificates/splitting.pxi, method.pxi, problem.pxi, sizes.pxi, stiffness.pxi,
+# Uses: arithmetic.pxi, block.pxi, certificates/metric.pxi, certificates/sums.pxi, method.pxi, problem.pxi,
 #   subproblem.pxi
+cdef enum:
+    TWO_PROX_BUDGET = 2000  # iterations in `minimize`, after which Newton steps have a turn
+
+
 @cython.final
 cdef class ADMM(Splitting):
     """For f(x) + g(z) with A x + B z = c, as an iteration on s = B z - y / rho (Eckstein and Bertsekas 1992):
@@ -13,6 +17,7 @@ cdef class ADMM(Splitting):
 
     cdef Subproblem first, second
     cdef bint is_default       # the coupling is x = z, and the problem is f + g at z
+    cdef Certificate other_certificate  # of the second side, unless the coupling is the default
     cdef intp m
     cdef tuple z_shape
     cdef double* c
@@ -24,7 +29,7 @@ cdef class ADMM(Splitting):
     cdef double relaxation, first_step
     cdef bint adapts           # rho was not given
     cdef Anderson anderson
-    cdef double error          # the larger of the last relative residuals
+    cdef double accuracy       # the larger of the last relative residuals
     cdef double imbalance      # the sum of the logarithms of their ratio
     cdef intp n_balances, next_balance
 
@@ -40,16 +45,16 @@ cdef class ADMM(Splitting):
     cdef int start(self) except -1 nogil:
         cdef size_t mark = self.work.used
         cdef double* y = self.work.doubles(self.m)
-        copy(self.reported.centre, y, self.m)
-        clear(self.reported.centre, self.m)
+        copy(self.reported.multiplier, y, self.m)
+        clear(self.reported.multiplier, self.m)
         self.set_penalty(self.step)
         self.first.start(self.x)
         self.second.start(self.other)
         copy(y, self.reported.y, self.m)
         self.set_penalty(self.step)
         self.work.release(mark)
-        self.error, self.next_balance, self.first_step = 1, 5, self.step
-        self.measure(VALUE)
+        self.accuracy, self.next_balance, self.first_step = 1, 5, self.step
+        self.evaluate()
         return RUNNING
 
     cdef int advance(self) except -1 nogil:
@@ -58,7 +63,7 @@ cdef class ADMM(Splitting):
         cdef double* miss = self.work.doubles(m)
         cdef double* moved = self.work.doubles(m)
         cdef const double* image = self.second.coupling.u  # B z
-        cdef double accuracy = 1e-3 * clip(self.error, 0.1 * self.tol or 1e-9, 1e-2) if self.adapts else 0
+        cdef double accuracy = 1e-3 * clamp(self.accuracy, 0.1 * self.tol or 1e-9, 1e-2) if self.adapts else 0
         simd.axpby(1, self.c, -2, image, moved, m)
         simd.axpby(1, moved, 1, self.s, self.reported.target, m)
         self.first.solve(accuracy)
@@ -100,9 +105,9 @@ cdef class ADMM(Splitting):
         simd.axpby(1, image, -1, before, before, m)
         simd.axpby(1, image, -1, self.s, scratch, m)
         cdef double dual = ratio(self.size(before), self.size(scratch)), factor
-        self.error = max(primal, dual)
-        if self.error > 1e-14:
-            self.imbalance += log(clip(primal / dual if dual else INFINITY, 1e-3, 1e3))
+        self.accuracy = max(primal, dual)
+        if self.accuracy > 1e-14:
+            self.imbalance += log(clamp(primal / dual if dual else INFINITY, 1e-3, 1e3))
         self.n_balances += 1
         if self.nit + 1 < self.next_balance or not (self.has_value or self.nit < 50):  # rho may define a denoiser
             return 0
@@ -110,50 +115,67 @@ cdef class ADMM(Splitting):
         self.imbalance, self.n_balances = 0, 0
         self.next_balance += max(5, self.nit // 4)
         if not 0.5 < factor < 2:
-            self.set_penalty(clip(self.step * factor, 1e-8 * self.first_step, 1e8 * self.first_step))
+            self.set_penalty(clamp(self.step * factor, 1e-8 * self.first_step, 1e8 * self.first_step))
             restart_anderson(&self.anderson)
         return 0
 
-    cdef int measure(self, Depth depth) except -1 nogil:
+    cdef int evaluate(self) except -1 nogil:
+        self.fun = problem_value(self.problem, self.x)
+        self.fun += 0 if self.is_default else problem_value(self.second.problem, self.other)
+        return 0
+
+    cdef int measure(self, bint is_final) except -1 nogil:
+        if not self.is_default:
+            return self.measure_sides(self.certificate, self.other_certificate, is_final)
+        Splitting.measure(self, is_final)
+        self.violation = self.violation if self.violation >= 0 else 0
+        return 0
+
+    cdef int measure_sides(self, Certificate first, Certificate second, bint is_final) except -1 nogil:
+        """Each side is a problem of its own, whose coupling has the other's part in its target."""
         cdef size_t mark = self.work.used
-        cdef double* miss = self.work.doubles(self.m)
-        if self.is_default:
-            Splitting.measure(self, depth)
-            simd.axpby(1, self.x, -1, self.other, miss, self.m)
-            self.violation = max(self.problem.violation, ratio(
-                max_product(miss, self.problem.columns, self.m, self.work), self.problem.size_of(self.x)))
-        else:
-            self.second.coupling.K.forward(self.other, miss, self.work)
-            simd.axpby(1, self.c, -1, miss, self.reported.target, self.m)
-            self.reported.K.forward(self.x, miss, self.work)
-            simd.axpby(1, self.c, -1, miss, self.second.coupling.target, self.m)
-            copy(self.reported.y, self.second.coupling.y, self.m)
-            self.measure_both(self.first.problem, self.second.problem, depth)
+        cdef double* image = self.work.doubles(self.m)
+        self.aim_couplings(image)
+        copy(self.reported.y, self.second.coupling.y, self.m)
+        first.take(self.x)
+        second.take(self.other)
+        self.height = first.height + second.height
+        if self.needs_metric(self.height, is_final):
+            equilibrate_sides(first.problem, second.problem, self.height or NO_HEIGHT)
+            first.take_sizes(self.x, self.height)
+            second.take_sizes(self.other, self.height)
+        first.verify_multipliers(self.x, is_final)
+        second.verify_multipliers(self.other, is_final)
+        if is_final:
+            round_point(self.x, self.n, self.work)
+            round_point(self.other, self.second.n, self.work)
+        first.examine(self.x, is_final)
+        second.examine(self.other, is_final)
+        self.read_sides(first, second)
+        if is_final and self.tol and self.is_met():
+            first.confirm(max(self.nit, min(self.n, 100) * 3))
+            second.confirm(max(self.nit, min(self.second.n, 100) * 3))
+            self.read_sides(first, second)
         self.work.release(mark)
         return 0
 
-    cdef int measure_both(self, Problem first, Problem second, Depth depth) except -1 nogil:
-        """Each side sees the coupling's miss against its own terms; either may be the larger."""
-        examine(first, self.x, depth)
-        examine(second, self.other, depth)
-        self.fun, self.height = first.value + second.value, first.height + second.height
-        if depth == OPTIMALITY:
-            self.residual = max(residual(first, self.height), residual(second, self.height))
-            self.violation = max(first.violation, second.violation,
-                                 min(first.coupling_violation, second.coupling_violation))
+    cdef int aim_couplings(self, double* image) except -1 nogil:
+        self.second.coupling.K.forward(self.other, image, self.work)
+        simd.axpby(1, self.c, -1, image, self.reported.target, self.m)
+        self.reported.K.forward(self.x, image, self.work)
+        simd.axpby(1, self.c, -1, image, self.second.coupling.target, self.m)
         return 0
 
-    cdef int measure_gap(self) except -1 nogil:
-        if not self.is_default:
-            return 0
-        self.first.refresh()
-        self.second.refresh()
-        return Splitting.measure_gap(self)
-
-    cdef int conclude(self) except -1 nogil:
-        if not self.is_default:
-            round_point(self.other, self.second.n, self.work)
-        return Splitting.conclude(self)
+    cdef int read_sides(self, Certificate first, Certificate second) except -1 nogil:
+        """Each side sees the coupling's miss against its own terms; either may be the larger."""
+        self.fun, self.resolution = first.value + second.value, first.resolution + second.resolution
+        self.baseline = first.baseline() + second.baseline() if self.is_slow else 0
+        cdef double enough = self.resolution + self.tol**2 * self.baseline
+        self.error = first.error(enough) + second.error(enough)
+        self.residual = max(first.residual(self.height), second.residual(self.height))
+        self.violation = max(first.violation, second.violation,
+                             min(first.coupling_violation, second.coupling_violation))
+        return 0
 
     cdef void save(self, bint back) noexcept nogil:
         self.first.problem.keep(back)
@@ -179,41 +201,36 @@ cdef class ADMM(Splitting):
         return fields
 
 
-cdef Problem joined(Problem first, Problem second, const double* x0, double tol):
-    """f + g at z, on the two sides' own blocks; in the units of both, or else of the side that has matrices."""
-    cdef Problem problem = Problem.__new__(Problem), model = second if first.home is not None else first
-    problem.gather(first.blocks[:first.count - 1] + second.blocks[:second.count - 1], second.home, first.n, first.work,
-                   tol)
-    problem.columns, problem.inverse_columns = model.columns, model.inverse_columns
-    problem.length, problem.force, problem.is_singular = model.length, model.force, model.is_singular
-    problem.forced, problem.nearest = model.forced, model.nearest
-    cdef double* squares = first.work.zeros(first.n)
-    cdef intp j
-    if not find_stiffness(problem, squares):
-        problem.reference, problem.baseline = model.reference, model.baseline
-        return problem
-    level_out(squares, first.n, False)
-    problem.columns, problem.inverse_columns = squares, first.work.doubles(first.n)
-    for j in range(first.n):
-        problem.columns[j] = sqrt(squares[j])
-        problem.inverse_columns[j] = 1 / problem.columns[j]
-    problem.length, problem.force = sqrt(1.0 / first.n), 0  # in these units, a move of 1 about doubles the objective
-    problem.forced *= problem.length / model.length
-    problem.nearest *= problem.length / model.length
-    if not problem.forced:
-        problem.nearest = distance_downhill(problem, min(problem.nearest, problem.length)) or problem.nearest
-    find_force(problem, x0)
-    return problem
+cdef Problem joined(Problem first, Problem second):
+    """f + g at z, on the two sides' own blocks."""
+    return Problem(first.blocks[:first.count - 1] + second.blocks[:second.count - 1], first.n, first.work,
+                   second.primary)
+
+
+cdef int calibrate_sides(Problem first, const double* x, Problem second, const double* z) except -1:
+    """Both at the scale of the whole objective. A side with no height has one only by its constraints."""
+    calibrate(first, x)
+    calibrate(second, z)
+    cdef double height = problem_height(first) + problem_height(second)
+    cdef Problem side
+    for side in (first, second):
+        if side.is_stiff and (is_usable(problem_height(side)) or moves_to_feasibility(side) or least_scale(side)):
+            height = max(height, side.scale)
+    if not (first.is_stiff or second.is_stiff):
+        return 0
+    equilibrate_sides(first, second, height or 1)
+    cdef double moves = max(moves_to_feasibility(first), moves_to_feasibility(second))
+    return equilibrate_sides(first, second, moves) if not height and is_usable(moves) else 0
 
 
 cdef double choose_units(ADMM method) except -1:
     """Equilibrate the coupling's rows, if they differ and both sides allow it. Returns a first rho in those units."""
     cdef Subproblem side = method.second if method.first.way == BY_PROX else method.first, each
     cdef bint is_uniform = side.coupling.is_uniform
-    cdef double rho = side.problem.force / side.problem.length
+    cdef double rho = side.problem.scale
     cdef intp i
     for each in (method.first, method.second):
-        is_uniform |= each.way == BY_PROX and not each.problem.home.is_entrywise
+        is_uniform |= each.way == BY_PROX and not each.problem.primary.is_entrywise
     if is_uniform:
         return rho * geometric_mean(side.coupling.unit, method.m) ** 2
     method.unit, method.inverse_unit = side.coupling.unit, method.work.doubles(method.m)
@@ -224,20 +241,12 @@ cdef double choose_units(ADMM method) except -1:
 
 def admm(Function f not None, Function g not None, list f_blocks, list g_blocks, c, rho, relaxation, bint is_default,
          tuple shape, tuple z_shape, int precision, double constant, Settings settings not None):
-    """Each list of blocks ends with its side's coupling."""
+    """Prepared. Each list of blocks ends with its side's coupling."""
     cdef ADMM method = ADMM()
     method.open("admm", settings, (f, g) if is_default else (f,), shape, precision)
     cdef Workspace work = method.work
     cdef intp size = (<Block>g_blocks[len(g_blocks) - 1]).K.n
-    cdef bint is_first_plain = (<Block>f_blocks[len(f_blocks) - 1]).multiple != 0
-    cdef bint is_second_plain = (<Block>g_blocks[len(g_blocks) - 1]).multiple != 0
-    cdef Problem first, second
-    if is_first_plain:
-        first = new_problem(f_blocks, method.n, work, method.tol)
-        second = new_problem(g_blocks, size, work, method.tol, True, None if is_second_plain else first)
-    else:
-        second = new_problem(g_blocks, size, work, method.tol)
-        first = new_problem(f_blocks, method.n, work, method.tol, True, second if is_second_plain else None)
+    cdef Problem first = new_problem(f_blocks, method.n, work), second = new_problem(g_blocks, size, work)
     method.m, method.is_default, method.constant, method.z_shape = first.coupling.m, is_default, constant, z_shape
     method.has_value &= g.traits.has_value
     method.c, method.s = work.zeros(method.m), work.zeros(method.m)
@@ -247,12 +256,15 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
     if not (method.earlier is not None and load(method.other, method.earlier.z, size)):
         if is_default and (rho is None or method.earlier is not None):
             copy(method.x, method.other, size)
-    calibrate_pair(first, method.x, second, method.other)
+    calibrate_sides(first, method.x, second, method.other)
     method.first, method.second = Subproblem(first, True), Subproblem(second, True)
     if BY_NEWTON in (method.first.way, method.second.way):  # each iteration is a solve of its own
         method.set_limits(settings, method.tol, 10_000)
     method.reported = first.coupling
-    method.pose(joined(first, second, method.x, method.tol) if is_default else first)
+    method.pose(joined(first, second) if is_default else first)
+    if not is_default:
+        method.other_certificate, method.by_gap = Certificate(second, method.tol, True), False
+        method.certificate.is_side = method.other_certificate.is_side = True
     method.relaxation = relaxation or (1.6 if rho is None else 1)
     method.step, method.stride = rho or 0, 5 if method.by_gap else 10
     if rho is None:
@@ -260,4 +272,5 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
         method.step = method.earlier_step() or method.step
         method.adapts = True
         start_anderson(&method.anderson, method.m, work)
-    return run(method, settings)
+    method.budget = TWO_PROX_BUDGET if method.has_value else 0
+    return method

@@ -1,7 +1,3 @@
-cdef inline double clip(double value, double low, double high) noexcept nogil:
-    return low if value < low else high if value > high else value
-
-
 cdef inline double ratio(double part, double whole) noexcept nogil:
     """0 / 0 is 0, and NaN is infinite, so that it fails every test."""
     return 0 if part == 0 else part / whole if part / whole >= 0 else INFINITY
@@ -50,7 +46,7 @@ cdef bint level_out(double* squares, intp n, bint always) noexcept nogil:
     if not is_usable(middle):
         middle, always = 1, True
     for i in range(n):
-        if not squares[i] > 1e-100 * middle:
+        if not squares[i] > 1e-290:
             squares[i] = middle
         least = min(least, squares[i])
     if always or simd.max_abs(squares, n) <= 10 * least:

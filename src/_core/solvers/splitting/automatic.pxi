@@ -1,4 +1,4 @@
-# Uses: block.pxi, method.pxi, multipliers.pxi, newton.pxi, primal_dual.pxi, problem.pxi, sizes.pxi
+# Uses: block.pxi, certificates/metric.pxi, method.pxi, multipliers.pxi, newton.pxi, primal_dual.pxi, problem.pxi
 # For any sum of blocks. Newton steps reach any tolerance in a few rounds, but each takes a factorisation; primal-dual
 # steps are cheap, but can crawl. So those go first, for about as long as Newton's whole run would take.
 
@@ -25,7 +25,7 @@ def for_minimize(Form form not None, list blocks, bint by_newton, Settings setti
     method.open("method_of_multipliers" if by_newton else "primal_dual", settings, form.functions, None, 0)
     if by_newton and not method.has_value:  # a denoiser has no curvature to speak of
         return None
-    cdef Problem problem = new_problem(blocks, method.n, method.work, method.tol)
+    cdef Problem problem = new_problem(blocks, method.n, method.work)
     cdef Newton newton = Newton(problem, False, True)
     method.constant = form.constant
     if not by_newton:
@@ -37,6 +37,5 @@ def for_minimize(Form form not None, list blocks, bint by_newton, Settings setti
     calibrate(problem, method.x)
     method.pose(problem)
     method.set_limits(settings, method.tol, MAX_ROUNDS)
-    (<NewtonMultipliers>method).newton, method.patience = newton, 30
-    newton.resume(method.earlier_step())
+    (<NewtonMultipliers>method).prepare_newton(newton, settings)
     return method

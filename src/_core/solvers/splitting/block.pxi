@@ -35,13 +35,17 @@ cdef class Block:
     cdef View view
     cdef double multiple        # K is this multiple of the identity; else 0
     cdef bint is_entrywise
-    cdef bint restricts         # h is infinite somewhere, by design
-    cdef bint is_held           # h gives K x a size
+    cdef bint is_constraint     # h is infinite somewhere, by design
+    cdef Elastic elastic        # h, if it is of that family
+    cdef bint is_dear           # its prox or value takes a factorisation or an iteration
+    cdef bint is_opaque         # it has no value or is not convex, so only its prox or gradient says anything of it
+    cdef bint is_stiff          # h gives K x a size
+    cdef double width, slope_size  # of a bounded set, and of a norm's subgradients; else 0
 
     cdef double* u              # K x
     cdef double* z              # y is always a subgradient of h at z
     cdef double* y
-    cdef double* centre         # the multiplier that the augmented Lagrangian is built on
+    cdef double* multiplier     # the y that the augmented Lagrangian is built on
     cdef double* rho            # the penalty, by row
     cdef double* steps          # 1 / rho
     cdef double* unit           # the inverse of each row's norm, in the problem's units of x
@@ -68,16 +72,19 @@ cdef class Block:
         self.K, self.multiple = Multiple(self.m, multiple) if K is None else K, multiple if K is None else 0
         self.role = COUPLING if h is None else NONSMOOTH if by_prox else SMOOTH
         self.is_entrywise = self.has_hessian = h is None or h.traits.is_entrywise
+        self.is_constraint = h is None
         if h is None:
             return
         h.check_shape(shape)
         cdef Elastic elastic = h.as_elastic()
-        self.restricts = h.traits.is_set or h.traits.is_bounded or (elastic is not None and (
+        self.elastic, self.is_opaque = elastic, not (h.traits.has_value and h.traits.is_convex)
+        self.is_dear = by_prox and (h.traits.is_iterative or (self.view.rows >= 0 and not h.takes_steps()))
+        self.is_constraint = h.traits.is_set or h.traits.is_bounded or (elastic is not None and (
             elastic.lower_part.most > -INFINITY or elastic.upper_part.least < INFINITY
             or elastic.l1_part.most == INFINITY))
         # A norm in all but being finite, as with an infinite weight, has a cone for its domain.
-        self.restricts |= (h.traits.is_homogeneous and h.traits.floor == 0 and h.traits.has_nearest
-                           and not (h.traits.is_norm or h.traits.is_entrywise))
+        self.is_constraint |= (h.traits.is_homogeneous and h.traits.floor == 0 and h.traits.has_nearest
+                               and not (h.traits.is_norm or h.traits.is_entrywise))
         cdef Term term = Term(h)
         cdef Operator hessian = term.h.hessian()
         if not by_prox and K is None and hessian is not None:
@@ -89,9 +96,10 @@ cdef class Block:
     cdef int allocate(self, Workspace work) except -1:
         cdef intp m = self.m
         self.work, self.kept, self.boost = work, work.zeros(2 * m), 1
-        self.u, self.z, self.y, self.centre = work.zeros(m), work.zeros(m), work.zeros(m), work.zeros(m)
+        self.u, self.z, self.y, self.multiplier = work.zeros(m), work.zeros(m), work.zeros(m), work.zeros(m)
         self.rho, self.steps, self.unit = work.zeros(m), work.zeros(m), work.doubles(m)
-        self.rows = new_gram(self.K, work.zeros(m), self.is_centred)
+        fill(self.unit, 1, m)
+        self.is_uniform, self.rows = True, new_gram(self.K, work.zeros(m), self.is_centred)
         if self.role == COUPLING:
             self.target = work.zeros(m)
         if self.square is not None:
@@ -100,23 +108,45 @@ cdef class Block:
             scale(self.factor, self.diagonal, self.diagonal, m)
         return 0
 
-    cdef int add_squares(self, const double* weights, bint per_row, double* out) except -1:
+    cdef Block twin(self):
+        """The same term, with a state of its own."""
+        cdef Block other = Block(self.h, None if self.multiple else self.K, self.shape, self.role == NONSMOOTH,
+                                 self.multiple)
+        other.allocate(self.work)
+        other.target, other.inequality, other.width, other.slope_size = (
+            self.target, self.inequality, self.width, self.slope_size)
+        return other
+
+    cdef cnp.ndarray dual(self):
+        return new_array(self.y, self.m, self.shape, self.work.single)
+
+    cdef int add_squares(self, const double* weights, bint per_row, double* out) except -1 nogil:
         """out += K**2 @ weights if per_row, else weights @ K**2."""
-        cdef intp i = 0, length = self.m if per_row else self.K.n
-        cdef size_t mark = self.work.used
-        cdef double* part
-        if not isinstance(self.K, Stored):
-            part = self.work.doubles(length)
-            estimate_squares(self.K, weights, per_row, part, self.work)
-            simd.axpby(1, out, 1, part, out, length)
-            self.work.release(mark)
-            return 0
-        while not per_row and i < self.m and weights[i] == weights[0]:
+        cdef intp i = 0, length = self.m if per_row else self.K.n, width = self.K.n if per_row else self.m
+        while i < width and weights[i] == weights[0]:
             i += 1
-        if 0 < i == self.m:
-            simd.axpby(1, out, weights[0], (<Stored>self.K).column_squares, out, length)
-            return 0
-        return self.rows.add_squares(weights, per_row, out, self.work)
+        if self.multiple:
+            simd.axpby(1, out, self.multiple**2, weights, out, length)
+        elif 0 < i == width:
+            simd.axpby(1, out, weights[0], self.squares(per_row), out, length)
+        else:
+            add_weighted_squares(self, weights, per_row, out)
+        return 0
+
+    cdef const double* squares(self, bint per_row) except NULL nogil:
+        """The squared norms of K's rows or columns, found once for a block and its twin."""
+        cdef intp length = self.m if per_row else self.K.n, width = self.K.n if per_row else self.m
+        if not per_row and (self.rows.is_dense or self.rows.is_sparse):
+            return (<Stored>self.K).column_squares
+        cdef double* known = self.work.slot(<char*><void*>self.K + per_row, length + 1).numbers
+        cdef size_t mark = self.work.used
+        cdef double* ones
+        if not known[length]:
+            ones, known[length] = self.work.doubles(width), True
+            fill(ones, 1, width)
+            add_weighted_squares(self, ones, per_row, known)
+            self.work.release(mark)
+        return known
 
     cdef bint takes_steps(self) noexcept nogil:
         """Its prox can have a step for each entry."""
@@ -133,10 +163,6 @@ cdef class Block:
         self.work.view = self.view
         return 0 if self.role == COUPLING else self.h.value_at(point, self.m, self.work)
 
-    cdef double height(self, const double* point) except? -1 nogil:
-        self.work.view = self.view
-        return 0 if self.role == COUPLING else self.h.height_at(point, self.m, self.work)
-
     cdef double slope(self, const double* point, const double* toward, double* out) except? -1 nogil:
         """A subgradient; returns the value."""
         self.work.view = self.view
@@ -149,12 +175,27 @@ cdef class Block:
             return self.h.prox_at(v, self.steps[0] if self.m else 1, out, self.m, self.work)
         return self.h.scaled_prox_at(v, self.steps, out, self.m, self.work)
 
+    cdef int project(self, const double* v, double* out) except -1 nogil:
+        """On the domain, in the metric."""
+        cdef intp i
+        if self.role == COUPLING:
+            for i in range(self.m):
+                out[i] = min(v[i], self.target[i]) if self.inequality and self.inequality[i] else self.target[i]
+        elif self.elastic is not None:
+            for i in range(self.m):
+                out[i] = 0 if entry(&self.elastic.terms.l1, i) == INFINITY else clamp(
+                    v[i], entry(&self.elastic.terms.lower, i), entry(&self.elastic.terms.upper, i))
+        else:  # the limit of the prox as its step vanishes
+            self.set_penalty(1 if self.h.traits.is_set else 1e100, self.unit)
+            self.prox(v, out)
+        return 0
+
     cdef void shift(self, const double* u, double* out) noexcept nogil:
-        """u + centre / rho, where the prox is taken."""
-        simd.multiply(self.centre, self.steps, out, self.m)
+        """u + multiplier / rho, where the prox is taken."""
+        simd.multiply(self.multiplier, self.steps, out, self.m)
         simd.axpby(1, u, 1, out, out, self.m)
 
-    cdef int respond(self, const double* u, double* y, double* z) except -1 nogil:
+    cdef int differentiate(self, const double* u, double* y, double* z) except -1 nogil:
         """y, the slope at u of this block's part of the augmented Lagrangian; and z. Neither may be u."""
         cdef intp i, m = self.m
         if self.role == SMOOTH:
@@ -169,32 +210,37 @@ cdef class Block:
             copy(self.target, z, m)
             simd.axpby(1, u, -1, z, y, m)
             simd.multiply(self.rho, y, y, m)
-            simd.axpby(1, y, 1, self.centre, y, m)
+            simd.axpby(1, y, 1, self.multiplier, y, m)
             for i in range(m if self.inequality else 0):
                 if self.inequality[i] and y[i] < 0 and self.rho[i] > 0:
-                    y[i], z[i] = 0, u[i] + self.centre[i] * self.steps[i]
+                    y[i], z[i] = 0, u[i] + self.multiplier[i] * self.steps[i]
         return 0
 
-    cdef double lost_slope(self) noexcept nogil:
-        """A step below the rounding of z moves nothing, so y is zero whatever the slope. This is the most that can be
-        so lost, in the problem's units. A set loses nothing, since zero is always one of its subgradients."""
-        cdef double top = 0
-        cdef intp i
-        for i in range(self.m if self.role == NONSMOOTH and not self.h.traits.is_set else 0):
-            if self.y[i] == 0:
-                top = max(top, self.rho[i] * fabs(self.z[i]) / self.unit[i])
-        return DBL_EPSILON / 2 * top
-
-    cdef int visit(self, const double* x) except -1 nogil:
+    cdef int move_to(self, const double* x) except -1 nogil:
         """Set u, y and z for this x."""
         self.K.forward(x, self.u, self.work)
-        return self.respond(self.u, self.y, self.z)
+        return self.differentiate(self.u, self.y, self.z)
 
-    cdef int add_pull(self, const double* y, double* total, double* pull) except -1 nogil:
-        """pull = K.T @ y, and total += pull."""
-        self.K.adjoint(y, pull, self.work)
-        simd.axpby(1, total, 1, pull, total, self.K.n)
+    cdef int add_adjoint(self, const double* y, double* total) except -1 nogil:
+        """total += K.T @ y"""
+        cdef size_t mark = self.work.used
+        cdef double* part = self.work.doubles(self.K.n)
+        self.K.adjoint(y, part, self.work)
+        simd.axpby(1, total, 1, part, total, self.K.n)
+        self.work.release(mark)
         return self.work.poll(2 * self.K.cost)
+
+
+cdef int add_weighted_squares(Block block, const double* weights, bint per_row, double* out) except -1 nogil:
+    if block.rows.is_dense or block.rows.is_sparse:
+        return block.rows.add_squares(weights, per_row, out, block.work)
+    cdef size_t mark = block.work.used
+    cdef intp length = block.m if per_row else block.K.n
+    cdef double* part = block.work.doubles(length)
+    estimate_squares(block.K, weights, per_row, part, block.work)
+    simd.axpby(1, out, 1, part, out, length)
+    block.work.release(mark)
+    return 0
 
 
 cdef int load(double* out, object values, intp n) except -1:

@@ -1,14 +1,22 @@
-# Uses: arithmetic.pxi, block.pxi, certificates/splitting.pxi, problem.pxi, sizes.pxi
+# Uses: arithmetic.pxi, block.pxi, certificates/dual_bound.pxi, certificates/metric.pxi, certificates/sums.pxi,
+#   problem.pxi
+cdef const double VANISHED = 1e-24  # of the largest x so far, below which zero is tried in its place
+cdef const double USELESS = 1e3  # a gap so many times the residual is held open by something else than the error
+
+
 cdef class Splitting(Method):
     """What the four methods share: their certificate is their problem's, and the best point is the best certified."""
 
     cdef Problem problem
+    cdef Certificate certificate
+    cdef intp metric_due    # the iteration from which the certificate's metric is too old
     cdef Function whole     # the objective's part in x, for its intercept
     cdef Block reported     # the block whose y is result.dual, or None
     cdef object earlier
     cdef bint is_observed   # fun is wanted after every iteration
     cdef intp certified_at
     cdef double intercept
+    cdef double extent      # the largest x so far
 
     cdef int open(self, str name, Settings settings, tuple functions, tuple shape, int precision) except -1:
         self.prepare(name, settings, functions, shape, precision)
@@ -19,15 +27,15 @@ cdef class Splitting(Method):
                 self.whole = f if self.whole is None else self.whole + f
         return 0
 
-    cdef int pose(self, Problem problem) except -1:
+    cdef int pose(self, Problem problem, bint holds_factor=True) except -1:
         """Take a problem that is calibrated."""
-        self.problem, self.by_gap, self.baseline = problem, has_useful_gap(problem), problem.baseline
-        self.resolution = (self.tol**2 + 8 * DBL_EPSILON) * self.baseline
+        self.problem, self.certificate = problem, Certificate(problem, self.tol, holds_factor)
+        self.by_gap = self.certificate.has_gap
         for block in problem.blocks:
             self.cost += 2 * (<Block>block).K.cost + 20 * (<Block>block).m
         problem.resume(self.earlier)
-        if self.reported is not None and self.earlier is not None:
-            load(self.reported.centre, self.earlier.dual, self.reported.m)
+        if self.reported is not None and self.earlier is not None and not isinstance(self.earlier.dual, list):
+            load(self.reported.multiplier, self.earlier.dual, self.reported.m)
         return 0
 
     cdef double earlier_step(self) except -1:
@@ -37,50 +45,75 @@ cdef class Splitting(Method):
         cdef double step = getattr(self.earlier, "_adapted", 0)
         return step if is_usable(step) else 0
 
-    cdef int measure(self, Depth depth) except -1 nogil:
-        """Set fun, and as much of the certificate as the depth allows."""
-        examine(self.problem, self.x, depth)
-        self.fun, self.height = self.problem.value, self.problem.height
-        if depth == OPTIMALITY:
-            self.residual = residual(self.problem, self.height)
-            if self.has_value and self.residual > self.tol > 0 and height_above_floor(self.problem, self.x) <= 1:
-                self.residual = 0
-        if depth > VALUE:
-            self.violation = NAN
-            if self.problem.is_constrained or self.problem.is_outside:
-                self.violation = max(self.problem.violation, self.problem.coupling_violation)
+    cdef int evaluate(self) except -1 nogil:
+        """Set fun."""
+        self.fun = problem_value(self.problem, self.x)
         return 0
 
-    cdef int measure_gap(self) except -1 nogil:
-        self.gap = duality_gap(self.problem)
-        if self.by_gap and self.problem.is_outside:
-            self.gap = INFINITY
-        elif not self.by_gap and self.gap == INFINITY:
-            self.gap = NAN
+    cdef bint needs_metric(self, double height, bint is_final) noexcept nogil:
+        cdef double before = self.certificate.metric_height
+        if not (is_final or self.nit >= self.metric_due or not 0.5 * before <= height <= 2 * before):
+            return False
+        self.metric_due = 2 * self.nit
+        return True
+
+    cdef int measure(self, bint is_final) except -1 nogil:
+        """Set fun and the certificate; if `is_final`, for the rounded x, and with the dearer checks."""
+        self.certificate.take(self.x)
+        self.height = self.certificate.height
+        if self.needs_metric(self.height, is_final):
+            equilibrate(self.certificate.problem, self.height or NO_HEIGHT)
+            self.certificate.take_sizes(self.x, self.height)
+        self.certificate.verify_multipliers(self.x, is_final)
+        if is_final:
+            round_point(self.x, self.n, self.work)
+        self.certificate.examine(self.x, is_final)
+        self.read_certificate()
+        if is_final and self.tol and self.is_met() and not self.by_gap:
+            self.certificate.confirm(max(self.nit, min(self.n, 100) * 3))
+            self.read_certificate()
+        return 0
+
+    cdef bint is_met(self) noexcept nogil:
+        self.is_pending = False
+        return shortfall(self) <= 1
+
+    cdef int read_certificate(self) except -1 nogil:
+        """The gap is the criterion, unless a far bound or a faint penalty keeps it far above the residual."""
+        self.fun, self.resolution = self.certificate.value, self.certificate.resolution
+        self.residual = self.certificate.residual(self.height)
+        self.baseline = self.certificate.baseline() if self.is_slow else 0
+        self.error = self.certificate.error(self.resolution + self.tol**2 * self.baseline)
+        self.violation = NAN
+        if self.certificate.is_constrained or self.certificate.is_outside:
+            self.violation = max(self.certificate.violation, self.certificate.coupling_violation)
+        self.gap = INFINITY if self.certificate.has_gap and self.certificate.is_outside else self.certificate.gap()
+        self.by_gap = self.certificate.has_gap and not (
+            self.residual <= self.tol and self.gap > USELESS * max(self.residual, self.tol * self.tol) * self.height
+            and self.gap > self.tol * self.height)
+        self.gap = NAN if self.gap == INFINITY and not self.by_gap else self.gap
         return 0
 
     cdef int finish_step(self) except -1 nogil:
         """The status after x has moved."""
-        if not isfinite(simd.max_abs(self.x, self.n)):
+        cdef double size = simd.max_abs(self.x, self.n)
+        if not isfinite(size):
             return DIVERGED
+        self.extent = max(self.extent, size)
+        if size < VANISHED * self.extent and self.tol:  # no relative test passes on the way to a solution of zero
+            clear(self.x, self.n)
         self.fun = 0  # the driver only checks that it is finite
         if self.is_observed:
-            self.measure(VALUE)
+            self.evaluate()
         return RUNNING
 
     cdef int certify(self) except -1 nogil:
-        self.measure(FEASIBILITY if self.by_gap and not self.thorough else OPTIMALITY)
-        if self.by_gap or self.thorough:
-            self.measure_gap()
+        self.measure(False)
         self.certified_at = self.nit
         return 0
 
     cdef int conclude(self) except -1 nogil:
-        round_point(self.x, self.n, self.work)
-        self.measure(OPTIMALITY)
-        self.measure_gap()
-        if not self.by_gap and self.residual > self.tol and self.gap <= 16 * DBL_EPSILON * self.height:
-            self.residual = 0  # the multipliers are all rounding, and so was the residual's scale
+        self.measure(True)
         if self.whole is not None:
             with gil:
                 self.work.view = view_of(self.work.shape)
@@ -105,7 +138,7 @@ cdef class Splitting(Method):
     cdef dict extras(self):
         cdef dict fields = {"_multipliers": self.problem.multipliers(), "_adapted": self.adapted()}
         if self.reported is not None:
-            fields["dual"] = new_array(self.reported.y, self.reported.m, self.reported.shape, self.work.single)
+            fields["dual"] = self.reported.dual()
         if not isnan(self.intercept):
             fields["intercept"] = self.intercept
         return fields
@@ -120,7 +153,7 @@ cdef class Splitting(Method):
 
 cdef int pose_constrained(Splitting method, list blocks, Block coupling, object b, object inequality) except -1:
     """f's blocks, subject to the coupling. inequality is None, or a contiguous array with a bool for each row."""
-    cdef Problem problem = new_problem([*blocks, coupling], method.n, method.work, method.tol)
+    cdef Problem problem = new_problem([*blocks, coupling], method.n, method.work)
     cdef intp i
     load(coupling.target, b, coupling.m)
     if inequality is not None:
@@ -130,5 +163,25 @@ cdef int pose_constrained(Splitting method, list blocks, Block coupling, object 
     method.pose(problem)
     for i in range(coupling.m if coupling.inequality else 0):  # an earlier run may have had equalities there
         if coupling.inequality[i]:
-            coupling.centre[i] = max(coupling.centre[i], 0)
+            coupling.multiplier[i] = max(coupling.multiplier[i], 0)
     return 0
+
+
+cdef double problem_value(Problem problem, const double* x) except? -1 nogil:
+    """Without the infinite value of a constraint that x has yet to meet."""
+    cdef double total = 0
+    cdef intp b
+    for b in range(problem.count):
+        total += block_value(<Block>problem.items[b], x)
+    return total
+
+
+cdef double block_value(Block block, const double* x) except? -1 nogil:
+    if block.role == COUPLING or block.h.traits.is_set:
+        return 0
+    cdef size_t mark = block.work.used
+    cdef double* u = block.work.doubles(block.m)
+    block.K.forward(x, u, block.work)
+    cdef double value = block.value(u)
+    block.work.release(mark)
+    return value_at_z(block) if value == INFINITY and block.role == NONSMOOTH else value

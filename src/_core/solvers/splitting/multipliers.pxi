@@ -1,4 +1,8 @@
-# Uses: block.pxi, certificates/splitting.pxi, method.pxi, newton.pxi, problem.pxi, subproblem.pxi
+# Uses: arithmetic.pxi, block.pxi, certificates/metric.pxi, method.pxi, newton.pxi, problem.pxi, subproblem.pxi
+cdef const double CHEAP_DIGITS = 1e-4  # of the default tol: what Newton steps go on to,
+cdef const double CHEAP_GAIN = 0.5     # for as long as each round leaves at most this share
+
+
 @cython.final
 cdef class Multipliers(Splitting):
     """The method of multipliers with a given rho: x minimises the augmented Lagrangian, then y += rho (A x - b)."""
@@ -8,20 +12,16 @@ cdef class Multipliers(Splitting):
     cdef int start(self) except -1 nogil:
         self.subproblem.set_penalty(self.step, NULL)
         self.subproblem.start(self.x)
-        copy(self.reported.centre, self.reported.y, self.reported.m)
-        self.measure(VALUE)
+        copy(self.reported.multiplier, self.reported.y, self.reported.m)
+        self.evaluate()
         return RUNNING
 
     cdef int advance(self) except -1 nogil:
         self.subproblem.solve(0)
-        self.reported.respond(self.reported.u, self.reported.y, self.reported.z)
-        copy(self.reported.y, self.reported.centre, self.reported.m)
+        self.reported.differentiate(self.reported.u, self.reported.y, self.reported.z)
+        copy(self.reported.y, self.reported.multiplier, self.reported.m)
         copy(self.subproblem.x, self.x, self.n)
         return self.finish_step()
-
-    cdef int measure_gap(self) except -1 nogil:
-        self.subproblem.refresh()
-        return Splitting.measure_gap(self)
 
     cdef double adapted(self) noexcept:
         return 0
@@ -32,54 +32,88 @@ cdef class NewtonMultipliers(Splitting):
     """With a penalty of its own choice, and a multiplier for every term that is not smooth."""
 
     cdef Newton newton
+    cdef bint takes_digits      # no tol was given, so it goes on for as long as they come cheaply
+    cdef double reached[2]      # the last shortfall, of the quick certificate and of the whole
+    cdef double latest
+
+    cdef int prepare_newton(self, Newton newton, Settings settings) except -1:
+        self.newton, self.patience, self.takes_digits = newton, 30, isnan(settings.tol)
+        self.reached[0] = self.reached[1] = INFINITY
+        newton.resume(self.earlier_step())
+        return 0
 
     cdef int start(self) except -1 nogil:
         self.newton.start(self.x)
         if self.reported is not None:
-            copy(self.reported.centre, self.reported.y, self.reported.m)
-        self.measure(VALUE)
+            copy(self.reported.multiplier, self.reported.y, self.reported.m)
+        self.evaluate()
         return RUNNING
 
     cdef int advance(self) except -1 nogil:
-        return take_newton_round(self, self.newton)
+        """The accuracy that the steps aim at falls below tol for as long as the certificate asks for more."""
+        self.newton.aim = self.newton.aim or (self.tol * CHEAP_DIGITS if self.takes_digits else self.tol) or 1e-12
+        if max(self.newton.primal_error, self.newton.dual_error) < self.newton.aim:
+            self.newton.aim = max(0.1 * self.newton.aim, 1e-14)
+        if self.nit:
+            self.newton.follow_height(problem_height(self.problem))
+        self.step = self.newton.level * self.problem.scale
+        self.newton.advance(self.newton.aim)
+        copy(self.newton.answer(), self.x, self.n)
+        if self.problem.has_uneven_primary():
+            mend_long_entries(self.problem, self.newton.x, self.x)
+        return self.finish_step()
+
+    cdef int measure(self, bint is_final) except -1 nogil:
+        Splitting.measure(self, is_final)
+        self.is_pending = False
+        self.latest = shortfall(self)
+        if is_final and self.certificate.decrement > self.tol * CHEAP_DIGITS * self.certificate.problem.scale:
+            self.newton.least_damping = max(0.01 * self.newton.least_damping, FAINTEST_DAMPING)
+        if self.takes_digits and self.status == RUNNING:
+            self.is_pending = CHEAP_DIGITS < self.latest < CHEAP_GAIN * self.reached[is_final]
+            self.reached[is_final] = self.latest
+        return 0
+
+    cdef double merit(self) noexcept nogil:
+        return self.latest if self.certified_at == self.nit else NAN
 
     cdef double adapted(self) noexcept:
         return self.newton.level
 
 
-cdef int take_newton_round(Splitting method, Newton newton) except -1 nogil:
-    """The accuracy that the steps aim at falls below tol for as long as the certificate asks for more."""
-    newton.aim = newton.aim or method.tol or 1e-12
-    if max(newton.primal_error, newton.dual_error) < newton.aim:
-        newton.aim = max(0.2 * newton.aim, 1e-14)
-    method.step = newton.level * method.problem.force / method.problem.length
-    newton.advance(newton.aim)
-    copy(newton.answer(), method.x, method.n)
-    if method.problem.has_uneven_home():
-        mend_long_entries(method.problem, newton.x, method.x, method.tol)
-    return method.finish_step()
-
-
-cdef int mend_long_entries(Problem problem, const double* x, double* z, double tol) except -1 nogil:
-    """The home's z is near to x only in the units of the short columns. Take the rest from x, if that is better."""
+cdef int mend_long_entries(Problem problem, const double* x, double* z) except -1 nogil:
+    """z = prox(x + y / rho) is within |y| / rho of x, which is near only for short columns. Take the rest from x, if
+    that is better."""
     cdef size_t mark = problem.work.used
     cdef double* mended = problem.work.doubles(problem.n)
-    cdef double longest = UNEVEN / simd.max_abs(problem.inverse_columns, problem.n), shrink = 1e-14, before, miss
+    cdef double longest = UNEVEN / simd.max_abs(problem.inverse_columns, problem.n), shrink = 1e-14
     cdef intp j
     for j in range(problem.n):
         mended[j] = x[j] if problem.columns[j] > longest else z[j]
-    while shrink < 1e-3 and problem.home.value(mended) == INFINITY:  # back into a ball
+    while shrink < 1e-3 and problem.primary.value(mended) == INFINITY:  # back into a ball
         scale(1 - shrink, mended, mended, problem.n)
         shrink *= 4
-    if shrink < 1e-3:
-        examine(problem, z, FEASIBILITY)
-        before = problem.value - 0.1 * tol * problem.height
-        miss = max(problem.violation, problem.coupling_violation)
-        examine(problem, mended, FEASIBILITY)
-        if not problem.value >= before or max(problem.violation, problem.coupling_violation) < miss > tol:
-            copy(mended, z, problem.n)
+    if shrink < 1e-3 and not lagrangian(problem, mended) >= lagrangian(problem, z):
+        copy(mended, z, problem.n)
     problem.work.release(mark)
     return 0
+
+
+cdef double lagrangian(Problem problem, const double* x) except? -1 nogil:
+    """The objective, with each constraint's miss at the price of a move."""
+    cdef size_t mark = problem.work.used
+    cdef double total = problem_value(problem, x)
+    cdef double* u
+    cdef intp b, m
+    for b in range(problem.count):
+        if (<Block>problem.items[b]).is_constraint and problem.items[b] != <PyObject*>problem.primary:
+            m = (<Block>problem.items[b]).m
+            u = problem.work.doubles(m)
+            (<Block>problem.items[b]).K.forward(x, u, problem.work)
+            simd.axpby(1, u, -1, (<Block>problem.items[b]).z, u, m)
+            total += problem.scale * max_product(u, (<Block>problem.items[b]).unit, m, problem.work)
+    problem.work.release(mark)
+    return total
 
 
 def multipliers(Function f not None, list blocks, Block coupling not None, b, inequality, rho, tuple shape,
@@ -89,8 +123,7 @@ def multipliers(Function f not None, list blocks, Block coupling not None, b, in
     pose_constrained(method, blocks, coupling, b, inequality)
     method.constant = constant
     if rho is None:
-        (<NewtonMultipliers>method).newton, method.patience = Newton(method.problem, False, True), 30
-        (<NewtonMultipliers>method).newton.resume(method.earlier_step())
+        (<NewtonMultipliers>method).prepare_newton(Newton(method.problem, False, True), settings)
     else:
         (<Multipliers>method).subproblem, method.step = Subproblem(method.problem, True), rho
         method.patience = 200

@@ -1,76 +1,14 @@
-# Uses: arithmetic.pxi, block.pxi, curvature.pxi, inspection.pxi, problem.pxi
+# Uses: arithmetic.pxi, block.pxi, certificates/metric.pxi, curvature.pxi, hessian.pxi, problem.pxi
 # The proximal method of multipliers (Rockafellar 1976), with semismooth Newton steps inside (Li, Sun and Toh 2018).
-# Every nonsmooth block is replaced by its Moreau envelope at K x + centre / rho. The sum, plus
-# sigma |x - x_before|^2 / 2, is minimised; then each centre moves to its y.
+# Every nonsmooth block is replaced by its Moreau envelope at K x + multiplier / rho. The sum, plus
+# sigma |x - x_before|^2 / 2, is minimised; then each multiplier moves to its y.
 
 cdef enum:
     MAX_STEPS = 60  # of Newton's, between two updates of the multipliers
-
-
-@cython.final
-cdef class Hessian(System):
-    """Of the augmented Lagrangian. Where a block's curvature is only estimated, the factor only preconditions."""
-
-    cdef Problem problem
-    cdef bint is_known
-    cdef double* damping  # by entry
-    cdef double length
-
-    cdef int assemble(self, Workspace work) except -1 nogil:
-        """Factor it, for the blocks' weights and the damping."""
-        cdef intp b
-        copy(self.damping, self.diagonal, self.n)
-        for b in range(self.problem.count):
-            if (<Block>self.problem.items[b]).multiple:
-                simd.axpby(1, self.diagonal, (<Block>self.problem.items[b]).multiple ** 2,
-                           (<Block>self.problem.items[b]).rows.weights, self.diagonal, self.n)
-        self.factor(work)
-        self.is_accurate &= self.is_known
-        return 0
-
-    cdef int multiply(self, const double* x, double* out, Workspace work) except -1 nogil:
-        if self.is_known:
-            return System.multiply(self, x, out, work)
-        cdef intp b
-        simd.multiply(self.damping, x, out, self.n)
-        for b in range(self.problem.count):
-            self.add_block(<Block>self.problem.items[b], x, out, work)
-        return 0
-
-    cdef int add_block(self, Block block, const double* x, double* out, Workspace work) except -1 nogil:
-        cdef size_t mark = work.used
-        cdef double* part = work.doubles(self.n)
-        cdef double* change = work.doubles(block.m)
-        cdef double* response = work.doubles(block.m)
-        if block.square is not None:
-            block.square.apply(x, NULL, part, work)
-        elif block.has_hessian:
-            block.rows.apply(x, NULL, part, work)
-        else:
-            block.K.forward(x, change, work)
-            hessian_product(block, change, response)
-            block.K.adjoint(response, part, work)
-            work.poll(2 * block.K.cost + 100.0 * block.m)
-        simd.axpby(1, out, 1, part, out, self.n)
-        work.release(mark)
-        return 0
-
-
-cdef Hessian new_hessian(Problem problem, bint with_coupling):
-    cdef Hessian hessian = Hessian.__new__(Hessian)
-    cdef Block block
-    cdef list terms = []
-    hessian.problem, hessian.is_known, hessian.damping = problem, True, problem.work.zeros(problem.n)
-    for block in problem.blocks:
-        hessian.is_known &= block.has_hessian
-        if block.square is not None:
-            block.square = new_gram(stored_if_small(block.square.A), NULL, False)
-            block.square.factor = block.factor
-            terms.append(block.square)
-        elif not block.multiple and (with_coupling or block.role != COUPLING):
-            terms.append(block.rows)
-    hessian.define(problem.n, tuple(terms))
-    return hessian
+cdef const double LEAST_DAMPING = 1e-13  # of the penalty, that a factor can tell from rounding
+cdef const double FAINTEST_DAMPING = 1e-18  # that products can, for a narrow valley
+cdef const double LONGEST_STEP = 1e-4    # the rounding that it may bring into y, which would hide the slope beyond
+cdef const double STALE = 30             # a change of the height, after which the metric is taken again
 
 
 @cython.final
@@ -79,13 +17,14 @@ cdef class Newton:
     cdef Hessian hessian
     cdef Workspace work
     cdef intp n
-    cdef bint holds_coupling  # its penalty and centre are someone else's to set
+    cdef bint holds_coupling  # its penalty and multiplier are someone else's to set
     cdef double* x
     cdef double* before
     cdef double* gradient
-    cdef double level, sigma  # the penalty and the damping, as multiples of force / length
-    cdef double size          # of the gradient's largest term
-    cdef double noise         # what rounding adds to the gradient, relative to that
+    cdef double level, sigma  # the penalty and the damping, as multiples of the metric
+    cdef double least_damping  # as a share of the penalty
+    cdef double height        # at which the metric was taken
+    cdef double noise         # what rounding adds to the gradient, in the metric
     cdef double grain         # the same from Python callables that compute in float32
     cdef double primal_error, dual_error
     cdef double aim           # for those two, in a run of its own
@@ -97,6 +36,7 @@ cdef class Newton:
         self.x, self.before, self.gradient = self.work.zeros(self.n), self.work.zeros(self.n), self.work.zeros(self.n)
         cdef double n_rows = max([self.n, 1] + [(<Block>block).m for block in problem.blocks])
         self.level, self.sigma, self.primal_error = sqrt(max(self.n, 1) / n_rows), 1e-2, 1
+        self.least_damping = LEAST_DAMPING if self.hessian.is_known else 100 * LEAST_DAMPING
         for block in problem.blocks if self.work.single else ():
             if (<Block>block).K.calls_python or ((<Block>block).h is not None and (<Block>block).h.traits.calls_python):
                 self.grain = self.work.eps
@@ -107,39 +47,37 @@ cdef class Newton:
 
     cdef int start(self, const double* x) except -1 nogil:
         copy(x, self.x, self.n)
+        self.height = self.problem.scale
         self.set_penalties()
-        return self.problem.visit(x)
+        return self.problem.move_to(x)
 
     cdef bint steers(self, Block block) noexcept nogil:
         return block.role == NONSMOOTH or (block.role == COUPLING and not self.holds_coupling)
 
     cdef int set_penalties(self) except -1 nogil:
-        cdef double unit = self.problem.force / self.problem.length
+        cdef double unit = self.problem.scale
         cdef intp b
         for b in range(self.problem.count):
             if self.steers(<Block>self.problem.items[b]):
                 (<Block>self.problem.items[b]).set_penalty(unit * self.level * (<Block>self.problem.items[b]).boost,
                                                            (<Block>self.problem.items[b]).unit)
-        simd.multiply(self.problem.columns, self.problem.columns, self.hessian.damping, self.n)
-        scale(unit * self.sigma, self.hessian.damping, self.hessian.damping, self.n)
-        if self.problem.has_uneven_home():
-            simd.affine(1, self.hessian.damping, False, 1e-11 * self.problem.home.rho[0], self.hessian.damping, False,
-                        self.n)
+        self.hessian.set_damping(unit * self.sigma, unit * LEAST_DAMPING * self.level)
+        if self.problem.has_uneven_primary():
+            simd.affine(1, self.hessian.damping, False, 1e-11 * self.problem.primary.rho[0], self.hessian.damping,
+                        False, self.n)
         return 0
 
     cdef double find_gradient(self) except -1 nogil:
         """From the blocks' y. Returns its relative size."""
-        cdef size_t mark = self.work.used
-        cdef double* pull = self.work.doubles(self.n)
         cdef intp b
         simd.axpby(1, self.x, -1, self.before, self.gradient, self.n)
         simd.multiply(self.hessian.damping, self.gradient, self.gradient, self.n)
-        self.size = 1e-2 * (self.problem.reference or self.problem.force)
         for b in range(self.problem.count):
-            (<Block>self.problem.items[b]).add_pull((<Block>self.problem.items[b]).y, self.gradient, pull)
-            self.size = max(self.size, max_product(pull, self.problem.inverse_columns, self.n, self.work))
-        self.work.release(mark)
-        return ratio(max_product(self.gradient, self.problem.inverse_columns, self.n, self.work), self.size)
+            (<Block>self.problem.items[b]).add_adjoint((<Block>self.problem.items[b]).y, self.gradient)
+        return self.size_of(self.gradient)
+
+    cdef double size_of(self, const double* gradient) except? -1 nogil:
+        return ratio(max_product(gradient, self.problem.inverse_columns, self.n, self.work), self.problem.scale)
 
     cdef double slope_along(self, double** changes, double t, double start, double growth) except? -1 nogil:
         """The derivative at x + t * direction, whose images are `changes`; the damping's is start + t * growth."""
@@ -151,8 +89,8 @@ cdef class Newton:
             m = (<Block>self.problem.items[b]).m
             moved = self.work.doubles(m)
             simd.axpby(1, (<Block>self.problem.items[b]).u, t, changes[b], moved, m)
-            (<Block>self.problem.items[b]).respond(moved, (<Block>self.problem.items[b]).y,
-                                                   (<Block>self.problem.items[b]).z)
+            (<Block>self.problem.items[b]).differentiate(moved, (<Block>self.problem.items[b]).y,
+                                                         (<Block>self.problem.items[b]).z)
             total += simd.dot((<Block>self.problem.items[b]).y, changes[b], m)
             self.work.poll(20.0 * m)
             self.work.release(mark)
@@ -174,10 +112,12 @@ cdef class Newton:
         cdef double growth = simd.dot(damped, direction, n)
         cdef double start = simd.dot(damped, self.x, n) - simd.dot(damped, self.before, n)
         cdef double first = simd.dot(self.gradient, direction, n), slope, width = INFINITY
-        cdef double t = 1, low = 0, high = 1, at_low = first, at_high = INFINITY
+        cdef double longest = min(1, LONGEST_STEP / (DBL_EPSILON * (1 + self.level) * max_product(
+            direction, self.problem.columns, n, self.work)))
+        cdef double t = longest, low = 0, high = longest, at_low = first, at_high = INFINITY
         for _ in range(50):
             slope = self.slope_along(changes, t, start, growth)
-            if fabs(slope) <= -0.05 * first or (t == 1 and slope < 0):
+            if fabs(slope) <= -0.05 * first or (t == longest and slope < 0):
                 break
             if slope < 0:
                 low, at_low = t, slope
@@ -202,26 +142,25 @@ cdef class Newton:
         cdef size_t mark = self.work.used
         cdef double* direction = self.work.doubles(self.n)
         cdef double error, least = INFINITY, step = 0
-        cdef double boost = 1 if self.problem.home is None else self.problem.home.boost
+        cdef double boost = 1 if self.problem.primary is None else self.problem.primary.boost
         cdef intp b, idle = 0
         copy(self.x, self.before, self.n)
-        self.problem.visit(self.x)
+        self.problem.move_to(self.x)
         self.n_steps = 0
         while True:
             error = self.find_gradient()
-            self.hessian.length = self.problem.size_of(self.x)
-            self.noise = DBL_EPSILON * (1 + self.level * self.problem.force / self.size * self.hessian.length
-                                        / self.problem.length)
+            self.noise = DBL_EPSILON * (1 + (1 + self.level) * max_product(self.x, self.problem.columns, self.n,
+                                                                           self.work))
             idle = idle + 1 if error > 0.7 * least and error < 1e3 * (self.noise * boost + self.grain) else 0
             least = min(least, error)
-            if (not (target if self.n_steps else 0) + self.noise < error < INFINITY or idle > 2
+            if (not (target + self.noise + self.grain if self.n_steps else 0) < error < INFINITY or idle > 2
                     or self.n_steps >= MAX_STEPS or self.work.expired):
                 break
             for b in range(self.problem.count):
                 measure_curvature(<Block>self.problem.items[b])
             self.hessian.assemble(self.work)
             clear(direction, self.n)
-            self.hessian.solve(self.gradient, direction, 1e-3 if self.hessian.is_known else 3e-2,
+            self.hessian.solve(self.gradient, direction, self.forcing(),
                                min(300, 3 * self.n + 10), self.work)
             scale(-1, direction, direction, self.n)
             if not simd.dot(direction, self.gradient, self.n) < 0:  # rounding has spoilt the solve
@@ -234,14 +173,18 @@ cdef class Newton:
         self.work.release(mark)
         return error
 
-    cdef double recentre(self, Block block) except -1 nogil:
+    cdef double forcing(self) noexcept nogil:
+        """How far conjugate gradients lower a step's residual. With a factor, more digits are cheap."""
+        if not self.hessian.is_known:
+            return 3e-2 if self.least_damping >= LEAST_DAMPING else 1e-6
+        return 1e-6 if self.hessian.factorisation.is_direct or self.least_damping < LEAST_DAMPING else 1e-3
+
+    cdef double update_multiplier(self, Block block) except -1 nogil:
         """Returns how far K x is from z."""
         if not self.steers(block):
             return 0
-        simd.axpby(1, block.u, -1, block.z, block.centre, block.m)
-        cdef double miss = max_product(block.centre, block.unit, block.m, self.work)
-        copy(block.y, block.centre, block.m)
-        return ratio(miss, max(self.hessian.length, max_product(block.z, block.unit, block.m, self.work)))
+        copy(block.y, block.multiplier, block.m)
+        return block_miss(block) * sqrt(<double>self.n)
 
     cdef int advance(self, double tol) except -1 nogil:
         """One step of the method of multipliers, on the way to errors below tol."""
@@ -255,31 +198,47 @@ cdef class Newton:
         cdef double miss, others = 0
         self.primal_error = 0
         for b in range(self.problem.count):
-            miss = self.recentre(<Block>self.problem.items[b])
+            miss = self.update_multiplier(<Block>self.problem.items[b])
             self.primal_error = max(self.primal_error, miss)
-            others = max(others, 0 if self.problem.items[b] == <PyObject*>self.problem.home else miss)
+            others = max(others, 0 if self.problem.items[b] == <PyObject*>self.problem.primary else miss)
         simd.axpby(1, self.x, -1, self.before, self.gradient, self.n)
         simd.multiply(self.hessian.damping, self.gradient, self.gradient, self.n)
-        self.dual_error = reached + max_product(self.gradient, self.problem.inverse_columns, self.n,
-                                                self.work) / self.size
+        self.dual_error = reached + self.size_of(self.gradient)
         self.steer(tol, self.primal_error > max(0.03 * before, 0.1 * tol),
                    reached > max(10 * target, self.primal_error), self.primal_error > 10 * others)
         return 0
 
-    cdef void steer(self, double tol, bint was_slow, bint was_hard, bint home_lags) noexcept nogil:
+    cdef void steer(self, double tol, bint was_slow, bint was_hard, bint primary_lags) noexcept nogil:
         """A larger penalty speeds the multipliers, but makes the steps harder and multiplies the rounding in y."""
         cdef double growth = 8 if self.n_steps < 12 else 3, room = 0.02 * max(tol, self.primal_error) / self.noise
-        cdef double least_damping = 1e-13 if self.hessian.is_known else 1e-11  # as a share of the penalty
-        cdef bint is_overdamped = (self.sigma < 2 * least_damping * self.level
+        cdef bint is_overdamped = (self.sigma < 2 * self.least_damping * self.level
                                    and self.dual_error > max(tol, 1e3 * self.primal_error))
-        if (was_slow and home_lags and not was_hard and self.problem.has_uneven_home()
-                and self.problem.home.boost < min(room, self.problem.spread ** 2)):
-            self.problem.home.boost *= growth  # its penalty suits the short columns, and the longer ones now matter
+        if (was_slow and primary_lags and not was_hard and self.problem.has_uneven_primary()
+                and self.problem.primary.boost < min(room, self.problem.spread ** 2)):
+            self.problem.primary.boost *= growth  # its penalty suits the short columns, and the longer ones now matter
+        elif is_overdamped and self.least_damping > FAINTEST_DAMPING:
+            self.least_damping *= 0.01
         elif room < 0.2 or was_hard or is_overdamped:
             self.level = max(self.level / 3, 1e-3)
         elif was_slow and room > 1:
             self.level = min(self.level * growth, 1e12)
-        self.sigma = max(self.sigma / 10, least_damping * self.level)
+        self.sigma = max(self.sigma / 10, self.least_damping * self.level)
+
+    cdef int follow_height(self, double height) except -1 nogil:
+        """Take the metric again where the objective has come to another scale. Multipliers that were balancing a far
+        larger damping would then throw x off, so they are scaled down."""
+        if not is_usable(height) or 1 / STALE < height / self.height < STALE:
+            return 0
+        choose_metric(self.problem, height)
+        self.height = height
+        copy(self.x, self.before, self.n)
+        cdef double excess = self.find_gradient() / STALE
+        cdef intp b
+        for b in range(self.problem.count if excess > 1 else 0):
+            if self.steers(<Block>self.problem.items[b]):
+                scale(1 / excess, (<Block>self.problem.items[b]).multiplier, (<Block>self.problem.items[b]).multiplier,
+                      (<Block>self.problem.items[b]).m)
+        return 0
 
     cdef const double* answer(self) noexcept nogil:
-        return self.x if self.problem.home is None else self.problem.home.z
+        return self.x if self.problem.primary is None else self.problem.primary.z

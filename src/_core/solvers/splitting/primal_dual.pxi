@@ -1,12 +1,14 @@
-# Uses: arithmetic.pxi, block.pxi, certificates/splitting.pxi, method.pxi, problem.pxi, sizes.pxi, units.pxi
+# Uses: arithmetic.pxi, block.pxi, certificates/metric.pxi, method.pxi, problem.pxi
+@cython.final
 cdef class PrimalDual(Splitting):
-    """Condat 2013 and Vu 2013, for smooth blocks, the home g, and any other nonsmooth blocks h(K x):
+    """Condat 2013 and Vu 2013, for smooth blocks, the primary g, and any other nonsmooth blocks h(K x):
 
         x_next = prox of g at x - tau (grad f(x) + K.T y)
         y_next = prox of h* at y + sigma K (2 x_next - x)
 
     with 1 / tau = L / 2 + sigma |K|^2 in the problem's units. L is raised whenever the gradient shows more curvature,
     sigma follows the ratio of the distances that y and x travel (Applegate et al. 2021), and (x, y) is extrapolated.
+    Given steps are used as they are.
     """
 
     cdef intp size            # of the state: x, then each y
@@ -19,31 +21,42 @@ cdef class PrimalDual(Splitting):
     cdef double sigma, first_sigma, lipschitz, norm_squared
     cdef intp next_balance
     cdef Anderson anderson
-    cdef Block stepped        # the home, if a prox step takes it; else None
+    cdef bint adapts          # no steps were given
+    cdef list duals           # the blocks whose y make a list in result.dual; or None
+    cdef Block stepped        # the primary, if a prox step takes it; else None
 
-    cdef int configure(self, Problem problem) except -1:
+    cdef int configure(self, Problem problem, tuple steps=None) except -1:
         cdef Block block
-        for block in problem.blocks:  # in the units of a short column, its curvature would shorten every step
-            if problem.home is None and block.multiple == 1 and block.is_entrywise and block.role == SMOOTH and (
+        self.adapts = steps is None
+        for block in problem.blocks if self.adapts else ():
+            # In the units of a short column, its curvature would shorten every step.
+            if problem.primary is None and block.multiple == 1 and block.is_entrywise and block.role == SMOOTH and (
                     block.h.traits.has_prox):
-                problem.home, block.role = block, NONSMOOTH
-                equilibrate(problem, False)
-        self.stepped = None if problem.has_uneven_home() else problem.home
-        if self.stepped is not None and not self.stepped.takes_steps():  # its prox takes one step for all entries
-            equilibrate(problem, True)
+                problem.primary, block.role = block, NONSMOOTH
         calibrate(problem, self.x)
-        self.pose(problem)
-        self.size, self.stride, problem.reference_share = self.n, 20, max(problem.lenience, 0.3)
+        self.stepped = None if self.adapts and problem.has_uneven_primary() else problem.primary
+        if self.stepped is not None and not self.stepped.takes_steps():  # its prox takes one step for all entries
+            problem.is_even = True
+            calibrate(problem, self.x)
+        self.pose(problem, False)
+        self.size, self.stride = self.n, 20
         for block in problem.blocks:
             self.size += block.m if self.is_dual(block) else 0
             self.has_value &= block.h.traits.has_value
             if block.role == SMOOTH:
-                self.lipschitz = 0.1 * problem.force / problem.length
+                self.lipschitz = 0.1 * problem.scale
         self.state, self.metric = self.work.zeros(self.size), self.work.zeros(self.size)
         self.epoch, self.steps = self.work.zeros(self.size), self.work.zeros(self.n)
         self.last_x, self.last_gradient = self.work.zeros(self.n), self.work.zeros(self.n)
-        self.sigma = self.earlier_step()
-        return start_anderson(&self.anderson, self.size, self.work)
+        if self.adapts:
+            self.sigma = self.earlier_step()
+            return start_anderson(&self.anderson, self.size, self.work)
+        self.step, self.sigma = steps
+        fill(self.steps, self.step, self.n)
+        for block in problem.blocks:
+            block.is_uniform = True
+            block.set_penalty(1 / self.step if block is self.stepped else self.sigma, NULL)
+        return 0
 
     cdef bint is_dual(self, Block block) noexcept nogil:
         return block.role == NONSMOOTH and block is not self.stepped
@@ -71,7 +84,6 @@ cdef class PrimalDual(Splitting):
         cdef size_t mark = self.work.used
         cdef double* v = self.work.doubles(self.n)
         cdef double* total = self.work.doubles(self.n)
-        cdef double* pull = self.work.doubles(self.n)
         cdef double estimate = sqrt(<double>self.n), before
         cdef intp b, k
         fill_signs(v, self.n, 1)
@@ -82,7 +94,7 @@ cdef class PrimalDual(Splitting):
             clear(total, self.n)
             for b in range(self.problem.count):
                 if self.is_dual(<Block>self.problem.items[b]):
-                    add_normal_product(<Block>self.problem.items[b], v, total, pull)
+                    add_normal_product(<Block>self.problem.items[b], v, total)
             simd.multiply(self.problem.inverse_columns, total, v, self.n)
             before, estimate = estimate, norm(v, self.n)
             if not is_usable(estimate) or (k >= 20 and estimate < 1.001 * before):
@@ -92,20 +104,21 @@ cdef class PrimalDual(Splitting):
 
     cdef int start(self) except -1 nogil:
         cdef intp b, first = self.n
-        self.norm_squared = self.find_norm()
-        self.first_sigma = self.problem.force / self.problem.length / sqrt(self.norm_squared or 1)
-        self.sigma, self.next_balance = self.sigma or self.first_sigma, 10
+        if self.adapts:
+            self.norm_squared = self.find_norm()
+            self.first_sigma = self.problem.scale / sqrt(self.norm_squared or 1)
+            self.sigma, self.next_balance = self.sigma or self.first_sigma, 10
+            self.set_steps()
         copy(self.x, self.state, self.n)
         for b in range(self.problem.count):
             if self.is_dual(<Block>self.problem.items[b]):
-                copy((<Block>self.problem.items[b]).centre, self.state + first, (<Block>self.problem.items[b]).m)
+                copy((<Block>self.problem.items[b]).multiplier, self.state + first, (<Block>self.problem.items[b]).m)
                 first += (<Block>self.problem.items[b]).m
         copy(self.state, self.epoch, self.size)
-        self.set_steps()
-        self.problem.visit(self.x)
+        self.problem.move_to(self.x)
         if self.stepped is not None:
-            clear(self.stepped.centre, self.n)
-        self.measure(VALUE)
+            clear(self.stepped.multiplier, self.n)
+        self.evaluate()
         return RUNNING
 
     cdef bint meets_more_curvature(self, const double* gradient) except -1 nogil:
@@ -116,7 +129,8 @@ cdef class PrimalDual(Splitting):
         simd.axpby(1, gradient, -1, self.last_gradient, change, self.n)
         cdef double across = rms_product(change, self.problem.inverse_columns, self.n, self.work)
         cdef double noise = 1e3 * self.work.eps * max(
-            self.problem.force, rms_product(gradient, self.problem.inverse_columns, self.n, self.work))
+            self.problem.scale / sqrt(<double>self.n),
+            rms_product(gradient, self.problem.inverse_columns, self.n, self.work))
         cdef double seen = across / along * across * self.n
         self.work.release(mark)
         copy(self.state, self.last_x, self.n)
@@ -134,28 +148,28 @@ cdef class PrimalDual(Splitting):
         cdef double* change = self.work.doubles(self.size)
         for b in range(self.problem.count):
             if (<Block>self.problem.items[b]).role == SMOOTH:
-                (<Block>self.problem.items[b]).visit(self.state)
-                (<Block>self.problem.items[b]).add_pull((<Block>self.problem.items[b]).y, total, scratch)
+                (<Block>self.problem.items[b]).move_to(self.state)
+                (<Block>self.problem.items[b]).add_adjoint((<Block>self.problem.items[b]).y, total)
         if not isfinite(simd.max_abs(total, n)):  # the step left f's domain
             self.work.release(mark)
-            if self.nit == 0 or self.step * self.first_sigma < 1e-30:
+            if self.nit == 0 or not self.adapts or self.step * self.first_sigma < 1e-30:
                 return DIVERGED
             copy(self.last_x, self.state, n)
             self.lipschitz = 4 / self.step
             self.set_steps()
             return self.finish_step()
-        if self.meets_more_curvature(total):
+        if self.adapts and self.meets_more_curvature(total):
             self.set_steps()
         for b in range(self.problem.count):
             if self.is_dual(<Block>self.problem.items[b]):
-                copy(self.state + first, (<Block>self.problem.items[b]).centre, (<Block>self.problem.items[b]).m)
-                (<Block>self.problem.items[b]).add_pull(self.state + first, total, scratch)
+                copy(self.state + first, (<Block>self.problem.items[b]).multiplier, (<Block>self.problem.items[b]).m)
+                (<Block>self.problem.items[b]).add_adjoint(self.state + first, total)
                 first += (<Block>self.problem.items[b]).m
 
         simd.multiply(self.steps, total, total, n)
         simd.axpby(1, self.state, -1, total, total, n)
         if self.stepped is not None:
-            self.stepped.respond(total, self.stepped.y, self.stepped.z)
+            self.stepped.differentiate(total, self.stepped.y, self.stepped.z)
         copy(total if self.stepped is None else self.stepped.z, self.x, n)
         simd.axpby(1, self.x, -1, self.state, change, n)
         simd.axpby(1, self.x, 1, change, scratch, n)
@@ -163,21 +177,29 @@ cdef class PrimalDual(Splitting):
         for b in range(self.problem.count):
             if self.is_dual(<Block>self.problem.items[b]):
                 m = (<Block>self.problem.items[b]).m
-                (<Block>self.problem.items[b]).visit(scratch)
+                (<Block>self.problem.items[b]).move_to(scratch)
                 simd.axpby(1, (<Block>self.problem.items[b]).y, -1, self.state + first, change + first, m)
                 first += m
-        if self.problem.home is not self.stepped:
-            copy(self.problem.home.z, self.x, n)
+        if self.problem.primary is not self.stepped:
+            copy(self.problem.primary.z, self.x, n)
 
+        if self.adapts:
+            self.extrapolate(change)
+        else:
+            simd.axpby(1, self.state, 1, change, self.state, self.size)
+        self.work.release(mark)
+        return self.finish_step()
+
+    cdef int extrapolate(self, double* change) except -1 nogil:
+        cdef intp i
         simd.multiply(self.metric, self.state, self.state, self.size)
         simd.multiply(self.metric, change, change, self.size)
         accelerate(&self.anderson, self.state, change)
-        for b in range(self.size):
-            self.state[b] /= self.metric[b]
+        for i in range(self.size):
+            self.state[i] /= self.metric[i]
         if self.nit + 1 >= self.next_balance and (self.has_value or self.nit < 50):  # a step may define a denoiser
             self.balance(change)
-        self.work.release(mark)
-        return self.finish_step()
+        return 0
 
     cdef int balance(self, double* travel) except -1 nogil:
         """Make x and y travel equally far in the metric, at ever longer intervals so that the steps settle."""
@@ -187,27 +209,41 @@ cdef class PrimalDual(Splitting):
         copy(self.state, self.epoch, self.size)
         self.next_balance += max(10, 3 * self.nit // 10)
         if factor > 0 and not 0.7 < factor < 1.4:
-            self.sigma = clip(self.sigma * clip(sqrt(factor), 0.1, 10), 1e-6 * self.first_sigma, 1e6 * self.first_sigma)
+            self.sigma *= clamp(sqrt(factor), 0.1, 10)
+            self.sigma = clamp(self.sigma, 1e-6 * self.first_sigma, 1e6 * self.first_sigma)
             self.set_steps()
         return 0
 
     cdef double adapted(self) noexcept:
-        return self.sigma
+        return self.sigma if self.adapts else 0
+
+    cdef dict extras(self):
+        cdef dict fields = Splitting.extras(self)
+        if self.duals is not None:
+            fields["dual"] = [(<Block>block).dual() for block in self.duals]
+        return fields
 
 
-cdef int add_normal_product(Block block, const double* v, double* total, double* pull) except -1 nogil:
+cdef int add_normal_product(Block block, const double* v, double* total) except -1 nogil:
     """total += K.T @ (unit**2 * (K @ v))"""
     block.K.forward(v, block.u, block.work)
     simd.multiply(block.unit, block.u, block.u, block.m)
     simd.multiply(block.unit, block.u, block.u, block.m)
-    return block.add_pull(block.u, total, pull)
+    return block.add_adjoint(block.u, total)
 
 
-def primal_dual(tuple functions, list blocks, Block reported, bint has_home, tuple shape, int precision,
+def primal_dual(tuple functions, list blocks, reported, bint has_primary, tuple steps, tuple shape, int precision,
                 double constant, Settings settings not None):
-    """The functions are those of x itself. With has_home, the first nonsmooth block of x is taken by a prox step."""
+    """The functions are those of x itself. With has_primary, the first nonsmooth block of x is taken by a prox step.
+
+    `reported` is the block whose y is result.dual, or a list of them. `steps` is (tau, sigma) or None.
+    """
     cdef PrimalDual method = PrimalDual()
     method.open("primal_dual", settings, functions, shape, precision)
-    method.reported, method.constant = reported, constant
-    method.configure(new_problem(blocks, method.n, method.work, method.tol, has_home))
+    method.reported, method.duals = (None, reported) if isinstance(reported, list) else (reported, None)
+    method.constant = constant
+    method.configure(new_problem(blocks, method.n, method.work, has_primary), steps)
+    earlier = getattr(settings.earlier, "dual", None)
+    for block, values in zip(reported, earlier) if method.duals and isinstance(earlier, list) else ():
+        load((<Block>block).multiplier, values, (<Block>block).m)
     return run(method, settings)

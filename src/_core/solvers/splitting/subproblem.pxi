@@ -1,4 +1,4 @@
-# Uses: block.pxi, curvature.pxi, newton.pxi, problem.pxi
+# Uses: block.pxi, curvature.pxi, hessian.pxi, newton.pxi, problem.pxi
 cdef enum Way:
     BY_PROX      # K is a multiple of the identity
     BY_PROXES    # there is no penalty, and f is strongly convex: long proximal point steps
@@ -8,7 +8,7 @@ cdef enum Way:
 
 @cython.final
 cdef class Subproblem:
-    """argmin of f(x) + centre . (K x - target) + rho |K x - target|^2 / 2, where the problem is f and that coupling."""
+    """argmin of f(x) + multiplier . (K x - target) + rho |K x - target|^2 / 2, for f and its coupling."""
 
     cdef Problem problem
     cdef Block coupling
@@ -18,7 +18,7 @@ cdef class Subproblem:
     cdef double* x
     cdef Newton newton
     cdef Hessian hessian
-    cdef double* pull      # minus the quadratic's gradient at zero
+    cdef double* descent      # minus the quadratic's gradient at zero
     cdef bint is_stale     # the penalty has changed since the last solve
     cdef double modulus
 
@@ -31,16 +31,16 @@ cdef class Subproblem:
             is_quadratic &= block is coupling or (
                 block.role == SMOOTH and block.h.traits.is_quadratic and block.has_hessian)
         cdef bint is_plain = coupling.multiple and not coupling.inequality
-        if problem.count == 2 and problem.home is not None and (modulus or is_plain):
+        if problem.count == 2 and problem.primary is not None and (modulus or is_plain):
             self.way = BY_PROXES if modulus else BY_PROX
         elif is_quadratic:
-            self.way, self.hessian, self.pull = BY_FACTOR, new_hessian(problem, has_penalty), self.work.zeros(self.n)
+            self.way, self.hessian, self.descent = BY_FACTOR, new_hessian(problem, has_penalty), self.work.zeros(self.n)
             for block in problem.blocks:
                 if block is not coupling:
-                    block.visit(self.x)
+                    block.move_to(self.x)
                     measure_curvature(block)
-                    block.add_pull(block.y, self.pull, self.work.doubles(self.n))
-            scale(-1, self.pull, self.pull, self.n)
+                    block.add_adjoint(block.y, self.descent)
+            scale(-1, self.descent, self.descent, self.n)
         else:
             self.way, self.newton = BY_NEWTON, Newton(problem, True, has_penalty)
 
@@ -49,20 +49,20 @@ cdef class Subproblem:
         self.coupling.set_penalty(rho, unit)
         self.is_stale = True
         if self.way == BY_PROX:
-            self.problem.home.set_penalty(rho * self.coupling.multiple**2, unit)
-            self.problem.home.is_uniform = not unit
+            self.problem.primary.set_penalty(rho * self.coupling.multiple**2, unit)
+            self.problem.primary.is_uniform = not unit
         elif self.way == BY_PROXES:
-            self.problem.home.set_penalty(1e-4 * self.modulus, NULL)
-            self.problem.home.is_uniform = True
+            self.problem.primary.set_penalty(1e-4 * self.modulus, NULL)
+            self.problem.primary.is_uniform = True
         return 0
 
     cdef int start(self, const double* x) except -1 nogil:
         copy(x, self.x, self.n)
         if self.way == BY_NEWTON:
             return self.newton.start(x)
-        if self.problem.home is not None:
-            clear(self.problem.home.centre, self.n)
-        return self.problem.visit(x)
+        if self.problem.primary is not None:
+            clear(self.problem.primary.multiplier, self.n)
+        return self.problem.move_to(x)
 
     cdef int solve(self, double tol) except -1 nogil:
         """Sets x, and the coupling's u. An iterative way stops at about tol; at 0, near rounding."""
@@ -70,17 +70,17 @@ cdef class Subproblem:
         cdef double* scratch = self.work.doubles(max(self.n, self.coupling.m))
         cdef double* tilt = self.work.doubles(self.n)
         if self.way == BY_PROX:
-            simd.multiply(self.coupling.centre, self.coupling.steps, scratch, self.n)
+            simd.multiply(self.coupling.multiplier, self.coupling.steps, scratch, self.n)
             simd.axpby(1 / self.coupling.multiple, self.coupling.target, -1 / self.coupling.multiple, scratch, scratch,
                        self.n)
-            self.problem.home.respond(scratch, self.problem.home.y, self.problem.home.z)
-            copy(self.problem.home.z, self.x, self.n)
+            self.problem.primary.differentiate(scratch, self.problem.primary.y, self.problem.primary.z)
+            copy(self.problem.primary.z, self.x, self.n)
         elif self.way == BY_PROXES:  # each step divides the error by 1e4
-            self.coupling.K.adjoint(self.coupling.centre, tilt, self.work)
+            self.coupling.K.adjoint(self.coupling.multiplier, tilt, self.work)
             for _ in range(2 if tol else 4):
                 simd.axpby(1, self.x, -1e4 / self.modulus, tilt, scratch, self.n)
-                self.problem.home.respond(scratch, self.problem.home.y, self.problem.home.z)
-                copy(self.problem.home.z, self.x, self.n)
+                self.problem.primary.differentiate(scratch, self.problem.primary.y, self.problem.primary.z)
+                copy(self.problem.primary.z, self.x, self.n)
         elif self.way == BY_FACTOR:
             self.solve_quadratic(tol, scratch, tilt)
         else:
@@ -100,16 +100,16 @@ cdef class Subproblem:
                 (<Gram>self.hessian.items[j]).add_diagonal(self.hessian.damping, self.work)
             for j in range(self.n):
                 self.hessian.damping[j] = 1e-11 * (
-                    self.hessian.damping[j] or self.problem.force / self.problem.length * self.problem.columns[j] ** 2)
+                    self.hessian.damping[j] or self.problem.scale * self.problem.columns[j] ** 2)
         return self.hessian.assemble(self.work)
 
     cdef int solve_quadratic(self, double tol, double* scratch, double* rhs) except -1 nogil:
         if self.is_stale:
             self.refactor()
         simd.multiply(self.coupling.rho, self.coupling.target, scratch, self.coupling.m)
-        simd.axpby(1, scratch, -1, self.coupling.centre, scratch, self.coupling.m)
+        simd.axpby(1, scratch, -1, self.coupling.multiplier, scratch, self.coupling.m)
         self.coupling.K.adjoint(scratch, rhs, self.work)
-        simd.axpby(1, rhs, 1, self.pull, rhs, self.n)
+        simd.axpby(1, rhs, 1, self.descent, rhs, self.n)
         for _ in range(2 if self.n and self.hessian.damping[0] and not tol else 1):
             simd.multiply(self.hessian.damping, self.x, scratch, self.n)
             simd.axpby(1, rhs, 1, scratch, scratch, self.n)
@@ -128,12 +128,4 @@ cdef class Subproblem:
             if not tol < error < INFINITY or self.work.expired or (idle >= 2 and self.newton.sigma < 1e-9):
                 break
         copy(self.newton.answer(), self.x, self.n)
-        return 0
-
-    cdef int refresh(self) except -1 nogil:
-        """A factorisation finds x without its gradient, which a duality gap needs."""
-        cdef intp b
-        for b in range(self.problem.count if self.way == BY_FACTOR else 0):
-            if (<Block>self.problem.items[b]).role == SMOOTH:
-                (<Block>self.problem.items[b]).visit(self.x)
         return 0

@@ -1,0 +1,254 @@
+# Uses: splitting/arithmetic.pxi, splitting/block.pxi, splitting/problem.pxi
+# The metric of a sum of blocks at a point: for each entry of x, the move that would about double the objective's
+# height. It comes from the terms' curvatures, slopes and widths there, so it follows the units of x, and no origin
+# enters it. The certificate measures in it, and the methods take their default steps in it.
+
+cdef enum:
+    SWEEPS = 3         # of Sinkhorn's scaling, by which constraints carry sizes to the entries that nothing else holds
+    SCALE_ROUNDS = 12  # each at least halves the logarithm of a scale's error
+cdef const double FEASIBLE_MOVES = 3  # the most moves that a method's first point is from meeting the constraints
+
+
+cdef int measure_shape(Block block) except -1:
+    """A bounded set's width is its support function in two opposite directions; a norm's slope, its inverse gauge."""
+    if block.h is None or block.elastic is not None or block.is_dear or not block.h.traits.has_conjugate:
+        return 0
+    cdef size_t mark = block.work.used
+    cdef double* signs = block.work.doubles(block.m)
+    cdef double size
+    fill_signs(signs, block.m, 0)
+    block.work.view = block.view
+    if block.h.traits.is_set and block.h.traits.is_bounded:
+        size = block.h.conjugate_at(signs, block.m, block.work)
+        scale(-1, signs, signs, block.m)
+        size = (size + block.h.conjugate_at(signs, block.m, block.work)) / sqrt(<double>block.m)
+        block.width = size if is_usable(size) else 0
+    elif block.role == NONSMOOTH and block.h.traits.is_coercive and not block.is_entrywise:
+        size = sqrt(<double>block.m) / block.h.gauge_at(signs, block.m, block.work)
+        block.slope_size = size if is_usable(size) else 0
+    block.work.release(mark)
+    return 0
+
+
+cdef bint find_stiffness(Block block, double height, double* out) except -1 nogil:
+    """For each row, the height over its squared move, from z and y. False if the block says nothing of it."""
+    cdef intp i, m = block.m
+    cdef double slope = norm(block.y, m), width
+    cdef const Terms* terms
+    block.work.view = block.view
+    if block.square is not None:
+        for i in range(m):
+            out[i] = block.diagonal[i] / 2 + block.y[i] / height * block.y[i]
+    elif block.elastic is not None and (block.multiple or not block.h.traits.is_set):
+        terms = &block.elastic.terms
+        for i in range(m):
+            width = entry(&terms.upper, i) - entry(&terms.lower, i)
+            slope = entry(&terms.l1, i) + fabs(entry(&terms.linear, i) + entry(&terms.l2, i) * block.z[i])
+            out[i] = entry(&terms.l2, i) / 2 + height / width / width + slope / height * slope
+            out[i] = out[i] if isfinite(out[i]) else 0  # an entry that is fixed
+    elif block.is_constraint:
+        fill(out, height / block.width**2 if block.width and block.multiple else 0, m)
+    elif block.role == NONSMOOTH and not (block.is_entrywise and block.h.traits.has_subgradient):
+        fill(out, (slope or block.slope_size) ** 2 / height, m)
+    else:  # a slope that never changed would double the height within a move; at a kink it may be the block's
+        block.h.curvature_at(block.z, out, m, block.work)
+        for i in range(m):
+            out[i] = out[i] / 2 if 0 <= out[i] < INFINITY else slope / height * slope
+            out[i] += 0 if block.h.traits.is_quadratic and out[i] else m * block.y[i] / height * block.y[i]
+    return is_usable(simd.max_abs(out, m))
+
+
+cdef int add_stiffness(Block block, Problem problem) except -1 nogil:
+    cdef size_t mark = block.work.used
+    cdef double* rows = block.work.doubles(block.m)
+    if block.role == COUPLING and problem.borrowed:
+        copy(problem.borrowed, rows, block.m)
+        block.is_stiff = is_usable(simd.max_abs(rows, block.m))
+    else:
+        block.is_stiff = find_stiffness(block, problem.scale, rows)
+    if block.is_stiff:
+        block.add_squares(rows, False, problem.stiffness)
+    block.work.release(mark)
+    return 0
+
+
+cdef int equilibrate(Problem problem, double height) except -1 nogil:
+    """Set the columns for this height, from the blocks' z and y, and then each row's unit."""
+    cdef size_t mark = problem.work.used
+    cdef intp b, j, n = problem.n
+    cdef double* inverse = problem.work.doubles(n)  # of the squares
+    cdef double* squares = problem.work.doubles(n)
+    cdef double* stiffness = problem.stiffness
+    cdef bint is_even = False
+    problem.scale = height
+    clear(stiffness, n)
+    for b in range(problem.count):
+        add_stiffness(<Block>problem.items[b], problem)
+    problem.is_stiff = is_usable(simd.max_abs(stiffness, n))
+    if not problem.is_stiff:
+        clear(stiffness, n)
+    for j in range(n):
+        inverse[j] = 1 if not problem.is_stiff else 1 / stiffness[j] if stiffness[j] else 0
+    for _ in range(SWEEPS):
+        copy(stiffness, squares, n)
+        for b in range(problem.count):
+            if not ((<Block>problem.items[b]).multiple or (problem.is_stiff and (<Block>problem.items[b]).is_stiff)):
+                weigh_rows(<Block>problem.items[b], inverse)
+                (<Block>problem.items[b]).add_squares((<Block>problem.items[b]).unit, False, squares)
+        is_even = level_out(squares, n, problem.is_even)
+        for j in range(n):
+            inverse[j] = 1 / squares[j]
+        if is_even:
+            break
+    for j in range(n):
+        problem.columns[j] = sqrt(squares[j]) / sqrt(height)
+        problem.inverse_columns[j] = 1 / problem.columns[j]
+    problem.spread = simd.max_abs(problem.columns, n) * simd.max_abs(problem.inverse_columns, n)
+    for b in range(problem.count):
+        weigh_rows(<Block>problem.items[b], inverse)
+        for j in range((<Block>problem.items[b]).m):
+            (<Block>problem.items[b]).unit[j] = sqrt((<Block>problem.items[b]).unit[j]) / sqrt(height)
+    problem.work.release(mark)
+    return 0
+
+
+cdef int equilibrate_sides(Problem first, Problem second, double height) except -1 nogil:
+    """Of one coupling, each of which holds the other through it. One that is x itself says more, so it goes first."""
+    if first.coupling.multiple and not second.coupling.multiple:
+        return equilibrate_sides(second, first, height)
+    cdef size_t mark = first.work.used
+    equilibrate(second, height)
+    first.borrowed = lent_stiffness(second)
+    equilibrate(first, height)
+    second.borrowed = lent_stiffness(first)
+    equilibrate(second, height)
+    first.borrowed = second.borrowed = NULL
+    first.work.release(mark)
+    return 0
+
+
+cdef double* lent_stiffness(Problem side) except NULL nogil:
+    """Of the coupling's rows, on the scratch stack."""
+    cdef intp m = side.coupling.m
+    cdef double* rows = side.work.zeros(m)
+    if side.coupling.multiple:
+        scale(1 / side.coupling.multiple**2, side.stiffness, rows, m)
+    elif side.is_stiff:
+        simd.multiply(side.coupling.unit, side.coupling.unit, rows, m)
+        scale(side.scale, rows, rows, m)
+    return rows
+
+
+cdef int weigh_rows(Block block, const double* inverse) except -1 nogil:
+    """Set unit to the inverse of the rows' squared norms, given that of the columns'."""
+    cdef intp i, m = block.m
+    cdef bint by_row = block.takes_steps() and block.role != SMOOTH
+    clear(block.unit, m)
+    if block.multiple and not by_row:  # it matters most to the entries whose columns are short
+        fill(block.unit, block.multiple**2 * max(
+            geometric_mean(inverse, m), 0.1 * simd.max_abs(inverse, m) if block.is_stiff else 0), m)
+    elif not by_row:
+        fill(block.unit, simd.dot(block.squares(False), inverse, block.K.n) / m, m)
+    else:
+        block.add_squares(inverse, True, block.unit)
+    block.is_uniform = level_out(block.unit, m, not by_row)
+    for i in range(m):
+        block.unit[i] = 1 / block.unit[i]
+    return 0
+
+
+cdef double moves_to_feasibility(Problem problem) except? -1 nogil:
+    """About how many moves it takes to bring every constraint's u to its z."""
+    cdef double moves = 0
+    cdef intp b
+    for b in range(problem.count):
+        if (<Block>problem.items[b]).is_constraint:
+            moves = max(moves, block_miss(<Block>problem.items[b]))
+    return moves * sqrt(<double>problem.n)
+
+
+cdef double block_miss(Block block) except? -1 nogil:
+    """The largest distance of a row's u from its z, in the metric."""
+    cdef size_t mark = block.work.used
+    cdef double* miss = block.work.doubles(block.m)
+    simd.axpby(1, block.u, -1, block.z, miss, block.m)
+    cdef double size = max_product(miss, block.unit, block.m, block.work)
+    block.work.release(mark)
+    return size
+
+
+cdef double block_height(Block block, const double* point) except? -1 nogil:
+    """At u or z. A norm is y . z there, which spares a dear one its factorisation."""
+    block.work.view = block.view
+    if block.role == COUPLING or block.h.traits.is_set:
+        return 0
+    if not block.h.traits.has_value or (block.is_dear and block.h.traits.is_norm and point == block.z):
+        return fabs(simd.dot(block.y, block.z, block.m))
+    return block.h.height_at(point, block.m, block.work)
+
+
+cdef double problem_height(Problem problem) except? -1 nogil:
+    cdef double height = 0
+    cdef intp b
+    for b in range(problem.count):
+        height += block_height(<Block>problem.items[b], (<Block>problem.items[b]).z)
+    return height
+
+
+cdef double least_scale(Problem problem) except? -1 nogil:
+    """What the quadratics could fall by, each entry alone. They have no height at zero."""
+    cdef double fall = 0
+    cdef intp b, j
+    for b in range(problem.count):
+        for j in range(problem.n if (<Block>problem.items[b]).square is not None else 0):
+            if (<Block>problem.items[b]).diagonal[j] > 0:
+                fall += (<Block>problem.items[b]).y[j] ** 2 / (2 * (<Block>problem.items[b]).diagonal[j])
+    return fall
+
+
+cdef int choose_metric(Problem problem, double height) except -1 nogil:
+    """For a method's steps: at the height, or at what it would cost to meet the constraints if that is more."""
+    cdef bint is_flat = not is_usable(height)
+    cdef double moves, before
+    cdef intp b
+    equilibrate(problem, (least_scale(problem) or 1) if is_flat else height)
+    moves = moves_to_feasibility(problem)
+    for _ in range(SCALE_ROUNDS):
+        if not (is_usable(moves * problem.scale) and (moves > FEASIBLE_MOVES or (is_flat and moves < 0.5))):
+            break
+        if not problem.is_stiff:
+            scale(1 / moves, problem.columns, problem.columns, problem.n)
+            scale(moves, problem.inverse_columns, problem.inverse_columns, problem.n)
+            for b in range(problem.count):
+                scale(1 / moves, (<Block>problem.items[b]).unit, (<Block>problem.items[b]).unit,
+                      (<Block>problem.items[b]).m)
+            break
+        equilibrate(problem, problem.scale * moves)
+        before, moves = moves, moves_to_feasibility(problem)
+        if not fabs(log(moves / before)) > 0.25 * fabs(log(before)):  # a width holds x, and no scale changes that
+            equilibrate(problem, problem.scale / before)
+            break
+    return 0
+
+
+cdef int survey(Block block, const double* x) except -1 nogil:
+    """Before a method has multipliers: z is K x, brought into the domain, and y is a subgradient there or zero."""
+    cdef intp m = block.m
+    block.K.forward(x, block.u, block.work)
+    copy(block.u, block.z, m)
+    clear(block.y, m)
+    block.work.view = block.view
+    if block.is_constraint and block.role != SMOOTH:
+        block.project(block.u, block.z)
+    elif block.h.traits.has_subgradient and (block.role == SMOOTH or simd.max_abs(x, block.K.n) or not block.is_dear):
+        if block.slope(block.u, NULL, block.y) == INFINITY or not is_finite(block.y, m):
+            clear(block.y, m)
+    return 0
+
+
+cdef int calibrate(Problem problem, const double* x) except -1 nogil:
+    """The metric for a method's first steps from x."""
+    cdef intp b
+    for b in range(problem.count):
+        survey(<Block>problem.items[b], x)
+    return choose_metric(problem, problem_height(problem))
