@@ -1,4 +1,7 @@
-"""LeastSquares(None, b) + g, which is the prox of g at b: one call if that is exact, one run for TotalVariation2D."""
+"""LeastSquares(None, b) + g, which is the prox of g at b: one call if that is exact, one run for TotalVariation2D.
+
+Sample weights make it the prox with a step for each entry.
+"""
 
 import numpy as np
 
@@ -8,21 +11,24 @@ from fastprox._core.solvers.driver import shape_of_point
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, isfinite
+from libc.math cimport INFINITY, NAN, isfinite, sqrt
 
 from fastprox._core.functions.base cimport Function, Traits
 from fastprox._core.functions.calculus cimport Fit, Form, Term
 from fastprox._core.functions.penalties cimport SWEEP, Denoising, TotalVariation2D, measure, read_image, resume, sweep
-from fastprox._core.kernels.simd cimport scale, simd
+from fastprox._core.kernels.simd cimport norm, scale, simd
 from fastprox._core.runtime.inputs cimport NO_ARRAYS
+from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport fail
 from fastprox._core.solvers.driver cimport RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point
 
 cnp.import_array()
 
+cdef const double LEAST_CURVATURE = 1e-300  # so that every step is finite
+
 
 cdef class Denoiser(Method):
-    """Of f + g, where f = curvature * |x - b|^2 / 2."""
+    """Of f + g, where f = curvature * |x - b|^2 / 2; or, with weights, that is its largest curvature."""
 
     cdef Function f, g
     cdef object centre
@@ -35,6 +41,7 @@ cdef class Denoiser(Method):
 
 @cython.final
 cdef class OneProx(Denoiser):
+    cdef const double* steps  # or NULL, if all are 1 / curvature
     cdef Objective objective
     cdef bint always_by_gap
 
@@ -45,9 +52,27 @@ cdef class OneProx(Denoiser):
 
     cdef int advance(self) except -1 nogil:
         if self.nit == 0:
-            self.g.prox_at(self.b, 1 / self.curvature, self.x, self.n, self.work)
+            if self.steps:
+                self.g.scaled_prox_at(self.b, self.steps, self.x, self.n, self.work)
+            else:
+                self.g.prox_at(self.b, 1 / self.curvature, self.x, self.n, self.work)
             self.fun = self.evaluate()
         return STALLED
+
+    cdef int weigh(self, Fit fit) except -1:
+        """An entry of no weight gets next to none, at the mean of the others, which picks one of the minimisers."""
+        cdef double* steps = self.work.doubles(self.n)
+        cdef const double* weights = fit.weights.entries.data
+        cdef intp i
+        if fit.weights.least == 0:
+            given = fit.weights.storage.ravel()
+            self.centre = np.where(given, fit.centre.ravel(), np.average(fit.centre.ravel(), weights=given))
+            padded = np.where(given, given, DBL_EPSILON * given[given > 0].min())
+            self.b, weights = <double*>cnp.PyArray_DATA(self.centre), <double*>cnp.PyArray_DATA(padded)
+        for i in range(self.n):
+            steps[i] = 1 / max(fit.factor * weights[i], LEAST_CURVATURE)
+        self.steps = steps
+        return 0
 
     cdef int certify(self) except -1 nogil:
         """The start is not worth certifying: the answer is one step away."""
@@ -87,7 +112,7 @@ cdef class ImageDenoiser(Denoiser):
     cdef TotalVariation2D variation
     cdef double factor  # g = factor * variation
     cdef Denoising* state
-    cdef double bound
+    cdef double bound, size  # of the optimum; of b
 
     cdef int load(self, object earlier) except -1:
         """An earlier result on an image of this shape gives the dual point and the step."""
@@ -106,9 +131,8 @@ cdef class ImageDenoiser(Denoiser):
 
     cdef int start(self) except -1 nogil:
         self.by_gap, self.bound = True, 0
-        self.baseline = 0.5 * self.curvature * simd.dot(self.b, self.b, self.n)
-        self.fun, self.resolution = self.evaluate(), (self.tol**2 + 8 * DBL_EPSILON) * self.baseline
-        if not isfinite(self.baseline):
+        self.size, self.fun = norm(self.b, self.n), self.evaluate()
+        if not isfinite(self.curvature * self.size * self.size):
             fail("f is not finite at zero; rescale the image")
         return RUNNING
 
@@ -124,7 +148,10 @@ cdef class ImageDenoiser(Denoiser):
         return RUNNING
 
     cdef int certify(self) except -1 nogil:
-        self.height = self.fun
+        """The resolution is what rounding x may cost against the loss's slopes, which the flat image's bound."""
+        cdef double rounding = self.work.eps * self.size * sqrt(self.curvature)
+        cdef double flat = self.curvature * self.state.unit * self.state.unit * self.state.flat_value
+        self.height, self.resolution = self.fun, rounding * (sqrt(2 * min(self.fun, flat)) + rounding)
         self.gap = max(self.fun - self.bound, 0) + 4 * DBL_EPSILON * self.fun if self.fun < INFINITY else INFINITY
         return 0
 
@@ -150,7 +177,10 @@ def route(Form form not None, Settings settings not None):
         if term.K is not None or term.function.traits.has_intercept:
             return None
     cdef Fit fit = form.fit(shape_of_point(form.functions, None, settings))
-    if fit is None or fit.weights.least != fit.weights.most or not 0 < fit.factor * fit.weights.least < INFINITY:
+    if fit is None or not 0 < fit.factor * fit.weights.most < INFINITY:
+        return None
+    cdef bint is_weighted = fit.weights.least != fit.weights.most
+    if is_weighted and not fit.rest.takes_steps():
         return None
     term = Term(fit.rest)
     cdef bint is_image = isinstance(term.h, TotalVariation2D) and term.is_plain()
@@ -159,9 +189,11 @@ def route(Form form not None, Settings settings not None):
         return None
 
     cdef Denoiser method = ImageDenoiser.__new__(ImageDenoiser) if is_image else OneProx.__new__(OneProx)
-    method.prepare("denoise", settings, form.functions, None, NO_ARRAYS)
+    method.prepare("weighted_denoise" if is_weighted else "denoise", settings, form.functions, None, NO_ARRAYS)
     method.f, method.g, method.constant, method.centre = fit.distance, fit.rest, form.constant, fit.centre
-    method.b, method.curvature = <double*>cnp.PyArray_DATA(fit.centre), fit.factor * fit.weights.least
+    method.b, method.curvature = <double*>cnp.PyArray_DATA(fit.centre), fit.factor * fit.weights.most
+    if is_weighted:
+        (<OneProx>method).weigh(fit)
     cdef Objective objective
     if is_image:
         method.constant += fit.distance(fit.centre)

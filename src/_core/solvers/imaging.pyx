@@ -7,7 +7,7 @@ from fastprox._core.solvers.driver import shape_of_point
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, hypot, isfinite, isinf, isnan, sqrt
+from libc.math cimport INFINITY, M_PI, NAN, cos, fabs, hypot, isfinite, isinf, isnan, sqrt
 
 from fastprox._core.functions.base cimport Function, add_up
 from fastprox._core.functions.calculus cimport Form, Term

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.optimize
 from denoising import denoised
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -88,7 +89,6 @@ def test_other_problems_are_left_to_other_methods():
     for f in (
         fp.LeastSquares(np.eye(3), b),
         fp.LeastSquares(None, b, intercept=True),
-        fp.LeastSquares(None, b, sample_weight=b),
         fp.HuberLoss(None, b),
     ):
         assert fp.minimize(f, g).method != "denoise"
@@ -102,3 +102,34 @@ def test_the_problem_may_be_one_sum(image):
 def test_a_gap_that_rounding_has_spoilt_does_not_decide(rng):
     result = fp.minimize(fp.LeastSquares(None, 1e9 + rng.standard_normal(30)), fp.TotalVariation())
     assert (result.success, result.criterion) == (True, "residual")
+
+
+def test_an_image_on_a_high_level_is_as_exact(image):
+    plain, high = (fp.minimize(fp.LeastSquares(None, image + level), fp.TotalVariation2D(0.2)) for level in (0, 1e6))
+    assert high.success and high.nit == plain.nit
+    assert_allclose(high.x - 1e6, plain.x, atol=1e-8)
+
+
+@pytest.mark.parametrize("trend", [-5, 0, 5, 5000])
+def test_weighted_isotonic_regression_takes_one_step(trend, dtype, rng):
+    b, w = (np.linspace(0, trend, 5000) + rng.standard_normal(5000)).astype(dtype), 10 ** rng.uniform(-3, 3, 5000)
+    result = fp.minimize(fp.LeastSquares(None, b, sample_weight=w.astype(dtype)), fp.MonotoneCone())
+    assert (result.success, result.nit, result.method) == (True, 1, "weighted_denoise")
+    expected = scipy.optimize.isotonic_regression(b.astype(float), weights=w.astype(dtype).astype(float)).x
+    assert_allclose(result.x, expected, rtol=1e-6 if dtype == np.float32 else 1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize("least", [0.1, 1e-20, 0])
+@pytest.mark.parametrize("name", ["variation", "fused", "monotone"])
+def test_weights_may_vanish(name, least, rng):
+    cp = pytest.importorskip("cvxpy")
+    b, w, x = rng.standard_normal(40).cumsum(), rng.random(40) * (rng.random(40) < 0.7) + least, cp.Variable(40)
+    g, term, constraints = {
+        "variation": (fp.TotalVariation(0.4), 0.4 * cp.tv(x), []),
+        "fused": (fp.TotalVariation(0.4) + fp.L1Norm(0.1), 0.4 * cp.tv(x) + 0.1 * cp.norm1(x), []),
+        "monotone": (fp.MonotoneCone(), 0, [cp.diff(x) >= 0]),
+    }[name]
+    result = fp.minimize(2 * fp.LeastSquares(None, np.where(w, b, 1e100), sample_weight=w), g)
+    assert (result.success, result.nit, result.method) == (True, 1, "weighted_denoise")
+    best = cp.Problem(cp.Minimize(w @ (x - b) ** 2 + term), constraints).solve(solver="CLARABEL")
+    assert result.fun == pytest.approx(best, rel=1e-7)

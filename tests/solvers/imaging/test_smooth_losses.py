@@ -14,6 +14,7 @@ A, CLEAN, ZEROS = blur(), picture(RNG).ravel(), np.zeros(SHAPE)
 B = A @ CLEAN + 0.02 * RNG.standard_normal(CLEAN.size)
 COUNTS, RANDOM = RNG.poisson(np.exp(3 * A @ CLEAN)), RNG.standard_normal((80, CLEAN.size))
 OUTSIDE = sp.eye(CLEAN.size, format="csr")[np.pad(np.zeros((9, 12)), ((2, 2), (3, 3)), constant_values=1).ravel() > 0]
+MASKS = 1.0 * (RANDOM > 0)  # thirty times stiffer along the constant image
 CENTRED = RANDOM - RANDOM.mean(axis=1, keepdims=True)
 
 
@@ -35,6 +36,12 @@ LOSSES = {
         fp.LeastSquares(A, B) + fp.L1Norm(0.2),
         0.005,
         lambda cp, x: squares(A, B)(cp, x) + 0.2 * cp.norm1(x),
+    ),
+    "masks": (fp.LeastSquares(MASKS, MASKS @ B), 0.5, squares(MASKS, MASKS @ B)),
+    "masks and bounds": (
+        fp.LeastSquares(MASKS, MASKS @ B) + fp.Box(0.4, np.inf),
+        0.5,
+        lambda cp, x: (squares(MASKS, MASKS @ B)(cp, x), x >= 0.4),
     ),
     "Huber": (fp.HuberLoss(A, B, delta=0.01), 0.005, lambda cp, x: cp.sum(cp.huber(A @ x - B, 0.01)) / 2),
     "counts": (fp.PoissonLoss(A, COUNTS), 0.3, lambda cp, x: cp.sum(cp.exp(A @ x)) - COUNTS @ (A @ x)),
@@ -79,7 +86,7 @@ def test_a_high_level_changes_nothing(loss):
     g = fp.TotalVariation2D(0.005)
     plain, high = (fp.minimize(loss(A, B + level * (A @ np.ones(B.size))), g, x0=ZEROS) for level in (0, 1e6))
     assert (high.success, high.method) == (True, "tv_proximal_gradient") and high.nit < 1.5 * plain.nit
-    assert_allclose(high.x - 1e6, plain.x, atol=1e-3)
+    assert loss(A, B)(high.x - 1e6) + g(high.x - 1e6) == pytest.approx(plain.fun, rel=1e-6)
 
 
 def test_larger_outliers_change_nothing():

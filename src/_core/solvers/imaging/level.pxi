@@ -45,3 +45,15 @@ cdef double slope_at_level(Function outer, const double* ones, double level, dou
     scale(level, ones, z, m)
     work.poll(10.0 * m)
     return simd.dot(slopes, ones, m) if isfinite(outer.gradient_at(z, slopes, m, work)) else NAN
+
+
+cdef void fill_wave(const Grid* grid, double* out) noexcept nogil:
+    """The smoothest image of mean zero and mean square one: half a cosine along the longer side."""
+    cdef intp i, columns = grid.columns, length = max(grid.rows, columns)
+    for i in range(length):
+        if length == columns:
+            out[i] = sqrt(2) * cos(M_PI * (i + 0.5) / length)
+        else:
+            fill(out + i * columns, sqrt(2) * cos(M_PI * (i + 0.5) / length), columns)
+    for i in range(1, grid.rows if length == columns else 0):
+        copy(out, out + i * columns, columns)

@@ -1,11 +1,17 @@
 # Uses: certificates/images.pxi, level.pxi, method.pxi
 # outer(A x) + total variation + entrywise terms, by FISTA with restarts. The prox of the last two is taken inexactly,
 # by primal-dual steps from the last dual point.
+#
+# Projections add up light, so the loss may be far stiffer along the constant image than along any other. The metric
+# is then (|d|^2 + stiffness * n * mean(d)^2) / step, whose prox is the plain one at a point lowered by
+# stiffness * mean(x - y).
 
 cdef const double QUADRATIC_REACH = 1.25  # the step times the curvature: momentum is stable on a quadratic up to 4/3
 cdef const double OVERSHOOT = 1.04        # of the reach, beyond which a step is taken again,
 cdef const double RETREAT = 0.9           # at most this long
 cdef const double GROWTH = 1.05           # of the step, where the curvature may fall
+cdef const double STIFF = 1.5             # times the other curvatures, from which the level has its own,
+cdef const double LEVEL_MARGIN = 2        # this many times its true one, since it is not quite an eigenvector
 cdef const double NOISE_ULPS = 16         # a shorter move shows no curvature
 cdef const intp MAX_TRIALS = 50
 cdef const intp LEAST_SWEEPS = 2, MOST_SWEEPS = 4  # between tests of the prox's gap: more, the dearer a product is
@@ -31,9 +37,11 @@ cdef class ImageProximalGradient(ImageMethod):
     cdef double* z_next
     cdef double* slopes     # of outer at z_next
     cdef double* answer     # the best x for the prox's dual point
-    cdef double* imbalance  # gradient + D.T p + a subgradient of the pixels' terms, times the step
+    cdef double* imbalance  # gradient + D.T p + a subgradient of the pixels' terms
     cdef Tangent here, ahead
     cdef double momentum, beta, reach, inner_step, contrast
+    cdef double level_curvature, stiffness
+    cdef double lift        # the mean of minus the pixels' subgradient, in the last prox
     cdef intp sweeps
     cdef double variation_value, prox_gap  # of grid.x
     cdef double lagrangian, error_share    # the multipliers' bound if they balanced; the relative error as they do not
@@ -42,10 +50,9 @@ cdef class ImageProximalGradient(ImageMethod):
         cdef double momentum, value, curvature
         cdef double* x_next = self.grid.x
         for _ in range(MAX_TRIALS):
-            simd.axpby(1, self.y, -self.step, self.here.gradient, self.grid.b, self.n)
             self.take_prox()
             momentum, self.beta = 1, 0
-            if not simd.difference_dot(self.y, x_next, x_next, self.x, self.n) > 0:
+            if not self.inner(self.y, x_next, x_next, self.x) > 0:
                 momentum = (1 + sqrt(1 + 4 * self.momentum**2)) / 2
                 self.beta = (self.momentum - 1) / momentum
             self.ahead.value = 0
@@ -72,18 +79,38 @@ cdef class ImageProximalGradient(ImageMethod):
             self.step *= GROWTH
         return RUNNING
 
+    cdef double inner(self, const double* a, const double* b, const double* c, const double* d) noexcept nogil:
+        """Of a - b and c - d in the metric, times the step."""
+        cdef double product = simd.difference_dot(a, b, c, d, self.n)
+        return product + (self.stiffness and self.stiffness * self.n * self.rise(a, b) * self.rise(c, d))
+
+    cdef double rise(self, const double* a, const double* b) noexcept nogil:
+        return (simd.sum(a, self.n) - simd.sum(b, self.n)) / self.n
+
     cdef int take_prox(self) except -1 nogil:
-        """At grid.b, into grid.x, until its gap is within the gain that the step promises."""
+        """The step from y, into grid.x, until the prox's gap is within the gain that the step promises."""
         cdef Grid flat = self.grid
-        cdef double tau = min(1, INNER_GROWTH * self.inner_step)
+        cdef double tau = min(1, INNER_GROWTH * self.inner_step), ratio = self.level_curvature * self.step / self.reach
+        cdef double slope = simd.sum(self.here.gradient, self.n) / self.n, rise = 0, miss = 0
+        cdef intp test
+        self.stiffness = LEVEL_MARGIN * ratio - 1 if ratio > STIFF else 0
         copy(self.y, self.grid.x, self.n)
-        for _ in range(MOST_TESTS):
+        for test in range(MOST_TESTS):
+            if test == 0 or self.stiffness:
+                simd.axpby(1, self.y, -self.step, self.here.gradient, self.grid.b, self.n)
+            if self.stiffness:  # the rise in the mean, if the pixels' terms lift it as they last did
+                rise = self.step * (self.lift - slope) / (1 + self.stiffness)
+                simd.affine(1, self.grid.b, False, -self.stiffness * rise, self.grid.b, False, self.n)
             for _ in range(self.sweeps):
                 if approach_prox(&self.grid, self.pixels, self.step, &tau, SWEEP, self.work):
                     break
             self.variation_value = self.variation_at(self.grid.x)
             self.prox_gap = prox_gap(&self.grid, self.pixels, self.step, self.variation_value, self.answer, self.work)
-            if self.work.expired or 2 * self.step * self.prox_gap <= squared_distance(self.grid.x, self.y, self.n):
+            if self.stiffness and self.pixels is not None:
+                self.lift = self.rise(self.answer, self.grid.b) / self.step
+                miss = self.stiffness * self.n * (self.rise(self.grid.x, self.y) - rise)**2
+            if self.work.expired or (2 * self.step * self.prox_gap + miss
+                                     <= self.inner(self.grid.x, self.y, self.grid.x, self.y)):
                 break
         self.inner_step, flat.x = tau, self.imbalance
         if self.flatten(self.variation_value, flat.x):
@@ -95,7 +122,7 @@ cdef class ImageProximalGradient(ImageMethod):
 
     cdef double curvature_met(self) noexcept nogil:
         """Of the loss, from y to grid.x; NaN if rounding hides it."""
-        cdef double squares = squared_distance(self.grid.x, self.y, self.n)
+        cdef double squares = self.inner(self.grid.x, self.y, self.grid.x, self.y)
         cdef double eps = self.work.eps if self.loss.traits.calls_python else DBL_EPSILON
         if squares <= (NOISE_ULPS * eps)**2 * simd.dot(self.y, self.y, self.n):
             return NAN
@@ -107,8 +134,8 @@ cdef class ImageProximalGradient(ImageMethod):
         self.lagrangian = self.fun - self.prox_gap - max(
             value - self.here.value - simd.dot(self.here.slopes, self.slopes, self.A.m), 0)
         if self.tol or self.thorough or self.nit + 1 == self.max_iter:
-            simd.axpby(1, self.y, -1, self.answer, self.imbalance, self.n)
-            scale(1 / self.step, self.imbalance, self.imbalance, self.n)
+            simd.axpby(1, self.grid.b, -1, self.answer, self.imbalance, self.n)
+            simd.axpby(1, self.here.gradient, 1 / self.step, self.imbalance, self.imbalance, self.n)
             self.error_share = relative_imbalance(&self.grid, self.imbalance, self.noise() / self.step,
                                                   self.work) / self.contrast
         return 0
@@ -162,6 +189,7 @@ cdef class ImageProximalGradient(ImageMethod):
         cdef double* flat = self.grid.x
         cdef double level = 0, value
         self.lagrangian, self.error_share, self.inner_step, self.by_gap = -INFINITY, INFINITY, 1, False
+        self.lift = 0
         self.evaluate()
         if self.max_iter == 0 or self.work.expired:
             return RUNNING
@@ -185,7 +213,11 @@ cdef class ImageProximalGradient(ImageMethod):
         if not (isfinite(self.fun) and is_finite(self.here.gradient, self.n)):
             return DIVERGED
         self.resolution = term_resolution(self.outer, self.z, self.A.m, NOISE_ULPS * self.work.eps, 0, self.work)
-        self.step = self.reach * self.n / max(self.curvature_along(ones), self.curvature_along(signs))
+        self.level_curvature, value = self.curvature_along(ones), self.curvature_along(signs)
+        fill_wave(&self.grid, flat)
+        self.A.forward(flat, signs, self.work)
+        value = max(value, self.curvature_along(signs))
+        self.step = self.reach / (value if 0 < STIFF * value < self.level_curvature else max(value, self.level_curvature))
         if not 0 < self.step < INFINITY:
             self.step = fabs(self.here.value) / simd.dot(self.here.gradient, self.here.gradient, self.n)
         self.step = self.step if 0 < self.step < INFINITY else 1
@@ -193,8 +225,9 @@ cdef class ImageProximalGradient(ImageMethod):
         return RUNNING
 
     cdef double curvature_along(self, const double* direction) except? -1 nogil:
+        """Given A's product with an image whose mean square is one."""
         self.outer.hessian_at(self.z, self.here.slopes, direction, self.slopes, self.A.m, self.work)
-        return simd.dot(direction, self.slopes, self.A.m)
+        return simd.dot(direction, self.slopes, self.A.m) / self.n
 
     cdef int certify(self) except -1 nogil:
         """The height is dear, and matters only once the multipliers nearly balance."""
