@@ -31,7 +31,7 @@ A = LinearOperator((SIDE**2, SIDE**2), matvec=blur, rmatvec=blur, dtype=float)
 seen = (blur(sharp) + 0.02 * np.random.default_rng(0).standard_normal(SIDE**2)).reshape(SIDE, SIDE)
 
 # The start gives x its shape; the operator acts on x.ravel().
-result = fp.minimize(fp.LeastSquares(A, seen.ravel()), fp.TotalVariation2D(0.002), x0=seen, tol=1e-4)
+result = fp.minimize(fp.LeastSquares(A, seen.ravel()), fp.TotalVariation2D(0.002), x0=seen)
 print(result)
 
 figure = Figure(figsize=(9, 3.3), layout="constrained")

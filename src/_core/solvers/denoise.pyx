@@ -16,7 +16,7 @@ from libc.math cimport INFINITY, NAN, isfinite, sqrt
 from fastprox._core.functions.base cimport Function, Traits
 from fastprox._core.functions.calculus cimport Fit, Form, Term
 from fastprox._core.functions.penalties cimport SWEEP, Denoising, TotalVariation2D, measure, read_image, resume, sweep
-from fastprox._core.kernels.simd cimport norm, scale, simd
+from fastprox._core.kernels.simd cimport scale, simd
 from fastprox._core.runtime.inputs cimport NO_ARRAYS
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport fail
@@ -131,7 +131,7 @@ cdef class ImageDenoiser(Denoiser):
 
     cdef int start(self) except -1 nogil:
         self.by_gap, self.bound = True, 0
-        self.size, self.fun = norm(self.b, self.n), self.evaluate()
+        self.size, self.fun = sqrt(simd.dot(self.b, self.b, self.n)), self.evaluate()
         if not isfinite(self.curvature * self.size * self.size):
             fail("f is not finite at zero; rescale the image")
         return RUNNING

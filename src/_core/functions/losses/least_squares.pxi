@@ -1,4 +1,8 @@
 # Uses: loss.pxi, pointwise.pxi, quadratic.pxi
+cdef enum:
+    PIECE = 512  # entries, whose passes stay in the first cache
+
+
 @cython.final
 cdef class Squares(Pointwise):
     def __cinit__(self):
@@ -23,14 +27,16 @@ cdef class Squares(Pointwise):
         if not self.weights:
             simd.axpby(1, z, -1, target, slopes, n)
             return 0.5 * simd.dot(slopes, slopes, n)
-        cdef size_t mark = work.used
-        cdef double* residual = work.doubles(n)
-        slopes = slopes if slopes else work.doubles(n)
-        simd.axpby(1, z, -1, target, residual, n)
-        simd.multiply(self.weights + work.first, residual, slopes, n)
-        cdef double value = 0.5 * simd.dot(slopes, residual, n)
-        work.release(mark)
-        return value
+        cdef double residual[PIECE]
+        cdef double unused[PIECE]
+        cdef double* out
+        cdef intp count
+        for i from 0 <= i < n by PIECE:
+            count, out = min(<intp>PIECE, n - i), slopes + i if slopes else &unused[0]
+            simd.axpby(1, z + i, -1, target + i, residual, count)
+            simd.multiply(self.weights + work.first + i, residual, out, count)
+            total += 0.5 * simd.dot(out, residual, count)
+        return total
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         simd.squares_prox(self.target + work.first, self.weights + work.first if self.weights else NULL, step, x, out,

@@ -6,7 +6,7 @@ cdef struct Interval:
 cdef const double ENDLESS_STEP = 1e100  # at which a prox is the nearest minimiser
 cdef const double LONG_STEP = 1e4       # times the step that crosses the interval; a longer one gives a sharper bound
 cdef double ROUNDING = 4 * DBL_EPSILON
-cdef const double CAUTION = 2           # on the estimate from the imbalance, which was seldom below the true error
+cdef const double CAUTION = 2           # on the estimate from the imbalance, which may be a few times too low
 cdef const double FAINT = 1e-3          # of the typical weight: a smaller one makes the test no stricter
 
 

@@ -133,11 +133,10 @@ cdef class ImageProximalGradient(ImageMethod):
         simd.axpby(1, self.z_next, -1, self.here.z, self.slopes, self.A.m)
         self.lagrangian = self.fun - self.prox_gap - max(
             value - self.here.value - simd.dot(self.here.slopes, self.slopes, self.A.m), 0)
-        if self.tol or self.thorough or self.nit + 1 == self.max_iter:
-            simd.axpby(1, self.grid.b, -1, self.answer, self.imbalance, self.n)
-            simd.axpby(1, self.here.gradient, 1 / self.step, self.imbalance, self.imbalance, self.n)
-            self.error_share = relative_imbalance(&self.grid, self.imbalance, self.noise() / self.step,
-                                                  self.work) / self.contrast
+        simd.axpby(1, self.grid.b, -1, self.answer, self.imbalance, self.n)
+        simd.axpby(1, self.here.gradient, 1 / self.step, self.imbalance, self.imbalance, self.n)
+        self.error_share = relative_imbalance(&self.grid, self.imbalance, self.noise() / self.step, self.work)
+        self.error_share /= self.contrast
         return 0
 
     cdef double noise(self) noexcept nogil:
@@ -200,8 +199,6 @@ cdef class ImageProximalGradient(ImageMethod):
         self.work.poll(2 * self.A.cost)
         if norm(ones, self.A.m) > sqrt(self.work.eps) * norm(signs, self.A.m):
             level = best_level(self.outer, ones, self.A.m, self.work)
-        if isinf(level) and self.pixels is None:  # the loss falls for ever, which is for a later stage to prove
-            return STALLED
         fill(flat, level if isfinite(level) else 0, self.n)
         self.project(flat)
         self.A.forward(flat, self.z_next, self.work)
@@ -217,12 +214,13 @@ cdef class ImageProximalGradient(ImageMethod):
         fill_wave(&self.grid, flat)
         self.A.forward(flat, signs, self.work)
         value = max(value, self.curvature_along(signs))
-        self.step = self.reach / (value if 0 < STIFF * value < self.level_curvature else max(value, self.level_curvature))
+        value = value if 0 < STIFF * value < self.level_curvature else max(value, self.level_curvature)
+        self.step = self.reach / value
         if not 0 < self.step < INFINITY:
             self.step = fabs(self.here.value) / simd.dot(self.here.gradient, self.here.gradient, self.n)
         self.step = self.step if 0 < self.step < INFINITY else 1
         self.work.release(mark)
-        return RUNNING
+        return STALLED if isinf(level) and self.pixels is None else RUNNING  # a later stage may prove it unbounded
 
     cdef double curvature_along(self, const double* direction) except? -1 nogil:
         """Given A's product with an image whose mean square is one."""
