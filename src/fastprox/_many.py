@@ -19,10 +19,11 @@ from fastprox._core.solvers import working_set
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start, Status
 from fastprox._core.solvers.working_set import Batch, Prepared
-from fastprox._routes import dispatch, first_method, later_stages
+from fastprox._routes import dispatch, first_method, later_stages, specialist
 from fastprox._threads import share_out
 
 _CHUNK_ENTRIES = 2**18  # of targets and solutions, handed to a worker at a time
+_FEW_ENTRIES = 30_000  # of a matrix, below which setting up each solve in Python costs what a specialist gains
 _MESSAGES = np.array([status.name.lower() for status in Status], object)
 _CRITERIA = np.array(["residual", "gap"], object)
 
@@ -44,9 +45,18 @@ def progress_bar(wanted: bool, total: int, label: str) -> Iterator[Callable[[int
 
 
 def prepare(f: Function, g: Function, for_path: bool) -> Prepared | None:
-    """Compiled workers for ``f + lam * g``, if they run the method that `minimize` would."""
+    """Compiled workers for ``f + lam * g``, if they run the method that `minimize` would, its specialists aside."""
     prepared = working_set.prepare(f, g, for_path)
     return prepared if prepared and prepared.name == first_method(Form(f, g), Settings()).name else None
+
+
+def unless_outrun(prepared: Prepared | None, f: Function, g: Function) -> Prepared | None:
+    """None if the workers take plain gradient steps, and a specialist is faster even with a set-up for each solve."""
+    if prepared is None or prepared.name != "proximal_gradient":
+        return prepared
+    form = Form(f, g)
+    is_large = any(getattr(term.matrix, "size", 0) > _FEW_ENTRIES for term in form.terms)
+    return None if is_large and specialist(form, Settings()) else prepared
 
 
 def solve_one(f: Function, g: Function, prepared: Prepared | None, b: Any, lam: Any, settings: Settings) -> Result:

@@ -14,7 +14,7 @@ from fastprox._core.runtime.convert import to_number, to_whole
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.solvers.driver import Settings, shape_of_point
 from fastprox._core.solvers.result import Callback, Result, Start
-from fastprox._many import Job, check_lams, prepare
+from fastprox._many import Job, check_lams, prepare, unless_outrun
 from fastprox._routes import dispatch
 
 
@@ -119,7 +119,7 @@ def solve_path(
         raise ValueError(f"lams must have one axis, got shape {grid.shape}")
     order = np.argsort(-grid, kind="stable")
     job = Job(f, g, grid[order], None, x0, tol, max_iter, max_time, callback, history, progress)
-    result = job.run(prepare(f, g, True), 1, "solve_path")
+    result = job.run(unless_outrun(prepare(f, g, True), f, g), 1, "solve_path")
     if np.any(np.diff(order) < 0):
         for name, field in list(vars(result).items()):
             if isinstance(field, np.ndarray):

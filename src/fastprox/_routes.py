@@ -6,7 +6,16 @@ from functools import partial
 from fastprox._blocks import blocks_of, has_direct_prox, primary_rank, require_convex, takes_gradient
 from fastprox._core.functions.base import Function, traits
 from fastprox._core.functions.calculus import Form
-from fastprox._core.solvers import denoise, gradient, imaging, splitting, working_set
+from fastprox._core.solvers import (
+    clusters,
+    denoise,
+    dual_coordinates,
+    gradient,
+    imaging,
+    root_search,
+    splitting,
+    working_set,
+)
 from fastprox._core.solvers.driver import Method, Settings, run, shape_of_point
 from fastprox._core.solvers.result import Result
 from fastprox._core.solvers.splitting import Block
@@ -46,6 +55,8 @@ def _two_proxes(form: Form, settings: Settings) -> Method | None:
     return splitting.admm(f, g, sides[0], sides[1], 0.0, None, None, True, shape, shape, 0, form.constant, settings)
 
 
+# Each is the fastest on most data for one kind of problem. Where it falls short, the other routes take over.
+_SPECIALISTS = (dual_coordinates.route, root_search.route, clusters.route)
 # The first that applies runs. If it falls short, the later stages go on from its best point.
 _ROUTES = (
     working_set.route,
@@ -59,6 +70,13 @@ _ROUTES = (
 )
 _LATER_STAGES = (_newton,)
 _FINAL = ("denoise", "method_of_multipliers")  # methods that no stage could improve on
+
+
+def specialist(form: Form, settings: Settings) -> Method | None:
+    for route in _SPECIALISTS:
+        if (method := route(form, settings)) is not None:
+            return method
+    return None
 
 
 def first_method(form: Form, settings: Settings) -> Method:
@@ -76,7 +94,14 @@ def later_stages(form: Callable[[], Form]) -> Iterator[Callable[[Settings], Meth
     yield from (partial(route, built) for route in _LATER_STAGES)
 
 
+def _after_specialist(form: Form) -> Iterator[Callable[[Settings], Method | None]]:
+    yield lambda settings: None if (method := first_method(form, settings)).name == "method_of_multipliers" else method
+    yield from later_stages(lambda: form)
+
+
 def dispatch(f: Function, g: Function, settings: Settings) -> Result:
     form = Form(f, g)
+    if (method := specialist(form, settings)) is not None:
+        return run(method, settings, _after_specialist(form))
     method = first_method(form, settings)
     return run(method, settings, None if method.name in _FINAL else later_stages(lambda: form))

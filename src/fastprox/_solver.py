@@ -13,7 +13,7 @@ from fastprox._core.runtime import pickling
 from fastprox._core.runtime.convert import to_real
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
-from fastprox._many import Job, check_lams, prepare, solve_one
+from fastprox._many import Job, check_lams, prepare, solve_one, unless_outrun
 from fastprox._threads import count_workers
 
 _KEYWORDS = ("x0", "tol", "max_iter", "max_time", "callback", "history", "progress")
@@ -70,7 +70,8 @@ class Solver:
             x0 = to_real(x0.x if isinstance(x0, Result) else x0, "x0").copy()
         self._options: tuple[Any, ...] = (x0, tol, max_iter, max_time, callback, history, progress)
         self._settings = Settings(*self._options)
-        self._prepared = prepare(self._f, self._g, False)
+        self._prepared = prepare(self._f, self._g, False)  # the C API takes these in any case, to do without the GIL
+        self._fastest = unless_outrun(self._prepared, self._f, self._g)
 
     @property
     def f(self) -> Function:
@@ -108,7 +109,7 @@ class Solver:
         given = (x0, tol, max_iter, max_time, callback, history, progress)
         unchanged = x0 is None and given == _NOTHING_GIVEN  # an array would not compare
         settings = self._settings if unchanged else Settings(*self._merged(*given))
-        return solve_one(self._f, self._g, self._prepared, b, lam, settings)
+        return solve_one(self._f, self._g, self._fastest, b, lam, settings)
 
     def solve_many(
         self,
@@ -154,4 +155,4 @@ class Solver:
             )
         options = self._merged(x0, tol, max_iter, max_time, callback, history, progress)
         job = Job(self._f, self._g, np.broadcast_to(lams, len(targets)), targets, *options)
-        return job.run(self._prepared, count_workers(workers), "solve_many")
+        return job.run(self._fastest, count_workers(workers), "solve_many")

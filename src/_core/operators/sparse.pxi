@@ -107,6 +107,8 @@ cdef class Sparse(Stored):
 
     cdef int gram(self, const intp* columns, intp start, intp count, const double* weights, double* out, intp stride,
                   Workspace work) except -1 nogil:
+        if start == 0 and not self.by_columns:
+            return gram_by_rows(self, columns, count, weights, out, stride, work)
         cdef size_t mark = work.used
         cdef Compressed packed, rows, band
         cdef intp j
@@ -164,6 +166,35 @@ cdef void add_outer_products(const Compressed* rows, const double* weights, intp
             for other in range(first, k + 1):
                 target[rows.indices[other]] += factor * rows.values[other]
             k -= 1
+
+
+cdef int gram_by_rows(Sparse A, const intp* columns, intp count, const double* weights, double* out, intp stride,
+                      Workspace work) except -1 nogil:
+    """In one pass. A row's places are in no order, so each product falls in either triangle, and those are added."""
+    cdef size_t mark = work.used
+    cdef intp* places = <intp*>memset(work.indices(A.n), -1, A.n * sizeof(intp))
+    cdef intp i, j, k, size
+    cdef Compressed row
+    A.loan.confirm(work)
+    reserve(&row, 1, count + 1, work)
+    for j in range(count):
+        places[columns[j]] = j
+        clear(out + j * stride, count)
+    for i in range(A.m):
+        if weights and not weights[i]:
+            continue
+        size = 0
+        for k in range(A.starts[i], A.starts[i + 1]):
+            row.indices[size], row.values[size] = places[A.indices[k]], A.value(i, k)
+            size += (row.indices[size] >= 0) & (size < count)
+        row.starts[1] = size
+        add_outer_products(&row, weights + i if weights else NULL, 0, out, stride)
+        work.poll(<double>size * size)
+    for i in range(count):
+        for j in range(i):
+            out[i * stride + j] = out[j * stride + i] = out[i * stride + j] + out[j * stride + i]
+    work.release(mark)
+    return 0
 
 
 cdef Sparse wrap_sparse(object matrix):

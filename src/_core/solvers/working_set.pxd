@@ -23,3 +23,4 @@ cdef class Worker:
     cdef int configure(self, Settings settings, int precision) except -1
     cdef int load(self, const void* b, bint single, double lam, const double* x0, bint warm) except -1 nogil
     cdef double intercept(self) noexcept nogil
+    cdef const double* image(self) noexcept nogil

@@ -72,7 +72,7 @@ def test_minimize_agrees_with_an_interior_point_solver(name):
     for kind in (np.asarray, sp.csr_array, aslinearoperator):
         result = fp.minimize(*build(kind))
         assert result.success and result.fun == pytest.approx(optimum, rel=1e-5)
-        assert result.criterion == criterion or result.method == "solve_qp"
+        assert result.criterion == criterion or result.method in ("solve_qp", "root_search")
         assert result.gap is None or result.fun - optimum <= result.gap + 1e-7 * abs(optimum)
 
 

@@ -48,6 +48,8 @@ cdef int minimise_model(Model model, ActiveSet active_set, Goal goal, Preference
     if model.is_sparse and model.known < model.size:
         stored = sparse_entries(<Sparse>model.A, model.columns, model.size)
         gram_cost = 8 * stored * (6 + 0.75 * stored / m * (1 - model.known / size)) + 4 * size * (size - model.known)
+        if not (model.known or model.A.by_columns):  # it is formed without the transposition that sweeps would need
+            gram_cost -= 8 * 8 * stored
         suits = gram_cost < 128 * stored + 1e5 and size * (size - SMALL_GRAM) <= 8 * stored
     suits = preference[0] != NO_GRAM and (suits or (preference[0] == WANTS_GRAM and size <= LARGEST_GRAM))
     if not suits and not model.on_simplex:

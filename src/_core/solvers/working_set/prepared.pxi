@@ -146,6 +146,10 @@ cdef class Worker:
             return (<WorkingSet>self.method).intercept
         return (<ProximalGradient>self.method).intercept
 
+    cdef const double* image(self) noexcept nogil:
+        """A x, after a solve by the working-set method in double."""
+        return (<WorkingSet>self.method).z
+
     def solve(self, b, lam, Settings settings not None, stages):
         cdef Parameter target = None, start = None
         cdef int precision = NO_ARRAYS

@@ -1,0 +1,154 @@
+# Uses: rows.pxi, sweeps.pxi
+cdef const double ROUND_SWEEPS = 5  # a round's work, in sweeps of every row; its certificate costs about one
+cdef const double REDUCTION = 0.03  # of the gap, after which the rows that were left out need another look
+cdef const double RECENCY = 2       # the power of its count that weighs a sweep in the average
+
+
+@cython.final
+cdef class DualCoordinates(Method):
+    """An iteration is a round of sweeps."""
+
+    cdef Objective objective
+    cdef Stored A
+    cdef Elastic penalty
+    cdef Intercept offset  # None without an intercept
+    cdef Sweeper sweeper
+    cdef const double* earlier  # the dual point of the result that x0 is, or NULL
+    cdef object earlier_array
+    cdef double* u
+    cdef double* gradient  # A.T u
+    cdef double* z         # A x
+    cdef double value      # of the loss
+    cdef double first_ratio, least_ratio  # of the gap to what tol allows: after one round, and so far
+    cdef bint is_certified
+
+    cdef int start(self) except -1 nogil:
+        cdef intp i, m = self.A.m
+        if not self.sweeper.rows:
+            self.sweeper.load(self.A, self.offset is not None)
+        self.objective.calibrate(self.x)
+        self.evaluate()
+        clear(self.u, m)
+        clear(self.gradient, self.n)
+        if simd.max_abs(self.x, self.n):
+            self.choose_start()
+        for i in range(self.sweeper.count):
+            self.sweeper.rows[i].u = self.u[self.sweeper.rows[i].number]
+        if self.offset is not None:
+            self.sweeper.intercept = self.offset.find(self.z, 0, self.work)
+        self.sweeper.margin = INFINITY
+        return RUNNING
+
+    cdef int choose_start(self) except -1 nogil:
+        """The best dual point of zero, the loss's slopes at x, and an earlier result's."""
+        cdef size_t mark = self.work.used
+        cdef intp m = self.A.m
+        cdef double* slopes = self.work.doubles(m)
+        cdef double* gradient = self.work.doubles(self.n)
+        cdef double value, best = self.dual_value(self.u, self.gradient)
+        cdef const double* u
+        cdef int is_earlier
+        self.objective.outer.subgradient_at(self.z, NULL, slopes, m, self.work)
+        for is_earlier in range(2):
+            u = self.earlier if is_earlier else slopes
+            if u:
+                self.A.adjoint(u, gradient, self.work)
+                value = self.dual_value(u, gradient)
+                if value > best:
+                    best = value
+                    copy(u, self.u, m)
+                    copy(gradient, self.gradient, self.n)
+        self.work.release(mark)
+        return 0
+
+    cdef double dual_value(self, const double* u, const double* gradient) except? -1 nogil:
+        cdef double* v = self.work.doubles(self.n)
+        scale(-1, gradient, v, self.n)
+        return (-self.objective.outer.strict_conjugate(u, self.A.m, self.work)
+                - self.penalty.strict_conjugate(v, self.n, self.work))
+
+    cdef int run_sweeps(self) except -1 nogil:
+        """x becomes the average of their primal points, in which the noise of a random order cancels."""
+        cdef double before, share, gap = NAN, effort = 0, sweeps = 0
+        while effort < ROUND_SWEEPS * self.sweeper.full_effort:
+            before, gap = gap, self.sweeper.sweep()
+            effort, sweeps = effort + self.sweeper.effort + self.n / 8.0 + 100, sweeps + 1
+            share = (1 + RECENCY) / (sweeps + RECENCY)
+            simd.axpby(share, self.sweeper.primal.x, 1 - share, self.x, self.x, self.n)
+            if self.work.poll(self.sweeper.effort):
+                break
+            if sweeps > 1 and not gap * min(gap / before, 1) > self.tol * self.height:  # as it should be by now
+                break
+            if self.sweeper.active_count < self.sweeper.count // 2 and gap < REDUCTION * self.gap:
+                break
+        if self.sweeper.primal.coordinates:  # an average would blur the zeros and the bounds
+            keep_kinks(&self.sweeper.primal, self.x, self.n)
+        return 0
+
+    cdef int advance(self) except -1 nogil:
+        cdef intp i
+        if self.is_hopeless():
+            return STALLED
+        place_primal(&self.sweeper.primal, &self.penalty.terms, self.gradient, self.n)
+        self.sweeper.total = 0
+        self.sweeper.activate(self.z)
+        self.run_sweeps()
+        for i in range(self.sweeper.count):
+            self.u[self.sweeper.rows[i].number] = self.sweeper.rows[i].u
+        if self.offset is not None:
+            self.balance()
+        self.A.adjoint(self.u, self.gradient, self.work)
+        self.evaluate()
+        return RUNNING if isfinite(self.fun) else STALLED
+
+    cdef bint is_hopeless(self) noexcept nogil:
+        """Whether the gap, falling at its rate so far, would outlast the budget."""
+        cdef double ratio = shortfall(self)
+        if self.nit == 1:
+            self.first_ratio = self.least_ratio = ratio
+        self.least_ratio = min(self.least_ratio, ratio)
+        return self.tol > 0 and 1 + self.budget // 10 <= self.nit and not (
+            log(self.first_ratio) * self.nit <= log(self.first_ratio / self.least_ratio) * self.budget)
+
+    cdef void balance(self) noexcept nogil:
+        """Make sum(u) zero, as an intercept requires, by scaling down the entries of the sign that is in excess."""
+        cdef double excess = simd.sum(self.u, self.A.m), size = simd.sum_abs(self.u, self.A.m)
+        cdef double share = (size - fabs(excess)) / (size + fabs(excess))
+        cdef Row* row
+        cdef intp i
+        for i in range(self.sweeper.count):
+            row = self.sweeper.rows + i
+            if row.u * excess > 0:
+                self.u[row.number] = row.u = row.u * max(share, 0)
+
+    cdef int evaluate(self) except -1 nogil:
+        if simd.max_abs(self.x, self.n) == 0:
+            clear(self.z, self.A.m)
+        else:
+            self.A.forward(self.x, self.z, self.work)
+        self.value = self.objective.outer.value_at(self.z, self.A.m, self.work)
+        self.fun = self.value + self.penalty.value_at(self.x, self.n, self.work)
+        self.is_certified = False
+        return 0
+
+    cdef int certify(self) except -1 nogil:
+        self.objective.tighten(self.z, self.value, self.u, self.gradient)
+        self.objective.set_gap(self, self.z)
+        self.is_certified = True
+        return 0
+
+    cdef int restore(self) except -1 nogil:
+        copy(self.best, self.x, self.n)
+        return self.evaluate()
+
+    cdef int conclude(self) except -1 nogil:
+        if self.work.single:
+            round_point(self.x, self.n, self.work)
+            self.evaluate()
+        return 0 if self.is_certified else self.certify()
+
+    cdef dict extras(self):
+        cdef dict fields = {"_row_duals": new_array(self.u, self.A.m, (self.A.m,), False)}
+        if self.offset is not None:
+            fields["intercept"] = self.objective.intercept(self.x, self.z)
+        return fields
