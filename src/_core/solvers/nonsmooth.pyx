@@ -24,6 +24,7 @@ from fastprox._core.solvers.gradient cimport BACKTRACKING, Metric, ProximalGradi
 include "nonsmooth/stepper.pxi"
 include "nonsmooth/means.pxi"
 include "nonsmooth/measures.pxi"
+include "nonsmooth/aggregate.pxi"
 include "nonsmooth/subgradient.pxi"
 include "nonsmooth/subgradient_setup.pxi"
 include "nonsmooth/proximal_point.pxi"

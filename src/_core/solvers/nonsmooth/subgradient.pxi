@@ -15,6 +15,7 @@ cdef class Subgradient(Method):
     cdef Operator A
     cdef Stepper stepper
     cdef Metric metric
+    cdef Aggregate aggregate  # or None
     cdef Averaging averaging
     cdef bint has_planes  # the tangent planes bound the optimum
     cdef bint defers_gradient  # A is stored by columns, so g_k is found in the same reading of A as x_k
@@ -53,6 +54,8 @@ cdef class Subgradient(Method):
         self.z, self.slopes = self.work.doubles(self.A.m), self.work.doubles(self.A.m)
         self.toward = self.work.zeros(n) if min_norm and not f.traits.is_smooth else NULL
         self.mean = new_mean(2 * n + 2 if self.has_planes else n, self.work)
+        if scales and self.has_planes and self.tol:
+            self.aggregate = new_aggregate(self.metric, self.work)
         if self.averaging == TAIL:
             self.earlier, self.blend = new_mean(self.mean.size, self.work), new_mean(self.mean.size, self.work)
         return 0
@@ -122,6 +125,8 @@ cdef class Subgradient(Method):
         if self.has_planes:
             linear = simd.dot(self.gradient, self.point, self.n)
             self.plane[0], self.plane[1] = self.value - linear, fabs(self.value) + fabs(linear)
+        if self.aggregate is not None and (k % AGGREGATE_STRIDE == 1 or not self.metric.is_even):
+            self.aggregate.add(self.gradient, self.point, self.following, self.step, k)
         if self.averaging == TAIL and k > self.epoch_end:  # epochs end at T, T / 2, T / 4, ..., for an early stop
             self.epoch_end = self.max_iter
             while self.epoch_end // 2 >= k:
@@ -159,15 +164,20 @@ cdef class Subgradient(Method):
         self.work.release(mark)
         return -support
 
+    cdef double bound_from(self, const double* plane, intp k) except? -1 nogil:
+        """The minimum over the constraint of a mean of k planes, less its rounding."""
+        cdef double lowest = self.lowest(plane)
+        return plane[self.n] + lowest - (4 + sqrt(k)) * DBL_EPSILON * (plane[self.n + 1] + fabs(lowest))
+
     cdef double lower_bound(self, intp k) except? -1 nogil:
         if self.slope == 0:
             return self.value
-        cdef double bound = max(self.bound, self.f.traits.floor), lowest
+        cdef double bound = max(self.bound, self.f.traits.floor)
         cdef const double* mean = self.averaged(k) if self.has_planes else NULL
         if mean:
-            lowest = self.lowest(mean + self.n)
-            bound = max(bound, mean[2 * self.n] + lowest
-                        - (4 + sqrt(k)) * DBL_EPSILON * (mean[2 * self.n + 1] + fabs(lowest)))
+            bound = max(bound, self.bound_from(mean + self.n, k))
+        if mean and self.aggregate is not None:
+            bound = max(bound, self.bound_from(self.aggregate.plane, k))
         return max(bound, self.stepper.a) if self.stepper.formula == POLYAK else bound
 
     cdef int test_answer(self, intp k) except -1 nogil:
