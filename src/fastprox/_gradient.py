@@ -38,7 +38,8 @@ def proximal_gradient(
     g : Function, optional
         With a prox.
     step : float, rule from `fastprox.steps`, or callable, optional
-        A number or a schedule is used exactly. By default the solver backtracks, and needs no Lipschitz constant.
+        A number or a schedule is used exactly. By default the solver backtracks, and needs no Lipschitz constant; it
+        and the other rules scale each entry's step to its column.
     accelerate : bool, optional
         Add momentum (FISTA). By default, wherever the problem is convex and the step is a number or backtracks.
     restart : bool

@@ -43,7 +43,8 @@ def subgradient_method(
     constraint : Function, optional
         A set, or a `Custom` whose prox is a projection. The start is projected on it first.
     step : float, rule from `fastprox.steps`, or callable, optional
-        By default `steps.DoWG`, which needs no tuning. A callable ``k -> step`` is evaluated a block ahead.
+        By default `steps.DoWG`, which needs no tuning, with each entry's step scaled to its column. One that is given
+        is the same for all entries. A callable ``k -> step`` is evaluated a block ahead.
     averaging : {"step", "uniform", "linear", "tail"}, optional
         The weight of the point that step k leaves: the step, 1, k, or the step for ``k > max_iter / 2`` only. (A run
         that ends early takes the last half to three quarters of its steps for the tail.) By default, the weights of

@@ -9,7 +9,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from fastprox._core.functions.base cimport Function, Sum, add_up, as_function
-from fastprox._core.functions.calculus cimport BY_SQUARE, Smoothing, new_smoothing, smoothed
+from fastprox._core.functions.calculus cimport BY_SQUARE, Affine, Smoothing, Term, new_smoothing, smoothed
 from fastprox._core.kernels.simd cimport copy, norm, scale, simd
 from fastprox._core.operators.linear cimport Operator, identity, read_answer
 from fastprox._core.runtime.inputs cimport NO_ARRAYS, new_array
@@ -29,4 +29,5 @@ include "nonsmooth/subgradient.pxi"
 include "nonsmooth/subgradient_setup.pxi"
 include "nonsmooth/proximal_point.pxi"
 include "nonsmooth/fixed_point.pxi"
+include "nonsmooth/recentred.pxi"
 include "nonsmooth/smoothing.pxi"

@@ -86,6 +86,12 @@ def test_a_start_that_shows_no_scale_still_finds_one(kind):
     assert result.success and result.nit < 1000 and result.fun == pytest.approx(5e6)
 
 
+@pytest.mark.parametrize("f", [F, 3 * fp.L1Norm(1 / 6).precompose(2, -2 * B).precompose(A)])
+def test_centring_on_the_multipliers_gives_many_digits(f):
+    result = fp.smoothed_gradient(f, BOX, tol=1e-11, max_iter=500)
+    assert result.success and result.fun == pytest.approx(BEST, rel=2e-11)
+
+
 def test_an_exact_fit_is_recognised():
     result = fp.smoothed_gradient(fp.AbsoluteLoss(A, A @ X_STAR))
     assert result.success

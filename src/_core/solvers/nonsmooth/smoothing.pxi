@@ -1,7 +1,8 @@
-# Uses: means.pxi
+# Uses: means.pxi, recentred.pxi
 cdef const intp REVIEW = 8              # iterations between looks at the gap and at mu
 cdef const intp MAX_RESCALINGS = 300    # of the first mu, which so spans 180 decades each way
 cdef const double MU_FACTOR = 0.25      # from one stage of the continuation to the next
+cdef const double ENOUGH_FALL = 0.5     # in the bias over a stage: if a new centre gave that, mu is kept
 cdef const double FIRST_ERROR = 0.1     # of f's size: how far the first stage's outer_mu may lie below outer
 cdef const double NO_ERROR = 1e-12, SATURATED = 1.5  # of that: rounding; the growth near its limit
 cdef const double STALE_MU = 100        # a gap of so many such errors shows that a given mu was for another problem
@@ -14,16 +15,20 @@ cdef class SmoothedGradient(ProximalGradient):
     """Accelerated proximal gradient on outer_mu(A x) + g(x), certified for outer(A x) + g(x). Nesterov 2005.
 
     The slopes u of outer_mu are a dual point of the original problem, and so is their mean. The gap at u is the
-    smoothed problem's gap plus the bias outer(z) + outer*(u) - u . z, which is O(mu). mu falls when the bias is half of
-    the gap, so it stays in proportion to the gap, and accuracy eps takes O(1 / eps) iterations.
+    smoothed problem's gap plus the bias outer(z) + outer*(u) - u . z, which is O(mu). A stage ends when the bias is
+    half of the gap. Then mu falls, unless the bias has halved anyway, so accuracy eps takes O(1 / eps) iterations.
     """
 
     cdef Objective original
     cdef Smoothing smoothing
+    cdef Recentred smoother               # outer_mu, if its centre can move; else None
+    cdef double last_bias                 # at the end of the stage before
     cdef bint adapts, is_scaled, shrinks  # mu is the method's; it suits the data; it falls at the next step
     cdef Mean mean                        # of the slopes, the gradient and the conjugate, since the last restart
     cdef double* dual                     # one such point
     cdef double* best_slopes              # those that gave the best bound, in this run or an earlier one
+    cdef double* first_centre             # an earlier run's, or NULL
+    cdef double stage_bound               # the best since the centre last moved
     cdef double bias, kept_mu
     cdef double stationarity              # the smoothed problem's relative residual
 
@@ -33,6 +38,7 @@ cdef class SmoothedGradient(ProximalGradient):
             fail("f is not finite at the start; pass any set as g, not as a term of f")
         self.original.has_gap = True  # the baseline is needed either way
         self.original.calibrate(self.x)
+        self.stage_bound = -INFINITY
         if self.by_gap and self.original.outer.traits.has_conjugate and simd.max_abs(self.best_slopes, self.original.m):
             self.objective.A.adjoint(self.best_slopes, self.dual, self.work)
             self.original.tighten(self.z, 0, self.best_slopes, self.dual)
@@ -46,16 +52,16 @@ cdef class SmoothedGradient(ProximalGradient):
             self.first_step = NAN
             ProximalGradient.start(self)
             self.examine(False)
+        elif self.first_centre:
+            self.smoother.move_to(self.first_centre)
+            self.restart()
+            self.examine(False)
         return RUNNING
 
     cdef int advance(self) except -1 nogil:
         cdef intp m = self.original.m
         if self.shrinks:
-            self.smoothing.mu *= MU_FACTOR
-            self.step_next *= MU_FACTOR
-            self.metric.weigh(self.smoothing.mu)
-            self.shrinks, self.stage_start, self.growth_resumes = False, self.nit, 0
-            self.restart()
+            self.next_stage()
         if self.momentum == 1:
             self.mean.weight = 0
         cdef double momentum = self.momentum
@@ -77,6 +83,18 @@ cdef class SmoothedGradient(ProximalGradient):
                         + self.original.g.value_at(self.x, self.n, self.work))
         return RUNNING
 
+    cdef int next_stage(self) except -1 nogil:
+        """Centre the smoothing on the slopes; and lower mu, unless the bias is falling well without that."""
+        if self.smoother is not None:
+            self.smoother.move_to(self.dual)
+            self.stage_bound = -INFINITY
+        if self.smoother is None or self.bias > ENOUGH_FALL * self.last_bias:
+            self.smoothing.mu *= MU_FACTOR
+            self.step_next *= MU_FACTOR
+            self.metric.weigh(self.smoothing.mu)
+        self.last_bias, self.shrinks, self.stage_start, self.growth_resumes = self.bias, False, self.nit, 0
+        return self.restart()
+
     cdef int review(self) except -1 nogil:
         cdef intp m = self.original.m
         cdef const double* mean = self.mean.values
@@ -85,15 +103,18 @@ cdef class SmoothedGradient(ProximalGradient):
         if self.by_gap:
             self.tighten(simd.dot(mean, self.z, m) - mean[m + self.n], mean, mean + m)
         self.examine(False)
-        self.shrinks = self.adapts and self.is_scaled and self.estimate() <= 2 * self.bias and (
+        self.shrinks = self.adapts and self.is_scaled and self.stage_error() <= 2 * self.bias and (
             self.bias > 64 * DBL_EPSILON * max(self.height, self.baseline, 1e-100))
         return 0
 
     cdef int tighten(self, double value, const double* slopes, const double* gradient) except -1 nogil:
         cdef double before = self.original.bound
+        self.original.bound = -INFINITY
         self.original.tighten(self.z, value, slopes, gradient)
+        self.stage_bound = max(self.stage_bound, self.original.bound)
         if self.original.bound > before:
             copy(slopes, self.best_slopes, self.original.m)
+        self.original.bound = max(before, self.original.bound)
         return 0
 
     cdef int examine(self, bint rounds) except -1 nogil:
@@ -130,6 +151,12 @@ cdef class SmoothedGradient(ProximalGradient):
         if self.by_gap:
             return self.gap
         return self.bias + max(self.stationarity - max(self.tol, 1e-10), 0) * max(self.height, self.baseline)
+
+    cdef inline double stage_error(self) noexcept nogil:
+        """A bound from an earlier centre says nothing of how far this stage has come."""
+        if self.smoother is None or not self.by_gap:
+            return self.estimate()
+        return self.fun - max(self.stage_bound, self.original.outer.traits.floor + self.original.g.traits.floor)
 
     cdef double smoothing_error(self) except? -1 nogil:
         """How far outer_mu is below outer, at z."""
@@ -185,7 +212,10 @@ cdef class SmoothedGradient(ProximalGradient):
 
     cdef dict extras(self):
         slopes = new_array(self.best_slopes, self.original.m, None, False)
-        return ProximalGradient.extras(self) | {"_smoothing": (<int>self.smoothing.kind, self.smoothing.mu, slopes)}
+        fields = ProximalGradient.extras(self) | {"_smoothing": (<int>self.smoothing.kind, self.smoothing.mu, slopes)}
+        if self.smoother is not None:
+            fields["_centre"] = new_array(self.smoother.centre, self.original.m, None, False)
+        return fields
 
     cdef str advice(self):
         if self.status == DIVERGED:
@@ -203,6 +233,15 @@ cdef tuple with_smooth_terms_moved(Function f, Function g):
     if not moved or not add_up([g, *moved], 0).has_prox:
         return f, g
     return add_up([term for term in (<Sum>f).terms if term not in moved], (<Sum>f).constant), add_up([g, *moved], 0)
+
+
+cdef double* recalled(object slopes, intp m, Workspace work) except NULL:
+    """An earlier run's slopes, or zeros if they were for another number of rows."""
+    cdef double* out = work.zeros(m)
+    cdef intp i
+    for i in range(m if len(slopes) == m else 0):
+        out[i] = slopes[i]
+    return out
 
 
 def smoothed_gradient(f_given, g_given, mu, kind, Settings settings not None):
@@ -226,6 +265,9 @@ def smoothed_gradient(f_given, g_given, mu, kind, Settings settings not None):
         method.original.has_gap, method.original.modulus = False, 0
     cdef Objective objective = new_objective(f, g, method.n, method.work)
     objective.outer = objective.outer if f.traits.is_smooth else smoothed(objective.outer, method.smoothing, 1)
+    if mu is None and not f.traits.is_smooth:
+        method.smoother = recentred(method.original.outer, objective.outer, method.smoothing, objective.m, method.work)
+        objective.outer = method.smoother or objective.outer
     objective.has_gap = False
     method.metric = new_metric(f, g, method.smoothing.kind != BY_SQUARE, method.n, method.work)
     method.configure(objective, None, BACKTRACKING, True, True)
@@ -234,12 +276,12 @@ def smoothed_gradient(f_given, g_given, mu, kind, Settings settings not None):
     method.adapts = mu is None and not f.traits.is_smooth
     method.patience, method.growth_wait = STAGED_PATIENCE if method.adapts else PATIENCE, STAGE_WAIT
     earlier_kind, earlier_mu, slopes = getattr(settings.earlier, "_smoothing", (-1, NAN, ()))
-    method.best_slopes = method.work.zeros(objective.m)
-    for i in range(objective.m if len(slopes) == objective.m else 0):
-        method.best_slopes[i] = slopes[i]
+    method.best_slopes = recalled(slopes, objective.m, method.work)
     if method.adapts and earlier_kind == <int>method.smoothing.kind:
         method.smoothing.mu, method.is_scaled = earlier_mu, True
         method.first_step = getattr(settings.earlier, "_step", NAN)
+        if method.smoother is not None:
+            method.first_centre = recalled(getattr(settings.earlier, "_centre", ()), objective.m, method.work)
     method.mean = new_mean(objective.m + method.n + 1, method.work)
     method.dual = method.work.doubles(method.mean.size)
     return run(method, settings)
