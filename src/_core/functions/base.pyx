@@ -25,7 +25,7 @@ from fastprox._core.runtime.inputs cimport (
     ANY_NUMBER, DOUBLE, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, Allowed, c_ordered, check_bounds,
     common_shape, is_single, new_array, number, parameter, real_array, shape_of,
 )
-from fastprox._core.runtime.types cimport entry, equals
+from fastprox._core.runtime.types cimport Entries, entry, equals
 from fastprox._core.runtime.workspace cimport fail, new_workspace
 
 

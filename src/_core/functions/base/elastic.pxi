@@ -61,14 +61,18 @@ cdef class Elastic(Function):
 
     cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
                             Workspace work) except -1 nogil:
-        cdef const Terms* terms = &self.terms
-        cdef double moved, threshold
-        cdef intp i, k
-        for i in range(n):
-            k = work.first + i
-            moved, threshold = x[i] - steps[i] * entry(&terms.linear, k), steps[i] * entry(&terms.l1, k)
-            moved = (moved - clamp(moved, -threshold, threshold)) / (1 + steps[i] * entry(&terms.l2, k))
-            out[i] = clamp(moved, entry(&terms.lower, k), entry(&terms.upper, k))
+        """The steps go into the weights, which leaves a step of 1."""
+        cdef size_t mark = work.used
+        cdef Terms terms = self.terms
+        times_steps(&terms.l1, steps, n, work)
+        times_steps(&terms.l2, steps, n, work)
+        times_steps(&terms.linear, steps, n, work)
+        if terms.lower.data:
+            terms.lower.data += work.first
+        if terms.upper.data:
+            terms.upper.data += work.first
+        simd.shrink(&terms, 0, 1, x, out, n, False)
+        work.release(mark)
         return 0
 
     cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
@@ -157,6 +161,19 @@ cdef class Elastic(Function):
 
     def __repr__(self):
         return Function.__repr__(self) if type(self) is not Elastic else "<entrywise terms>"
+
+
+cdef inline int times_steps(Entries* weights, const double* steps, intp n, Workspace work) except -1 nogil:
+    """The weights become their products for the slice at work.first, on the scratch stack."""
+    if equals(weights, 0):
+        return 0
+    cdef double* products = work.doubles(n)
+    if weights.data:
+        simd.multiply(weights.data + work.first, steps, products, n)
+    else:
+        scale(weights.value, steps, products, n)
+    weights[0] = Entries(products, 0)
+    return 0
 
 
 cdef Elastic new_elastic(object l1, object l2, object linear, object lower, object upper):

@@ -1,4 +1,5 @@
-cdef const intp AGGREGATE_STRIDE = 7  # on even columns, which need it less; odd, so as to see both sides of a zigzag
+cdef enum:
+    AGGREGATE_STRIDE = 15  # on even columns, which need it less; odd, so as to see both sides of a zigzag
 
 
 @cython.final
