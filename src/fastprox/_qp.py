@@ -33,7 +33,7 @@ def solve_qp(
     Parameters
     ----------
     P : array_like, sparse matrix, operator or None
-        Symmetric, with both triangles given, and positive semidefinite. None makes a linear program.
+        Symmetric, with both triangles given, and positive semidefinite, but for rounding. None makes a linear program.
     q : array_like
     A : array_like, sparse matrix or operator, optional
         By default the identity, so that the bounds are on `x`.
@@ -99,6 +99,7 @@ class QPSolver:
         self._keywords = keywords
         self._settings = Settings(**keywords)
         self._problem = Problem(P, q, A, lower, upper)
+        self._problem.set_up()
         self._start = keywords.get("x0")
 
     def solve(

@@ -454,7 +454,7 @@ def test_a_weight_that_may_be_infinite_acts_as_a_large_one(name):
 def test_a_hessian_must_be_symmetric_and_semidefinite(name, kind):
     P = values(name)["P"]
     assert_refused(name, {"P": kind(np.triu(P))}, ValueError, "symmetric")
-    assert_refused(name, {"P": kind(spoilt(P, -1e-8))}, ValueError, "semidefinite")
+    assert_refused(name, {"P": kind(spoilt(P, -1e-2))}, ValueError, "semidefinite")
     free = {"q": np.zeros(3), "tol": 0, "max_iter": 2} if "tol" in values(name) else {}
     assert np.isfinite(answer(name, {"P": kind(spoilt(P, -1e-12))} | free)).all()
 

@@ -21,7 +21,7 @@ from fastprox._core.functions.base cimport (
 from fastprox._core.kernels.points cimport to_l2_ball
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, poison, scale
 from fastprox._core.kernels.table cimport Lines, Terms
-from fastprox._core.linalg.ldl cimport Factorisation, Triplets, analyse, list_entries, new_ldl
+from fastprox._core.linalg.ldl cimport Factorisation, Triplets, analyse, fill_limit, list_entries, new_ldl
 from fastprox._core.linalg.systems cimport new_gram
 from fastprox._core.operators.linear cimport Dense, Operator, Sparse, as_operator
 from fastprox._core.runtime.inputs cimport (

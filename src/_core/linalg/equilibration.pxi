@@ -6,6 +6,8 @@ cdef enum:
     SWEEP_PROBES = 16  # sweeps make a row's entries alike, and two such cancel in half of all probes
     SWEEPS = 8         # each halves the logarithm of the spread of the norms
 
+cdef double EVEN = 1.5           # a spread of the norms that is not worth another sweep
+cdef double PROBED_EVEN = 4      # and one that probes leave by chance
 cdef double NEGLIGIBLE = 1e-200  # a row or column this small is left as it is, since its factor might overflow
 
 
@@ -20,10 +22,11 @@ cdef double equilibrate(Operator P, tuple blocks, const double* votes, double* r
     cdef size_t mark = work.used
     cdef Operator A
     cdef intp i, sweep, first, m = 0, n = (<Operator>blocks[0] if P is None else P).n, n_curved
-    cdef double cost = 0, least, most, even = 1 if P is None or isinstance(P, (Stored, Identity)) else 4
+    cdef double cost = 0, least, most
+    cdef double even = EVEN if P is None or isinstance(P, (Stored, Identity)) else PROBED_EVEN
     for A in blocks:
         m += A.m
-        even = even if isinstance(A, (Stored, Identity)) else 4  # the spread that probes leave by chance
+        even = even if isinstance(A, (Stored, Identity)) else PROBED_EVEN
     cdef double* sizes = work.doubles(n + m)
     cdef double* spare = work.doubles(n + m)
     cdef bint is_last
@@ -89,11 +92,10 @@ cdef int raise_by_lines(Stored A, const double* along, const double* across, dou
     cdef intp i, j, k, length = A.m if A.by_columns else A.n
     cdef double* line = work.doubles(length)
     cdef double size, largest
-    cdef bint is_sparse = isinstance(A, Sparse)
     with nogil:
         for i in range(A.n if A.by_columns else A.m):
             largest = line_sizes[i]
-            if is_sparse:
+            if is_sparse(A):
                 for k in range((<Sparse>A).starts[i], (<Sparse>A).starts[i + 1]):
                     j, size = (<Sparse>A).indices[k], fabs((<Sparse>A).value(i, k))
                     largest = max(largest, size * along[j])

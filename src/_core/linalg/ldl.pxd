@@ -80,5 +80,10 @@ cdef inline void add_triplet(Triplets* entries, intp row, intp column, double va
         entries.count += 1
 
 
+cdef inline double fill_limit(const Triplets* entries) noexcept nogil:
+    """For a matrix that only a factor solves well. Beyond this, one factorisation outlasts thousands of products."""
+    return max(2e7, 100.0 * entries.count)
+
+
 cdef inline int* zero_ints(intp count, Workspace work) except NULL nogil:
     return <int*>work.zeros(count // 2 + 1)

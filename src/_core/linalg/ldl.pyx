@@ -35,7 +35,7 @@ cdef int list_entries(Operator A, Triplets* entries, Workspace work) except -1:
         if is_sparse:
             for k in range((<Sparse>A).starts[i], (<Sparse>A).starts[i + 1]):
                 add_triplet(entries, i, (<Sparse>A).indices[k], (<Sparse>A).value(i, k))
-                work.poll(0)
+                poll_entry(k, work)
         elif is_identity:
             add_triplet(entries, i, i, 1)
         else:
@@ -58,6 +58,11 @@ cdef void split_symmetric(Triplets* entries, double* diagonal) noexcept nogil:
             diagonal[entries.rows[k]] = entries.values[k]
         elif entries.rows[k] < entries.columns[k]:
             add_triplet(entries, entries.rows[k], entries.columns[k], entries.values[k])
+
+
+cdef inline int poll_entry(intp k, Workspace work) except -1 nogil:
+    """For a loop over entries, whose turns cost less than a poll."""
+    return 0 if k & 255 else work.poll(256 * 200)
 
 
 def solve(matrix, int n_positive, b):

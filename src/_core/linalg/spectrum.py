@@ -16,6 +16,8 @@ Vector = NDArray[np.float64]
 EPS = float(np.finfo(np.float64).eps)
 DENSE_LIMIT = 2000  # the largest side of a matrix that is formed just to find an eigenvalue
 SMALL = 200  # the side up to which all eigenvalues cost no more than an estimate of one
+PROBE_STEPS = 30  # of Lanczos, where a rough value will do
+ALLOWED_SKEW, ALLOWED_DIP = 1e-6, 1e-5  # of a quadratic's norm: what rounding to six or seven digits leaves
 
 
 def lanczos(apply: Callable[[Vector], Vector], n: int, steps: int = 300) -> tuple[float, float]:
@@ -71,49 +73,56 @@ def _bound_by_cholesky(matrix: NDArray[np.float64]) -> float | None:
     guess = (1 - 1e-10) / most - rounding
     if guess <= rounding:
         return 0.0
-    return guess - rounding if _is_definite(matrix, -guess) else None
+    return guess - rounding if _cholesky(matrix, -guess) is not None else None
 
 
-def check_semidefinite(matrix: Any, name: str) -> None:
-    """Refuse a square matrix or operator that is not symmetric, or has an eigenvalue below -1e-10 of its norm."""
-    n = matrix.shape[0]
-    if n == 0:
-        return
-    tolerance = 1e-6 if getattr(matrix, "dtype", None) == np.float32 else 1e-10  # float32 rounds by more than 1e-10
-    if isinstance(matrix, np.ndarray) or is_sparse(matrix):
-        symmetric, definite = _examine_stored(matrix, tolerance)
-    else:
-        symmetric, definite = _examine_operator(matrix, tolerance)
-    if not symmetric:
-        raise ValueError(f"{name} must be symmetric")
-    if not definite:
-        raise ValueError(f"{name} must be positive semidefinite, but has a negative eigenvalue")
+def spectral_norm(matrix: Any) -> float:
+    """A little more than that of a symmetric matrix."""
+    least, most = lanczos(lambda v: matrix @ v, matrix.shape[0], PROBE_STEPS)
+    return 1.001 * max(most, -least)
 
 
-def _examine_stored(matrix: Any, tolerance: float) -> tuple[bool, bool]:
-    n, largest = matrix.shape[0], float(abs(matrix).max())
-    if abs(matrix - matrix.T).max() > tolerance * largest:
-        return False, False
-    if np.all(2 * matrix.diagonal() + tolerance * largest >= np.asarray(abs(matrix).sum(axis=1)).ravel()):
-        return True, True  # diagonally dominant
-    if _is_definite(matrix, tolerance * largest):  # no entry exceeds the norm
-        return True, True
-    least, most = lanczos(lambda v: matrix @ v, n)
-    return True, _is_definite(matrix, tolerance * max(most, -least))
+def symmetrised(matrix: Any) -> Any:
+    """(P + P.T) / 2, if that differs from P by no more than rounding."""
+    middle = (matrix + matrix.T) / 2
+    skew, size = float(abs(matrix - matrix.T).max()), spectral_norm(middle)
+    if skew > ALLOWED_SKEW * size:
+        raise _unsymmetric(skew, size)
+    return middle
 
 
-def _is_definite(matrix: Any, shift: float) -> bool:
-    if is_sparse(matrix):
-        from scipy.sparse import csc_array, identity
-        from scipy.sparse.linalg import splu
+def indefinite(matrix: Any) -> ValueError:
+    """The error for a matrix or operator that is known to have too negative an eigenvalue."""
+    least, most = lanczos(_product_with(matrix), matrix.shape[0])
+    size = max(most, -least)
+    return ValueError(
+        f"P must be positive semidefinite, but has an eigenvalue of {min(least, -ALLOWED_DIP * size):.3g} or less; "
+        f"its norm is {size:.3g}, and rounding is allowed {ALLOWED_DIP:g} of that"
+    )
 
-        shifted = csc_array(matrix + shift * identity(matrix.shape[0]), dtype=np.float64)
-        try:
-            factor = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-        except RuntimeError:
-            return False
-        return bool(np.array_equal(factor.perm_r, factor.perm_c) and factor.U.diagonal().min() > 0)
-    return _cholesky(matrix, shift) is not None
+
+def probe_semidefinite(matrix: Any) -> None:
+    """Without a factor, these are tests on a few vectors, and can miss a small fault."""
+    n, apply = matrix.shape[0], _product_with(matrix)
+    u, v = np.random.default_rng(0).standard_normal((2, n))
+    least, most = lanczos(apply, n, PROBE_STEPS)
+    size, skew = max(most, -least), abs(u @ apply(v) - v @ apply(u)) / max(n, 1)  # about that of a typical entry
+    if skew > 3 * ALLOWED_SKEW * size:
+        raise _unsymmetric(skew, size)
+    if least < -ALLOWED_DIP * size:
+        raise indefinite(matrix)
+
+
+def _product_with(matrix: Any) -> Callable[[Vector], Vector]:
+    is_stored = isinstance(matrix, np.ndarray) or is_sparse(matrix)
+    return matrix.dot if is_stored else partial(product, matrix, False)
+
+
+def _unsymmetric(skew: float, size: float) -> ValueError:
+    return ValueError(
+        f"P must be symmetric, but differs from its transpose by {skew:.3g}; "
+        f"its norm is {size:.3g}, and rounding is allowed {ALLOWED_SKEW:g} of that"
+    )
 
 
 def _cholesky(matrix: Any, shift: float) -> NDArray[np.float64] | None:
@@ -124,12 +133,3 @@ def _cholesky(matrix: Any, shift: float) -> NDArray[np.float64] | None:
     dense[np.diag_indices_from(dense)] += shift
     factor, info = dpotrf(dense, overwrite_a=True, clean=False)
     return None if info else np.asarray(factor)
-
-
-def _examine_operator(operator: Any, tolerance: float) -> tuple[bool, bool]:
-    """Without the entries, these are tests on a few vectors, and can miss a small fault."""
-    n, apply = operator.shape[0], partial(product, operator, False)
-    u, v = np.random.default_rng(0).standard_normal((2, n))
-    least, most = lanczos(apply, n, steps=30)
-    size = max(most, -least)
-    return bool(abs(u @ apply(v) - v @ apply(u)) <= 10 * tolerance * size * n), least >= -10 * tolerance * size

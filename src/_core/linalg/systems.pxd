@@ -3,7 +3,7 @@ from cpython.pythread cimport PyThread_type_lock
 from cpython.ref cimport PyObject
 
 from fastprox._core.linalg.ldl cimport Factorisation
-from fastprox._core.operators.linear cimport Compressed, Operator
+from fastprox._core.operators.linear cimport Compressed, Operator, Stored
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace
 
@@ -57,6 +57,7 @@ cdef class System:
     cdef double* jacobi     # the inverse of the whole matrix's diagonal
     cdef double* scales     # its square root
     cdef Factorisation factorisation  # None until `choose_route` or `factor`
+    cdef bint is_cut_short  # by a deadline, so the route is to be chosen again
     cdef bint is_accurate   # `precondition` alone solves the system
 
     cdef int define(self, intp n, tuple terms) except -1
@@ -94,6 +95,11 @@ cdef Gram new_gram(Operator A, double* weights, bint centred)
 cdef Resolvent squares_resolvent(Operator A, const double* target, const double* weights, bint centred)
 cdef Resolvent quadratic_resolvent(Operator P, const double* q)
 cdef void fill_signs(double* out, intp n, unsigned int seed) noexcept nogil
+cdef void fill_jitter(double* out, intp n) noexcept nogil
+cdef int add_entries(Stored A, const double* weights, bint per_row, bint squared, double* out,
+                     Workspace work) except -1 nogil
+cdef Operator symmetric_part(Operator P, Workspace work)
+cdef bint check_semidefinite(Operator P, double* shift, Workspace work) except -1
 cdef double least_curvature(Operator A, const double* weights, bint centred) except -1
 cdef int estimate_squares(Operator A, const double* weights, bint per_row, double* out, Workspace work) except -1 nogil
 cdef int find_diagonal(Operator P, double* out, Workspace work) except -1

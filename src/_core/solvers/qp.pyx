@@ -7,24 +7,26 @@ import numpy as np
 
 from fastprox._core.functions.base import rules
 from fastprox._core.runtime.errors import unwarned
-from fastprox._core.linalg.spectrum import check_semidefinite
 
 cimport cython
 cimport numpy as cnp
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, exp, fabs, frexp, isfinite, ldexp, log, sqrt
-from libc.string cimport memcmp
+from libc.float cimport DBL_EPSILON, FLT_EPSILON
+from libc.math cimport INFINITY, M_LN2, NAN, exp, fabs, frexp, isfinite, isnan, ldexp, sqrt
+from libc.stdint cimport uint64_t
+from libc.string cimport memcmp, memcpy, memset
 
 from fastprox._core.functions.sets cimport Set, row_bound, slack
-from fastprox._core.kernels.simd cimport clamp, clear, copy, scale, simd
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, scale, simd
 from fastprox._core.linalg.ldl cimport (
-    Factorisation, Pattern, Triplets, add_triplet, analyse, list_entries, new_ldl, reserve_triplets, split_symmetric,
-    zero_ints,
+    Factorisation, Pattern, Triplets, add_triplet, analyse, fill_limit, list_entries, new_ldl, reserve_triplets,
+    split_symmetric, zero_ints,
 )
-from fastprox._core.linalg.systems cimport Equations, conjugate_gradients, equilibrate
-from fastprox._core.operators.linear cimport Operator, Sparse, as_operator, identity
+from fastprox._core.linalg.systems cimport (
+    Equations, add_entries, check_semidefinite, conjugate_gradients, equilibrate, fill_jitter, symmetric_part,
+)
+from fastprox._core.operators.linear cimport Identity, Operator, Stored, as_operator, identity
 from fastprox._core.runtime.inputs cimport FINITE, SINGLE, Parameter, check_bounds, new_array, real_array, vector
-from fastprox._core.runtime.types cimport entry, intp
+from fastprox._core.runtime.types cimport Entries, entry, intp
 from fastprox._core.runtime.workspace cimport Slot, Workspace, fail, new_workspace
 from fastprox._core.solvers.driver cimport (
     CONVERGED, DIVERGED, INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Method, Settings, round_point, run,
@@ -45,6 +47,7 @@ cdef inline void add_multiple(double a, const double* x, double* total, intp n) 
 
 include "qp/matrices.pxi"
 include "qp/program.pxi"
+include "certificates/program.pxi"
 include "certificates/rays.pxi"
 include "qp/systems.pxi"
 include "qp/interior.pxi"

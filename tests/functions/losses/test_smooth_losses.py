@@ -163,8 +163,8 @@ def test_quadratic_needs_a_symmetric_semidefinite_matrix(rng, kind, unit):
     def build(least, skew=0):
         return fp.Quadratic(KINDS[kind](unit * (basis * [least, 0, 0.1, 0.5, 1] @ basis.T + skew)), np.ones(5))
 
-    assert build(-0.9e-10).strong_convexity == 0
-    with pytest.raises(ValueError, match="P must be positive semidefinite"):
-        build(-1e-8 if kind == "operator" else -1.1e-10)
+    assert build(-0.9e-5, 0.9e-6 * np.eye(5, k=4)).strong_convexity == 0
+    with pytest.raises(ValueError, match=r"P must be positive semidefinite, but has an eigenvalue of -1\.2"):
+        build(-1.2e-5)
     with pytest.raises(ValueError, match="P must be symmetric"):
-        build(1, 1e-5 * np.eye(5, k=1))
+        build(1, 1e-4 * np.eye(5, k=1))

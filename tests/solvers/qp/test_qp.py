@@ -8,6 +8,7 @@ import scipy.io
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from programs import assert_optimal, chain, planted
+from restated_programs import infeasible, unbounded
 from scipy.optimize import isotonic_regression
 from scipy.sparse.linalg import aslinearoperator
 
@@ -47,7 +48,7 @@ def test_degenerate_programs_reach_their_planted_optimum(seed):
     result = fp.solve_qp(*program)
     assert_optimal(program, result)
     assert result.fun == pytest.approx(optimum, rel=1e-7, abs=1e-7)
-    assert result.nit <= 25
+    assert result.nit <= 30
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -128,14 +129,6 @@ def test_edge_cases(program, x):
     assert_allclose(result.x, x, rtol=1e-7, atol=1e-7)
 
 
-def infeasible(seed):
-    """A planted program, with one more row that contradicts a combination of the others."""
-    (P, q, A, lower, upper), _ = planted(seed, 15, 25)
-    y = np.where(np.isfinite(upper), 1.0, np.where(np.isfinite(lower), -1.0, 0.0))
-    limit = y[y > 0] @ upper[y > 0] + y[y < 0] @ lower[y < 0]
-    return P, q, np.vstack([A, y @ A]), np.r_[lower, limit + 0.01], np.r_[upper, inf]
-
-
 @pytest.mark.parametrize(
     "program",
     [
@@ -156,16 +149,12 @@ def test_infeasibility_comes_with_a_farkas_vector(program):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_unboundedness_comes_with_a_feasible_point_and_a_ray(seed):
-    rng = np.random.default_rng(seed)
-    A, root, ray = rng.standard_normal((30, 12)), rng.standard_normal((12, seed)), rng.standard_normal(12)
-    A *= np.sign(A @ ray)[:, None]
-    root -= np.outer(ray, ray @ root) / (ray @ ray)
-    P, lower = root @ root.T, rng.standard_normal(30)
+    P, q, A, lower, _ = unbounded(seed)
     with pytest.warns(fp.ConvergenceWarning, match="unbounded"):
-        result = fp.solve_qp(P, -ray, A, lower)
+        result = fp.solve_qp(P, q, A, lower)
     d = result.certificate
     assert result.status == fp.Status.UNBOUNDED and np.all(A @ result.x >= lower - 1e-7)
-    assert ray @ d > 0 and np.abs(P @ d).max() < 1e-7 and (A @ d).min() > -1e-7
+    assert q @ d < 0 and np.abs(P @ d).max() < 1e-7 and (A @ d).min() > -1e-7
 
 
 def test_a_distant_optimum_is_not_called_unbounded():

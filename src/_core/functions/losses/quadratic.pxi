@@ -5,7 +5,7 @@ cdef class Quadratic(Function):
     Parameters
     ----------
     P : array_like, sparse matrix or operator
-        Symmetric and positive semidefinite. It is read in place, so keep it unchanged.
+        Symmetric and positive semidefinite, but for rounding. It is read in place, so keep it unchanged.
     q : array_like
 
     Examples
@@ -22,7 +22,9 @@ cdef class Quadratic(Function):
             raise ValueError(f"P must be square, got shape {(self.operator.m, self.operator.n)}")
         self.linear = vector(q, "q", self.operator.n, FINITE)
         self.P, self.q = self.operator.source, self.linear.value
-        check_semidefinite(self.P, "P")
+        cdef Workspace work = new_workspace(False)
+        self.operator = symmetric_part(self.operator, work)
+        check_semidefinite(self.operator, NULL, work)
         self.shape, self.precision = self.linear.shape, self.operator.precision | self.linear.precision
         self.traits = convex_traits()
         self.traits.is_smooth = self.traits.is_quadratic = self.traits.has_nearest = True
@@ -34,7 +36,7 @@ cdef class Quadratic(Function):
         self.diagonal_array = np.ones(self.operator.n)
         self.diagonal = <double*>cnp.PyArray_DATA(self.diagonal_array)
         if isinstance(self.operator, Stored):
-            find_diagonal(self.operator, self.diagonal, new_workspace(False))
+            find_diagonal(self.operator, self.diagonal, work)
 
     cdef double curved_part(self, const double* x, double* image, Workspace work) except? -1 nogil:
         """x P x / 2, leaving P x in image. P is symmetric, so take the product that skips the zeros of x."""
@@ -96,7 +98,7 @@ cdef class Quadratic(Function):
         return self.operator
 
     cdef double find_modulus(self) except -1:
-        return 0 if self.operator.calls_python else least_eigenvalue(self.P)
+        return 0 if self.operator.calls_python else least_eigenvalue(self.operator.source)
 
 
 cdef double quadratic_conjugate(Function f, Resolvent resolvent, const double* v, intp n,

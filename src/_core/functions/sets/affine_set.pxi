@@ -68,7 +68,7 @@ cdef class AffineSet(Flat):
         for k in range(entries.count):
             entries.values[k] *= numbers(self.scales)[entries.rows[k]]
             entries.rows[k] += n
-        self.ldl = new_ldl(analyse(n + m, &entries, work, max(2e7, 100.0 * entries.count)), n)
+        self.ldl = new_ldl(analyse(n + m, &entries, work, fill_limit(&entries)), n)
         cdef cnp.ndarray diagonal = np.repeat([1, -SHIFT], [n, m])
         self.ldl.factor(numbers(diagonal), work)
         return 0

@@ -1,4 +1,4 @@
-# Uses: pattern.pxi
+# Uses: order.pxi, pattern.pxi
 # The numbers: left-looking by panels (Ng and Peyton 1993), so that the dense parts of the factor run at dense speed.
 
 cdef enum:
@@ -11,7 +11,10 @@ cdef class Factorisation:
         self.memory = new_workspace(False)
 
     cdef bint factor(self, const double* diagonal, Workspace work) except -1 nogil:
-        """Returns whether `solve` is then accurate. If it is not, it still preconditions."""
+        """Returns whether `solve` is then accurate. If it is not, it still preconditions.
+
+        After the deadline it may give up, and then holds no factor.
+        """
         return False
 
     cdef int solve(self, double* x, Workspace work) except -1 nogil:
@@ -28,6 +31,7 @@ cdef class SparseLDL(Factorisation):
         cdef int p, i, source, following, n_wrong = 0
         cdef intp k
         cdef double effort
+        self.is_direct = False
         clear(self.values, self.pattern.n_values)
         memset(self.waiting, -1, self.pattern.n_panels * sizeof(int))
         for k in range(self.pattern.n_entries):
@@ -46,11 +50,14 @@ cdef class SparseLDL(Factorisation):
                 source = following
             n_wrong += factor_panel(self, panel)
             schedule(self, p, panel.width)
-            if effort > 0:
-                work.poll(effort)
+            if effort > 0 and work.poll(effort) and self.effort > BRIEF:
+                return False
+        self.is_direct = True
         return n_wrong == 0
 
     cdef int solve(self, double* x, Workspace work) except -1 nogil:
+        if not self.is_direct:
+            return 0
         cdef size_t mark = work.used
         cdef const int* order = self.pattern.order
         cdef int k, size = self.pattern.size

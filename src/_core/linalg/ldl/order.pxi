@@ -1,6 +1,9 @@
 # A fill-reducing order: approximate minimum degree on the quotient graph (Amestoy, Davis, Duff 1996).
 # SciPy offers its orders only through a whole LU factorisation, which costs more than most solves that need one.
 
+cdef double BRIEF = 1e6  # multiplications: work so short is finished even after the deadline
+
+
 cdef struct Node:
     # A node starts as a variable. Once eliminated it is an element: the clique of its former neighbours.
     intp start  # of a variable's list in `neighbours` (elements, then variables), or an element's in `members`
@@ -31,8 +34,11 @@ cdef class MinimumDegree:
     def __dealloc__(self):
         free(self.members)
 
-    cdef int run(self, int size, const intp* starts, const int* adjacent, int* order, Workspace work) except -1:
-        """Write the elimination order of the graph whose node i touches adjacent[starts[i]:starts[i + 1]]."""
+    cdef bint run(self, int size, const intp* starts, const int* adjacent, int* order, Workspace work) except -1:
+        """Write the elimination order of the graph whose node i touches adjacent[starts[i]:starts[i + 1]].
+
+        Returns False if the deadline cut it short.
+        """
         cdef int i, pivot, crowded = max(16, <int>(10 * size ** 0.5))
         cdef intp k
         cdef Node* node
@@ -68,8 +74,9 @@ cdef class MinimumDegree:
                 self.update_neighbours(pivot)
                 self.merge_twins(pivot)
                 self.requeue(pivot)
-                work.poll(100.0 * self.nodes[pivot].length)
-        return 0
+                if work.poll(100.0 * self.nodes[pivot].length) and 100.0 * starts[size] > BRIEF:
+                    return False
+        return True
 
     cdef inline void enqueue(self, int i, int degree) noexcept nogil:
         degree = min(degree, self.size - self.n_ordered - self.nodes[i].weight)

@@ -15,7 +15,7 @@ cdef class Pattern:
 cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double max_fill=1e300):
     """For the symmetric matrix with these entries off its diagonal, each pair listed once. They are copied.
 
-    None if L would have more than max_fill entries.
+    None if L would have more than max_fill entries, or if the deadline passes.
     """
     cdef size_t mark = work.used
     cdef intp* starts = <intp*>work.zeros(<intp>size + 2)
@@ -34,17 +34,18 @@ cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double m
         for k in range(entries.count):
             starts[entries.rows[k] + 2] += 1
             starts[entries.columns[k] + 2] += 1
-            work.poll(0)
+            poll_entry(k, work)
         for k in range(size):
             starts[k + 2] += starts[k + 1]
         for k in range(entries.count):
             adjacent[postincrement(starts[entries.rows[k] + 1])] = entries.columns[k]
             adjacent[postincrement(starts[entries.columns[k] + 1])] = entries.rows[k]
-            work.poll(0)
-    MinimumDegree().run(size, starts, adjacent, pattern.order, work)
-    with nogil:
-        count_columns(pattern, starts, adjacent, parent, below, &max_fill, work)
-    if max_fill < 0:
+            poll_entry(k, work)
+    cdef bint is_ordered = MinimumDegree().run(size, starts, adjacent, pattern.order, work)
+    if is_ordered:
+        with nogil:
+            count_columns(pattern, starts, adjacent, parent, below, &max_fill, work)
+    if not is_ordered or max_fill < 0:
         work.release(mark)
         return None
     with nogil:
@@ -52,7 +53,7 @@ cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double m
         list_rows(pattern, starts, adjacent, cut_panels(pattern, parent, below), work)
         for k in range(entries.count):
             pattern.offsets[k] = locate(pattern, pattern.rank[entries.rows[k]], pattern.rank[entries.columns[k]])
-            work.poll(0)
+            poll_entry(k, work)
     work.release(mark)
     return pattern
 
@@ -148,7 +149,7 @@ cdef int list_rows(Pattern pattern, const intp* starts, const int* adjacent, int
                     break
                 panel.rows[postincrement(panel.height)] = i
                 j = panel.rows[panel.width]
-            work.poll(0)
+            poll_entry(k, work)
     for j in range(pattern.n_panels):
         panel = &pattern.panels[j]
         panel.offset = pattern.n_values

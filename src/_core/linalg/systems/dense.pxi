@@ -6,6 +6,7 @@ cdef enum:
     PANEL = 256
     PITCH = PANEL + 8  # a power of two would crowd the cache's sets
 
+cdef double BRIEF_ASSEMBLY = 1e7  # multiplications: work so short is finished even after the deadline
 cdef double LEAST_LIFT = 1e-14  # of the diagonal, when rounding has made a matrix indefinite; it rises until it serves
 
 
@@ -99,6 +100,8 @@ cdef int column_gram(Gram term, const double* weights, double* out, Workspace me
     else:
         panel, count = work.doubles(n * PITCH), simd.find_above(weights, term.A.m, 0, indices)
         for first from 0 <= first < count by PANEL:
+            if work.expired and 0.5 * count * n * n > BRIEF_ASSEMBLY:
+                break
             length = min(<intp>PANEL, count - first)
             for i in range(length):
                 roots[i] = sqrt(weights[indices[first + i]])
@@ -128,7 +131,9 @@ cdef class Cholesky(Factorisation):
             is_accurate = self.assemble(diagonal, work)
             for i in range(self.side):
                 self.lower[i * self.side + i] *= 1 + lift
-            work.poll(<double>self.side * self.side * self.side)
+            self.is_direct = False
+            if work.poll(<double>self.side * self.side * self.side) and self.effort > BRIEF_ASSEMBLY:
+                break
             self.is_direct = cholesky(self.lower, self.side, self.side)
             if self.is_direct:
                 return is_accurate and lift == 0
@@ -207,6 +212,8 @@ cdef class Woodbury(Cholesky):
             panel = work.doubles(k * PITCH)
             clear(self.row_gram, k * k)
             for first from 0 <= first < self.n by PANEL:
+                if work.expired and self.effort > BRIEF_ASSEMBLY:
+                    break
                 length = min(<intp>PANEL, self.n - first)
                 for t in range(self.count):
                     i = self.starts[t]

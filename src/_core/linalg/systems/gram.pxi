@@ -23,53 +23,75 @@ cdef class Gram:
 
     cdef int add_squares(self, const double* weights, bint per_row, double* out, Workspace work) except -1 nogil:
         """out += A**2 @ weights if per_row, else weights @ A**2. A matrix-free A counts as having equal entries."""
-        cdef intp i, k, length = self.A.m if self.A.by_columns else self.A.n
-        cdef intp n_lines = self.A.n if self.A.by_columns else self.A.m
-        cdef bint per_line = per_row != self.A.by_columns
-        cdef size_t mark = work.used
-        cdef double* line = work.doubles(length)
-        cdef double total
-        if self.is_dense:
-            for i in range(n_lines):
-                if per_line or weights[i]:
-                    read_line(<Dense>self.A, i, 0, length, line)
-                    simd.multiply(line, line, line, length)
-                    if per_line:
-                        out[i] += simd.dot(line, weights, length)
-                    else:
-                        simd.axpby(1, out, weights[i], line, out, length)
-        elif self.is_sparse:
-            for i in range(n_lines):
-                for k in range((<Sparse>self.A).starts[i], (<Sparse>self.A).starts[i + 1]):
-                    total = (<Sparse>self.A).value(i, k) ** 2
-                    if per_line:
-                        out[i] += total * weights[(<Sparse>self.A).indices[k]]
-                    else:
-                        out[(<Sparse>self.A).indices[k]] += total * weights[i]
-        else:
-            total = mean_square(self, work) * simd.sum(weights, self.A.n if per_row else self.A.m)
-            simd.affine(1, out, False, total, out, False, self.A.m if per_row else self.A.n)
-        work.release(mark)
-        work.poll(self.A.cost)
+        if self.is_dense or self.is_sparse:
+            return add_entries(<Stored>self.A, weights, per_row, True, out, work)
+        cdef double total = mean_square(self, work) * simd.sum(weights, self.A.n if per_row else self.A.m)
+        simd.affine(1, out, False, total, out, False, self.A.m if per_row else self.A.n)
         return 0
 
     cdef int add_diagonal(self, double* out, Workspace work) except -1 nogil:
-        cdef intp i, k
-        cdef double value
+        cdef intp i
         if self.weights:
             return self.add_squares(self.weights, False, out, work)
         for i in range(self.A.n):
-            if self.is_dense:
-                read_line(<Dense>self.A, i, i, 1, &value)
-            elif self.is_sparse:
-                value = 0
-                for k in range((<Sparse>self.A).starts[i], (<Sparse>self.A).starts[i + 1]):
-                    if (<Sparse>self.A).indices[k] == i:
-                        value = (<Sparse>self.A).value(i, k)
+            if self.is_dense or self.is_sparse:
+                out[i] += self.factor * max(diagonal_entry(<Stored>self.A, i), 0)
             else:
-                value = sqrt(mean_square(self, work) * self.A.n)
-            out[i] += self.factor * max(value, 0)
+                out[i] += self.factor * sqrt(mean_square(self, work) * self.A.n)
         return 0
+
+
+cdef inline bint is_sparse(Stored A) noexcept nogil:
+    return (<PyObject*>A).ob_type == <PyTypeObject*>Sparse
+
+
+cdef double diagonal_entry(Stored A, intp i) noexcept nogil:
+    cdef double value = 0
+    cdef intp k
+    if not is_sparse(A):
+        read_line(<Dense>A, i, i, 1, &value)
+        return value
+    for k in range((<Sparse>A).starts[i], (<Sparse>A).starts[i + 1]):
+        if (<Sparse>A).indices[k] == i:
+            value = (<Sparse>A).value(i, k)
+    return value
+
+
+cdef int add_entries(Stored A, const double* weights, bint per_row, bint squared, double* out,
+                     Workspace work) except -1 nogil:
+    """out += B @ abs(weights) if per_row, else abs(weights) @ B, where B is A**2 if squared, else abs(A)."""
+    cdef intp i, j, k, length = A.m if A.by_columns else A.n
+    cdef bint per_line = per_row != A.by_columns
+    cdef size_t mark = work.used
+    cdef double* line = work.doubles(length)
+    cdef double size, total
+    for i in range(A.n if A.by_columns else A.m):
+        total = 0
+        if not (per_line or weights[i]):
+            continue
+        if is_sparse(A):
+            for k in range((<Sparse>A).starts[i], (<Sparse>A).starts[i + 1]):
+                j, size = (<Sparse>A).indices[k], (<Sparse>A).value(i, k)
+                size = fabs((size * size if squared else size) * weights[j if per_line else i])
+                if per_line:
+                    total += size
+                else:
+                    out[j] += size
+        else:
+            read_line(<Dense>A, i, 0, length, line)
+            if squared:
+                simd.multiply(line, line, line, length)
+            if per_line:
+                simd.multiply(line, weights, line, length)
+                total = simd.sum_abs(line, length)
+            else:
+                for j in range(0 if squared else length):
+                    line[j] = fabs(line[j])
+                simd.axpby(1, out, fabs(weights[i]), line, out, length)
+        if per_line:
+            out[i] += total
+    work.release(mark)
+    return work.poll(A.cost)
 
 
 cdef Gram new_gram(Operator A, double* weights, bint centred):
@@ -100,6 +122,16 @@ cdef void fill_signs(double* out, intp n, unsigned int seed) noexcept nogil:
     for i in range(n):
         state = state * 6364136223846793005ULL + 1442695040888963407ULL
         out[i] = 2.0 * (state >> 63) - 1
+
+
+cdef void fill_jitter(double* out, intp n) noexcept nogil:
+    """The like, but of irregular sizes from 1/2 to 1, so that no pattern of entries cancels against them."""
+    cdef unsigned long long state = 0
+    cdef intp i
+    for i in range(n):
+        state = state * 6364136223846793005ULL + 1442695040888963407ULL
+        out[i] = (state >> 32) / 4294967296.0
+        out[i] -= out[i] < 0.5
 
 
 cdef void read_line(Dense A, intp i, intp first, intp count, double* out) noexcept nogil:

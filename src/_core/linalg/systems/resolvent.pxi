@@ -193,7 +193,7 @@ cdef int prox_by_system(Resolvent self, System system, const double* x, double s
     cdef double* gradient = work.doubles(n)
     cdef double* move = work.zeros(n)
     cdef double* last = NULL
-    if n and system.diagonal[0] != shift:
+    if n and (system.diagonal[0] != shift or (system.is_cut_short and not work.expired)):
         fill(system.diagonal, shift, n)
         system.factor(work)
     self.gradient(x, gradient, work)

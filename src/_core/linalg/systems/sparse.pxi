@@ -46,8 +46,10 @@ cdef class SaddlePoint(Factorisation):
         cdef intp i, t, first = self.n
         cdef const double* weights
         cdef bint is_accurate = True
+        if not self.is_direct:
+            return False
         copy(diagonal, self.pivots, self.n)
-        for t in range(self.count if self.is_direct else 0):
+        for t in range(self.count):
             weights = (<Gram>self.items[t]).weights
             if not weights:
                 (<Gram>self.items[t]).add_diagonal(self.pivots, work)
@@ -57,7 +59,9 @@ cdef class SaddlePoint(Factorisation):
             first += (<Gram>self.items[t]).A.m
         for i in range(self.n):  # a pivot that is small beside its column costs that many digits
             is_accurate &= CANCELLATION * self.pivots[i] * self.jacobi[i] > 1
-        return self.ldl.factor(self.pivots, work) and is_accurate
+        is_accurate &= self.ldl.factor(self.pivots, work)
+        self.is_direct = self.ldl.is_direct
+        return is_accurate
 
     cdef int solve(self, double* x, Workspace work) except -1 nogil:
         cdef size_t mark = work.used

@@ -26,6 +26,7 @@ cdef class System:
             dense_entries += term.A.cost if term.is_dense else 0
             is_stored &= term.is_dense or term.is_sparse
             is_wide &= term.is_dense and term.weights != NULL and n_rows < n
+            term.gram, term.by_rows.starts = NULL, NULL  # they belong to the last factorisation
         cdef intp side = n_rows if is_wide else n
         if is_stored and side <= DENSE_LIMIT and (is_wide or side <= SMALL or dense_entries >= DENSE_SHARE * n * n):
             self.factorisation = (Woodbury if is_wide else Cholesky)(self, side, dense_entries)
@@ -33,12 +34,13 @@ cdef class System:
             self.factorisation = SaddlePoint(self, n + n_rows, work)
         else:
             self.factorisation = Factorisation()
+        self.is_cut_short = work.expired
         return 0
 
     cdef int factor(self, Workspace work) except -1 nogil:
         cdef bint is_centred = False  # a rank-one change, which costs one more iteration
         cdef intp i
-        if self.factorisation is None:
+        if self.factorisation is None or (self.is_cut_short and not work.expired):
             with gil:
                 self.choose_route(work)
         copy(self.diagonal, self.jacobi, self.n)
@@ -49,6 +51,7 @@ cdef class System:
         for i in range(self.n):
             self.jacobi[i] = 1 / self.jacobi[i]
         self.is_accurate = (self.factorisation.factor(self.diagonal, work) and not is_centred) or self.count == 0
+        self.is_cut_short |= work.expired
         return 0
 
     cdef int multiply(self, const double* x, double* out, Workspace work) except -1 nogil:

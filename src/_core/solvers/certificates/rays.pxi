@@ -3,6 +3,10 @@
 # exact for matrices whose entries differ from the user's by at most PROOF_TOL of themselves, in any units.
 
 cdef double PROOF_TOL = 1e-9
+cdef double PROOF_MARGIN = 10    # the sum that must be negative is so by this many times the zeros' worst miss,
+cdef double LEAST_MISS = 1e-13   # which is taken to be no less than the rounding that data may carry
+cdef double NEAR_MISS = 1e-5     # a ray of size 1 that misses by more is beyond cleaning
+cdef double LEAST_CUTOFF = 1e-15, MOST_CUTOFF = 1e-4  # the shares of a ray that are tried as its noise
 
 cdef enum Verdict:
     HOLDS
@@ -19,22 +23,34 @@ cdef bint take_ray(const double* direction, double cutoff, double* ray, intp n) 
     return 0 < size < INFINITY
 
 
-cdef int vanishes(Program program, Product product, const double* ray) except -1 nogil:
-    """The Verdict on whether each entry of the product is zero, or, for A, heads for an infinite bound."""
+cdef int vanishes(Program program, Product product, const double* ray, double decrease) except -1 nogil:
+    """The Verdict on whether each entry of the product is zero, or, for A, heads for an infinite bound.
+
+    `decrease` is the sum that must be negative, over its terms. A far origin makes it small.
+    """
+    if not decrease > PROOF_MARGIN * max(LEAST_MISS, FLT_EPSILON * program.work.single):
+        return FAILS
+    cdef double allowed = min(PROOF_TOL, decrease / PROOF_MARGIN)
     cdef intp i, length = program.m if product == BY_A else program.n
     cdef size_t mark = program.work.used
     cdef double* image = program.work.doubles(length)
-    cdef double* terms = program.work.doubles(length)
+    cdef double* terms = program.work.zeros(length)
     cdef Verdict verdict = FAILS
+    cdef double size = 0
     program.multiply(product, ray, image)
     for i in range(length if product == BY_A else 0):
         if (program.upper[i] if image[i] > 0 else -program.lower[i]) == INFINITY:
             image[i] = 0
-    if simd.max_abs(image, length) <= 1e-5:
-        program.matrices.size_terms(product, ray, terms, program.work)
+    if simd.max_abs(image, length) <= NEAR_MISS:
+        program.matrices.add_terms(product, ray, terms, program.work)
         verdict = HOLDS
+        if product == BY_P:  # a slight curvature still ends the descent, so d P d must be lost in rounding
+            for i in range(length):
+                size += fabs(ray[i]) * terms[i]
+            if simd.dot(ray, image, length) > program.matrices.rounding(program.work) * size:
+                verdict = NEARLY
         for i in range(length):
-            if not fabs(image[i]) <= PROOF_TOL * fabs(terms[i]):
+            if not fabs(image[i]) <= allowed * terms[i]:
                 verdict = NEARLY
     program.work.release(mark)
     return verdict
@@ -48,10 +64,10 @@ cdef int is_farkas(Program program, double* y) except -1 nogil:
         bound = program.upper[i] if y[i] > 0 else program.lower[i]
         if isfinite(bound):
             support += y[i] * bound
-            terms += fabs(y[i]) * max(fabs(bound), CANCELLED * program.x_unit)
+            terms += fabs(y[i]) * max(fabs(bound), program.x_unit)
         else:
             y[i] = 0
-    return vanishes(program, BY_A_TRANSPOSED, y) if support < -10 * PROOF_TOL * terms else FAILS
+    return vanishes(program, BY_A_TRANSPOSED, y, ratio(-support, terms))
 
 
 cdef int is_descent(Program program, const double* d) except -1 nogil:
@@ -60,17 +76,17 @@ cdef int is_descent(Program program, const double* d) except -1 nogil:
     cdef intp i
     for i in range(program.n):
         terms += fabs(program.q[i] * d[i])
-    if not simd.dot(program.q, d, program.n) < -10 * PROOF_TOL * terms:
-        return FAILS
-    cdef int verdict = vanishes(program, BY_P, d)
-    return vanishes(program, BY_A, d) if verdict == HOLDS else verdict
+    cdef double decrease = ratio(-simd.dot(program.q, d, program.n), terms)
+    cdef int verdict = vanishes(program, BY_P, d, decrease)
+    return vanishes(program, BY_A, d, decrease) if verdict == HOLDS else verdict
 
 
 cdef bint find_ray(Program program, bint farkas, const double* direction, double* ray) except -1 nogil:
     """Whether a cleaned copy of direction, left in ray, is a Farkas vector, or else a direction of descent."""
-    cdef double cutoff = 1e-15
+    cdef double cutoff = LEAST_CUTOFF
     cdef int verdict = NEARLY
-    while verdict == NEARLY and cutoff < 1e-4 and take_ray(direction, cutoff, ray, program.m if farkas else program.n):
+    cdef intp length = program.m if farkas else program.n
+    while verdict == NEARLY and cutoff < MOST_CUTOFF and take_ray(direction, cutoff, ray, length):
         verdict = is_farkas(program, ray) if farkas else is_descent(program, ray)
         cutoff *= 100
     return verdict == HOLDS

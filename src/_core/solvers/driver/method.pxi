@@ -27,6 +27,7 @@ cdef class Method:
             self.n *= <intp>length
         self.work = new_workspace(precision == SINGLE)
         self.work.set_shape(shape)
+        start_clock(self.work, settings)
         self.x, self.best = self.work.zeros(self.n), self.work.doubles(self.n)
         if x0 is not None:
             copy(x0.entries.data, self.x, self.n)
@@ -84,6 +85,13 @@ cdef class Method:
         if self.status == DIVERGED:
             return "leave the step to the solver, and check that the problem is bounded below"
         return "check the constraints"
+
+
+cdef void start_clock(Workspace work, Settings settings) noexcept:
+    """Unless it is already running, as it is from `prepare` to the end of the first run."""
+    if work.deadline == INFINITY:
+        work.deadline = monotonic() + settings.max_time if settings.max_time < INFINITY else INFINITY
+        work.expired = settings.max_time == 0
 
 
 cdef void round_point(double* x, intp n, Workspace work) noexcept nogil:

@@ -7,13 +7,14 @@ cpdef object run(Method method, Settings settings, object stages=None):
     cdef Observer observer = None
     if settings.callback is not None or settings.history or settings.progress:
         observer = new_observer(method, settings)
-    cdef double deadline = monotonic() + settings.max_time if settings.max_time < INFINITY else INFINITY
-    method.work.expired = settings.max_time == 0
+    start_clock(method.work, settings)
+    cdef double deadline = method.work.deadline
     try:
         result = run_stage(method, observer, deadline, 0, 0 if stages is None else method.budget)
         if stages is not None and can_go_on(method, settings):
             result = run_stages(method, result, stages, settings, observer, deadline)
     finally:
+        method.work.deadline = INFINITY
         if observer is not None and observer.bar is not None:
             observer.bar.close()
     if settings.history:

@@ -6,8 +6,22 @@
 # `elastic` pins the multipliers' centre at zero instead, so that the steps minimise the squared violation. That
 # problem always has a solution, and there y is either zero or a Farkas vector.
 
-cdef double SOLVE_SHARE = 1e-2  # of the residuals that a step is to remove, how much its linear solve may leave
-cdef double JAMMED = 0.1        # a step shorter than this
+# The weights are relative to the balance of y and x.
+cdef double START_WEIGHT = 1e-6    # proximal, for the starting point; and delta throughout, if elastic
+cdef double FIRST_WEIGHT = 1e-9    # for the first step: about the root of the rounding unit, as a factor needs
+cdef double WEIGHT_STEP = 30       # the factor by which a weight changes
+cdef double HOLDS_BACK = 0.05      # a weight that leaves this share of a residual is too large
+cdef double SOLVE_SHARE = 1e-2     # of the residuals that a step is to remove, how much its linear solve may leave;
+cdef double SOLVE_SLACK = 30       # and the multiple of that at which rounding has spoilt the factor
+cdef double NOISE = 1e-14          # a residual below this share of its terms is not worth solving for
+cdef double TO_BOUNDARY = 0.995    # the share of the way that a step may go
+cdef double LEAST_CENTRING = 1e-6  # the smallest share of mu that a step aims for
+cdef double JAMMED = 0.1           # a step shorter than this
+cdef double FAR_SLACK = 100        # a starting slack so many units long gets a smaller multiplier, lest it set mu
+cdef double OUT_OF_RANGE = 1e50    # a bound so many units away is left out, since its products might overflow
+
+cdef enum:
+    MAX_ATTEMPTS = 4  # at one step's factorisation
 
 
 # One finite bound of an inequality row: sign * (A x)[row] + slack = bound. y[row] is the sum of sign * dual.
@@ -35,25 +49,27 @@ cdef class InteriorPoint:
         self.program, self.system, self.n, self.m = system.program, system, system.n, system.m
         self.sides = <Side*>self.program.work.doubles((2 * self.m + 1) * (sizeof(Side) // 8 + 1))
 
-    cdef int start(self, Iterate* point, double balance, bint elastic) except -1 nogil:
-        """Minimise the objective plus each row's squared distance from its value nearest 0, then move well inside."""
-        cdef double lower, upper, slack = self.program.x_unit, dual = balance * slack
+    cdef int start(self, Iterate* point, double unit, double balance, bint elastic) except -1 nogil:
+        """From the point's x, minimise the objective plus each row's squared move from its nearest allowed value. Then
+        put the slacks and multipliers well inside their bounds."""
+        cdef double lower, upper, slack = unit, dual = balance * slack
         cdef Side* side
         cdef intp i, k
-        self.n_sides, self.elastic, self.system.sigma = 0, elastic, 1e-6 * balance
-        scale(-1, self.program.q, self.system.rhs, self.n)
+        self.n_sides, self.elastic, self.system.sigma = 0, elastic, START_WEIGHT * balance
+        scale(-1, point.slope, self.system.rhs, self.n)
         for i in range(self.m):
             lower, upper = self.program.lower[i], self.program.upper[i]
-            self.system.rhs[self.n + i] = clamp(0, lower, upper)
-            self.system.softness[i] = 1e-6 / balance if lower == upper else LOOSE
+            self.system.rhs[self.n + i] = clamp(point.Ax[i], lower, upper) - point.Ax[i]
+            self.system.softness[i] = START_WEIGHT / balance if lower == upper else LOOSE
             for k in range(2):
                 side = &self.sides[self.n_sides]
                 side.row, side.sign, side.bound = i, 1 if k else -1, upper if k else -lower
-                if lower < upper and side.bound < 1e50 * self.program.x_unit:
+                if lower < upper and side.bound < OUT_OF_RANGE * unit:
                     self.system.softness[i] = 1 / balance
                     self.n_sides += 1
         self.system.solve(INFINITY, INFINITY)
-        copy(self.system.dx, point.x, self.n + self.m)
+        add_multiple(1, self.system.dx, point.x, self.n)
+        copy(self.system.dy, point.y, self.m)
         self.program.multiply(BY_A, point.x, point.Ax)
         for k in range(self.n_sides):
             side = &self.sides[k]
@@ -62,8 +78,8 @@ cdef class InteriorPoint:
         for k in range(self.n_sides):
             side = &self.sides[k]
             side.slack = max(side.slack, 0) + slack
-            side.dual = (max(side.dual, 0) + dual) * min(1, 100 * slack / side.slack)  # a far bound must not set mu
-        self.sigma, self.delta = 1e-9 * dual / slack, (1e-6 if elastic else 1e-9) * slack / dual
+            side.dual = (max(side.dual, 0) + dual) * min(1, FAR_SLACK * slack / side.slack)
+        self.sigma, self.delta = FIRST_WEIGHT * dual / slack, (START_WEIGHT if elastic else FIRST_WEIGHT) * slack / dual
         return self.settle(point)
 
     cdef int step(self, Iterate* point) except -1 nogil:
@@ -73,41 +89,57 @@ cdef class InteriorPoint:
         cdef double gap = self.mu * sqrt(self.n_sides), primal, dual, target
         cdef double dual_need = max(
             simd.max_abs(point.gradient, self.n), min(ratio(gap, x_size), quality.dual_size),
-            1e-13 * max(quality.dual_size, y_size))
+            NOISE * max(quality.dual_size, y_size))
         cdef double primal_need = max(
             0 if self.elastic else quality.infeasibility, min(ratio(gap, y_size), quality.primal_size),
-            1e-13 * max(x_size, self.program.x_unit))
+            NOISE * max(x_size, self.program.x_unit))
         cdef Side* side
         cdef intp k
-        for _ in range(4):
+        for _ in range(MAX_ATTEMPTS):
             self.linearise()
             if self.n_sides:
                 self.find_direction(point, INFINITY, INFINITY)
                 self.longest_steps(1, &primal, &dual)
-                target = self.mu * clamp((self.mean_product(primal, dual) / self.mu) ** 3, 1e-6, 1)
+                target = self.mu * clamp((self.mean_product(primal, dual) / self.mu) ** 3, LEAST_CENTRING, 1)
                 if min(primal, dual) < JAMMED and not self.elastic:
-                    target = max(target, quality.gap / self.n_sides)  # mu has run ahead of the residuals: back off
+                    gap = quality.gap + min(fabs(simd.dot(self.system.dx, point.gradient, self.n)),
+                                            fabs(simd.dot(point.x, point.gradient, self.n)))
+                    target = max(target, gap / self.n_sides)  # mu has run ahead of the residuals: back off
                 for k in range(self.n_sides):
                     side = &self.sides[k]
                     side.excess += side.d_slack * side.d_dual * (primal * dual if min(primal, dual) < JAMMED else 1)
                     side.excess -= target
-            if self.find_direction(point, SOLVE_SHARE * dual_need, SOLVE_SHARE * primal_need) <= 30:
+            if self.find_direction(point, SOLVE_SHARE * dual_need, SOLVE_SHARE * primal_need) <= SOLVE_SLACK:
                 break
-            self.sigma *= 30  # rounding has spoilt the factor
-            self.delta *= 1 if self.elastic else 30
+            self.raise_weights(point)
 
-        # A full step leaves the residuals sigma * dx and delta * dy: lower a weight that holds progress back.
-        if self.sigma * simd.max_abs(self.system.dx, self.n) > 0.05 * dual_need:
-            self.sigma /= 30
-        if self.delta * simd.max_abs(self.system.dy, self.m) > 0.05 * primal_need and not self.elastic:
-            self.delta /= 30
-        self.longest_steps(0.995, &primal, &dual)
+        # A full step leaves the residuals sigma * dx and delta * dy: lower a weight that holds progress back. But
+        # a move that the barrier alone explains is a drift along an unbounded face, which sigma is there to stop.
+        cdef double move = simd.max_abs(self.system.dx, self.n)
+        if self.sigma * move > HOLDS_BACK * dual_need and self.sigma * move * move > self.mu:
+            self.sigma /= WEIGHT_STEP
+        if self.delta * simd.max_abs(self.system.dy, self.m) > HOLDS_BACK * primal_need and not self.elastic:
+            self.delta /= WEIGHT_STEP
+        self.longest_steps(TO_BOUNDARY, &primal, &dual)
         add_multiple(primal, self.system.dx, point.x, self.n)
         add_multiple(dual, self.system.dy, point.y, self.m)
         for k in range(self.n_sides):
             self.sides[k].slack += primal * self.sides[k].d_slack
             self.sides[k].dual += dual * self.sides[k].d_dual
         return self.settle(point)
+
+    cdef void raise_weights(self, const Iterate* point) noexcept nogil:
+        """A factor's error goes as 1 / (sigma * delta). Spare the weight of a residual that lags behind the other."""
+        cdef double primal = point.quality.infeasibility / point.quality.primal_size
+        cdef double dual = simd.max_abs(point.gradient, self.n) / point.quality.dual_size
+        if self.elastic:
+            self.sigma *= WEIGHT_STEP
+        elif primal > WEIGHT_STEP * dual:
+            self.sigma *= WEIGHT_STEP * WEIGHT_STEP
+        elif dual > WEIGHT_STEP * primal:
+            self.delta *= WEIGHT_STEP * WEIGHT_STEP
+        else:
+            self.sigma, self.delta = WEIGHT_STEP * self.sigma, WEIGHT_STEP * self.delta
 
     cdef void linearise(self) noexcept nogil:
         """Set the system's diagonal, and aim at slack * dual = 0."""

@@ -7,6 +7,8 @@ cdef enum Product:
 
 cdef enum:
     SMALL_OPERATOR = 1 << 20  # entries; reading off so few takes fewer products than conjugate gradients would
+    STORED_ROUNDING = 8       # units in the last place of an entry's terms
+    PROBED_ROUNDING = 64      # more where the terms are only estimated
 
 
 @cython.final
@@ -19,18 +21,20 @@ cdef class Matrices:
     cdef double* columns
     cdef double* rows
     cdef double cost
+    cdef bint is_stored
+    cdef bint has_entries[3]  # by Product
     cdef bint curved     # P is not zero; its scaled columns are then of size 1 on average
+    cdef double* shift   # on the scaled P's diagonal, if rounding had left P indefinite; else NULL
     cdef double* jitter  # fixed, irregular factors of either sign, and of size 1/2 to 1
 
     # Unless a matrix is matrix-free. A row with one entry is a bound, which is folded into the diagonal.
-    cdef Pattern pattern
+    cdef Pattern pattern      # None too if the factor would be too large
     cdef double* P_diagonal
     cdef int* slot            # each row's index in the factored matrix; for a bound, that of its variable
     cdef double* coefficient  # a bound's one entry
 
     def __cinit__(self, Operator P, Operator A, Workspace work):
         cdef size_t mark = work.used
-        cdef unsigned long long state = 0
         cdef Triplets hessian, constraints
         cdef double* votes
         cdef intp i
@@ -40,9 +44,14 @@ cdef class Matrices:
         self.P, self.A = read_off(P, "P", work), read_off(A, "A", work)
         self.columns, self.rows = self.memory.zeros(A.n), self.memory.zeros(A.m)
         self.jitter = self.memory.doubles(max(A.n, A.m))
-        for i in range(max(A.n, A.m)):
-            self.jitter[i] = next_jitter(&state)
-        if self.A.calls_python or (P is not None and self.P.calls_python):
+        fill_jitter(self.jitter, max(A.n, A.m))
+        if P is not None and not isinstance(P, Identity):
+            self.P, self.shift = symmetric_part(self.P, work), self.memory.doubles(A.n)
+            self.shift = self.shift if check_semidefinite(self.P, self.shift, work) else NULL
+        self.is_stored = not (self.A.calls_python or (P is not None and self.P.calls_python))
+        self.has_entries[<int>BY_P] = isinstance(self.P, Stored)
+        self.has_entries[<int>BY_A] = self.has_entries[<int>BY_A_TRANSPOSED] = isinstance(self.A, Stored)
+        if not self.is_stored:
             self.cost = equilibrate(self.P, (self.A,), NULL, self.rows, self.columns, work)
             self.curved, self.cost = self.cost > 0, self.cost or 1
         else:
@@ -60,12 +69,15 @@ cdef class Matrices:
             self.curved, self.cost = self.cost > 0, self.cost or 1
             round_to_powers_of_two(self.rows, self.m)
             round_to_powers_of_two(self.columns, self.n)
+        for i in range(self.n if self.shift else 0):
+            self.shift[i] *= self.cost * self.columns[i] * self.columns[i]
+        if self.is_stored:
             self.assemble(&hessian, &constraints, work)
         work.release(mark)
 
     cdef int multiply(self, Product product, const double* v, double* out, Workspace work) except -1 nogil:
         """out = the scaled matrix times v, from the user's own entries."""
-        cdef intp length = self.m if product == BY_A_TRANSPOSED else self.n
+        cdef intp i, length = self.m if product == BY_A_TRANSPOSED else self.n
         cdef size_t mark = work.used
         cdef double* unscaled = work.doubles(length)
         simd.multiply(v, self.rows if product == BY_A_TRANSPOSED else self.columns, unscaled, length)
@@ -81,19 +93,42 @@ cdef class Matrices:
             self.P.forward(unscaled, out, work)
             simd.multiply(out, self.columns, out, self.n)
             scale(self.cost, out, out, self.n)
+            for i in range(self.n if self.shift else 0):
+                out[i] += self.shift[i] * v[i]
         work.release(mark)
         work.poll(self.P.cost if product == BY_P and self.P is not None else self.A.cost)
         return 0
 
-    cdef int size_terms(self, Product product, const double* v, double* out, Workspace work) except -1 nogil:
-        """Like `multiply`, but an entry's terms no longer cancel: abs(out) shows their size, never too high."""
-        cdef intp length = self.m if product == BY_A_TRANSPOSED else self.n
+    cdef int add_terms(self, Product product, const double* v, double* out, Workspace work) except -1 nogil:
+        """out += abs(the scaled matrix) @ abs(v). Without the entries, an estimate that is never too high."""
+        cdef intp i, length = self.m if product == BY_A_TRANSPOSED else self.n
+        cdef intp height = self.m if product == BY_A else self.n
+        cdef const double* scales = self.rows if product == BY_A else self.columns
+        cdef void* matrix = <void*>self.P if product == BY_P else <void*>self.A
         cdef size_t mark = work.used
-        cdef double* jittered = work.doubles(length)
-        simd.multiply(v, self.jitter, jittered, length)
-        self.multiply(product, jittered, out, work)
+        cdef double* weights = work.doubles(length)
+        cdef double* terms = work.zeros(height)
+        if self.has_entries[<int>product]:
+            simd.multiply(v, self.rows if product == BY_A_TRANSPOSED else self.columns, weights, length)
+            add_entries(<Stored>matrix, weights, not self.P.by_columns if product == BY_P else product == BY_A, False,
+                        terms, work)
+            simd.multiply(terms, scales, terms, height)
+            simd.axpby(1, out, self.cost if product == BY_P else 1, terms, out, height)
+        else:
+            if (<Operator>matrix) is not None and (<Operator>matrix).calls_python:
+                simd.multiply(v, self.jitter, weights, length)
+                v = weights
+            self.multiply(product, v, terms, work)
+            for i in range(height):
+                out[i] += fabs(terms[i])
         work.release(mark)
         return 0
+
+    cdef inline double rounding(self, Workspace work) noexcept nogil:
+        """The share of its terms by which an entry of a product may be wrong."""
+        if self.is_stored:
+            return STORED_ROUNDING * DBL_EPSILON
+        return PROBED_ROUNDING * (FLT_EPSILON if work.single else DBL_EPSILON)
 
     cdef int assemble(self, Triplets* P, const Triplets* A, Workspace work) except -1:
         cdef Triplets system
@@ -105,6 +140,8 @@ cdef class Matrices:
             i, j = P.rows[k], P.columns[k]
             add_triplet(&system, i, j, P.values[k] * self.columns[i] * self.columns[j] * self.cost)
         split_symmetric(&system, self.P_diagonal)
+        if self.shift:
+            add_multiple(1, self.shift, self.P_diagonal, self.n)
         for i in range(self.m):
             if self.slot[i] > 1 or not self.n:
                 self.slot[i], size = size, size + 1
@@ -117,7 +154,7 @@ cdef class Matrices:
                 self.slot[i], self.coefficient[i] = j, value
             else:
                 add_triplet(&system, self.slot[i], j, value)
-        self.pattern = analyse(size, &system, work)
+        self.pattern = analyse(size, &system, work, fill_limit(&system))
         return 0
 
 
@@ -128,13 +165,6 @@ cdef void round_to_powers_of_two(double* factors, intp n) noexcept nogil:
     for i in range(n):
         frexp(factors[i] * sqrt(0.5), &exponent)
         factors[i] = ldexp(1, exponent)
-
-
-cdef inline double next_jitter(unsigned long long* state) noexcept nogil:
-    """From the top bits of a linear congruential sequence, so that runs repeat exactly."""
-    state[0] = 6364136223846793005ULL * state[0] + 1442695040888963407ULL
-    cdef double uniform = (state[0] >> 32) / 4294967296.0
-    return uniform if uniform >= 0.5 else uniform - 1
 
 
 cdef Operator read_off(Operator A, str name, Workspace work):
@@ -149,33 +179,3 @@ cdef Operator read_off(Operator A, str name, Workspace work):
         A.forward(unit, <double*>cnp.PyArray_DATA(matrix) + j * A.m, work)
         unit[j] = 0
     return as_operator(matrix, name)
-
-
-cdef bint is_plainly_semidefinite(Operator P, Workspace work) except -1:
-    """A quick way to accept a sparse P, whose full check in SciPy would take longer than a small solve."""
-    if not isinstance(P, Sparse):
-        return False
-    cdef Sparse stored = <Sparse>P
-    cdef double* diagonal = work.zeros(P.n)
-    cdef double* beside = work.zeros(P.n)
-    cdef intp* visited = <intp*>work.zeros(P.n)
-    cdef intp i, j, k, mirror
-    cdef Triplets entries
-    cdef bint dominant = True
-    list_entries(P, &entries, work)
-    cdef double shift = 1e-10 * simd.max_abs(entries.values, entries.count)
-    for i in range(P.n):
-        for k in range(stored.starts[i], stored.starts[i + 1]):
-            j = stored.indices[k]
-            mirror = stored.starts[j] + visited[j]
-            visited[j] += 1
-            if mirror >= stored.starts[j + 1] or stored.indices[mirror] != i:
-                return False
-            if fabs(stored.value(i, k) - stored.value(j, mirror)) > shift:
-                return False
-            beside[i] += fabs(stored.value(i, k)) if j != i else 0
-    split_symmetric(&entries, diagonal)
-    for i in range(P.n):
-        diagonal[i] += shift
-        dominant &= diagonal[i] >= beside[i]
-    return dominant or new_ldl(analyse(P.n, &entries, work), P.n).factor(diagonal, work)

@@ -1,10 +1,15 @@
-# Uses: engine.pxi, matrices.pxi, program.pxi
+# Uses: certificates/program.pxi, engine.pxi, matrices.pxi, program.pxi
+cdef double DEFAULT_AIM = 1e-10  # with no tol given, an error so near rounding level that one exact step reaches that
+cdef double LEAST_AIM = 1e-13    # a smaller error is a matter of luck
+
+
 @cython.final
 cdef class QPMethod(Method):
     """Lends an engine to the driver. The engine decides when its point is ready to be judged."""
 
     cdef Engine engine
     cdef bint warm
+    cdef double aim
     cdef int verdict  # the engine's
 
     cdef int report(self, int verdict) noexcept nogil:
@@ -13,29 +18,38 @@ cdef class QPMethod(Method):
         return STALLED if verdict == CONVERGED and self.tol == 0 else verdict
 
     cdef int start(self) except -1 nogil:
-        return self.report(self.engine.start(self.tol or 1e-13, self.warm, self.work))
+        return self.report(self.engine.start(self.tol or LEAST_AIM, self.aim, self.warm, self.work))
 
     cdef int advance(self) except -1 nogil:
         return self.report(self.engine.advance() if self.verdict == RUNNING else self.verdict)
 
     cdef int certify(self) except -1 nogil:
-        cdef const Quality* quality = &self.engine.point.quality
-        self.fun, self.violation = quality.fun, quality.violation
-        self.residual = max(quality.stationarity, quality.slackness)
+        if self.is_pending and not self.thorough:
+            return 0
+        cdef Certificate certificate = self.engine.point.certificate
+        if certificate.error == INFINITY:
+            judge(self.engine.program, &self.engine.point, 0, &certificate)
+        self.fun, self.violation = self.engine.point.quality.fun, min(certificate.violation, 1 + self.tol)
+        self.residual = min(max(certificate.stationarity, certificate.gap), 1 + self.tol)  # more would mean nothing
         return 0
 
     cdef int conclude(self) except -1 nogil:
+        """Rounding x to float32 is no error of the solver's, so only fun is found again."""
+        cdef Iterate* rounded = &self.engine.spare
         cdef intp i
         self.engine.get_x(self.x)
+        self.certify()
         if self.work.single:
             round_point(self.x, self.n, self.work)
             for i in range(self.n):
-                self.engine.point.x[i] = self.x[i] / self.engine.program.matrices.columns[i]
-            self.engine.program.measure(&self.engine.point)
-        return self.certify()
+                rounded.x[i] = self.x[i] / self.engine.program.matrices.columns[i]
+            clear(rounded.y, self.engine.program.m)
+            self.engine.program.measure(rounded)
+            self.fun = rounded.quality.fun
+        return 0
 
     cdef double merit(self) noexcept nogil:
-        return self.engine.best.quality.error
+        return self.engine.best.quality.progress
 
     cdef int keep(self) except -1 nogil:
         return 0
@@ -80,7 +94,6 @@ cdef class Problem:
 
     def __cinit__(self, P, q, A, lower, upper, bint single=False):
         self.single = single
-        cdef Workspace work = new_workspace(False)
         self.P = None if P is None else as_operator(P, "P")
         if P is not None and self.P.m != self.P.n:
             raise ValueError(f"P must be square, got shape {(self.P.m, self.P.n)}")
@@ -94,11 +107,10 @@ cdef class Problem:
         self.lower = row_bound(lower, "lower", self.A.m, -INFINITY)
         self.upper = row_bound(upper, "upper", self.A.m, INFINITY)
         check_bounds(self.lower, self.upper)
-        if P is not None and not is_plainly_semidefinite(self.P, work):
-            check_semidefinite(self.P.source, "P")
-        work.release(0)
-        work.single = self.precision() == SINGLE
-        self.engine = Engine(Matrices(self.P, self.A, work))
+
+    def set_up(self):
+        """Check, scale and order the matrices now. Otherwise the first solve does, within its time limit."""
+        self.engine = Engine(Matrices(self.P, self.A, new_workspace(self.precision() == SINGLE)))
 
     cdef int precision(self) noexcept:
         cdef int matrices = self.A.precision | (0 if self.P is None else self.P.precision)
@@ -137,6 +149,8 @@ cdef class Problem:
         cdef Parameter dual
         cdef const double* y = NULL
         method.prepare("solve_qp", settings, (), self.q.shape, self.precision())
+        if self.engine is None:
+            self.engine = Engine(Matrices(self.P, self.A, method.work))
         if settings.earlier is not None and np.shape(settings.earlier.dual) == (self.A.m,):
             dual = vector(settings.earlier.dual, "x0.dual", self.A.m, FINITE)
             y = dual.entries.data
@@ -144,6 +158,7 @@ cdef class Problem:
             self.engine.place(method.x, y)
         self.engine.program.load(self.q.entries.data, 1, self.lower, self.upper)
         method.engine, method.warm = self.engine, self.warm or settings.x0 is not None
+        method.aim = DEFAULT_AIM if isnan(settings.tol) else max(method.tol, LEAST_AIM)
         method.cost, method.patience = 1e5, method.max_iter
         self.warm, method.constant = False, constant
         return method

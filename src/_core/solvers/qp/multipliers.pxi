@@ -5,6 +5,19 @@
 # It converges from anywhere, and its systems are mild enough for conjugate gradients. So it serves matrix-free
 # programs, and is the last resort where the interior-point method stalls.
 
+# The weights are relative to the balance of y and x. Small ones take fewer rounds, but make harder systems.
+cdef double FIRST_SIGMA = 1e-4, LEAST_SIGMA = 1e-12, SIGMA_STEP = 10
+cdef double FIRST_DELTA = 1e-4, LEAST_DELTA = 1e-8, DELTA_STEP = 5
+cdef double SLOW = 0.25          # a round that leaves this share of its residual lowers that residual's weight
+cdef double INNER_SHARE = 0.1    # of the residuals that a round leaves in any case, how much its steps may add
+cdef double FORCING = 1e-2       # of the gradient, how much a Newton step's linear solve may leave
+cdef double SEARCH_TOL = 1e-6    # of the slope along a step, how much the line search may leave
+
+cdef enum:
+    MAX_INNER = 200   # Newton steps in a round
+    MAX_SEARCH = 60   # enough for bisection alone
+
+
 @cython.final
 cdef class Multipliers:
     cdef Program program
@@ -23,7 +36,8 @@ cdef class Multipliers:
         self.shifted = self.program.work.doubles(self.m)
 
     cdef int start(self, Iterate* point, double balance) except -1 nogil:
-        self.balance, self.sigma, self.delta = balance, 1e-4 * balance, clamp(point.quality.error, 1e-4, 1) / balance
+        self.balance, self.sigma = balance, FIRST_SIGMA * balance
+        self.delta = clamp(point.quality.progress, FIRST_DELTA, 1) / balance
         self.last_violation = self.last_drift = INFINITY
         return self.recentre(point)
 
@@ -55,14 +69,14 @@ cdef class Multipliers:
         cdef double violation = self.delta * simd.max_abs(self.move + self.n, self.m)
         cdef double drift = self.sigma * simd.max_abs(self.move, self.n)
         cdef double noise = ROUNDING * point.quality.primal_size / self.delta
-        cdef double enough = max(0.1 * violation * self.balance, 0.1 * drift, noise)
+        cdef double enough = max(INNER_SHARE * max(violation * self.balance, drift), noise)
         cdef bint inside
         cdef intp i
-        if self.n_inner and (self.downhill(point) <= enough or self.n_inner >= 200):
-            if violation > 0.25 * self.last_violation and violation * self.balance > drift:
-                self.delta = max(self.delta / 5, 1e-8 / self.balance)
-            if drift > 0.25 * self.last_drift:
-                self.sigma = max(self.sigma / 10, 1e-12 * self.balance)
+        if self.n_inner and (self.downhill(point) <= enough or self.n_inner >= MAX_INNER):
+            if violation > SLOW * self.last_violation and violation * self.balance > drift:
+                self.delta = max(self.delta / DELTA_STEP, LEAST_DELTA / self.balance)
+            if drift > SLOW * self.last_drift:
+                self.sigma = max(self.sigma / SIGMA_STEP, LEAST_SIGMA * self.balance)
             self.last_violation, self.last_drift = violation, drift
             self.recentre(point)
         clear(self.system.rhs + self.n, self.m)
@@ -70,7 +84,7 @@ cdef class Multipliers:
             inside = self.program.lower[i] < self.shifted[i] < self.program.upper[i]
             self.system.softness[i] = LOOSE if inside else self.delta
         self.system.sigma = self.sigma
-        cdef double accuracy = 1e-2 * self.downhill(point)
+        cdef double accuracy = FORCING * self.downhill(point)
         if accuracy > 0:
             self.system.solve(accuracy, accuracy * self.delta)
             self.downhill(point)
@@ -90,14 +104,14 @@ cdef class Multipliers:
         cdef double smooth = simd.dot(dx, Pdx, self.n) + self.sigma * simd.dot(dx, dx, self.n)
         cdef double low = 0, high = INFINITY, step = initial < 0 < smooth, slope, curvature, after
         cdef intp i
-        for _ in range(60 if step else 0):
+        for _ in range(MAX_SEARCH if step else 0):
             slope = curvature = 0
             for i in range(self.m):
                 after = self.overshoot(i, self.shifted[i] + step * Adx[i])
                 slope += Adx[i] * (after - self.overshoot(i, self.shifted[i]))
                 curvature += Adx[i] * Adx[i] if after else 0
             slope, curvature = initial + step * smooth + slope / self.delta, smooth + curvature / self.delta
-            if fabs(slope) <= -1e-6 * initial:
+            if fabs(slope) <= -SEARCH_TOL * initial:
                 break
             low, high = (step, high) if slope < 0 else (low, step)
             step -= slope / curvature

@@ -1,40 +1,35 @@
-# Uses: matrices.pxi
-# The program in equilibrated units, and the test of optimality.
+# Uses: certificates/program.pxi, matrices.pxi
+# The program in equilibrated units, and the residuals that the methods steer by.
 
-cdef double CANCELLED = 1e-3  # a sum that cancels to nothing is measured against this share of its terms
+cdef double NO_BOUND = 1e20      # a bound so large stands for infinity,
+cdef double SAME_SCALE = 1e-5    # unless some other length in the data is at least this share of it
+cdef double VAST = 1e15          # a bound so large says nothing about the size of x
+cdef double DEBRIS = 1e-17       # nor does one so small beside the largest, which is a zero that was computed
+cdef double NEARER = 1e-2        # the least that x is expected to be, beside its farthest row's distance from zero
+cdef double CANCELLED = 1e-3     # a sum that cancels to nothing is measured against this share of its terms
 
 
 cdef struct Quality:
-    double fun
-    double violation, stationarity, slackness  # relative
-    double error                               # the largest of those three
-    double infeasibility, gap                  # what violation and slackness are before they are divided
-    double primal_size, dual_size              # what violation and stationarity are divided by
+    double fun, fun_terms          # the second is equilibrated
+    double infeasibility, gap      # the largest distance from a bound; the sum of abs(y * (A x - bound))
+    double primal_size, dual_size  # of the terms of A x, and of P x + q + A.T y
+    double progress                # the largest residual over its terms. It is cheap, but a far origin flatters it
 
-# A primal-dual point, and what `measure` found there. The four vectors follow one another in memory.
+# What certificates/program.pxi finds.
+cdef struct Certificate:
+    double length, slope, height         # the sizes of a move in x, of the gradient, and of the objective
+    double violation, stationarity, gap  # relative to those
+    double error                         # the largest of the three; infinite until the point is judged
+
+# A primal-dual point, and what was found there. The five vectors follow one another in memory.
 cdef struct Iterate:
     double* x
     double* y
     double* gradient  # of the Lagrangian: P x + q + A.T y
     double* Ax
+    double* slope     # of the objective: P x + q
     Quality quality
-
-# The largest residual and the largest of its terms, in equilibrated units and in the user's.
-cdef struct Extremes:
-    double residual, size, user_residual, user_size
-
-
-cdef inline void extend(Extremes* top, double residual, double size, double scaling) noexcept nogil:
-    cdef double unit = 1 / scaling
-    top.residual, top.user_residual = max(top.residual, residual), max(top.user_residual, residual * unit)
-    top.size, top.user_size = max(top.size, size), max(top.user_size, size * unit)
-
-
-cdef inline double relative(const Extremes* top, double floor) noexcept nogil:
-    """Small only if the residual is small in both units; the floor serves where the terms vanish with it."""
-    if top.size <= floor:
-        return ratio(top.residual, floor)
-    return max(ratio(top.residual, top.size), ratio(top.user_residual, top.user_size))
+    Certificate certificate
 
 
 @cython.final
@@ -45,117 +40,142 @@ cdef class Program:
     cdef double* q
     cdef double* lower
     cdef double* upper
-    cdef double x_unit, y_unit    # the sizes of x and y that the data suggest
-    cdef double x_least, y_least  # and the smallest sizes in the data
+    cdef double least_length  # of those in the data that are not zero; 1 if there is none
+    cdef double least_cost, typical_cost  # likewise
+    cdef double x_unit, y_unit  # the sizes of x and y that the methods expect
     cdef bint holds_origin
-    cdef double tol
 
     def __cinit__(self, Matrices matrices):
         self.work, self.matrices, self.n, self.m = new_workspace(False), matrices, matrices.n, matrices.m
-        self.q, self.lower, self.upper = self.work.doubles(self.n), self.work.doubles(self.m), self.work.doubles(self.m)
+        self.q, self.lower = self.work.doubles(self.n), self.work.doubles(2 * self.m)
+        self.upper = self.lower + self.m
 
     cdef inline int multiply(self, Product product, const double* v, double* out) except -1 nogil:
         return self.matrices.multiply(product, v, out, self.work)
 
     cdef int allocate(self, Iterate* point) except -1:
-        point.x = self.work.zeros(2 * (self.n + self.m))
+        point.x = self.work.zeros(3 * self.n + 2 * self.m)
         point.y, point.gradient, point.Ax = point.x + self.n, point.x + self.n + self.m, point.x + 2 * self.n + self.m
+        point.slope = point.Ax + self.m
         return 0
 
     cdef void assign(self, const Iterate* source, Iterate* target) noexcept nogil:
-        copy(source.x, target.x, 2 * (self.n + self.m))
-        target.quality = source.quality
+        copy(source.x, target.x, 3 * self.n + 2 * self.m)
+        target.quality, target.certificate = source.quality, source.certificate
 
     cdef void load(self, const double* q, double sign, Parameter lower, Parameter upper) noexcept nogil:
         """Take sign * q and the bounds, in the user's units."""
         cdef intp i, count = 0
-        cdef double least = INFINITY, forced = 0, logs = 0, bound
+        cdef double least = INFINITY, excluded = 0, logs = 0, debris = 0, bound
         simd.multiply(q, self.matrices.columns, self.q, self.n)
         scale(sign * self.matrices.cost, self.q, self.q, self.n)
+        cdef double q_size = simd.max_abs(self.q, self.n)
+        self.load_bounds(&lower.entries, &upper.entries, q_size if self.matrices.curved else 0)
+        for i in range(2 * self.m):
+            bound = fabs(self.lower[i])
+            least, debris = min(least, bound or INFINITY), max(debris, DEBRIS * bound if bound < VAST else 0)
+        for i in range(2 * self.m):
+            if debris < fabs(self.lower[i]) < VAST:
+                logs, count = logs + binary_exponent(self.lower[i]) + 0.5, count + 1
         for i in range(self.m):
-            self.lower[i] = entry(&lower.entries, i) * self.matrices.rows[i]
-            self.upper[i] = entry(&upper.entries, i) * self.matrices.rows[i]
-            forced = max(forced, self.lower[i], -self.upper[i])
-            for bound in (fabs(self.lower[i]), fabs(self.upper[i])):
-                if 0 < bound < 1e15:  # larger ones usually stand for infinity
-                    logs, count, least = logs + log(bound), count + 1, min(least, bound)
-        cdef double q_size = simd.max_abs(self.q, self.n), unit = exp(logs / count) if count else INFINITY
+            excluded = max(excluded, self.lower[i], -self.upper[i])  # how far the origin is from the set
+        cdef double unit = exp(M_LN2 * logs / count) if count else INFINITY
         if self.matrices.curved and q_size > 0:
-            unit = min(unit, q_size)
-        if forced > 0:
-            unit = clamp(unit, 1e-2 * forced, forced)
-        self.x_unit, self.holds_origin = unit if unit < INFINITY else 1, forced == 0
+            unit, least = min(unit, q_size), min(least, q_size)
+        if excluded > debris:
+            unit = clamp(unit, NEARER * excluded, excluded)
+        self.x_unit, self.holds_origin = unit if unit < INFINITY else 1, excluded == 0
         self.y_unit = max(q_size, self.x_unit if self.matrices.curved or q_size == 0 else 0)
-        self.x_least, least = clamp(least, 1e-6 * self.x_unit, self.x_unit), self.y_unit
+        self.least_length = least if least < INFINITY else 1
+        self.least_cost = q_size or self.least_length
         for i in range(self.n):
-            least = min(least, fabs(self.q[i]) if self.q[i] else INFINITY)
-        self.y_least = max(least, 1e-6 * self.y_unit)
+            self.least_cost = min(self.least_cost, fabs(self.q[i]) or INFINITY)
+        self.typical_cost = upper_quartile(self.q, self.n) or INFINITY
+
+    cdef void load_bounds(self, const Entries* lower, const Entries* upper, double rest) noexcept nogil:
+        """`rest` is the largest length in the data, apart from the bounds."""
+        cdef const double* rows = self.matrices.rows
+        cdef double low, high
+        cdef bint has_huge = False
+        cdef intp i
+        for i in range(self.m):
+            low, high = entry(lower, i), entry(upper, i)
+            self.lower[i], self.upper[i] = low * rows[i], high * rows[i]
+            has_huge |= -INFINITY < low <= -NO_BOUND or NO_BOUND <= high < INFINITY
+        for i in range(self.m if has_huge else 0):
+            rest = max(rest, fabs(self.lower[i]) if entry(lower, i) > -NO_BOUND else 0)
+            rest = max(rest, fabs(self.upper[i]) if entry(upper, i) < NO_BOUND else 0)
+        for i in range(self.m if has_huge else 0):  # 1 / rows[i] is the size of the row's own entries
+            if entry(lower, i) <= -NO_BOUND and -SAME_SCALE * self.lower[i] > max(rest, 1):
+                self.lower[i] = -INFINITY
+            if entry(upper, i) >= NO_BOUND and SAME_SCALE * self.upper[i] > max(rest, 1):
+                self.upper[i] = INFINITY
 
     cdef int measure(self, Iterate* point) except -1 nogil:
-        cdef size_t mark = self.work.used
-        cdef double* Px = self.work.doubles(self.n)
-        cdef double* terms = self.work.doubles(self.m)
         cdef Quality* quality = &point.quality
-        cdef Extremes dual = Extremes(0, 0, 0, 0), primal = dual
-        cdef double size, nearest, linear_terms = 0, noise = 0, gap = 0
-        cdef intp i
-        self.multiply(BY_P, point.x, Px)
+        cdef double infeasibility = 0, linear_terms = 0, gap = 0, z
+        cdef intp i, n = self.n
+        self.multiply(BY_P, point.x, point.slope)
         self.multiply(BY_A_TRANSPOSED, point.y, point.gradient)
-        for i in range(self.n):
-            size = max(fabs(Px[i]), fabs(self.q[i]), fabs(point.gradient[i]))
-            point.gradient[i] += Px[i] + self.q[i]
-            extend(&dual, fabs(point.gradient[i]), size, self.matrices.columns[i])
-            linear_terms += fabs(self.q[i] * point.x[i])
-        quality.dual_size = max(dual.size, self.tol * self.y_least)
-        quality.stationarity = relative(&dual, self.tol * self.y_least)
-
         self.multiply(BY_A, point.x, point.Ax)
-        self.matrices.size_terms(BY_A, point.x, terms, self.work)
+        cdef double quadratic = simd.dot(point.x, point.slope, n) / 2, linear = simd.dot(self.q, point.x, n)
+        quality.dual_size = max(simd.max_abs(point.slope, n), simd.max_abs(self.q, n), simd.max_abs(point.gradient, n))
+        cdef double x_size = simd.max_abs(point.x, n)
+        cdef double least = FAR * max(self.y_unit, x_size * self.matrices.curved)
+        quality.dual_size = max(quality.dual_size, least)
+        least = max(least, FAR * simd.max_abs(point.y, self.m))
+        quality.primal_size = max(simd.max_abs(point.Ax, self.m), CANCELLED * x_size, FAR * self.x_unit)
+        add_multiple(1, self.q, point.slope, n)
+        add_multiple(1, point.slope, point.gradient, n)
+        for i in range(n):
+            linear_terms += fabs(self.q[i] * point.x[i])
         for i in range(self.m):
-            nearest = clamp(point.Ax[i], self.lower[i], self.upper[i])
-            size = max(fabs(point.Ax[i]), fabs(nearest), CANCELLED * fabs(terms[i]))
-            extend(&primal, fabs(point.Ax[i] - nearest), size, self.matrices.rows[i])
+            z = point.Ax[i]
+            infeasibility = max(infeasibility, self.lower[i] - z, z - self.upper[i])
             if point.y[i] != 0:
-                gap += fabs(point.y[i] * (point.Ax[i] - (self.upper[i] if point.y[i] > 0 else self.lower[i])))
-                noise += fabs(point.y[i] * terms[i])
-        quality.infeasibility, quality.primal_size = primal.residual, max(primal.size, self.tol * self.x_least)
-        quality.violation = relative(&primal, self.tol * self.x_least)
-        for i in range(self.m if primal.residual > 0 else 0):  # a large row must not excuse a small one
-            nearest = clamp(point.Ax[i], self.lower[i], self.upper[i])
-            if nearest != 0 and nearest != point.Ax[i]:
-                size = max(fabs(nearest), fabs(terms[i]), 1e-5 * quality.primal_size)
-                quality.violation = max(quality.violation, fabs(point.Ax[i] - nearest) / size)
-
+                gap += fabs(point.y[i] * (z - (self.upper[i] if point.y[i] > 0 else self.lower[i])))
+        quality.fun, quality.fun_terms = quadratic + linear, fabs(quadratic) + linear_terms
+        for i in range(n if self.matrices.shift else 0):
+            quality.fun -= self.matrices.shift[i] * point.x[i] * point.x[i] / 2
+        quality.fun /= self.matrices.cost
         # The duality gap is x . gradient less the sum of y * (A x - bound); here no term may cancel another.
-        cdef double quadratic = simd.dot(point.x, Px, self.n) / 2, linear = simd.dot(self.q, point.x, self.n)
-        quality.fun = (quadratic + linear) / self.matrices.cost
-        quality.gap = gap + fabs(simd.dot(point.x, point.gradient, self.n))
-        size = max(fabs(quadratic) + fabs(linear), CANCELLED * linear_terms, self.tol * self.x_least * self.y_least)
-        quality.slackness = ratio(quality.gap - ROUNDING * noise, size)
-        if max(quality.violation, quality.stationarity, quality.slackness) <= self.tol:
-            quality.slackness = max(quality.slackness, ratio(self.overlooked(point, Px), size))
-        quality.error = max(quality.violation, quality.stationarity, quality.slackness)
-        if not isfinite(quality.gap + quality.fun + quality.error):
-            quality.error = quality.slackness = INFINITY
-        self.work.release(mark)
+        quality.infeasibility, quality.gap = infeasibility, gap
+        gap += fabs(simd.dot(point.x, point.gradient, n))
+        quality.primal_size = max(quality.primal_size, infeasibility)
+        quality.progress = max(
+            ratio(infeasibility, quality.primal_size),
+            ratio(simd.max_abs(point.gradient, n), max(quality.dual_size, least)),
+            ratio(gap, max(fabs(quadratic) + fabs(linear), CANCELLED * linear_terms, least * max(self.x_unit, x_size))))
+        if not isfinite(gap + quality.fun + quality.progress):
+            quality.progress = INFINITY
+        point.certificate.error = INFINITY
         return 0
 
-    cdef double overlooked(self, const Iterate* point, const double* Px) except -1 nogil:
-        """What may yet be gained on bounded variables whose cost the multipliers have not met. Such a cost can be too
-        small to show in the gradient's size, and still count over a wide range. The caller releases the scratch."""
-        cdef double* rooms = self.work.doubles(self.n)
-        cdef double slope, room, total = 0
-        cdef intp i, j
-        simd.affine(0, self.q, False, INFINITY, rooms, False, self.n)
-        for i in range(self.m if self.matrices.slot else 0):
-            j = self.matrices.slot[i]
-            if j < self.n and self.matrices.coefficient[i] != 0:
-                slope = point.gradient[j] * self.matrices.coefficient[i]
-                room = point.Ax[i] - self.lower[i] if slope > 0 else self.upper[i] - point.Ax[i]
-                rooms[j] = min(rooms[j], max(room, 0) / fabs(self.matrices.coefficient[i]))
-        for j in range(self.n):
-            slope = fabs(point.gradient[j])
-            if rooms[j] < 1e15 and self.q[j] != 0 and slope > 0.01 * max(fabs(self.q[j]), fabs(Px[j])):
-                room = slope / self.matrices.P_diagonal[j] if self.matrices.P_diagonal[j] > 0 else INFINITY
-                total += slope * min(rooms[j], room)
-        return total
+
+cdef inline int binary_exponent(double value) noexcept nogil:
+    """floor(log2(abs(value))), from its bits; -1023 for zero."""
+    cdef uint64_t bits
+    memcpy(&bits, &value, 8)
+    return <int>(bits >> 52 & 0x7ff) - 1023
+
+
+cdef double upper_quartile(const double* values, intp n) noexcept nogil:
+    """The power of two just below that quartile of the sizes that are not zero; 0 if there is none."""
+    cdef int counts[2048]
+    cdef int low = 1024, high = -1023, exponent
+    cdef intp i, count = 0
+    for i in range(n):
+        if values[i] != 0:
+            exponent = binary_exponent(values[i])
+            low, high, count = min(low, exponent), max(high, exponent), count + 1
+    if not count:
+        return 0
+    memset(counts, 0, (high - low + 1) * sizeof(int))
+    for i in range(n):
+        if values[i] != 0:
+            counts[binary_exponent(values[i]) - low] += 1
+    exponent = high
+    while count >= 4 * counts[exponent - low]:
+        count -= 4 * counts[exponent - low]
+        exponent -= 1
+    return ldexp(1, exponent)

@@ -1,5 +1,6 @@
-# Uses: engine.pxi, matrices.pxi, method.pxi
+# Uses: certificates/program.pxi, engine.pxi, matrices.pxi, method.pxi, program.pxi
 cdef const char* EMPTY = "the Polyhedron is empty: no x satisfies lower <= A @ x <= upper"
+cdef double SINGLE_TOL = 1e-4  # as for any float32 solve
 
 
 @cython.final
@@ -19,32 +20,36 @@ cdef class Projector(Set):
 
     cdef double accuracy(self, Workspace work) noexcept nogil:
         """A matrix-free float32 operator rounds its products too coarsely for the usual tol."""
-        return max(self.tol, 1e-4) if work.single and self.traits.calls_python else self.tol
+        return max(self.tol, SINGLE_TOL) if work.single and self.traits.calls_python else self.tol
 
-    cdef double violation(self, const double* x, Workspace work) except -1 nogil:
-        """In equilibrated units, relative to the larger of x and A x."""
+    cdef bint is_within(self, const double* x, double tol, double rounding, Workspace work) except -1 nogil:
+        """To tol of a typical slack, which does not move with the origin, and to the rounding of x's size."""
         cdef size_t mark = work.used
-        cdef double* scaled = work.doubles(self.matrices.n)
-        cdef double* image = work.doubles(self.matrices.m)
+        cdef intp i, count = 0, n = self.matrices.n, m = self.matrices.m
+        cdef double* scaled = work.doubles(n)
+        cdef double* image = work.doubles(m)
+        cdef double* slacks = work.doubles(m)
         cdef double worst = 0, row
-        cdef intp i
-        for i in range(self.matrices.n):
+        for i in range(n):
             scaled[i] = x[i] / self.matrices.columns[i]
         self.matrices.multiply(BY_A, scaled, image, work)
-        for i in range(self.matrices.m):
+        cdef double size = max(simd.max_abs(scaled, n), simd.max_abs(image, m))
+        for i in range(m):
             row = self.matrices.rows[i]
-            worst = max(worst, entry(&self.low.entries, i) * row - image[i])
-            worst = max(worst, image[i] - entry(&self.high.entries, i) * row)
-        worst = ratio(worst, max(simd.max_abs(scaled, self.matrices.n), simd.max_abs(image, self.matrices.m)))
+            slacks[count] = min(image[i] - entry(&self.low.entries, i) * row,
+                                entry(&self.high.entries, i) * row - image[i])
+            worst = max(worst, -slacks[count])
+            count += 0 < slacks[count] <= size
+        cdef double length = max(upper_quartile(slacks, count), MARGIN * size) if worst and tol else 0
         work.release(mark)
-        return worst
+        return worst <= tol * length + rounding * size
 
     cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
-        cdef double room = 2 * self.accuracy(work) + sqrt(n) * slack(n, work)
-        return isfinite(simd.max_abs(x, n)) and self.violation(x, work) <= room
+        cdef double rounding = sqrt(n) * (slack(n, work) + self.matrices.rounding(work))
+        return is_finite(x, n) and self.is_within(x, 2 * self.accuracy(work), rounding, work)
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        if self.violation(x, work) == 0:
+        if self.is_within(x, 0, 0, work):
             copy(x, out, n)
             return 0
         cdef Slot* slot = work.slot(<void*>self, 1)  # its number says whether the engine holds an earlier projection
@@ -70,18 +75,18 @@ cdef class Projector(Set):
         if not warm:
             engine.place(NULL, NULL)
         engine.program.load(x, -1, self.low, self.high)
-        cdef int status = engine.start(self.accuracy(work), warm, work)
+        cdef int status = engine.start(self.accuracy(work), DEFAULT_AIM, warm, work)
         for _ in range(self.max_iter):
             if status != RUNNING or engine.program.work.expired:
                 break
             status = engine.advance()
         if status == INFEASIBLE:
             fail(EMPTY)
-        if not engine.best.quality.error <= engine.tol:
+        if not engine.best.certificate.error <= engine.tol:
             work.shortfall = "the projection on a Polyhedron missed its tol; raise its max_iter or tol, or rescale A"
         engine.program.assign(&engine.best, &engine.point)
         engine.get_x(out)
         cdef double size = simd.max_abs(engine.best.x, engine.program.n)
-        if engine.program.holds_origin and size <= engine.tol * engine.program.x_least:
+        if engine.program.holds_origin and size <= engine.tol * MARGIN * engine.best.certificate.length:
             clear(out, engine.program.n)  # the apex of a cone, where no relative test could excuse rounding
         return True

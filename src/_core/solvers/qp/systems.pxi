@@ -50,7 +50,7 @@ cdef class NewtonSystem:
         self.factored_sigma = NAN  # in case Ctrl-C leaves half a factor
         self.is_sound = self.ldl.factor(self.reduced, self.program.work)
         copy(self.softness, self.factored, self.m)
-        self.factored_sigma = self.sigma
+        self.factored_sigma = self.sigma if self.ldl.is_direct else NAN
         return 0
 
     cdef int substitute(self, const double* rhs, double* out) except -1 nogil:
@@ -86,10 +86,11 @@ cdef class NewtonSystem:
             out[i] = weights[i] * (out[i] - self.softness[i - n] * v[i])
         return 0
 
-    cdef double solve(self, double dual_tol, double primal_tol) except -1 nogil:
+    cdef double solve(self, double dual_tol, double primal_tol, bint undamped=False) except -1 nogil:
         """Aim for these residuals in the two blocks of rows. Returns the worse one, as a multiple of its aim.
 
         It refines by generalised conjugate residuals, which also repair a factor that lost a few pivots to rounding.
+        If `undamped`, it first adds to rhs what sigma and the softness hold back, which squares their effect.
         """
         if self.matrices.pattern is None:
             return self.iterate(dual_tol)
@@ -97,6 +98,9 @@ cdef class NewtonSystem:
         self.substitute(self.rhs, self.dx)
         if dual_tol == INFINITY:
             return 0
+        cdef double move = simd.max_abs(self.dx, self.n)  # no residual falls below the step's own rounding
+        primal_tol = max(primal_tol, DBL_EPSILON * move)
+        dual_tol = max(dual_tol, DBL_EPSILON * max(simd.max_abs(self.dy, self.m), move * self.matrices.curved))
         cdef size_t mark = self.program.work.used
         cdef intp i, k, size = self.n + self.m
         cdef double* weights = self.program.work.doubles(size)
@@ -107,6 +111,9 @@ cdef class NewtonSystem:
         cdef double step, before, dual_weight = 1 / dual_tol, primal_weight = 1 / primal_tol
         for i in range(size):
             weights[i] = dual_weight if i < self.n else 0 if self.softness[i - self.n] == LOOSE else primal_weight
+        for i in range(size if undamped else 0):
+            if weights[i]:
+                self.rhs[i] += self.dx[i] * (self.sigma if i < self.n else -self.softness[i - self.n])
         self.apply(self.dx, residual, weights)
         for i in range(size):
             step = weights[i] * self.rhs[i]
@@ -125,7 +132,7 @@ cdef class NewtonSystem:
                 add_multiple(-step, images[i], images[k], size)
                 add_multiple(-step, directions[i], directions[k], size)
             squares[k] = simd.dot(images[k], images[k], size)
-            if not squares[k] > 1e-16 * before:
+            if not squares[k] > DBL_EPSILON * before:
                 break
             step = simd.dot(images[k], residual, size) / squares[k]
             add_multiple(step, directions[k], self.dx, size)
