@@ -1,1 +1,1 @@
-"""A seeded comparison of every solver with CVXPY. Run it as ``python -m differential FIRST LAST``, from tests/."""
+"""A seeded search for wrong answers. Run it as ``python -m differential FIRST LAST``, from tests/."""

@@ -9,17 +9,20 @@ import numpy as np
 
 import fastprox as fp
 
-from .terms import QUADRATIC
+from .outcomes import MARGIN, PROOFS
+from .terms import QUADRATIC, least_terms
 
 EPS = np.finfo(float).eps
-MARGIN = 10  # between a residual in the solver's own units and in the well-scaled ones
+RESOLVED = 1e-5  # of tol: the share of its size by which each term's argument may be off, in an exact fit
 
 
 class Point(NamedTuple):
     x: np.ndarray
-    value: float  # over the problem's height, like the rest
+    value: float  # in well-scaled units, like the rest
+    height: float  # above the terms' own least values
     magnitude: float  # of the objective's terms
     terms: float  # what rounding in the products is in proportion to
+    squares: float  # the same, to second order
 
 
 def evaluate(p, x, intercept=0.0):
@@ -30,15 +33,21 @@ def evaluate(p, x, intercept=0.0):
     if p.loss_name in QUADRATIC:
         curved, linear = w @ p.P @ w / 2, p.q @ w
         terms = abs(w) @ abs(p.P) @ abs(w) + abs(p.q) @ abs(w)
-        return Point(x, curved + linear + penalty, curved + abs(linear) + penalty, terms + uncancelled)
+        height = abs(p.q) @ abs(w)  # a linear term has no least value
+        if p.loss_name == "Quadratic":
+            height = max(curved + linear + p.q @ np.linalg.lstsq(p.P, p.q)[0] / 2, 0)
+        size = curved + abs(linear) + penalty
+        return Point(x, curved + linear + penalty, height + penalty, size, terms + uncancelled, terms)
     z = p.A @ w + intercept / p.b_unit
     used = p.weights > 0
     parts = p.weights[used] * p.loss.term(z[used], p.b[used])
     loss = size = parts.max() if p.loss_name == "MaxAffine" else parts.sum()
     if p.loss_name == "PoissonLoss":
         size = p.weights[used] @ (np.exp(z[used]) + abs(p.b * z)[used])
-    terms = abs(p.slopes(z))[used] @ (abs(p.A) @ abs(w) + abs(p.b))[used]
-    return Point(x, loss + penalty, size + penalty, terms + size + uncancelled)
+    reach = (abs(p.A) @ abs(w) + abs(p.b))[used]
+    terms, height = abs(p.slopes(z))[used] @ reach, loss - p.weights @ least_terms(p.loss_name, p.b)
+    squares = p.weights[used] @ reach**2
+    return Point(x, loss + penalty, height + penalty, size + penalty, terms + size + uncancelled, squares)
 
 
 def made_feasible(p, x, intercept):
@@ -97,12 +106,20 @@ def violation(p, x):
     return worst if p.C is None else max(worst, misses(p, x).max() / max(1, abs(x / p.unit).sum()))
 
 
-def judge(p, result, tol, best):
-    """(the faults in a result, its error over tol times the objective's size)"""
-    if result.status in (fp.Status.INFEASIBLE, fp.Status.UNBOUNDED):
-        return [f"false {result.status.name}"], 0.0
+def allowance(p, here, start, result, tol):
+    """The error that a success may have: tol of the height, and what is left of an exact fit."""
+    share = max(RESOLVED * tol, 4 * np.finfo(p.dtype).eps)
+    exact_fit = tol**2 * (start.height or 1) + share * here.terms + share**2 * here.squares
+    return (1 if result.criterion == "gap" else MARGIN) * (tol * here.height + exact_fit)
+
+
+def judge(p, result, tol, best, has_minimiser=True):
+    """The faults in a result. has_minimiser is None where that is not known."""
+    if result.status in PROOFS:  # every problem is feasible
+        is_false = result.status == fp.Status.INFEASIBLE or has_minimiser
+        return [f"false status: {result.status.name}"] if is_false else []
     if not np.isfinite(result.x).all() or result.x.dtype != p.dtype:
-        return ["x is not finite, or has the wrong precision"], 0.0
+        return ["bad x: it is not finite, or has the wrong precision"]
     here, start = evaluate(p, result.x, result.intercept or 0.0), evaluate(p, np.zeros(p.n))
     start = start if start.magnitude else made_feasible(p, np.zeros(p.n), 0.0)
     eps = np.finfo(p.dtype).eps if p.kind == "matrix-free" else EPS  # an operator computes in its own precision
@@ -110,29 +127,20 @@ def judge(p, result, tol, best):
     if p.has_intercept:  # which is reported in the result's precision
         rounding += p.m * (4 * np.finfo(p.dtype).eps * result.intercept / p.b_unit) ** 2 * max(1, p.b.max())
     error = 0.0 if best is None else here.value - best.value - rounding - 8 * EPS * best.terms
-    faults, size = [], max(here.magnitude, start.magnitude or 1)  # a target of zero has no scale but the problem's
-    size = max(size, p.b @ p.b / 2 if p.loss_name in QUADRATIC and result.criterion == "residual" else 0)
+    faults = []
     if result.gap is not None and not result.gap / p.height >= error:
-        faults.append(f"gap {result.gap / p.height:.3g} is below the error {error:.3g}")
+        faults.append(f"false gap: {result.gap / p.height:.3g} is below the error {error:.3g}")
     if not result.success:
-        return faults, 0.0
+        return faults
+    if has_minimiser is False:
+        return [*faults, "false success: there is no minimiser"]
 
     if violation(p, here.x) > MARGIN * tol:
-        faults.append(f"success with a violation of {violation(p, here.x):.3g}")
-    has_copy = result.z is not None  # ADMM reports the loss at its own copy of A @ x
-    if abs(result.fun / p.height - here.value) > rounding + (MARGIN * tol * max(size, here.terms) if has_copy else 0):
-        faults.append(f"fun is {result.fun / p.height:.9g}, but the value at x is {here.value:.9g}")
-    if result.criterion == "gap":
-        allowed = tol * max(here.magnitude, tol * size) + 8 * np.finfo(p.dtype).eps * size
-    else:  # a subgradient r at x shows only that the error is at most r . (x - x*)
-        distance = 0 if best is None else abs((here.x - best.x) / p.unit).sum()
-        allowed = MARGIN * tol * max(size, steepness(p) * distance)
-    if error > allowed:
-        faults.append(f"success by the {result.criterion} with an error of {error:.3g}, above {allowed:.3g}")
-    return faults, float(error / (tol * size))
-
-
-def steepness(p):
-    """The largest term of a subgradient at the default start, in well-scaled units."""
-    slopes = p.slopes(np.zeros(p.m))
-    return max((abs(slopes) @ abs(p.A - p.means) * p.unit / p.x_unit).max(), p.lam)
+        faults.append(f"false success: a violation of {violation(p, here.x):.3g}")
+    if result.z is not None:  # ADMM reports the loss at its own copy of A @ x
+        rounding += MARGIN * tol * max(start.magnitude or 1, here.terms)
+    if abs(result.fun / p.height - here.value) > rounding:
+        faults.append(f"wrong fun: {result.fun / p.height:.9g}, but the value at x is {here.value:.9g}")
+    if error > (allowed := allowance(p, here, start, result, tol)):
+        faults.append(f"false success: by the {result.criterion}, with an error of {error:.3g}, above {allowed:.3g}")
+    return faults

@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     plain: bool = False
 
 
-def _last(batch):
+def last_of(batch):
     """The last problem of a batch or path, as a result of its own."""
     row = object.__new__(fp.Result)
     row.__dict__ = {key: value[-1] if np.ndim(value) else value for key, value in vars(batch).items()}
@@ -80,8 +80,8 @@ ENTRIES = (
           plain=True),
     Entry("Solver.solve", 5, lambda p, **k: _prepared(p).solve(p.target(), lam=4.0, **k)),
     Entry("Solver.solve_many", 4,
-          lambda p, **k: _last(_prepared(p).solve_many(np.array([p.target()] * 2), lam=[8.0, 4.0], **k))),
-    Entry("solve_path", 5, lambda p, **k: _last(fp.solve_path(p.f(), p.g(), [8.0, 2.0, 1.0], **k))),
+          lambda p, **k: last_of(_prepared(p).solve_many(np.array([p.target()] * 2), lam=[8.0, 4.0], **k))),
+    Entry("solve_path", 5, lambda p, **k: last_of(fp.solve_path(p.f(), p.g(), [8.0, 2.0, 1.0], **k))),
     Entry("proximal_gradient", 6, lambda p, **k: fp.proximal_gradient(p.f(), p.g(), **k), WITH_GRADIENT, WITH_PROX),
     Entry("proximal_gradient", 1, lambda p, **k: fp.proximal_gradient(p.f(), p.g(), step=fp.steps.Adaptive(), **k),
           WITH_GRADIENT, WITH_PROX),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy.special import xlogy
 
 import fastprox as fp
 
@@ -52,6 +53,11 @@ QUADRATIC = dict.fromkeys(("Quadratic", "Linear", "Zero"), SMOOTH["LeastSquares"
 LOSSES = SMOOTH | KINKED | {"MaxAffine": KINKED["AbsoluteLoss"]} | QUADRATIC
 
 
+def least_terms(loss: str, targets: np.ndarray) -> np.ndarray:
+    """The infimum of each row's term."""
+    return targets - xlogy(targets, targets) if loss == "PoissonLoss" else np.zeros_like(targets)
+
+
 class Penalty(NamedTuple):
     """g(x) = height * value(x / unit), where y = x / unit must lie in the domain."""
 
@@ -60,6 +66,7 @@ class Penalty(NamedTuple):
     model: Callable = lambda y: 0.0
     domain: Callable = lambda y: []  # CVXPY's constraints
     enter: Callable = lambda y: y  # a point of the domain, which is near to y if y is near to the domain
+    free_cone: tuple | None = None  # (E, G): it is constant along each d with E @ d = 0 and G @ d >= 0, if any but 0
 
 
 ENTRYWISE = ("Zero", "L1", "weighted L1", "ElasticNet", "SquaredNorm", "NonNegative", "positive L1", "Box")
@@ -94,6 +101,15 @@ def draw_penalty(name, rng, n, lam, cast):
     labels = rng.integers(0, 1 + n // 3, n)
     groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     D = rng.integers(-1, 2, (rng.integers(1, n + 2), n)).astype(float)
+    none, identity = np.empty((0, n)), np.eye(n)
+    free_cones = {
+        "Zero": (none, none),
+        "weighted L1": (identity[weights > 0], none),
+        "NonNegative": (none, identity),
+        "TotalVariation": (np.diff(identity, axis=0), none),
+        "analysis": (D, none),
+        "MonotoneCone": (none, np.diff(identity, axis=0)),
+    }
     # fmt: off
     return {
         "Zero": Penalty(lambda h, u: fp.Zero()),
@@ -127,5 +143,5 @@ def draw_penalty(name, rng, n, lam, cast):
                            enter=lambda y: y.clip(1e-300) * radius / y.clip(1e-300).sum()),
         "MonotoneCone": Penalty(lambda h, u: fp.MonotoneCone(), domain=lambda y: [cp.diff(y) >= 0],
                                 enter=np.maximum.accumulate),
-    }[name]
+    }[name]._replace(free_cone=free_cones.get(name))
     # fmt: on
