@@ -17,6 +17,7 @@ from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.losses cimport Intercept, Pointwise
 from fastprox._core.kernels.simd cimport clamp, clear, copy, scale, simd
 from fastprox._core.kernels.table cimport Terms
+from fastprox._core.linalg.systems cimport Equations, conjugate_gradients
 from fastprox._core.operators.linear cimport Compressed, Dense, Sparse, Stored, transpose
 from fastprox._core.runtime.inputs cimport ANY_NUMBER, NO_ARRAYS, Parameter, new_array, parameter
 from fastprox._core.runtime.types cimport Entries, entry, equals, intp
@@ -30,4 +31,6 @@ cnp.import_array()
 include "dual_coordinates/rows.pxi"
 include "dual_coordinates/sweeps.pxi"
 include "dual_coordinates/method.pxi"
+include "dual_coordinates/rounds.pxi"
+include "dual_coordinates/ridge.pxi"
 include "dual_coordinates/entry.pxi"

@@ -76,9 +76,21 @@ def test_each_run_gives_the_same_bits_and_a_result_restarts_at_its_end():
 
 def test_nearly_parallel_rows_go_on_to_the_working_set():
     far = A + 100
-    result = fp.minimize(fp.LeastSquares(far, B), fp.SquaredNorm(), history=True)
+    result = fp.minimize(fp.LeastSquares(FORMS["csr"](far), B), fp.SquaredNorm(), history=True)
     assert result.success and result.method == "working_set" and 2 < result.nit < 12
     assert_allclose(result.x, far.T @ np.linalg.solve(far @ far.T + np.eye(24), B), atol=1e-4)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("form", ["C", "F"])
+def test_dense_ridge_takes_conjugate_gradients_even_on_an_offset(form, intercept):
+    f = 2 * fp.LeastSquares(FORMS[form](A + 3), B, sample_weight=WEIGHTS, intercept=intercept)
+    g, model = PENALTIES["tilted"]
+    best = optimum(A + 3, losses(B)["squares"][1], model, 2 * WEIGHTS, intercept)
+    for x0 in (None, np.ones(270)):
+        result = fp.minimize(f, g, x0=x0)
+        assert result.success and result.method == "dual_conjugate_gradients" and result.nit <= 3
+        assert result.fun == pytest.approx(best, rel=2e-6) and result.fun - result.gap <= best + 1e-7 * abs(best)
 
 
 def test_limits_and_callbacks_end_a_run():

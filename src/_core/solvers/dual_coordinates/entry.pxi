@@ -1,8 +1,8 @@
-# Uses: method.pxi, rows.pxi, sweeps.pxi
+# Uses: method.pxi, ridge.pxi, rounds.pxi, rows.pxi, sweeps.pxi
 cdef const intp FEW_COLUMNS = 256     # whose Gram matrix is cheap, so that Newton steps are
 cdef const double FEW_ENTRIES = 1e4   # of a matrix, with which any exact method is quick
 cdef const double MOST_STIFFNESS = 30  # with more rows than columns, the sweeps that are needed grow in proportion
-cdef const intp SMOOTH_ROUNDS = 30, KINKED_ROUNDS = 200  # that cost about as much as the method that would take over
+cdef const intp SMOOTH_ROUNDS = 30, KINKED_ROUNDS = 200, RIDGE_ROUNDS = 4  # about as dear as the method that follows
 
 
 cdef bint is_cheapest(Stored A, Pointwise loss, double factor, Elastic penalty) except -1:
@@ -32,22 +32,39 @@ def route(Form form not None, Settings settings not None):
     if not ((<Pointwise>h).total_weight > 0 and is_cheapest(term.K, h, term.weight, form.elastic)):
         return None
 
-    cdef DualCoordinates method = DualCoordinates.__new__(DualCoordinates)
-    method.prepare("dual_coordinate_ascent", settings, (term.function, form.elastic), None, NO_ARRAYS)
+    is_ridge = h.traits.is_quadratic and isinstance(term.K, Dense) and not form.elastic.terms.l2.data
+    cdef DualMethod method = DualRidge.__new__(DualRidge) if is_ridge else DualCoordinates.__new__(DualCoordinates)
+    method.prepare("dual_conjugate_gradients" if is_ridge else "dual_coordinate_ascent", settings,
+                   (term.function, form.elastic), None, NO_ARRAYS)
     cdef Workspace work = method.work
     cdef intp m = term.K.m, n = method.n
     method.A, method.penalty, method.offset, method.constant = term.K, form.elastic, offset, form.constant
     method.objective = new_objective(term.function, form.elastic, n, work)
     method.u, method.z, method.gradient = work.doubles(m), work.doubles(m), work.doubles(n)
     method.by_gap, method.cost, method.patience = True, term.K.cost, 20
-    method.budget = SMOOTH_ROUNDS if h.traits.is_smooth else KINKED_ROUNDS
     earlier = getattr(settings.earlier, "_row_duals", None)
     if earlier is not None and earlier.shape == (m,):
         method.earlier_array = np.ascontiguousarray(earlier, float)
         method.earlier = <double*>cnp.PyArray_DATA(method.earlier_array)
+    is_ready = set_ridge(method, h, term.weight) if is_ridge else set_sweeps(method, h, term.weight)
+    return method if is_ready and method.objective.has_gap else None
 
+
+cdef bint set_sweeps(DualCoordinates method, Pointwise loss, double factor) except -1:
     cdef Sweeper sweeper = Sweeper.__new__(Sweeper)
-    sweeper.work, method.sweeper = work, sweeper
-    sweeper.take_loss(h, term.weight)
-    start_primal(&sweeper.primal, &form.elastic.terms, isinstance(term.K, Dense), n, work)
-    return method if method.objective.has_gap and (sweeper.clips or h.traits.is_smooth) else None
+    sweeper.work, method.sweeper = method.work, sweeper
+    sweeper.take_loss(loss, factor)
+    start_primal(&sweeper.primal, &method.penalty.terms, isinstance(method.A, Dense), method.n, method.work)
+    method.budget = SMOOTH_ROUNDS if loss.traits.is_smooth else KINKED_ROUNDS
+    return sweeper.clips or loss.traits.is_smooth
+
+
+cdef bint set_ridge(DualRidge method, Pointwise loss, double factor) except -1:
+    cdef intp i, m = method.A.m
+    method.primal = Primal(method.x, NULL, 1 / method.penalty.terms.l2.value, True)
+    method.roots, method.budget = method.work.doubles(m), RIDGE_ROUNDS
+    for i in range(m):
+        method.roots[i] = sqrt(factor * (loss.weights[i] if loss.weights else 1))
+    method.gain = factor * loss.total_weight / m * method.primal.inverse * (
+        simd.sum(method.A.column_squares, method.n) / m)
+    return True

@@ -1,18 +1,10 @@
-# Uses: rows.pxi, sweeps.pxi
-cdef const double ROUND_SWEEPS = 5  # a round's work, in sweeps of every row; its certificate costs about one
-cdef const double REDUCTION = 0.03  # of the gap, after which the rows that were left out need another look
-cdef const double RECENCY = 2       # the power of its count that weighs a sweep in the average
-
-
-@cython.final
-cdef class DualCoordinates(Method):
-    """An iteration is a round of sweeps."""
+cdef class DualMethod(Method):
+    """An iteration is a round of ascent on the dual point u, and its gap."""
 
     cdef Objective objective
     cdef Stored A
     cdef Elastic penalty
     cdef Intercept offset  # None without an intercept
-    cdef Sweeper sweeper
     cdef const double* earlier  # the dual point of the result that x0 is, or NULL
     cdef object earlier_array
     cdef double* u
@@ -22,21 +14,18 @@ cdef class DualCoordinates(Method):
     cdef double first_ratio, least_ratio  # of the gap to what tol allows: after one round, and so far
     cdef bint is_certified
 
+    cdef int ascend(self) except -1 nogil:
+        """Improve u, and set its gradient and x. With an intercept, sum(u) stays zero."""
+        return 0
+
     cdef int start(self) except -1 nogil:
-        cdef intp i, m = self.A.m
-        if not self.sweeper.rows:
-            self.sweeper.load(self.A, self.offset is not None)
+        cdef intp m = self.A.m
         self.objective.calibrate(self.x)
         self.evaluate()
         clear(self.u, m)
         clear(self.gradient, self.n)
         if simd.max_abs(self.x, self.n):
             self.choose_start()
-        for i in range(self.sweeper.count):
-            self.sweeper.rows[i].u = self.u[self.sweeper.rows[i].number]
-        if self.offset is not None:
-            self.sweeper.intercept = self.offset.find(self.z, 0, self.work)
-        self.sweeper.margin = INFINITY
         return RUNNING
 
     cdef int choose_start(self) except -1 nogil:
@@ -67,37 +56,10 @@ cdef class DualCoordinates(Method):
         return (-self.objective.outer.strict_conjugate(u, self.A.m, self.work)
                 - self.penalty.strict_conjugate(v, self.n, self.work))
 
-    cdef int run_sweeps(self) except -1 nogil:
-        """x becomes the average of their primal points, in which the noise of a random order cancels."""
-        cdef double before, share, gap = NAN, effort = 0, sweeps = 0
-        while effort < ROUND_SWEEPS * self.sweeper.full_effort:
-            before, gap = gap, self.sweeper.sweep()
-            effort, sweeps = effort + self.sweeper.effort + self.n / 8.0 + 100, sweeps + 1
-            share = (1 + RECENCY) / (sweeps + RECENCY)
-            simd.axpby(share, self.sweeper.primal.x, 1 - share, self.x, self.x, self.n)
-            if self.work.poll(self.sweeper.effort):
-                break
-            if sweeps > 1 and not gap * min(gap / before, 1) > self.tol * self.height:  # as it should be by now
-                break
-            if self.sweeper.active_count < self.sweeper.count // 2 and gap < REDUCTION * self.gap:
-                break
-        if self.sweeper.primal.coordinates:  # an average would blur the zeros and the bounds
-            keep_kinks(&self.sweeper.primal, self.x, self.n)
-        return 0
-
     cdef int advance(self) except -1 nogil:
-        cdef intp i
         if self.is_hopeless():
             return STALLED
-        place_primal(&self.sweeper.primal, &self.penalty.terms, self.gradient, self.n)
-        self.sweeper.total = 0
-        self.sweeper.activate(self.z)
-        self.run_sweeps()
-        for i in range(self.sweeper.count):
-            self.u[self.sweeper.rows[i].number] = self.sweeper.rows[i].u
-        if self.offset is not None:
-            self.balance()
-        self.A.adjoint(self.u, self.gradient, self.work)
+        self.ascend()
         self.evaluate()
         return RUNNING if isfinite(self.fun) else STALLED
 
@@ -107,19 +69,8 @@ cdef class DualCoordinates(Method):
         if self.nit == 1:
             self.first_ratio = self.least_ratio = ratio
         self.least_ratio = min(self.least_ratio, ratio)
-        return self.tol > 0 and 1 + self.budget // 10 <= self.nit and not (
+        return self.tol > 0 and 2 + self.budget // 10 <= self.nit and not (
             log(self.first_ratio) * self.nit <= log(self.first_ratio / self.least_ratio) * self.budget)
-
-    cdef void balance(self) noexcept nogil:
-        """Make sum(u) zero, as an intercept requires, by scaling down the entries of the sign that is in excess."""
-        cdef double excess = simd.sum(self.u, self.A.m), size = simd.sum_abs(self.u, self.A.m)
-        cdef double share = (size - fabs(excess)) / (size + fabs(excess))
-        cdef Row* row
-        cdef intp i
-        for i in range(self.sweeper.count):
-            row = self.sweeper.rows + i
-            if row.u * excess > 0:
-                self.u[row.number] = row.u = row.u * max(share, 0)
 
     cdef int evaluate(self) except -1 nogil:
         if simd.max_abs(self.x, self.n) == 0:
