@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import TypeAlias
 
 from fastprox._blocks import blocks_of, has_direct_prox, primary_rank, require_convex, takes_gradient
 from fastprox._core.functions.base import Function, traits
@@ -21,17 +22,25 @@ from fastprox._core.solvers.result import Result
 from fastprox._core.solvers.splitting import Block
 from fastprox._program import as_program
 
+_OnBlocks: TypeAlias = Callable[[Form, list[Block], Settings], Method | None]
 
-def _split(form: Form, settings: Settings, by_newton: bool) -> Method | None:
-    """Any sum of convex terms that are smooth or have a prox, precomposed or not."""
+
+def _split(form: Form, settings: Settings, methods: tuple[_OnBlocks, ...]) -> Method | None:
+    """Any sum of convex terms that are smooth or have a prox, precomposed or not, by the first method that applies."""
     if not form.is_convex:
         return None
     shape = shape_of_point(form.functions, None, settings)
     form = form.expanded(shape)
-    return splitting.for_minimize(form, blocks_of(form, shape), by_newton, settings)
+    blocks = blocks_of(form, shape)
+    return next(filter(None, (method(form, blocks, settings) for method in methods)), None)
 
 
-_primal_dual, _newton = partial(_split, by_newton=False), partial(_split, by_newton=True)
+_general = partial(
+    _split,
+    methods=(splitting.interior_point, lambda form, blocks, rest: splitting.for_minimize(form, blocks, False, rest)),
+)
+_newton = partial(_split, methods=(lambda form, blocks, rest: splitting.for_minimize(form, blocks, True, rest),))
+_later_interior = partial(_split, methods=(partial(splitting.interior_point, is_later=True),))
 
 
 def _on_hard_sets(form: Form, settings: Settings) -> Method | None:
@@ -39,7 +48,7 @@ def _on_hard_sets(form: Form, settings: Settings) -> Method | None:
     kinds = [traits(term.h) for term in form.terms if not term.h.is_smooth]
     if not form.is_convex or not any(k["is_set"] and k["is_iterative"] and not k["has_conjugate"] for k in kinds):
         return None
-    return as_program(form, settings) or _primal_dual(form, settings) or _newton(form, settings)
+    return as_program(form, settings) or _general(form, settings) or _newton(form, settings)
 
 
 def _two_proxes(form: Form, settings: Settings) -> Method | None:
@@ -65,10 +74,10 @@ _ROUTES = (
     _on_hard_sets,
     _two_proxes,
     gradient.route,
-    _primal_dual,
+    _general,
     _newton,
 )
-_LATER_STAGES = (_newton,)
+_LATER_STAGES = (_later_interior, _newton)
 _FINAL = ("denoise", "method_of_multipliers")  # methods that no stage could improve on
 
 

@@ -7,6 +7,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
+from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
@@ -28,6 +29,7 @@ from fastprox._core.solvers.driver cimport (
     DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, null_height, relative_resolution, round_point, run,
     shortfall, term_resolution,
 )
+from fastprox._core.solvers.interior cimport Pieces, new_pieces
 
 cnp.import_array()
 
@@ -47,4 +49,5 @@ include "splitting/multipliers.pxi"
 include "splitting/dual_ascent.pxi"
 include "splitting/admm.pxi"
 include "splitting/primal_dual.pxi"
+include "splitting/interior.pxi"
 include "splitting/automatic.pxi"

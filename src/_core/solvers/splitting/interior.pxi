@@ -1,0 +1,161 @@
+# Uses: block.pxi, certificates/metric.pxi, method.pxi, problem.pxi
+# The interior-point method of solvers/interior, for blocks that are all piecewise linear-quadratic. It runs on its own
+# estimate of the gap, and hands the blocks their y and z only when there is something to judge.
+
+cdef enum:
+    MAX_INTERIOR_STEPS = 200
+    SPARE_STEPS = 3    # after the gap has come down to rounding
+
+cdef const double ROUNDING_GAP = 1e-14  # of the height: the goal at the default tol; in float32, this share of its eps:
+cdef const double SINGLE_GAP = 1e-3
+cdef const double WARM_GAP = 1e-10      # at which a warm start counts as rounding level, as a certificate can show it
+cdef const double NO_GAP = 1e-30        # of the cost of the first fit, for an objective whose height vanishes
+cdef const double STALE_HEIGHT = 1e-3   # the height is taken anew when the gap has fallen so far
+
+
+@cython.final
+cdef class InteriorPoint(Splitting):
+    cdef Pieces pieces
+    cdef double goal          # for the gap, over the height
+    cdef double rough_height, gap_at_height
+    cdef intp spare
+    cdef bint is_ripe         # the gap is down to the goal
+    cdef bint is_published    # x and the blocks hold the point to be judged
+    cdef bint has_kept        # a certified point
+
+    cdef int start(self) except -1 nogil:
+        """The path begins at a fit of its own, so x serves only if it may already be the answer: if it comes with
+        multipliers, or has no height."""
+        cdef intp b
+        self.is_published, self.is_ripe = True, self.earlier is not None
+        self.gap_at_height = INFINITY
+        if self.is_ripe:
+            calibrate(self.problem, self.x)
+        for b in range(self.problem.count):
+            begin_block(<Block>self.problem.items[b], self.x, self.problem.scale if self.is_ripe else 0)
+        if self.problem.primary is not None and self.problem.primary.value(self.x) == INFINITY:
+            copy(self.problem.primary.z, self.x, self.n)
+        self.is_ripe |= self.height_of_x() == 0
+        return self.finish_step()
+
+    cdef double height_of_x(self) except? -1 nogil:
+        cdef double height = 0
+        cdef intp b
+        for b in range(self.problem.count):
+            height += height_at_point(<Block>self.problem.items[b], self.x)
+        return height
+
+    cdef int advance(self) except -1 nogil:
+        if self.nit == 0:
+            self.pieces.start(self.x)
+        if self.spare > SPARE_STEPS:
+            return STALLED
+        cdef int status = self.pieces.advance(self.spare > 0)
+        self.is_published = False
+        self.ripen(self.pieces.gap)
+        self.fun = 0  # the driver only checks that it is finite
+        if self.is_observed:
+            self.publish()
+            self.evaluate()
+        return status
+
+    cdef int ripen(self, double gap) except -1 nogil:
+        if gap <= max(self.goal * self.rough_height, STALE_HEIGHT * self.gap_at_height):
+            self.pieces.read_point(self.x, False)
+            self.rough_height, self.gap_at_height = self.height_of_x(), gap
+        cdef bint is_spent = gap <= max(ROUNDING_GAP * self.rough_height, self.pieces.least_gap,
+                                        NO_GAP * self.pieces.fitted_level)
+        self.is_ripe = is_spent or gap <= self.goal * self.rough_height or (
+            self.rough_height == 0 and self.pieces.shares[0] <= self.goal)
+        if self.pieces.outgrown[1]:  # rounding may have left no interior, and no way on
+            self.is_ripe |= gap <= self.tol * self.rough_height
+        self.is_ripe &= not self.pieces.has_ray
+        self.spare = self.spare + 1 if (is_spent or self.spare) and self.pieces.shares[0] < 1 else 0
+        return 0
+
+    cdef int publish(self) except -1 nogil:
+        cdef intp b
+        if not self.is_published:
+            self.pieces.read_point(self.x, self.is_ripe)
+            for b in range(self.problem.count):
+                read_block(<Block>self.problem.items[b], self.pieces, b, self.x)
+        self.is_published = True
+        return 0
+
+    cdef int certify(self) except -1 nogil:
+        """A ripe point goes straight to `conclude`, which alone can earn success."""
+        if self.thorough or (self.is_ripe and self.nit == 0):
+            self.publish()
+            Splitting.certify(self)
+            self.is_pending = not self.is_ripe or (self.nit == 0 and not self.is_met_within(max(self.goal, WARM_GAP)))
+        else:
+            self.is_pending, self.by_gap, self.gap, self.violation = not self.is_ripe, True, 0, NAN
+            self.error = self.pieces.gap if self.nit else NAN  # so that the driver sees how fast it gains
+        return 0
+
+    cdef bint is_met_within(self, double tol) noexcept nogil:
+        self.is_pending = False
+        return shortfall(self) <= tol / self.tol
+
+    cdef int conclude(self) except -1 nogil:
+        self.publish()
+        self.certified_at = self.nit
+        return Splitting.conclude(self)
+
+    cdef double merit(self) noexcept nogil:
+        return Splitting.merit(self) if self.is_ripe and self.nit else NAN
+
+    cdef int keep(self) except -1 nogil:
+        self.has_kept = self.nit > 0
+        return Splitting.keep(self)
+
+    cdef int restore(self) except -1 nogil:
+        """Until a point has been judged, the best is the latest or the start, whichever is feasible and lower."""
+        self.publish()
+        if self.has_kept or (not self.certificate.is_constrained and (
+                problem_value(self.problem, self.best) < problem_value(self.problem, self.x))):
+            Splitting.restore(self)
+        return 0
+
+
+cdef int begin_block(Block block, const double* x, double scale) except -1 nogil:
+    """With a scale, from the multiplier of an earlier run."""
+    if scale:
+        block.set_penalty(scale, block.unit)
+        return block.move_to(x)
+    return 0 if block.role == SMOOTH else survey(block, x)
+
+
+cdef double height_at_point(Block block, const double* x) except? -1 nogil:
+    if not block.h.traits.is_set:
+        block.K.forward(x, block.u, block.work)
+    return block_height(block, block.u)
+
+
+cdef int read_block(Block block, Pieces pieces, intp term, const double* x) except -1 nogil:
+    if block.role == NONSMOOTH:
+        block.K.forward(x, block.u, block.work)
+        pieces.read_term(term, block.u, block.z, block.y)
+    return 0
+
+
+def interior_point(Form form not None, list blocks, Settings settings not None, bint is_later=False):
+    """None unless the blocks are piecewise linear-quadratic, on stored matrices that can be factored."""
+    if is_later and settings.earlier.method == "interior_point":
+        return None
+    cdef Block block
+    for block in blocks:
+        if not (block.is_entrywise or block.square is not None):
+            return None
+    cdef InteriorPoint method = InteriorPoint()
+    method.open("interior_point", settings, form.functions, None, 0)
+    method.work.deadline = monotonic() + settings.max_time
+    method.pieces = new_pieces([(block.h, None if block.multiple else block.K, block.role == NONSMOOTH)
+                                for block in blocks], method.n, method.work)
+    if method.pieces is None:
+        return None
+    method.pose(new_problem(blocks, method.n, method.work))
+    method.set_limits(settings, method.tol, MAX_INTERIOR_STEPS)
+    method.constant, method.cost = form.constant, method.cost + method.pieces.saddle.effort
+    method.goal = max(ROUNDING_GAP, SINGLE_GAP * method.work.eps) if isnan(settings.tol) else settings.tol
+    return method
