@@ -50,8 +50,8 @@ def target(loss, b):
     return np.floor(np.exp(b / 3)) if loss is fp.PoissonLoss else b
 
 
-def assert_same(result, expected):
-    assert result.success and result.criterion == expected.criterion
+def assert_same(result, expected, criterion=None):
+    assert result.success and result.criterion == (criterion or expected.criterion)
     assert result.fun == pytest.approx(expected.fun, rel=2e-6)
     assert result.gap is None or result.fun - result.gap <= expected.fun + 1e-12 * abs(expected.fun)
     assert (result.intercept is None) == (expected.intercept is None)
@@ -77,7 +77,8 @@ def test_weighted_smooth_losses_match_one_machine(A, b, rng, loss, intercept, me
 def test_penalties_and_sets_have_the_criterion_of_one_machine(A, b, g, method):
     y = target(fp.LogisticLoss, b)
     result = distributed.minimize(fp.LogisticLoss, split(A), y, g, intercept=True)
-    assert_same(result, fp.minimize(fp.LogisticLoss(A, y, intercept=True), g, tol=1e-10))
+    loss = fp.LogisticLoss(A, y, intercept=True)
+    assert_same(result, fp.minimize(loss, g, tol=1e-10), fp.proximal_gradient(loss, g).criterion)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastprox._core.linalg.spectrum import lanczos, least_eigenvalue
+from fastprox._core.runtime.convert import is_sparse
 
 cimport cython
 cimport numpy as cnp
@@ -15,7 +16,7 @@ from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
 from fastprox._core.kernels.simd cimport clamp, clear, copy, norm, scale, simd, squared_distance
 from fastprox._core.kernels.table cimport HUBER, LOGISTIC, POISSON, SQUARED_HINGE, Curve, CurveKind
 from fastprox._core.linalg.systems cimport (
-    Resolvent, check_semidefinite, find_diagonal, least_curvature, quadratic_resolvent, squares_resolvent,
+    Resolvent, check_semidefinite, find_diagonal, least_curvature, new_gram, quadratic_resolvent, squares_resolvent,
     symmetric_part,
 )
 from fastprox._core.operators.linear cimport Stored, as_operator

@@ -20,7 +20,9 @@ from fastprox._core.kernels.simd cimport scale, simd
 from fastprox._core.runtime.inputs cimport NO_ARRAYS
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport fail
-from fastprox._core.solvers.driver cimport RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point
+from fastprox._core.solvers.driver cimport (
+    RUNNING, STALLED, Linearisation, Method, Objective, Settings, new_objective, round_point, shortfall,
+)
 
 cnp.import_array()
 
@@ -43,10 +45,10 @@ cdef class Denoiser(Method):
 cdef class OneProx(Denoiser):
     cdef const double* steps  # or NULL, if all are 1 / curvature
     cdef Objective objective
-    cdef bint always_by_gap
 
     cdef int start(self) except -1 nogil:
         self.objective.calibrate(self.x)
+        self.objective.curvature, self.objective.curvature_due = self.curvature, -1
         self.fun = self.evaluate()
         return RUNNING
 
@@ -89,18 +91,18 @@ cdef class OneProx(Denoiser):
         return self.examine()
 
     cdef int examine(self) except -1 nogil:
-        """Where g is not coercive, rounding may leave no useful dual point; then the residual decides."""
+        """Where g is not coercive, rounding may leave no useful dual point; then the residual decides. Its step
+        is not the one that gave x, which any map would pass."""
         cdef size_t mark = self.work.used
         cdef double* gradient = self.work.doubles(self.n)
         cdef double value = self.f.gradient_at(self.x, gradient, self.n, self.work)
-        self.by_gap = self.objective.has_gap
+        cdef Linearisation at = Linearisation(self.x, self.x, gradient, gradient, 0, 0, 0.5 / self.curvature, 0)
+        self.by_gap, self.residual = self.objective.has_gap, NAN
         if self.by_gap:
             self.objective.tighten(self.x, value, gradient, gradient)
-            self.objective.set_gap(self, self.x)
-            self.by_gap = self.always_by_gap or self.gap <= self.tol * self.height
-        self.residual = NAN
-        if self.thorough or not self.by_gap:
-            self.residual = self.objective.residual(self.x, gradient, 1 / self.curvature)
+        self.objective.set_gap(self, self.x, True)
+        if self.thorough or not (self.by_gap and shortfall(self) <= 1):
+            self.objective.set_residual(self, &at, True)
         self.work.release(mark)
         return 0
 
@@ -202,6 +204,5 @@ def route(Form form not None, Settings settings not None):
         (<ImageDenoiser>method).load(settings.earlier)
     else:
         (<OneProx>method).objective = objective = new_objective(fit.distance, fit.rest, method.n, method.work)
-        (<OneProx>method).always_by_gap = objective.has_gap
         objective.has_gap |= traits.is_convex and traits.has_conjugate
     return method

@@ -38,6 +38,7 @@ cdef class Method:
     cdef double* x          # the current point; a method may swap buffers
     cdef double* best
     cdef double tol
+    cdef bint tol_is_default  # then cheap digits are taken
     cdef intp max_iter
     cdef intp budget        # iterations after which a later stage takes over, if there is one; 0 for no limit
     cdef double cost        # about the flops in an iteration
@@ -104,6 +105,18 @@ cdef class Schedule:
     cdef int refill(self, intp k) except -1
 
 
+# The smooth part of an Objective at a point.
+cdef struct Linearisation:
+    const double* x
+    const double* z         # A x
+    const double* slopes    # of outer there
+    const double* gradient  # A.T @ slopes
+    double slope_size       # the norm of the slopes
+    double rise             # of outer, over the range in which its curvature holds; 0 for the whole height
+    double step             # of the prox, for a g whose fixed points depend on it
+    intp products           # with the Hessian, that the Newton decrement may take
+
+
 @cython.final
 cdef class Objective:
     cdef Function outer, g
@@ -111,24 +124,33 @@ cdef class Objective:
     cdef Workspace work
     cdef intp m, n
     cdef double constant
+    cdef bint has_matrix      # A is not the identity
     cdef bint has_gap
     cdef bint tries_unscaled  # g's conjugate is finite everywhere
     cdef double modulus       # of outer, where the gap needs it
     cdef double bound         # the best lower bound on the optimum so far
-    cdef double baseline      # S at the default start
-    cdef double reference, scaled_reference  # the gradient's size there; negative until it is needed
-    cdef bint is_singular     # the gradient is not finite there
-    cdef double measured_at   # then, the residual's size when the reference was last taken
-    cdef const double* column_scales  # of A, or NULL
+    cdef const double* column_scales  # 1 / the norms of A's columns, or NULL
+    cdef tuple asymptotes     # the matrices of the losses that may approach their least value without reaching it
+
+    # What a solve has found so far.
+    cdef double start_size, first_height
+    cdef int origin           # whether zero is a minimiser at which nothing has a size; -1 until that matters
+    cdef double resolution, baseline
+    cdef double curvature     # about the Hessian's diagonal, had every column unit length
+    cdef double stiffness     # about the sum of that diagonal times x^2
+    cdef double decrement     # the last that was too large
+    cdef double last_fun
+    cdef intp scales_due, curvature_due, decrement_due  # the iterations at which those are taken again; -1 for never
 
     cdef int calibrate(self, const double* x0) except -1 nogil
-    cdef int set_reference(self, const double* gradient) except -1 nogil
-    cdef int find_reference(self, const double* x) except -1 nogil
-    cdef int follow_reference(self, const double* x, double residual) except -1 nogil
-    cdef double probe(self, const double* x, double* gradient) except? -1 nogil
+    cdef double probe(self, const double* x, double* z, double* slopes, double* gradient) except? -1 nogil
     cdef int tighten(self, const double* z, double value, const double* slopes, const double* gradient) except -1 nogil
-    cdef int set_gap(self, Method method, const double* z) except -1 nogil
-    cdef double residual(self, const double* x, const double* gradient, double step) except? -1 nogil
+    cdef int set_gap(self, Method method, const double* z, bint is_final=*) except -1 nogil
+    cdef int set_scales(self, Method method, const double* z, bint is_final) except -1 nogil
+    cdef bint doubts_gap(self, Method method) noexcept nogil
+    cdef bint is_gap_useless(self, Method method) noexcept nogil
+    cdef bint may_lack_minimiser(self) noexcept nogil
+    cdef int set_residual(self, Method method, const Linearisation* at, bint is_final) except -1 nogil
     cdef double intercept(self, const double* x, const double* z) except? -1 nogil
 
 
@@ -138,9 +160,13 @@ cdef double relative_resolution(double tol, Workspace work) noexcept nogil
 cdef double term_resolution(Function h, const double* u, intp n, double share, double noise,
                             Workspace work) except? -1 nogil
 cdef double null_height(Function h, const double* u, intp n, Workspace work) except? -1 nogil
+cdef double median(double* values, intp count) noexcept nogil
+cdef double exact_allowance(Method method) noexcept nogil
 cdef double shortfall(Method method) noexcept nogil
 cdef str explain(Method method)
 cdef void round_point(double* x, intp n, Workspace work) noexcept nogil
 cdef Schedule new_schedule(object step, intp last, bint allows_zero)
-cdef Objective new_objective(Function f, Function g, intp n, Workspace work)
+cdef intp decrement_products(Method method) noexcept nogil
+cdef Objective new_objective(Function f, Function g, intp n, Workspace work, bint has_residual=*)
+cdef tuple find_asymptotes(Function f, intp n)
 cdef tuple without_constant(Function f)

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from fastprox._core.functions.losses import Logistic, Poisson
 from fastprox._core.runtime.convert import to_number
 from fastprox._core.runtime.errors import warn_unconverged
 from fastprox._core.runtime.extras import require
@@ -17,11 +18,11 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdlib cimport free, realloc
 
-from fastprox._core.functions.base cimport Scaled, Sum, add_up
-from fastprox._core.functions.losses cimport Quadratic
+from fastprox._core.functions.base cimport Elastic, Scaled, Sum, Traits, add_up, new_elastic, values_of
+from fastprox._core.functions.losses cimport Intercept, Quadratic
 from fastprox._core.functions.penalties cimport nth_largest
-from fastprox._core.kernels.simd cimport clamp, copy, fill, is_finite, norm, scale, simd
-from fastprox._core.linalg.systems cimport estimate_squares, fill_signs, find_diagonal
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance
+from fastprox._core.linalg.systems cimport Equations, conjugate_gradients, estimate_squares, fill_signs, find_diagonal
 from fastprox._core.operators.linear cimport Stored, identity
 from fastprox._core.runtime.inputs cimport (
     ANY_NUMBER, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, Parameter, common_shape, new_array,
@@ -39,4 +40,6 @@ include "driver/stages.pxi"
 include "driver/schedule.pxi"
 include "certificates/rule.pxi"
 include "certificates/scales.pxi"
+include "certificates/stationarity.pxi"
+include "certificates/decrement.pxi"
 include "certificates/objective.pxi"

@@ -26,7 +26,8 @@ from fastprox._core.operators.linear cimport Operator, Stored
 from fastprox._core.runtime.inputs cimport NO_ARRAYS, new_array
 from fastprox._core.runtime.workspace cimport View, Workspace, fail, view_of
 from fastprox._core.solvers.driver cimport (
-    DIVERGED, RUNNING, STALLED, new_objective, new_schedule, round_point, run, shortfall,
+    DIVERGED, RUNNING, STALLED, Linearisation, decrement_products, new_objective, new_schedule, round_point, run,
+    shortfall,
 )
 
 include "gradient/diagonal.pxi"

@@ -12,13 +12,14 @@ from libc.math cimport NAN, isnan
 
 from fastprox._core.functions.base cimport Function
 from fastprox._core.functions.losses cimport Loss
-from fastprox._core.kernels.simd cimport copy
-from fastprox._core.operators.linear cimport Stored, as_operator
+from fastprox._core.kernels.simd cimport clear, copy
+from fastprox._core.operators.linear cimport Operator, Stored, as_operator
 from fastprox._core.runtime.inputs cimport DOUBLE, SINGLE, new_array
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace, new_workspace
 from fastprox._core.solvers.driver cimport (
-    RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point, run,
+    RUNNING, STALLED, Linearisation, Method, Objective, Settings, decrement_products, find_asymptotes, new_objective,
+    null_height, relative_resolution, round_point, run, term_resolution,
 )
 
 cnp.import_array()

@@ -12,8 +12,8 @@ from fastprox._core.functions.penalties import Zero
 cimport cython
 cimport numpy as cnp
 from cpython.time cimport monotonic
-from libc.float cimport DBL_EPSILON, FLT_EPSILON
-from libc.math cimport INFINITY, fabs, isfinite, isnan, log, sqrt
+from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.functions.base cimport Composite, Elastic, scaled
 from fastprox._core.functions.calculus cimport Form, Term
@@ -21,7 +21,7 @@ from fastprox._core.functions.losses cimport VALUES, Intercept, Loss, with_inter
 from fastprox._core.functions.penalties cimport GroupNorm, nth_largest
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
-from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, simd
 from fastprox._core.kernels.table cimport Lines, Terms
 from fastprox._core.linalg.systems cimport (
     Anderson, Equations, conjugate_gradients, extrapolate_steps, record_step, restart_anderson, start_anderson,
@@ -34,7 +34,8 @@ from fastprox._core.runtime.inputs cimport (
 from fastprox._core.runtime.types cimport Entries, entry, equals, intp
 from fastprox._core.runtime.workspace cimport Block, Workspace, fail, free_blocks, take_block
 from fastprox._core.solvers.driver cimport (
-    CONVERGED, DIVERGED, RUNNING, STALLED, drive, explain, new_objective, round_point, run, shortfall, without_constant,
+    CONVERGED, DIVERGED, RUNNING, STALLED, Linearisation, drive, exact_allowance, explain, new_objective, round_point,
+    run, shortfall, without_constant,
 )
 from fastprox._core.solvers.gradient cimport BACKTRACKING, ProximalGradient, gradient_budget, new_proximal_gradient
 
@@ -51,7 +52,9 @@ include "working_set/conjugate_gradients.pxi"
 include "working_set/group_newton.pxi"
 include "working_set/inner.pxi"
 include "working_set/selection.pxi"
+include "working_set/refinement.pxi"
 include "working_set/rounds.pxi"
+include "working_set/examine.pxi"
 include "working_set/step.pxi"
 include "working_set/entry.pxi"
 include "working_set/batch.pxi"

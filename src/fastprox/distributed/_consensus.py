@@ -36,7 +36,7 @@ class Consensus:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.step, self.rounds = problem, _FIRST_RHO, 0  # step is rho
 
-    def start(self, x0: Array, tol: float, by_gap: bool) -> tuple[Point, Point]:
+    def start(self, x0: Array, tol: float, by_gap: bool) -> Point:
         problem = self.problem
         origin, x = problem.open(x0, tol, None)
         self.point = problem.evaluate(x, None) if x.any() else origin
@@ -46,7 +46,13 @@ class Consensus:
         self.z = self._z_step(self.local)
         self.mark = self.local, np.zeros_like(self.local)
         self._restart()
-        return origin, self.point
+        return self.point
+
+    def apply_hessian(self, point: Point, step: Array) -> Array:
+        problem = self.problem
+        sums = problem.total(Shard.apply_hessian, problem.join(point.x, point.offset), step, problem.width)
+        product: Array = sums["product"]
+        return product - sums["sums"] * (sums["lift"] / sums["mass"]) if problem.intercept and sums["mass"] else product
 
     def _restart(self) -> None:
         self.anderson = Accelerator(self.local.size, min(_MEMORY, _MEMORY_BYTES // (16 * self.local.size)), _GROWTH)

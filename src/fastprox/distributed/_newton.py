@@ -35,14 +35,21 @@ class Newton:
         self.stride = max(1, problem.m // (_ROWS_PER_COLUMN * max(problem.n, 1))) if sampled else 1
         self.damping, self.ridge, self.last_decrease = 1.0, _LEAST_RIDGE, np.inf
 
-    def start(self, x0: Array, tol: float, by_gap: bool) -> tuple[Point, Point]:
+    def start(self, x0: Array, tol: float, by_gap: bool) -> Point:
         origin, x = self.problem.open(x0, tol, Curvature(self.stride, self.damping))
         self._accept(origin)
         if x.any():
             self._accept(self._evaluate(self.problem.join(x)))
         if not np.isfinite(self.point.value):
             raise ValueError("the loss is not finite at the start; pass a smaller x0, or rescale the data")
-        return origin, self.point
+        return self.point
+
+    def apply_hessian(self, point: Point, step: Array) -> Array:
+        n = self.problem.n
+        product: Array = self.hessian[:, :n] @ step
+        if self.problem.intercept and self.hessian[n, n]:
+            product -= self.hessian[:, n] * (product[n] / self.hessian[n, n])
+        return product[:n]
 
     def advance(self, error: float) -> Point | None:
         problem, here = self.problem, self.point

@@ -32,6 +32,7 @@ class Point:
     report: Report
     value: float
     height: float
+    slope_size: float  # the norm of the slopes
     balance: Array  # u is these multiples of the parts of the slopes; with an intercept, it adds up to zero
     gradient: Array  # A.T @ u
     bias: float  # what rounding the kinks adds to the gap
@@ -65,7 +66,8 @@ class Problem:
         self.squares, self.mean_curvature = found["squares"], found["curvature"] / self.m or 1.0
         self.scales = 1 / np.sqrt(np.where(self.squares > 0, self.squares, self.squares.max(initial=0) or 1.0))
         self.unit_step = 1 / (self.mean_curvature * self.squares.sum() or 1.0)
-        self._baseline, self._slopes = report["height"], np.abs(report["totals"]).sum()
+        self.floor, self.allowance = float(found["floor"]), 0.0
+        self.vanishes_at_zero = bool(report["height"] == 0 and self.penalty(x0 * 0) == 0)
         start = self.g.prox(x0, self.unit_step) if self.penalty(x0) == np.inf else x0
         return self.point(self.join(x0.ravel() * 0), report), start.ravel()
 
@@ -117,14 +119,25 @@ class Problem:
         with np.errstate(invalid="ignore", over="ignore"):  # a step may have gone too far
             if self.intercept and (sizes := np.abs(report["totals"])).any():
                 balance = np.divide(sizes.min(), sizes, out=balance, where=sizes > sizes.min())
-                defect = abs(sizes[0] - sizes[1]) / max(sizes.sum(), self._slopes)
+                defect = abs(sizes[0] - sizes[1]) / sizes.sum()
             gradient = balance @ report["gradients"]
         offset = float(v[-1]) if self.intercept else 0.0
-        return Point(v[: self.n], offset, report, report["value"], report["height"], balance, gradient, bias, defect)
+        value, height, slope_size = report["value"], report["height"], np.sqrt(report["slope_squares"])
+        return Point(v[: self.n], offset, report, value, height, slope_size, balance, gradient, bias, defect)
+
+    def find_scales(self, point: Point, share: float) -> Array:
+        """The resolution and the baseline, by which an exact fit is judged. They take a round."""
+        scales: Array = self.total(Shard.exact_scales, self.join(point.x, point.offset), share)["scales"]
+        self.allowance = scales[0]
+        return scales
+
+    def reach(self, step: Array) -> float:
+        """The most that the step moves any prediction."""
+        return float(max(_graph.fetch(self.tasks(Shard.reach, self.join(step, -float(self.means @ step))))))
 
     def scale(self, height: float) -> float:
         """What tol is relative to."""
-        return float(max(height, self.tol * self._baseline))
+        return float(height + (self.allowance / self.tol if self.tol else 0))
 
     def is_oversmoothed(self, point: Point) -> bool:
         """Whether rounding the kinks costs a good part of what tol allows."""
@@ -157,8 +170,11 @@ class Steps(Protocol):
     problem: Problem
     step: float
 
-    def start(self, x0: Array, tol: float, by_gap: bool) -> tuple[Point, Point]:
-        """The evaluations of the default start, and of the start."""
+    def start(self, x0: Array, tol: float, by_gap: bool) -> Point:
+        """The evaluation of the start."""
+
+    def apply_hessian(self, point: Point, step: Array) -> Array:
+        """The loss's Hessian there times a step in x, with the intercept at its best."""
 
     def advance(self, error: float) -> Point | None:
         """The next iterate, or None if there is no better one. `error` estimates ``fun - optimum`` at the last."""

@@ -87,11 +87,27 @@ class Shard:
         return value + float(linear @ (z - self.target)), slopes + linear, curvatures
 
     def scales(self, width: float) -> Report:
-        """The columns' squared norms, and the rows' total curvature where it is greatest."""
+        """The columns' squared norms, the rows' total curvature where it is greatest, and their least value."""
         z = self.target * 0 if self.plan.family.target != "b" and not width else self.target
         if self.plan.family.target == "counts":
             z = np.log(self.target + (self.target.mean() or 1.0))
-        return {"squares": self.rows.column_squares, "curvature": self._derivatives(z, width)[2].sum()}
+        curvature = self._derivatives(z, width)[2].sum()
+        return {"squares": self.rows.column_squares, "curvature": curvature, "floor": remote.least_value(self.terms)}
+
+    def exact_scales(self, v: Array, share: float) -> Report:
+        return {"scales": remote.exact_scales(self.terms, self._image(v), share)}
+
+    def reach(self, step: Array) -> float:
+        return float(np.abs(self._image(step)).max(initial=0))
+
+    def apply_hessian(self, v: Array, step: Array, width: float) -> Report:
+        """The product with a step in x, and the sums that an intercept takes from it."""
+        curvatures = self._derivatives(self._image(v), width)[2]
+        change = curvatures * self.rows.forward(step)
+        report: Report = {"product": self.rows.adjoint(change)}
+        if self.plan.intercept:
+            report |= {"sums": self.rows.adjoint(curvatures), "lift": change.sum(), "mass": curvatures.sum()}
+        return report
 
     def evaluate(self, v: Array, width: float, curvature: Curvature | None, dual_at: Array | None = None) -> Report:
         """The loss at `v`, and a dual point: the slopes at `dual_at`, or at `v`, of the loss smoothed by `width`."""
@@ -105,6 +121,7 @@ class Shard:
                 "value": self.terms(z) if width or dual_at is not None else smooth,
                 "smooth": smooth,
                 "height": remote.height(self.terms, z),
+                "slope_squares": slopes @ slopes,
                 "gradients": np.array([self.rows.adjoint(part) for part in parts]),
                 "totals": np.array([part.sum() for part in parts]),
                 "conjugates": np.array([[remote.conjugate(self.terms, s * part) for s in SHARES] for part in parts]),

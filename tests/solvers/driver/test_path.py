@@ -38,7 +38,7 @@ def test_a_concave_path_starts_where_the_lasso_does():
 def test_given_lams_keep_their_order():
     lams = [1.0, 30.0, 0.0, 5.0]
     path = fp.solve_path(fp.LeastSquares(A, b), fp.SquaredNorm(), lams, tol=1e-12)
-    assert path.lams.tolist() == lams and path.criterion.tolist() == ["gap", "gap", "residual", "gap"]
+    assert path.lams.tolist() == lams and path.criterion.tolist() == ["gap"] * 4
     assert_allclose(path.x, [np.linalg.solve(A.T @ A + lam * np.eye(24), A.T @ b) for lam in lams], atol=1e-9)
 
 

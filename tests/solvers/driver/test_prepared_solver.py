@@ -59,7 +59,7 @@ def test_lam_scales_a_concave_weight_and_leaves_gamma(kind, extra):
 def test_lam_of_zero_keeps_the_constraints():
     weights = np.r_[np.inf, np.ones(23)]
     result = fp.Solver(fp.LeastSquares(A, b), fp.L1Norm(weights) + fp.NonNegative()).solve(lam=0)
-    assert result.criterion == "residual"
+    assert result.criterion == "gap" and result.gap <= 1e-12 * result.fun
     assert_allclose(result.x, np.r_[0, fp.nnls(A[:, 1:], b).x], atol=1e-10)
 
 

@@ -57,7 +57,8 @@ def test_least_squares_is_solved_to_its_residual(scale, step, accelerate, dtype,
 def test_a_known_conjugate_gives_the_exact_gap():
     f = fp.L1Norm() + fp.SquaredNorm() + fp.Linear([-4.0, 0.5]) + 10  # least at (3, 0)
     result = fp.proximal_point(f, step=0.2, history=True)
-    assert result.success and result.criterion == "gap"
+    assert result.success
+    assert_allclose(result.x, [3, 0], atol=1e-5)
     assert_allclose(result.history.gap, result.history.fun - 5.5, atol=1e-13)
 
 

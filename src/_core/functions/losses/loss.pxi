@@ -1,11 +1,15 @@
 # Uses: intercept.pxi, pointwise.pxi
+cdef const double SWAMPED = 1e-4  # of a column's squared norm: the rest is in rows of zero weight, and sets no scale
+
+
 cdef class Loss(Composite):
     _has_target = True
 
     cdef object build(self, Pointwise pointwise, object A, object target, str name, object sample_weight,
                       bint intercept):
         """Check the arguments that all losses share. Returns the target, for the subclass's attribute."""
-        cdef Operator matrix = None if A is None else as_operator(A, "A")
+        cdef Operator matrix
+        matrix, source = (None, None) if A is None else weighted_rows(A, sample_weight)
         cdef cnp.ndarray array = real_array(target, name)
         cdef Parameter given, weights
         if matrix is None:
@@ -37,10 +41,41 @@ cdef class Loss(Composite):
         pointwise.load(pointwise.target, False)
         if intercept and isinstance(matrix, Stored):
             matrix = (<Stored>matrix).centred()
-        self.pointwise, self.A = pointwise, None if matrix is None else matrix.source
+        self.pointwise, self.A = pointwise, source
         self.compose(with_intercept(pointwise) if intercept else pointwise, matrix)
         self.depth = 0
         return given.value
+
+
+cdef tuple weighted_rows(object A, object sample_weight):
+    """(the operator, the matrix as given). Rows of zero weight may hold anything finite; where that would swamp the
+    norms of the columns, or overflow them, the operator reads a copy in which they are zero."""
+    cdef Operator matrix
+    cdef cnp.ndarray kept = None, squares
+    if sample_weight is not None:
+        kept = np.ravel(real_array(sample_weight, "sample_weight") != 0).astype(float)
+    if kept is None or kept.all():
+        matrix = as_operator(A, "A")
+        return matrix, matrix.source
+    try:
+        matrix = as_operator(A, "A")
+    except ValueError as error:
+        if "overflow" not in str(error) or np.shape(A)[0] != len(kept):
+            raise
+        source = A if is_sparse(A) else real_array(A, "A")
+        return as_operator(with_rows_cleared(source, kept), "A"), source
+    if isinstance(matrix, Stored) and matrix.m == len(kept):
+        squares = np.zeros(matrix.n)
+        new_gram(matrix, <double*>cnp.PyArray_DATA(kept), False).add_diagonal(<double*>cnp.PyArray_DATA(squares),
+                                                                              new_workspace(False))
+        if ((squares > 0) & (squares < SWAMPED * (<Stored>matrix).squares_array[:matrix.n])).any():
+            return as_operator(with_rows_cleared(matrix.source, kept), "A"), matrix.source
+    return matrix, matrix.source
+
+
+cdef object with_rows_cleared(object A, cnp.ndarray kept):
+    factors = kept.astype(A.dtype)[:, None]
+    return A.multiply(factors).asformat(A.format) if is_sparse(A) else np.multiply(A, factors, out=np.empty_like(A))
 
 
 cdef class SmoothLoss(Loss):

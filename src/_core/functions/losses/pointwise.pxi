@@ -42,6 +42,8 @@ cdef class Pointwise(Function):
         """Take a finite target. Only a constructor calls this, or a prepared solver on its own twin."""
         cdef intp i
         simd.affine(1, target, single, 0, self.target, False, self.size)
+        if self.weights:
+            clear_unweighted(self)
         if self.kind == LABELS:
             encode_labels(self.target, self.size)
         if self.kind == COUNTS:
@@ -51,7 +53,10 @@ cdef class Pointwise(Function):
         if not self.has_intercept:
             return 0
         cdef double rest, mean = weighted_mean(self, self.target)
-        if self.kind == VALUES:  # so that a large mean costs no digits
+        if self.kind == VALUES and not self.traits.is_quadratic:  # an outlier would drag the mean far from the rest
+            self.centre = common_level(self)
+            simd.affine(1, self.target, False, -self.centre, self.target, False, self.size)
+        elif self.kind == VALUES:  # so that a large mean costs no digits
             simd.affine(1, self.target, False, -mean, self.target, False, self.size)
             rest = weighted_mean(self, self.target)  # the rounding of the first mean, which may dwarf the spread's
             simd.affine(1, self.target, False, -rest, self.target, False, self.size)
@@ -109,6 +114,28 @@ cdef double capped_height(Pointwise f, const double* z, intp n, Workspace work) 
     cdef double height = f.value_at(z, n, work)
     work.release(mark)
     return height if isfinite(height) else 0
+
+
+cdef double common_level(Pointwise f) noexcept nogil:
+    """The point of the targets' range that is nearest to zero. Taking it away makes none of them larger."""
+    cdef double low = INFINITY, high = -INFINITY
+    cdef intp i
+    for i in range(f.size):
+        if not f.weights or f.weights[i]:
+            low, high = min(low, f.target[i]), max(high, f.target[i])
+    return clamp(0, low, high)
+
+
+cdef void clear_unweighted(Pointwise f) noexcept nogil:
+    """A row of zero weight may hold any target. Its label is needed only if the other rows have just one."""
+    cdef double low = INFINITY, high = -INFINITY
+    cdef intp i
+    for i in range(f.size if f.kind == LABELS else 0):
+        if f.weights[i]:
+            low, high = min(low, f.target[i]), max(high, f.target[i])
+    for i in range(f.size if f.kind != LABELS or low < high else 0):
+        if not f.weights[i]:
+            f.target[i] = low if f.kind == LABELS else 0
 
 
 cdef int encode_labels(double* y, intp n) except -1 nogil:

@@ -1,29 +1,30 @@
-# Uses: driver/method.pxi
+# Uses: decrement.pxi, driver/method.pxi, rule.pxi, scales.pxi, stationarity.pxi
+cdef const double HUGE_BOUND = 1e20  # and beyond: the customary way to write an infinite one
+cdef const double ON_SCALE = 1e-10   # of such a bound: a gradient this large there shows that the data is as huge
+cdef const double USELESS = 1e4      # times what tol allows: a gap still so large at a stationary point decides nothing
+
+
 @cython.final
 cdef class Objective:
     """outer(A x) + g(x), and the two certificates of a point: a duality gap and an optimality residual.
 
     Any u gives the lower bound -outer*(u) - g*(-A.T u). The u taken is a slope of outer, scaled down if g* needs it.
+    Costly parts are kept between tests, but a final test takes all that it relies on at its own x.
     """
 
     cdef int calibrate(self, const double* x0) except -1 nogil:
-        """Begin a solve. S at the default start may be zero; then the nearest feasible point, or x0, sets the scale."""
-        self.bound, self.reference, self.baseline, self.is_singular = -INFINITY, -1, 0, False
-        if not self.has_gap:
-            return 0
-        cdef size_t mark = self.work.used
-        cdef double* x = self.work.zeros(self.n)
-        cdef double* z = self.work.zeros(self.m)
-        self.baseline = total_magnitude(self, x, z)
-        if not self.baseline > 0 and self.g.traits.is_bounded and self.g.traits.has_prox:
-            self.g.prox_at(x, 1, x, self.n, self.work)
-            self.A.forward(x, z, self.work)
-            self.baseline = total_magnitude(self, x, z)
-        if not self.baseline > 0 and self.g.traits.floor >= 0 and (self.outer.traits.floor == 0 or is_flat(self, x)):
-            self.A.forward(x0, z, self.work)  # the optimum is zero, so nothing else has a scale
-            self.baseline = total_magnitude(self, x0, z)
-        self.work.release(mark)
+        """Begin a solve."""
+        self.bound, self.last_fun, self.start_size, self.origin = -INFINITY, INFINITY, simd.max_abs(x0, self.n), -1
+        self.first_height = self.resolution = self.baseline = self.decrement = self.stiffness = 0
+        self.scales_due = self.curvature_due = self.decrement_due = 0
         return 0
+
+    cdef double probe(self, const double* x, double* z, double* slopes, double* gradient) except? -1 nogil:
+        """The value of outer(A x), and what goes into its Linearisation."""
+        self.A.forward(x, z, self.work)
+        cdef double value = self.outer.subgradient_at(z, NULL, slopes, self.m, self.work)
+        self.A.adjoint(slopes, gradient, self.work)
+        return value
 
     cdef int tighten(self, const double* z, double value, const double* slopes, const double* gradient) except -1 nogil:
         """Raise the bound, given value = outer(z), a subgradient `slopes` there, and gradient = A.T @ slopes."""
@@ -51,112 +52,79 @@ cdef class Objective:
         self.work.release(mark)
         return 0
 
-    cdef int set_gap(self, Method method, const double* z) except -1 nogil:
-        """For the method's x, whose image is z and whose fun is set."""
-        method.baseline, method.resolution = self.baseline, (method.tol**2 + 8 * DBL_EPSILON) * self.baseline
+    cdef int set_gap(self, Method method, const double* z, bint is_final=False) except -1 nogil:
+        """The height, the gap, the error and the scales, for the method's x, whose image is z and whose fun is set.
+
+        Without a dual point, the terms' least values still bound the optimum, which serves for an exact fit.
+        """
         method.height = (self.outer.height_at(z, self.m, self.work)
                          + self.g.height_at(method.x, self.n, self.work))
-        method.gap = method.fun - max(self.bound, self.outer.traits.floor + self.g.traits.floor)
-        method.gap = INFINITY if isnan(method.gap) else max(method.gap, 0) + 2 * DBL_EPSILON * method.height
-        return 0
-
-    cdef int set_reference(self, const double* gradient) except -1 nogil:
-        """Take the gradient at the default start as the residual's scale, unless it is zero or not finite."""
-        cdef double size = simd.max_abs(gradient, self.n)
-        if not 0 < size < INFINITY:
+        cdef double gap = method.fun - max(self.bound, self.outer.traits.floor + self.g.traits.floor)
+        gap = max(gap, 0) + 2 * DBL_EPSILON * max(method.height, fabs(method.fun)) if gap < INFINITY else INFINITY
+        method.gap = gap if self.has_gap or method.by_gap else NAN
+        method.error = NAN if self.may_lack_minimiser() else gap
+        self.first_height = self.first_height or method.height
+        if is_final and gap <= method.tol * method.height:
+            method.resolution = method.baseline = 0
             return 0
-        self.reference, self.scaled_reference = size, scaled_size(self, gradient)
-        return 1
+        return self.set_scales(method, z, is_final)
 
-    cdef double probe(self, const double* x, double* gradient) except? -1 nogil:
-        """The value and gradient of outer(A x)."""
-        cdef size_t mark = self.work.used
-        cdef double* z = self.work.doubles(self.m)
-        cdef double* slopes = self.work.doubles(self.m)
-        self.A.forward(x, z, self.work)
-        cdef double value = self.outer.subgradient_at(z, NULL, slopes, self.m, self.work)
-        self.A.adjoint(slopes, gradient, self.work)
-        self.work.release(mark)
-        return value
-
-    cdef int find_reference(self, const double* x) except -1 nogil:
-        """From zero; failing that, from the nearest feasible point; or from x, the first to be certified."""
-        cdef size_t mark = self.work.used
-        cdef double* origin = self.work.zeros(self.n)
-        cdef double* gradient = self.work.doubles(self.n)
-        self.reference = self.scaled_reference = 0
-        self.is_singular, self.measured_at = not probe_if_defined(self, origin, gradient), INFINITY
-        if not self.is_singular and not self.set_reference(gradient):
-            if self.g.traits.has_prox and not self.g.traits.calls_python:
-                self.g.prox_at(origin, 1e-100, origin, self.n, self.work)
-                if simd.max_abs(origin, self.n) and probe_if_defined(self, origin, gradient):
-                    self.set_reference(gradient)
-        if not self.reference:
-            self.probe(x, gradient)
-            self.set_reference(gradient)
-        self.work.release(mark)
+    cdef int set_scales(self, Method method, const double* z, bint is_final) except -1 nogil:
+        """The resolution and the baseline. They matter only once the height has all but vanished, or the run slows."""
+        cdef bint matter = method.is_slow or not method.height > method.tol * self.first_height
+        if method.tol > 0 and (is_final or (method.nit >= self.scales_due and matter)):
+            self.resolution = find_resolution(self, method, z)
+            self.baseline = null_height(self.outer, z, self.m, self.work)
+            self.scales_due = next_review(method)
+        method.resolution, method.baseline = self.resolution, self.baseline
+        if method.tol > 0 and method.height <= method.tol**2 * self.first_height and lacks_scale(self):
+            method.resolution += method.tol**2 * self.first_height
         return 0
 
-    cdef int follow_reference(self, const double* x, double residual) except -1 nogil:
-        """Under a barrier, the gradient at x0 can have any size. Take it at half of x instead, or else at twice x,
-        and again whenever the residual has halved."""
-        if not residual < 0.5 * self.measured_at:
+    cdef bint doubts_gap(self, Method method) noexcept nogil:
+        """Whether the residual is worth its cost: fun has settled since the last call, and the gap has not followed."""
+        cdef double change = fabs(method.fun - self.last_fun)
+        self.last_fun = method.fun
+        return change <= method.tol * method.height + 4 * DBL_EPSILON * fabs(method.fun) and self.is_gap_useless(method)
+
+    cdef bint is_gap_useless(self, Method method) noexcept nogil:
+        """At a stationary point. A far bound or a faint weight inflates it, and large terms leave it to rounding."""
+        cdef double allowed = method.tol * method.height
+        return (not self.has_gap or not method.gap <= USELESS * allowed or method.status == STALLED
+                or 32 * DBL_EPSILON * fabs(method.fun) > allowed)
+
+    cdef bint may_lack_minimiser(self) noexcept nogil:
+        return self.asymptotes is not None and not self.has_gap
+
+    cdef int set_residual(self, Method method, const Linearisation* at, bint is_final) except -1 nogil:
+        """After set_gap. It also chooses the criterion: the gap, unless there is none or it is useless."""
+        cdef double bound = method.error
+        method.by_gap = self.has_gap
+        if not self.has_gap and bound <= exact_allowance(method):
+            method.by_gap, method.gap = True, bound
+        cdef bint has_passed = method.by_gap and shortfall(method) <= 1
+        cdef size_t mark = self.work.used
+        cdef Stationarity found
+        find_stationarity(self, method, at, is_final and not has_passed, &found, self.work)
+        method.residual = INFINITY if rests_on_huge_bound(self, at) else found.residual
+        if has_passed or (self.has_gap and not (method.residual <= method.tol and self.is_gap_useless(method))):
+            self.work.release(mark)
             return 0
-        cdef size_t mark = self.work.used
-        cdef double* near = self.work.doubles(self.n)
-        cdef double* gradient = self.work.doubles(self.n)
-        cdef double factor
-        self.measured_at = residual
-        for factor in (0.5, 2):
-            scale(factor, x, near, self.n)
-            if probe_if_defined(self, near, gradient) and self.set_reference(gradient):
-                break
+
+        # Stationarity cannot see nearly dependent columns; the Newton decrement can.
+        cdef double allowed = method.tol * method.height + found.allowance
+        if method.nit >= self.decrement_due or method.status != RUNNING:
+            self.decrement = 0
+            if is_final and method.residual <= method.tol and method.tol > 0:
+                self.decrement = find_decrement(self, at, &found, allowed, method.tol, self.work)
+                self.decrement_due = 0 if self.decrement <= allowed else next_review(method)
+        if self.decrement:
+            method.residual = max(method.residual, method.tol * self.decrement / allowed)
+        method.by_gap = self.has_gap and not method.residual <= method.tol
+        if not isfinite(bound):  # an estimate shows whether the run is gaining fast, but must not end it
+            method.error = max(found.gain, self.decrement, 2 * exact_allowance(method)) or NAN
         self.work.release(mark)
         return 0
-
-    cdef double residual(self, const double* x, const double* gradient, double step) except? -1 nogil:
-        """The size of gradient + (a subgradient of g), relative to either term or to the reference."""
-        if self.reference < 0:
-            self.find_reference(x)
-        cdef size_t mark = self.work.used
-        cdef double* pull = self.work.doubles(self.n)
-        cdef double* error = self.work.doubles(self.n)
-        cdef double size = max(self.reference, simd.max_abs(gradient, self.n)), length = simd.max_abs(x, self.n)
-        cdef double rounding = 0, worst = 0, unit
-        cdef intp i
-        cdef bint again, exact = self.g.traits.is_entrywise and self.g.traits.has_nearest
-        if exact:
-            scale(-1, gradient, error, self.n)
-            if self.g.subgradient_at(x, error, pull, self.n, self.work) == INFINITY:
-                worst = INFINITY
-        else:  # by a prox step, which must not be so long that dividing by it hides how far x moves
-            if self.g.traits.has_value and 0 < length < step * size:
-                step = length / size
-            for again in (False, True):
-                simd.axpby(1, x, -step, gradient, error, self.n)
-                self.g.prox_at(error, step, pull, self.n, self.work)
-                unit = simd.max_abs(pull, self.n)
-                if again or length or not self.g.traits.has_value or not 0 < 10 * unit < step * size:
-                    break
-                step = unit / size  # from zero, the move itself gives the length
-            simd.axpby(1, error, -1, pull, pull, self.n)
-            scale(1 / step, pull, pull, self.n)
-            rounding = DBL_EPSILON * length / step
-        simd.axpby(1, gradient, 1, pull, error, self.n)
-        cdef double total = simd.max_abs(error, self.n) + rounding
-        if self.reference == 0 and isfinite(total):
-            self.reference = total
-        if self.is_singular:
-            self.follow_reference(x, total)
-        size = max(self.reference, simd.max_abs(gradient, self.n), simd.max_abs(pull, self.n))
-        if self.column_scales != NULL and total > 0:  # so that small columns cannot hide behind large ones
-            unit = max(self.scaled_reference, scaled_size(self, gradient))
-            for i in range(self.n if unit else 0):
-                if error[i] or rounding:
-                    worst = max(worst, (fabs(error[i]) + (DBL_EPSILON * fabs(x[i]) / step if rounding else 0))
-                                / max(unit / self.column_scales[i], fabs(pull[i])))
-        self.work.release(mark)
-        return INFINITY if not isfinite(total) else max(total / size if total else 0, worst)
 
     cdef double intercept(self, const double* x, const double* z) except? -1 nogil:
         if self.outer.traits.has_intercept:
@@ -164,16 +132,37 @@ cdef class Objective:
         return self.g.intercept_at(x, self.n, self.work) if self.g.traits.has_intercept else NAN
 
 
-cdef double scaled_size(Objective objective, const double* gradient) except? -1 nogil:
-    """The gradient's largest entry, had every column of A unit length."""
-    if not objective.column_scales:
-        return 0
+cdef double find_resolution(Objective objective, Method method, const double* z) except? -1 nogil:
+    """The product that gives z has rounding of its own, which cancellation can make far larger than z's."""
+    cdef double share = resolved_share(method), noise = 0
     cdef size_t mark = objective.work.used
-    cdef double* scaled = objective.work.doubles(objective.n)
-    simd.multiply(gradient, objective.column_scales, scaled, objective.n)
-    cdef double size = simd.max_abs(scaled, objective.n)
+    cdef double* centred = objective.work.doubles(objective.m)
+    cdef intp j
+    if objective.outer.traits.has_intercept and objective.has_matrix and objective.m:  # it absorbs any level exactly
+        copy(z, centred, objective.m)
+        simd.affine(1, z, False, -median(centred, objective.m), centred, False, objective.m)
+        z = centred
+    if objective.column_scales != NULL and objective.has_matrix:
+        for j in range(objective.n):
+            noise += (method.x[j] / objective.column_scales[j]) ** 2
+        noise = min(ROUNDING_ULPS * DBL_EPSILON * sqrt(noise), sqrt(DBL_EPSILON) * norm(z, objective.m))
+        noise /= sqrt(objective.m or 1)
+    cdef double resolution = (term_resolution(objective.outer, z, objective.m, share, noise, objective.work)
+                              + term_resolution(objective.g, method.x, objective.n, share, 0, objective.work))
     objective.work.release(mark)
-    return size
+    return resolution
+
+
+cdef bint rests_on_huge_bound(Objective objective, const Linearisation* at) noexcept nogil:
+    """Such a bound is infinite, so it cannot be what stops an objective that would fall for ever."""
+    cdef intp j
+    if isfinite(objective.outer.traits.floor) or not objective.g.traits.is_entrywise:
+        return False
+    for j in range(objective.n if simd.max_abs(at.x, objective.n) >= HUGE_BOUND else 0):
+        if fabs(at.x[j]) >= HUGE_BOUND and fabs(at.gradient[j]) < ON_SCALE * fabs(at.x[j]):
+            if at.gradient[j] * at.x[j] < 0 and not objective.curvature > 0:
+                return True
+    return False
 
 
 cdef double conjugate_from_tangent(Objective objective, const double* z, double value, const double* slopes,
@@ -189,35 +178,6 @@ cdef double conjugate_from_tangent(Objective objective, const double* z, double 
     return share * (rise - value) - rest * objective.outer.traits.floor + rounding
 
 
-# A user's callable need not be defined at the default start. If it fails elsewhere, that is reported there.
-
-cdef double total_magnitude(Objective objective, const double* x, const double* z) except? -1 nogil:
-    cdef double penalty = objective.g.height_at(x, objective.n, objective.work)
-    if not objective.outer.traits.calls_python:
-        return penalty + objective.outer.height_at(z, objective.m, objective.work)
-    with gil:
-        with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
-            return penalty + objective.outer.height_at(z, objective.m, objective.work)
-    return penalty
-
-
-cdef bint probe_if_defined(Objective objective, const double* x, double* gradient) except -1 nogil:
-    """Whether outer(A x) has a finite gradient there."""
-    if not objective.outer.traits.calls_python:
-        return objective.probe(x, gradient) != INFINITY and isfinite(simd.max_abs(gradient, objective.n))
-    with gil:
-        with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
-            return objective.probe(x, gradient) != INFINITY and isfinite(simd.max_abs(gradient, objective.n))
-    return False
-
-
-cdef bint is_flat(Objective objective, const double* x) except -1 nogil:
-    """Whether outer(A x) has a gradient of zero. The scratch memory is the caller's to release."""
-    cdef double* gradient = objective.work.doubles(objective.n)
-    return (objective.outer.traits.is_smooth and probe_if_defined(objective, x, gradient)
-            and simd.max_abs(gradient, objective.n) == 0)
-
-
 cdef tuple without_constant(Function f):
     """(the rest of f, its constant term), with a sum of one part unwrapped."""
     if not isinstance(f, Sum):
@@ -228,11 +188,12 @@ cdef tuple without_constant(Function f):
     return (add_up(total.terms, 0) if total.constant else f), total.constant
 
 
-cdef Objective new_objective(Function f, Function g, intp n, Workspace work):
+cdef Objective new_objective(Function f, Function g, intp n, Workspace work, bint has_residual=True):
     cdef Objective objective = Objective.__new__(Objective)
     f, f_constant = without_constant(f)
     g, g_constant = without_constant(g)
     objective.outer, objective.A = f.split()
+    objective.has_matrix = objective.A is not None
     if objective.A is None:
         objective.A = identity(n)
     elif isinstance(objective.A, Stored):
@@ -242,7 +203,7 @@ cdef Objective new_objective(Function f, Function g, intp n, Workspace work):
 
     cdef Function outer = objective.outer
     if (outer.traits.is_convex and outer.traits.has_value and g.traits.is_convex and g.traits.has_value
-            and g.traits.has_conjugate and g.traits.is_coercive):
+            and g.traits.has_conjugate and is_coercive_without_huge_bounds(g)):
         objective.tries_unscaled = g.traits.is_bounded or (not g.traits.is_homogeneous and (
             g.as_elastic() is not None or g.strong_convexity > 0))
         objective.has_gap = outer.traits.has_conjugate or g.traits.is_bounded or isfinite(outer.traits.floor)
@@ -255,9 +216,34 @@ cdef Objective new_objective(Function f, Function g, intp n, Workspace work):
         work.view = view_of(image)  # a maximum's slopes add up to 1, so cannot be scaled down
         objective.has_gap = isfinite(outer.strict_conjugate(work.zeros(objective.m), objective.m, work))
         work.view = view_of(work.shape)
-    if not objective.has_gap and not objective.column_scales:
+    if has_residual and not objective.has_gap and not objective.column_scales:
         objective.column_scales = find_column_scales(f, n, work)
+    objective.asymptotes = find_asymptotes(f, n)
     return objective
+
+
+cdef bint is_coercive_without_huge_bounds(Function g) except -1:
+    cdef Elastic given = g.as_elastic() if g.traits.is_coercive and not g.traits.is_homogeneous else None
+    if given is None or (given.lower_part.least > -HUGE_BOUND and given.upper_part.most < HUGE_BOUND) or (
+            given.lower_part.most == -INFINITY and given.upper_part.least == INFINITY):
+        return g.traits.is_coercive
+    lower, upper = values_of(given.lower_part), values_of(given.upper_part)
+    return new_elastic(values_of(given.l1_part), values_of(given.l2_part), values_of(given.linear_part),
+                       np.where(lower > -HUGE_BOUND, lower, -INFINITY),
+                       np.where(upper < HUGE_BOUND, upper, INFINITY)).traits.is_coercive
+
+
+cdef tuple find_asymptotes(Function f, intp n):
+    """The matrices of its logistic and Poisson terms; None if there is none."""
+    cdef Function part
+    cdef tuple found = None
+    for part in (<Sum>f).others if isinstance(f, Sum) else (f,):
+        part, A = part.split()
+        part = (<Scaled>part).inner if isinstance(part, Scaled) else part
+        part = (<Intercept>part).inner if isinstance(part, Intercept) else part
+        if isinstance(part, (Logistic, Poisson)):
+            found = (*(found or ()), identity(n) if A is None else A)
+    return found
 
 
 cdef const double* find_column_scales(Function f, intp n, Workspace work) except? NULL:

@@ -2,12 +2,23 @@
 # When a point is good enough, from what a certificate has found. The manual's page on success gives the reasons.
 
 cdef const double RESOLVED = 1e-5  # of tol: an origin 1e7 spreads away still leaves the fit 1e-4 of one, by default
+cdef const double SLOW_RESOLUTION = 1e-11  # that default
 cdef const double ROUNDING_ULPS = 4
 
 
 cdef double relative_resolution(double tol, Workspace work) noexcept nogil:
     """The share of its size by which each term's argument may be off, in a fit that counts as exact."""
     return max(RESOLVED * tol, ROUNDING_ULPS * work.eps)
+
+
+cdef double resolved_share(Method method) noexcept nogil:
+    """The same; but a tol below the default asks a run that has slowed for no more digits than tol has."""
+    return max(relative_resolution(method.tol, method.work), min(method.tol, SLOW_RESOLUTION) * method.is_slow)
+
+
+cdef double exact_allowance(Method method) noexcept nogil:
+    """The error below which a fit is exact. A run that is still gaining fast is held to the resolution alone."""
+    return method.resolution + (method.tol * method.tol * method.baseline if method.is_slow else 0)
 
 
 cdef double shortfall(Method method) noexcept nogil:
@@ -17,7 +28,12 @@ cdef double shortfall(Method method) noexcept nogil:
         return INFINITY
     cdef double ratio = 0 if measure <= 0 else measure / (
         tol * method.height + method.resolution if method.by_gap else tol)
-    cdef double exact = method.resolution + (tol * tol * method.baseline if method.is_slow else 0)
+    cdef double exact = exact_allowance(method)
     if method.error <= 0 or method.error < ratio * exact:
         ratio = method.error / exact if method.error > 0 else 0
     return method.violation / tol if method.violation > ratio * tol else ratio
+
+
+cdef inline bint succeeds(Method method) noexcept nogil:
+    """Of a concluded method."""
+    return shortfall(method) <= 1 and (isfinite(method.fun) or not method.has_value)

@@ -24,7 +24,7 @@ cdef int iterate(Method method, Observer observer, intp limit) except -1 nogil:
             due = method.nit + min(method.stride, 1 + method.nit // TEST_SPACING)
             if testing and shortfall(method) <= 1:
                 method.conclude()
-                if shortfall(method) <= 1:
+                if succeeds(method):
                     status = CONVERGED
             ratio = shortfall(method)
             if ratio < PROGRESS * least_ratio:
@@ -64,12 +64,12 @@ cdef int drive(Method method, Observer observer, intp budget) except -1 nogil:
     method.needs_fun = method.tol > 0 or method.returns_best or observer is not None
     cdef int status = iterate(method, observer, min(budget if method.tol else 0, method.max_iter) or method.max_iter)
     method.status, method.is_pending, method.is_slow = status, False, method.is_slow or status == STALLED
-    if status == CONVERGED and method.tol > 0 and shortfall(method) <= 1:
+    if status == CONVERGED and method.tol > 0 and succeeds(method):
         return 0
     if status in (MAX_ITER, MAX_TIME, STALLED, CONVERGED) and (method.tol > 0 or method.returns_best):
         if status == STALLED:  # at the precision's limit the last point may be the better certified
             method.conclude()
-            if shortfall(method) <= 1:
+            if succeeds(method):
                 method.status = CONVERGED
                 return 0
         method.restore()
@@ -77,7 +77,7 @@ cdef int drive(Method method, Observer observer, intp budget) except -1 nogil:
         method.restore()
     method.conclude()
     if method.tol > 0 and status <= STALLED and status != STOPPED:
-        if shortfall(method) <= 1:
+        if succeeds(method):
             method.status = CONVERGED
         elif status == CONVERGED:  # the method thought so, but the data does not bear it out
             method.status = STALLED

@@ -36,7 +36,8 @@ cdef class Method:
         return 0
 
     cdef void set_limits(self, Settings settings, double default_tol, intp default_max_iter) noexcept:
-        self.tol = default_tol if isnan(settings.tol) else settings.tol
+        self.tol_is_default = isnan(settings.tol)
+        self.tol = default_tol if self.tol_is_default else settings.tol
         self.max_iter = settings.max_iter if settings.max_iter >= 0 else default_max_iter if self.tol else 1000
 
     cdef int start(self) except -1 nogil:

@@ -85,8 +85,6 @@ cdef class ProximalGradient(Method):
         cdef double slope = self.metric.length(self.here.gradient, True), length = self.metric.length(self.x, False)
         if not isfinite(slope) or (self.objective.outer.traits.has_value and not isfinite(self.here.value)):
             fail("f or its gradient is not finite at the start; pass an x0 inside its domain, or rescale the data")
-        if length == 0:
-            self.objective.set_reference(self.here.gradient)
         self.fun = self.here.value + self.objective.g.value_at(self.x, self.n, self.work)
 
         # A first guess in the problem's own units; the rule corrects it within a few iterations.
@@ -102,20 +100,21 @@ cdef class ProximalGradient(Method):
     cdef int certify(self) except -1 nogil:
         """The last gradient taken gives a bound for free, but a residual needs the one at x."""
         cdef Tangent* last = &self.here if self.has_gradient else &self.ahead
-        if self.by_gap:
+        if self.objective.has_gap:
+            self.by_gap = True
             self.objective.tighten(last.z, last.value, last.slopes, last.gradient)
             self.objective.set_gap(self, self.z)
-        if self.by_gap and not self.thorough:
-            return 0
+            if not (self.thorough or self.objective.doubts_gap(self)):
+                return 0
         if self.has_gradient and (self.nit == 0 or not self.beta):
-            return set_residual(self, self.here.gradient)
-        return examine(self)
+            return set_residual(self, self.here.slopes, self.here.gradient, False)
+        return examine(self, False)
 
     cdef int conclude(self) except -1 nogil:
         if self.work.single or self.status != RUNNING:  # else z is the product with this very x
             round_point(self.x, self.n, self.work)
             self.objective.A.forward(self.x, self.z, self.work)
-        examine(self)
+        examine(self, True)
         self.intercept = self.objective.intercept(self.x, self.z)
         return 0
 
@@ -174,26 +173,29 @@ cdef inline int differentiate_slice(ProximalGradient self, intp first, intp coun
     return 0
 
 
-cdef int examine(ProximalGradient self) except -1 nogil:
+cdef int examine(ProximalGradient self, bint is_final) except -1 nogil:
     """fun and both certificates, from the gradient at x itself."""
     cdef size_t mark = self.work.used
     cdef double* gradient = self.work.doubles(self.n)
     cdef double value = self.objective.outer.gradient_at(self.z, self.slopes, self.objective.m, self.work)
     self.objective.A.adjoint(self.slopes, gradient, self.work)
     self.fun = value + self.objective.g.value_at(self.x, self.n, self.work)
-    if self.by_gap:
+    if self.objective.has_gap:
         self.objective.tighten(self.z, value, self.slopes, gradient)
-        self.objective.set_gap(self, self.z)
-    set_residual(self, gradient)
+    set_residual(self, self.slopes, gradient, is_final)
     self.work.release(mark)
     return 0
 
 
-cdef int set_residual(ProximalGradient self, const double* gradient) except -1 nogil:
+cdef int set_residual(ProximalGradient self, const double* slopes, const double* gradient,
+                      bint is_final) except -1 nogil:
     """A start outside g's domain is no answer, however near; every later x came from g's prox."""
     cdef bint has_value = self.objective.outer.traits.has_value and self.objective.g.traits.has_value
+    cdef Linearisation at = Linearisation(self.x, self.z, slopes, gradient, norm(slopes, self.objective.m), 0,
+                                          self.step, decrement_products(self))
+    self.by_gap = self.objective.has_gap
+    self.objective.set_gap(self, self.z, is_final)
     if (self.fun == INFINITY and self.nit == 0) or (has_value and isnan(self.fun)):
         self.residual = INFINITY
-    else:
-        self.residual = self.objective.residual(self.x, gradient, self.step)
-    return 0
+        return 0
+    return self.objective.set_residual(self, &at, is_final)

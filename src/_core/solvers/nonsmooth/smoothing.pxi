@@ -36,7 +36,6 @@ cdef class SmoothedGradient(ProximalGradient):
         self.objective.A.forward(self.x, self.z, self.work)
         if not isfinite(self.original.outer.value_at(self.z, self.original.m, self.work)):
             fail("f is not finite at the start; pass any set as g, not as a term of f")
-        self.original.has_gap = True  # the baseline is needed either way
         self.original.calibrate(self.x)
         self.stage_bound = -INFINITY
         if self.by_gap and self.original.outer.traits.has_conjugate and simd.max_abs(self.best_slopes, self.original.m):
@@ -104,7 +103,7 @@ cdef class SmoothedGradient(ProximalGradient):
             self.tighten(simd.dot(mean, self.z, m) - mean[m + self.n], mean, mean + m)
         self.examine(False)
         self.shrinks = self.adapts and self.is_scaled and self.stage_error() <= 2 * self.bias and (
-            self.bias > 64 * DBL_EPSILON * max(self.height, self.baseline, 1e-100))
+            self.bias > 64 * DBL_EPSILON * max(self.height, DBL_EPSILON * self.original.first_height, 1e-100))
         return 0
 
     cdef int tighten(self, double value, const double* slopes, const double* gradient) except -1 nogil:
@@ -117,7 +116,7 @@ cdef class SmoothedGradient(ProximalGradient):
         self.original.bound = max(before, self.original.bound)
         return 0
 
-    cdef int examine(self, bint rounds) except -1 nogil:
+    cdef int examine(self, bint is_final) except -1 nogil:
         """fun, the bias and the certificate. The slopes are taken before x is rounded, since they are so sensitive."""
         cdef intp m = self.original.m
         cdef double* slopes = self.dual
@@ -129,28 +128,34 @@ cdef class SmoothedGradient(ProximalGradient):
             self.tighten(value, slopes, gradient)
         if self.original.outer.traits.has_conjugate:
             conjugate = min(conjugate, self.original.outer.strict_conjugate(slopes, m, self.work))
-        if rounds:
+        if is_final and self.work.single:
             round_point(self.x, self.n, self.work)
             self.objective.A.forward(self.x, self.z, self.work)
         value = self.original.outer.value_at(self.z, m, self.work)
         self.fun = value + self.original.g.value_at(self.x, self.n, self.work)
         self.bias = value + conjugate - simd.dot(slopes, self.z, m)
-        self.original.set_gap(self, self.z)
+        self.original.set_gap(self, self.z, is_final)
         if self.by_gap:
             return 0
 
         # The slopes are a subgradient to within the bias; and zero is one to within fun's height above its floor.
-        self.stationarity = self.objective.residual(self.x, gradient, self.step)
-        cdef double size = max(self.height, self.tol * self.baseline)
+        cdef double error = self.error, size = self.height + (exact_allowance(self) / self.tol if self.tol else 0)
+        cdef double bias = 0 if self.original.outer.traits.is_smooth else max(self.bias, 0)
+        cdef Linearisation at = Linearisation(self.x, self.z, slopes, gradient, norm(slopes, m), bias, self.step,
+                                              decrement_products(self) if self.bias <= self.tol * size else 0)
+        self.error = NAN
+        self.objective.set_residual(self, &at, is_final)
+        self.stationarity, self.error = self.residual, error
         self.residual = max(self.stationarity, self.bias / size if self.bias > 0 else 0)
-        self.residual, self.gap = min(self.residual, self.gap / size if self.gap > 0 else 0), NAN
+        if error < self.residual * size:
+            self.residual = error / size
         return 0
 
     cdef inline double estimate(self) noexcept nogil:
         """How far x is from the optimum, by the certificate."""
         if self.by_gap:
             return self.gap
-        return self.bias + max(self.stationarity - max(self.tol, 1e-10), 0) * max(self.height, self.baseline)
+        return self.bias + max(self.stationarity - max(self.tol, 1e-10), 0) * self.height
 
     cdef inline double stage_error(self) noexcept nogil:
         """A bound from an earlier centre says nothing of how far this stage has come."""
@@ -198,7 +203,7 @@ cdef class SmoothedGradient(ProximalGradient):
     cdef int conclude(self) except -1 nogil:
         if self.status != RUNNING:  # else z is the product with this very x
             self.objective.A.forward(self.x, self.z, self.work)
-        self.examine(self.work.single)
+        self.examine(True)
         self.intercept = self.original.intercept(self.x, self.z)
         return 0
 

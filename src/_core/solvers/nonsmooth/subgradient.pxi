@@ -31,7 +31,9 @@ cdef class Subgradient(Method):
     cdef double* answer
     cdef Mean mean, earlier, blend  # with tail averaging, of this epoch, the one before, and both
     cdef intp epoch_end, next_test
-    cdef double value, slope, best_value, bound, start_size
+    cdef double value, slope, best_value, bound
+    cdef double allowance  # the error of an exact fit, as of the last test
+    cdef Objective whole  # f, for the scales of an exact fit
 
     cdef int configure(self, Function f, Function constraint, rule, str averaging, bint min_norm,
                        bint scales) except -1:
@@ -40,6 +42,7 @@ cdef class Subgradient(Method):
         self.outer, self.A, self.rest = separate(self.f, min_norm and not f.traits.is_smooth, n)
         self.constraint, self.averaging = constraint, <Averaging><int>AVERAGINGS.index(averaging)
         self.metric = new_metric(self.f if scales else None, constraint, True, n, self.work)
+        self.whole = new_objective(self.f, Zero(), n, self.work, False)
         self.stepper = Stepper(rule, self.max_iter, True)
         if self.stepper.formula == POLYAK:
             self.stepper.a -= self.constant
@@ -69,9 +72,8 @@ cdef class Subgradient(Method):
         self.evaluate()
         if not isfinite(self.slope) or (self.has_value and not isfinite(self.fun)):
             fail("f or its subgradient is not finite at the start; pass any set as the constraint, not as a term of f")
-        cdef bint is_users = self.outer.traits.calls_python or (self.rest is not None and self.rest.traits.calls_python)
-        if self.by_gap:
-            self.start_size = default_magnitude(self.f, self.constraint, is_users, self.point, self.n, self.work)
+        self.whole.calibrate(self.point)
+        self.whole.first_height = self.f.height_at(self.point, self.n, self.work) if self.by_gap else 0
         if self.stepper.formula == DOWG:
             self.stepper.radius = self.first_radius()
         return self.test_answer(0)
@@ -189,17 +191,22 @@ cdef class Subgradient(Method):
         if self.tol == 0 or not self.by_gap:
             return RUNNING
         if k < self.next_test and not (self.stepper.formula == POLYAK and self.value < self.best_value and (
-                self.value - self.stepper.a <= self.tol * max(fabs(self.value), self.tol * self.start_size))):
+                self.value - self.stepper.a <= self.tol * fabs(self.value) + self.allowance)):
             return RUNNING
         self.next_test = k + 1 + k // TEST_SPACING
         self.choose_answer(k)
         cdef bint done = shortfall(self) <= 1
-        self.x, self.fun, self.height, self.baseline = self.point, self.value, 0, 0
+        self.allowance = exact_allowance(self)
+        self.show_iterate()
         return CONVERGED if done else RUNNING
+
+    cdef void show_iterate(self) noexcept nogil:
+        self.x, self.fun = self.point, self.value
+        self.height = self.resolution = self.baseline = 0
 
     cdef int certify(self) except -1 nogil:
         """The iterate's own gap, for the history. With no height beside it, it ends no run."""
-        self.x, self.fun, self.height, self.baseline = self.point, self.value, 0, 0
+        self.show_iterate()
         if self.by_gap:
             self.gap = max(self.value - self.lower_bound(self.nit), 0) + 2 * DBL_EPSILON * fabs(self.value)
         return 0
@@ -233,12 +240,23 @@ cdef class Subgradient(Method):
         if self.slope == 0 and not self.has_value:
             self.residual = 0
         elif self.by_gap or self.slope == 0:
-            self.by_gap, self.bound, self.baseline = True, self.lower_bound(k), self.start_size
-            self.resolution = (self.tol**2 + 8 * DBL_EPSILON) * self.baseline
+            self.by_gap, self.bound = True, self.lower_bound(k)
             self.height = self.f.height_at(self.x, self.n, self.work)
-            self.gap = max(self.fun - self.bound, 0) + 2 * DBL_EPSILON * self.height
+            self.gap = self.error = max(self.fun - self.bound, 0) + 2 * DBL_EPSILON * self.height
+            if self.gap > self.tol * self.height:
+                self.set_scales()
             if self.constraint is not None and self.constraint.traits.is_iterative and self.tol:
                 self.violation = INFINITY if self.constraint.value_at(self.x, self.n, self.work) == INFINITY else 0
+        return 0
+
+    cdef int set_scales(self) except -1 nogil:
+        cdef size_t mark = self.work.used
+        cdef double* z = self.work.doubles(self.whole.m)
+        cdef bint is_due = self.nit >= self.whole.scales_due or self.gap <= self.allowance or self.status != RUNNING
+        if is_due:
+            self.whole.A.forward(self.x, z, self.work)
+        self.whole.set_scales(self, z, is_due)
+        self.work.release(mark)
         return 0
 
     cdef dict extras(self):

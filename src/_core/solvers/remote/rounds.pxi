@@ -3,10 +3,11 @@
 cdef class Ray(Function):
     """The loss as an Objective needs it: its conjugate along the ray through a dual point that stays on the workers.
 
-    That point is written as the one number 1, so the Objective's multiple of it is the multiplier itself.
+    That point is written as a unit vector, so the Objective's multiple of it is the multiplier itself.
     """
 
-    cdef object point  # a fastprox.distributed._problem.Point
+    cdef object point, steps  # a Point and the Steps of fastprox.distributed._problem
+    cdef intp size            # of x
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         with gil:
@@ -16,12 +17,34 @@ cdef class Ray(Function):
         with gil:
             return self.point.height
 
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        """In the space of x itself, with the intercept at its best."""
+        with gil:
+            product = self.steps.apply_hessian(self.point, new_array(v, self.size, None, False))
+            clear(out, n)
+            copy(entries(product, self.size), out, self.size)
+        return 0
+
+
+@cython.final
+cdef class Reach(Operator):
+    """The largest entry of A @ x, as a matrix of one row: all that is asked of a loss with an asymptote."""
+
+    cdef object problem
+
+    cdef int forward(self, const double* x, double* out, Workspace work) except -1 nogil:
+        with gil:
+            out[0] = self.problem.reach(new_array(x, self.n, None, False))
+        return 0
+
 
 @cython.final
 cdef class Rounds(Method):
     cdef object steps, kept, scales
     cdef Ray ray
     cdef Objective objective
+    cdef double* unit  # the dual point, as the Ray reads it
     cdef double unit_step
 
     cdef int start(self) except -1 nogil:
@@ -30,39 +53,39 @@ cdef class Rounds(Method):
 
     cdef int begin(self, object x0) except -1:
         cdef Objective objective = self.objective
-        origin, first = self.steps.start(x0, self.tol, self.by_gap)
-        self.scales, self.unit_step = self.steps.problem.scales, self.steps.problem.unit_step
-        objective.column_scales = entries(self.scales, self.n)
-        for point in (origin, first):  # the second sets the scales only if the default start has none
-            if not objective.reference:
-                objective.set_reference(entries(point.gradient, self.n))
-            if not objective.baseline > 0:
-                objective.baseline = objective.g.height_at(entries(point.x, self.n), self.n, self.work)
-                objective.baseline += point.height
-        return self.move_to(first)
+        first, problem = self.steps.start(x0, self.tol, self.by_gap), self.steps.problem
+        self.scales, self.unit_step, self.ray.traits.floor = problem.scales, problem.unit_step, problem.floor
+        objective.calibrate(entries(first.x, self.n))
+        objective.column_scales, objective.origin = entries(self.scales, self.n), problem.vanishes_at_zero
+        objective.curvature, objective.curvature_due = problem.mean_curvature, -1
+        return self.move_to(first, False)
 
-    cdef int move_to(self, object point) except -1:
+    cdef int move_to(self, object point, bint is_final) except -1:
         """The certificate costs nothing beside a round, so every point gets it."""
         if point is None:
             return STALLED
-        cdef double one = 1
-        cdef const double* gradient = entries(point.gradient, self.n)
-        self.ray.point = point
+        cdef Linearisation at = Linearisation(self.x, self.unit, self.unit, entries(point.gradient, self.n),
+                                              point.slope_size, 0, self.unit_step, decrement_products(self))
+        self.ray.point, self.by_gap = point, self.objective.has_gap
         copy(entries(point.x, self.n), self.x, self.n)
         self.fun = point.value + self.objective.g.value_at(self.x, self.n, self.work)
         if self.by_gap:
-            self.objective.tighten(&one, point.value, &one, gradient)
-            self.objective.set_gap(self, &one)
-        self.residual = max(<double>point.defect, self.objective.residual(self.x, gradient, self.unit_step))
-        if isnan(point.value):
-            self.residual = NAN
+            self.objective.tighten(self.unit, point.value, self.unit, at.gradient)
+        self.objective.set_gap(self, self.unit, is_final)
+        if self.tol and not self.gap <= self.tol * self.height and (
+                self.height <= self.tol * self.objective.first_height or self.status == STALLED):
+            resolution, self.baseline = self.steps.problem.find_scales(point, relative_resolution(self.tol, self.work))
+            self.resolution += resolution
+        self.objective.set_residual(self, &at, is_final)
+        if not self.by_gap:
+            self.residual = NAN if isnan(point.value) else max(<double>point.defect, self.residual)
         self.step = self.steps.step
         return RUNNING
 
     cdef int advance(self) except -1 nogil:
         with gil:
             return self.move_to(
-                self.steps.advance(self.gap if self.by_gap else self.residual * self.ray.point.height))
+                self.steps.advance(self.gap if self.by_gap else self.residual * self.ray.point.height), False)
 
     cdef int conclude(self) except -1 nogil:
         round_point(self.x, self.n, self.work)
@@ -72,7 +95,7 @@ cdef class Rounds(Method):
     cdef int revisit(self, object x) except -1:
         """Every point comes from a pass over the data, so only one that rounding has moved needs another."""
         point = self.ray.point
-        return 0 if np.array_equal(x, point.x) else self.move_to(self.steps.problem.evaluate(x, point.offset))
+        return self.move_to(point if np.array_equal(x, point.x) else self.steps.problem.evaluate(x, point.offset), True)
 
     cdef int keep(self) except -1 nogil:
         with gil:
@@ -81,7 +104,7 @@ cdef class Rounds(Method):
 
     cdef int restore(self) except -1 nogil:
         with gil:
-            return self.move_to(self.kept)
+            return self.move_to(self.kept, False)
 
     cdef dict extras(self):
         return {"intercept": self.steps.problem.intercept_at(self.ray.point)}
@@ -94,8 +117,13 @@ def solve(steps, Loss example not None, Function g not None, intp n, bint single
     method.set_limits(settings, method.tol, steps.max_iter)
     method.steps, method.patience, method.ray = steps, steps.patience, Ray.__new__(Ray)
     method.cost = 1e9  # so that the clock is read after every round
-    method.ray.traits = example.pointwise.traits
+    method.ray.traits, method.ray.steps, method.ray.size = example.pointwise.traits, steps, n
+    method.ray.traits.is_entrywise = False
     method.objective = new_objective(method.ray, g, n, method.work)
-    method.objective.m, method.objective.bound = 1, -np.inf
+    method.objective.m, method.objective.has_matrix, method.unit = max(n, 1), True, method.work.zeros(max(n, 1))
+    method.unit[0] = 1
+    cdef Reach reach = Reach.__new__(Reach)
+    reach.problem, reach.m, reach.n = steps.problem, 1, n
+    method.objective.asymptotes = find_asymptotes(example, 1) and (reach,)
     method.by_gap, method.constant = method.objective.has_gap, method.objective.constant
     return run(method, settings)

@@ -87,3 +87,15 @@ def conjugate(Loss loss not None, cnp.ndarray u not None):
 def height(Loss loss not None, cnp.ndarray z not None):
     """See Function.height_at."""
     return loss.pointwise.height_at(entries(z, loss.pointwise.size), loss.pointwise.size, new_workspace(False))
+
+
+def least_value(Loss loss not None):
+    return loss.pointwise.traits.floor
+
+
+def exact_scales(Loss loss not None, cnp.ndarray z not None, double share):
+    """The resolution of the loss's terms at z, and the height of their null fit."""
+    cdef Workspace work = new_workspace(False)
+    cdef intp m = loss.pointwise.size
+    return np.array([term_resolution(loss.pointwise, entries(z, m), m, share, 0, work),
+                     null_height(loss.pointwise, entries(z, m), m, work)])

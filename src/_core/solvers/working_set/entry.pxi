@@ -1,4 +1,4 @@
-# Uses: active_set.pxi, model.pxi, rounds.pxi, selection.pxi, structure.pxi
+# Uses: active_set.pxi, model.pxi, refinement.pxi, rounds.pxi, selection.pxi, structure.pxi
 cdef enum:
     MAX_ROUNDS = 1000
 
@@ -35,6 +35,7 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
     model.mass = 0 if structure.offset is None else structure.factor * structure.pointwise.total_weight
     method.model, method.active_set = model, new_active_set(model, n)
     method.selection = new_selection(structure, model, method.active_set, &method.terms)
+    method.refinement = new_refinement(model, method.selection)
     return method
 
 

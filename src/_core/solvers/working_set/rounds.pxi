@@ -1,4 +1,9 @@
-# Uses: active_set.pxi, inner.pxi, model.pxi, products.pxi, selection.pxi, step.pxi, structure.pxi
+# Uses: active_set.pxi, examine.pxi, inner.pxi, model.pxi, products.pxi, refinement.pxi, selection.pxi, step.pxi,
+#   structure.pxi
+cdef const intp SLOW_ROUNDS = 3           # in a row, after which the Gram matrix is taken to have lost its digits
+cdef const intp DECREMENT_PRODUCTS = 100  # for a set too large to factor: about the work of a few rounds
+
+
 @cython.final
 cdef class WorkingSet(Method):
     cdef Objective objective
@@ -6,13 +11,15 @@ cdef class WorkingSet(Method):
     cdef Model model
     cdef ActiveSet active_set
     cdef Selection selection
+    cdef Refinement refinement
     cdef bint is_quadratic
     cdef double lam            # multiplies the whole penalty
     cdef Terms terms           # its entrywise part; for a Folded, the tangent L1 norm at x
     cdef double* z             # A x
     cdef double* slopes        # of the loss at z
+    cdef double slope_size     # their norm; NaN until it is needed
     cdef double* gradient
-    cdef double value          # of the loss
+    cdef double value, penalty  # of the loss, and of g
     cdef double* curvatures    # the model's weights
     cdef double max_curvature
     cdef double damping        # how much of a majorant's curvature is put under them
@@ -25,6 +32,13 @@ cdef class WorkingSet(Method):
     cdef double drift, margin  # the errors in the scaled gradient and in the gap, from going through that matrix
     cdef bint at_zero, is_scored, is_certified
     cdef bint is_rounded       # x is rounded to float32, and `best` holds the point that everything else is for
+    cdef bint is_refined       # the refinement's point is the model's minimiser at this x
+    cdef bint is_refining      # the Gram matrix has lost too many digits, so every step goes there
+    cdef bint is_endless       # such steps stay long, though they gain nothing
+    cdef intp slow_rounds      # in a row, that left the violation much as it was
+    cdef intp last_rounds      # since the default tol was met
+    cdef double excess         # fun - optimum, by a Newton step; NaN if there was none
+    cdef double descent        # how far fun has fallen, in the steps that rose above its rounding
     cdef double exact_fun, intercept
 
     cdef void share(self, Model shared) noexcept:
@@ -37,13 +51,13 @@ cdef class WorkingSet(Method):
         cdef intp n = self.n
         self.is_rounded &= self.is_warm
         self.unround()
-        cdef double reference = self.objective.reference
         self.objective.calibrate(self.x)
         self.scale_terms()
         if not self.is_quadratic:
             self.max_curvature = self.structure.factor
         self.damping, self.tightening, self.last_worst = 1, 1, INFINITY
-        self.at_zero = self.is_scored = self.is_certified = False
+        self.at_zero = self.is_scored = self.is_certified = self.is_refined = self.is_refining = self.is_endless = False
+        self.slow_rounds, self.last_rounds, self.descent = 0, 0, 0
         self.model.dependent = SINGLE_SINGULAR if self.work.single else SINGULAR
         if not self.is_warm or self.preference == NO_GRAM:
             self.preference = UNDECIDED
@@ -54,8 +68,8 @@ cdef class WorkingSet(Method):
         if self.structure.folded is not None:
             self.linearise(NULL, n, self.x, <double*>self.terms.l1.data)
         if self.is_warm:
-            self.objective.reference = reference
-            self.fun = self.value + self.objective.g.value_at(self.x, n, self.work)
+            self.penalty = self.objective.g.value_at(self.x, n, self.work)
+            self.fun = self.value + self.penalty
             return RUNNING
 
         self.at_zero = simd.max_abs(self.x, n) == 0
@@ -64,13 +78,13 @@ cdef class WorkingSet(Method):
         self.evaluate()
         if not isfinite(self.fun):
             fail("f is not finite at the start; pass a smaller x0, or rescale the data")
-        self.drift = self.margin = self.objective.scaled_reference = 0
+        self.drift = self.margin = 0
         if self.at_zero and self.first_gradient:
             copy(self.first_gradient, self.gradient, n)
         else:
             self.structure.A.adjoint(self.slopes, self.gradient, self.work)
         if self.at_zero:
-            self.objective.set_reference(self.gradient)
+            self.objective.first_height = self.fun - self.objective.outer.traits.floor  # that test is spared
         return RUNNING
 
     cdef int make_feasible(self) except -1 nogil:
@@ -117,13 +131,34 @@ cdef class WorkingSet(Method):
         else:
             sparse_image(self.structure.A, self.model.is_sparse, self.x, self.z, self.work)
         self.value = self.objective.outer.gradient_at(self.z, self.slopes, self.objective.m, self.work)
-        self.fun = self.value + self.objective.g.value_at(self.x, self.n, self.work)
-        self.is_certified = False
+        self.penalty = self.objective.g.value_at(self.x, self.n, self.work)
+        self.fun = self.value + self.penalty
+        self.is_certified, self.is_refined, self.is_scored, self.slope_size = False, False, False, NAN
         return 0
+
+    cdef inline double measure_slopes(self) noexcept nogil:
+        if isnan(self.slope_size):
+            self.slope_size = norm(self.slopes, self.objective.m)
+        return self.slope_size
 
     cdef int advance(self) except -1 nogil:
         cdef size_t mark = self.work.used
+        cdef int status = STALLED
+        cdef bint may_refine = self.tol > 0 and can_refine(self, True)
         self.unround()
+        if not is_separating(self):
+            self.is_refining |= self.is_refined and not self.is_pending
+            if not (self.is_refined or self.is_refining or (self.slow_rounds >= SLOW_ROUNDS and may_refine)):
+                status = self.take_round()
+            if status == STALLED and self.tol > 0 and can_refine(self, True):
+                status, self.slow_rounds = self.take_refined_step(), 0
+        self.is_refining &= self.structure.groups is None  # only a round can free a group
+        if status != RUNNING:
+            self.last_rounds = LAST_ROUNDS
+        self.work.release(mark)
+        return status
+
+    cdef int take_round(self) except -1 nogil:
         self.score()
         if not self.selection.worst > 0:
             return STALLED
@@ -137,9 +172,18 @@ cdef class WorkingSet(Method):
         self.selection.gather(&self.terms, self.lam * self.structure.penalty_factor, self.x, self.gradient)
         cdef double weighted_norm = build_model(self)
         solve_model(self)
-        cdef int status = take_step(self, weighted_norm)
-        self.work.release(mark)
-        return status
+        return take_step(self, weighted_norm)
+
+    cdef int take_refined_step(self) except -1 nogil:
+        if not self.is_refined:
+            self.is_refining = True
+            refine(self)
+            self.is_certified = False  # the round that failed may have left it stale
+        self.model.take(self.x, self.model.x)
+        cdef double weighted_norm = self.model.weighted_norm()
+        self.model.take(self.refinement.point, self.model.x)
+        self.model.noise = gradient_noise(self, 0)
+        return take_step(self, max(weighted_norm, self.model.weighted_norm()))
 
     cdef int score(self) except -1 nogil:
         cdef double level = 0
@@ -165,25 +209,23 @@ cdef class WorkingSet(Method):
         if self.is_pending:
             self.score()
             self.is_pending = self.selection.worst > 0  # a step follows in any case, so spare the work
-        return 0 if self.is_pending else self.examine()
-
-    cdef int examine(self) except -1 nogil:
-        self.unround()
-        if self.by_gap:
-            self.objective.tighten(self.z, self.value, self.slopes, self.gradient)
-            self.objective.set_gap(self, self.z)
-            self.gap += self.margin
-        if self.thorough or not self.by_gap:
-            self.residual = self.residual_of(self.gradient)
-        self.is_certified = True
+        if self.is_pending:
+            return 0
+        examine(self, False)
+        if shortfall(self) <= 1 and has_cheap_digits(self):
+            self.is_pending, self.last_rounds = True, self.last_rounds + 1
         return 0
 
-    cdef double residual_of(self, const double* gradient) except? -1 nogil:
-        """Where it takes a prox step, that is one that suits the longest column."""
-        cdef double curvature = 1
-        if not self.objective.g.traits.is_entrywise:
-            curvature = self.max_curvature * simd.max_abs(self.structure.A.column_squares, self.n)
-        return self.objective.residual(self.x, gradient, 1 / curvature if curvature > 1e-300 else 1)
+    cdef int examine_generally(self, const double* z, const double* slopes, const double* gradient) except -1 nogil:
+        """Without a factor. Where it takes a prox step, that is one that suits the longest column."""
+        cdef double curvature = self.max_curvature * simd.max_abs(self.structure.A.column_squares, self.n)
+        cdef Linearisation at = Linearisation(self.x, z, slopes, gradient, norm(slopes, self.objective.m), 0,
+                                              1 / curvature if curvature > 1e-300 else 1, DECREMENT_PRODUCTS)
+        self.objective.decrement_due = 0
+        return self.objective.set_residual(self, &at, True)
+
+    cdef double merit(self) noexcept nogil:
+        return -self.descent
 
     cdef int keep(self) except -1 nogil:
         """The objective never rises by more than rounding, so the last point is the best."""
@@ -193,13 +235,11 @@ cdef class WorkingSet(Method):
         return 0
 
     cdef int conclude(self) except -1 nogil:
-        if not self.is_certified:
-            self.examine()
-        if self.by_gap and not self.thorough and self.objective.scaled_reference > 0:
-            self.score()  # this residual is only reported, so the cheaper of its two parts will do
-            self.residual = max(self.selection.worst, 0) / self.objective.scaled_reference
-        elif self.by_gap and not self.thorough:
-            self.residual = self.residual_of(self.gradient)
+        if not self.is_certified or not shortfall(self) <= 1:
+            examine(self, True)
+        if isnan(self.residual):
+            self.score()
+            self.residual = max(self.selection.worst, 0) / (self.measure_slopes() or 1)
         if not self.work.single:
             self.intercept = self.objective.intercept(self.x, self.z)
             return 0
@@ -214,12 +254,17 @@ cdef class WorkingSet(Method):
         sparse_image(self.structure.A, self.model.is_sparse, self.x, z, self.work)
         self.fun = (self.objective.outer.gradient_at(z, slopes, self.objective.m, self.work)
                     + self.objective.g.value_at(self.x, self.n, self.work))
+        cdef double gap = self.gap + (self.fun - self.exact_fun), excess = self.excess + (self.fun - self.exact_fun)
+        self.objective.set_gap(self, z, not gap <= 0.5 * self.tol * self.height)
         if self.by_gap:  # the lower bound holds for any point
-            self.objective.set_gap(self, z)
-            self.gap += self.margin
+            self.gap = max(gap, 0) + 2 * DBL_EPSILON * fabs(self.fun)
+        elif not isnan(excess):
+            set_gain(self, max(excess, 0), False)
+        elif self.error <= exact_allowance(self):
+            self.by_gap, self.gap = True, self.error
         else:
             self.structure.A.adjoint(slopes, gradient, self.work)
-            self.residual = self.residual_of(gradient)
+            self.examine_generally(z, slopes, gradient)
         self.intercept = self.objective.intercept(self.x, z)
         self.work.release(mark)
         return 0

@@ -1,4 +1,4 @@
-# Uses: coordinate.pxi, inner.pxi, rounds.pxi
+# Uses: coordinate.pxi, examine.pxi, inner.pxi, rounds.pxi
 # The step of a round: build the model on the chosen set, minimise it, and move toward its minimiser.
 
 cdef const double ARMIJO = 1e-4, BACKTRACK_STEP = 0.3, LEAST_STEP = 1e-20  # the line search's
@@ -10,20 +10,21 @@ cdef const double REDUCTION = 0.1    # of a violation, which an inner solve leav
 cdef const double SLOW_ROUND = 0.7, LEAST_TIGHTENING = 1e-4  # a round that leaves this share tightens the next, so far
 cdef const double SPARSE_ROUND = 12, DENSE_ROUND = 3         # a round's cost, in products with A
 cdef const double ROUNDING_SHARE = 0.01  # of tol, which a Gram matrix's rounding may take
+cdef const double BLIND = 100        # roundings of the loss's value, within which it cannot judge a step
 cdef const intp MAX_REWEIGHTINGS = 50    # of a folded-concave penalty's tangent, while that is cheaper than a round
 
 
 cdef double build_model(WorkingSet method) except -1 nogil:
     """Returns its `weighted_norm`."""
     cdef double x_size = 0 if method.at_zero else method.model.weighted_norm()
-    cdef double size = norm(method.slopes, method.objective.m)
+    cdef double size = method.measure_slopes()
     if not method.is_quadratic:
         weigh_rows(method)
     if method.shared is not None:
         method.model.borrow(method.shared)
     method.model.noise = 2 * DBL_EPSILON * (size + method.max_curvature * x_size)
-    if method.work.single and not method.by_gap:  # below this is the data's rounding, and following it inflates x
-        method.model.noise += min(8 * method.work.eps * size, 0.02 * method.tol * method.objective.scaled_reference)
+    if method.work.single and not method.objective.has_gap:  # below this is the data's rounding, which inflates x
+        method.model.noise += min(8 * method.work.eps * size, 0.02 * method.tol * size)
     return x_size
 
 
@@ -64,6 +65,8 @@ cdef int solve_model(WorkingSet method) except -1 nogil:
         method.tightening = max(REDUCTION * method.tightening, LEAST_TIGHTENING)  # correlated columns mislead a sweep
     goal.exact = max(method.tightening * goal.exact, 4 * method.model.noise)
     goal.enough = max(method.tightening * max(goal.enough, REDUCTION * method.selection.worst_admitted), goal.exact)
+    cdef bint is_slow = method.model.has_gram and method.step == 1 and not method.selection.changes
+    method.slow_rounds = method.slow_rounds + 1 if is_slow and worst > SLOW_ROUND * method.last_worst else 0
     method.last_worst = worst
     cdef double* l1 = <double*>method.model.terms.l1.data
     cdef double* before
@@ -84,6 +87,26 @@ cdef int solve_model(WorkingSet method) except -1 nogil:
     return 0
 
 
+cdef struct Origin:  # of a step
+    double* z        # and the slopes there; NULL unless the loss's value is too large to show the step's gain
+    double* slopes
+    double value, penalty
+    double rounding  # in a change of the objective
+
+
+cdef double change_from(WorkingSet method, const Origin* origin) except? -1 nogil:
+    """Evaluate x. Where an outlier or large counts swamp the change in value, the trapezoid rule gives it."""
+    method.evaluate()
+    cdef double change = method.fun - (origin.value + origin.penalty)
+    cdef intp i
+    if origin.z == NULL or not fabs(change) <= BLIND * DBL_EPSILON * fabs(origin.value):
+        return change
+    change = method.penalty - origin.penalty
+    for i in range(method.objective.m):
+        change += 0.5 * (method.slopes[i] + origin.slopes[i]) * (method.z[i] - origin.z[i])
+    return change
+
+
 cdef int take_step(WorkingSet method, double x_size) except -1 nogil:
     """Toward the model's minimiser, as far as the true objective keeps falling; then the gradient there."""
     cdef intp j, size = method.model.size
@@ -91,36 +114,46 @@ cdef int take_step(WorkingSet method, double x_size) except -1 nogil:
     cdef double* origin = method.work.doubles(size)
     cdef double* move = method.work.doubles(size)
     cdef double* point = method.work.doubles(size)
-    cdef double fun = method.fun, predicted = method.value - method.fun, length = 1, moved
-    cdef double rounding = 8 * DBL_EPSILON * (fabs(method.value) + fabs(fun - method.value)
-                                              + x_size * (norm(method.slopes, method.objective.m) + method.model.noise))
+    cdef Origin before = Origin(NULL, NULL, method.value, method.penalty, 0)
+    cdef double predicted, change, length = 1, moved, slope_size = method.measure_slopes()
+    cdef bint is_refined = method.is_refined
+    before.rounding = 8 * DBL_EPSILON * (fabs(before.penalty) + x_size * (slope_size + method.model.noise))
     method.model.take(method.x, origin)
     method.model.take(method.gradient, point)
     simd.axpby(1, method.model.x, -1, origin, move, size)
-    predicted, moved = predicted + simd.dot(point, move, size), simd.sum_abs(move, size)
+    predicted, moved = simd.dot(point, move, size), simd.sum_abs(move, size)
     if moved == 0:
         return STALLED
+    if method.is_quadratic or not BLIND * DBL_EPSILON * fabs(before.value) > max(fabs(predicted), before.rounding):
+        before.rounding += 8 * DBL_EPSILON * fabs(before.value)
+    else:
+        before.z, before.slopes = method.work.doubles(method.objective.m), method.work.doubles(method.objective.m)
+        copy(method.z, before.z, method.objective.m)
+        copy(method.slopes, before.slopes, method.objective.m)
     method.model.put(method.model.x, method.x)
     method.at_zero = False
-    method.evaluate()
-    predicted = min(predicted + method.fun - method.value, 0) if isfinite(method.fun) else 0
-    while not method.fun <= fun + ARMIJO * length * predicted + rounding:
+    change = change_from(method, &before)
+    predicted = min(predicted + method.penalty - before.penalty, 0) if isfinite(method.fun) else 0
+    while not change <= ARMIJO * length * predicted + before.rounding:
         length = BACKTRACK_STEP * length if length > LEAST_STEP and isfinite(moved) and not method.is_quadratic else 0
         simd.axpby(1, origin, length, move, point, size)
         method.model.put(point if length else origin, method.x)
-        method.evaluate()
+        change = change_from(method, &before)
         if length == 0:
             method.active_set.factor.size = 0
-            if method.model.on_simplex or not method.model.has_gram:
-                return STALLED if isfinite(moved) else DIVERGED
+            if is_refined or method.model.on_simplex or not method.model.has_gram or (
+                    method.tol > 0 and can_refine(method, True)):
+                return STALLED if isfinite(moved) or can_refine(method, True) else DIVERGED
             method.preference = NO_GRAM
             return RUNNING
+    if -change > before.rounding:
+        method.descent -= change
     method.damping = (max(1 / DAMPING_FACTOR * method.damping, LEAST_DAMPING) if length == 1
                       else min(DAMPING_FACTOR * method.damping, 1))
     method.step = length
     for j in range(0 if method.structure.folded is None else size):
         method.linearise(columns + j, 1, method.x + columns[j], <double*>method.terms.l1.data + columns[j])
-    if not take_model_gradient(method):
+    if is_refined or not take_model_gradient(method):
         method.drift = method.margin = 0
         method.structure.A.adjoint(method.slopes, method.gradient, method.work)
     return RUNNING
@@ -133,8 +166,8 @@ cdef bint take_model_gradient(WorkingSet method) except -1 nogil:
     cdef double x_size = method.model.weighted_norm()
     method.drift += 32 * DBL_EPSILON * method.max_curvature * x_size + 16 * method.model.noise
     method.margin = method.drift * x_size
-    cdef double unit = method.fun if method.by_gap else method.objective.scaled_reference
-    if not (method.margin if method.by_gap else method.drift) < ROUNDING_SHARE * method.tol * unit:
+    cdef double unit = method.fun if method.objective.has_gap else method.measure_slopes()
+    if not (method.margin if method.objective.has_gap else method.drift) < ROUNDING_SHARE * method.tol * unit:
         return False
     method.model.put(method.model.gradient, method.gradient)
     return True

@@ -1,0 +1,186 @@
+# Uses: driver/method.pxi, objective.pxi, stationarity.pxi
+# The Newton decrement r . inv(H) r / 2 of a stationarity error r, on the face of g that x is on: what a Newton step
+# would gain. Conjugate gradients approach it from below, on true products, so no Gram matrix squares the condition.
+
+cdef const intp LEAST_PRODUCTS = 30   # that a decrement may take, however short the run
+cdef const double SHORT_STEP = 0.5    # in z. Towards an asymptote a Newton step is about 1, however little it gains
+cdef const double FLAT_FACE = 1e-5    # a prox whose derivative is this near a projection's has no curvature
+cdef const double DIFFERENCED = 1e-3  # of the residual: below this, a lack of curvature may be the error in differences
+
+
+cdef struct Newton:
+    void* objective
+    const Linearisation* at
+    const Stationarity* found
+    double* curvatures  # of outer, if its Hessian is diagonal; else NULL
+    double* bends       # of an entrywise g; else NULL, and the derivative of its prox is used
+    double* roots       # the unknowns are the step's entries over these, which are zero off the face
+    double* rhs
+    double* solution
+    double enough       # a decrement that need not be known more exactly
+    bint is_flat        # a direction of descent had no curvature
+
+
+cdef intp decrement_products(Method method) noexcept nogil:
+    """About as many as the run has used."""
+    return max(method.nit, LEAST_PRODUCTS)
+
+
+cdef double* diagonal_curvatures(Objective objective, const double* z) except? NULL nogil:
+    cdef double* curvatures = objective.work.doubles(objective.m)
+    cdef const Traits* outer = &objective.outer.traits
+    if outer.calls_python or not (outer.is_entrywise or outer.has_intercept):
+        return NULL
+    return curvatures if objective.outer.curvature_at(z, curvatures, objective.m, objective.work) else NULL
+
+
+cdef int apply_hessian(Objective objective, const Linearisation* at, const double* curvatures, const double* v,
+                       double* out, Workspace work) except -1 nogil:
+    """Of outer(A x). It is NaN where a user's gradient is not defined beside x."""
+    cdef size_t mark = work.used
+    cdef intp m = objective.m
+    cdef double* image = work.doubles(m)
+    cdef double* change = work.doubles(m)
+    objective.A.forward(v, image, work)
+    if curvatures:
+        if objective.outer.traits.has_intercept:
+            simd.affine(1, image, False, -simd.dot(curvatures, image, m) / (simd.sum(curvatures, m) or 1), image, False,
+                        m)
+        simd.multiply(curvatures, image, change, m)
+    elif objective.outer.traits.calls_python:
+        with gil:
+            try:
+                with np.errstate(all="ignore"):
+                    objective.outer.hessian_at(at.z, at.slopes, image, change, m, work)
+            except (ArithmeticError, ValueError):
+                fill(change, NAN, m)
+    else:
+        objective.outer.hessian_at(at.z, at.slopes, image, change, m, work)
+    if is_finite(change, m):
+        objective.A.adjoint(change, out, work)
+    else:
+        fill(out, NAN, objective.n)
+    work.release(mark)
+    return work.poll(2 * objective.A.cost)
+
+
+cdef double probe_trace(Objective objective, const Linearisation* at, bint by_x) except? -1 nogil:
+    """Of the Hessian for columns of unit length, or for entries in units of x, from one probe (Hutchinson 1990)."""
+    cdef size_t mark = objective.work.used
+    cdef intp n = objective.n
+    cdef double* signs = objective.work.doubles(n)
+    cdef double* product = objective.work.doubles(n)
+    cdef intp j
+    fill_signs(signs, n, 1)
+    for j in range(n):  # of uneven sizes, so that no two equal columns cancel
+        signs[j] *= (at.x[j] if by_x else scale_of(objective, j)) * (0.5 + (j + 0.5) / n)
+    apply_hessian(objective, at, diagonal_curvatures(objective, at.z), signs, product, objective.work)
+    cdef double trace = fabs(simd.dot(signs, product, n))
+    objective.work.release(mark)
+    return trace if isfinite(trace) else 0
+
+
+cdef int along_face(const Newton* newton, const double* v, double* out) except -1 nogil:
+    """The derivative of g's prox."""
+    cdef const Stationarity* found = newton.found
+    (<Objective>newton.objective).g.prox_jvp_at(found.before, found.after, found.steps, v, out,
+                                                (<Objective>newton.objective).n, (<Objective>newton.objective).work)
+    return 0
+
+
+cdef int multiply_newton(void* context, const double* p, double* out, Workspace work) except -1 nogil:
+    """With J the derivative of the prox at steps T, g's Hessian is inv(T) (inv(J) - I). So the step is written J v."""
+    cdef Newton* newton = <Newton*>context
+    cdef size_t mark = work.used
+    cdef intp j, n = (<Objective>newton.objective).n
+    cdef double* v = work.doubles(n)
+    cdef double* step = v if newton.bends else work.doubles(n)
+    cdef double* product = work.doubles(n)
+    cdef double bent = 0
+    clear(out, n)
+    if simd.dot(newton.rhs, newton.solution, n) <= 2 * newton.enough:  # else a product of zero ends the iteration
+        simd.multiply(newton.roots, p, v, n)
+        if not newton.bends:
+            along_face(newton, v, step)
+        apply_hessian(<Objective>newton.objective, newton.at, newton.curvatures, step, product, work)
+        if newton.bends:
+            for j in range(n):
+                out[j] = newton.roots[j] * (product[j] + newton.bends[j] * v[j]) if newton.roots[j] else 0
+        elif is_finite(product, n):
+            for j in range(n):
+                bent = max(bent, fabs(v[j] - step[j]) / newton.roots[j])
+            bent = bent > FLAT_FACE * simd.max_abs(p, n)
+            for j in range(n):
+                v[j] = newton.found.steps[j] * product[j] + bent * (v[j] - step[j])
+            along_face(newton, v, out)
+            for j in range(n):
+                out[j] /= newton.roots[j]
+        newton.is_flat = is_finite(product, n) and simd.dot(p, out, n) <= 0
+    work.release(mark)
+    return 0
+
+
+cdef double find_decrement(Objective objective, const Linearisation* at, const Stationarity* found, double enough,
+                           double tol, Workspace work) except? -1 nogil:
+    """Infinite if no minimiser is shown to exist; zero where there is no Hessian to ask."""
+    cdef const Traits* g = &objective.g.traits
+    cdef intp j, n = objective.n
+    cdef bint is_idle = found.steps != NULL and squared_distance(found.before, found.after, n) == 0
+    if not (at.products and objective.outer.traits.is_convex and g.is_convex) or (
+            found.steps != NULL and not is_idle and (g.calls_python or g.is_iterative)):
+        return 0
+    cdef Newton newton = Newton(<void*>objective, at, found, diagonal_curvatures(objective, at.z), NULL,
+                                work.doubles(n), work.doubles(n), work.zeros(n), enough, False)
+    cdef double* residual = work.doubles(n)
+    cdef double* units = work.doubles(n)
+    cdef double diagonal, floor = found.floor
+    cdef bint is_own = newton.curvatures != NULL and not objective.has_matrix
+    cdef double typical = simd.sum(newton.curvatures, objective.m) / objective.m if (
+        newton.curvatures != NULL and objective.column_scales != NULL) else objective.curvature
+    if found.steps == NULL or is_idle:
+        newton.bends = work.zeros(n)
+        if not is_idle:
+            objective.g.curvature_at(at.x, newton.bends, n, work)
+        for j in range(n):
+            if newton.bends[j] == INFINITY and found.errors[j]:  # it would leave its kink or bound
+                newton.bends[j] = 0
+            diagonal = (newton.curvatures[j] if is_own else typical / scale_of(objective, j) ** 2) + newton.bends[j]
+            newton.roots[j] = 1 / sqrt(diagonal) if diagonal else scale_of(objective, j)
+            newton.rhs[j] = -newton.roots[j] * (at.gradient[j] if is_idle else found.errors[j])
+    else:
+        for j in range(n):
+            newton.roots[j], residual[j] = sqrt(found.steps[j]), -found.steps[j] * found.errors[j]
+            floor = max(floor, 8 * DBL_EPSILON * fabs(found.before[j]) / found.steps[j] * scale_of(objective, j))
+        along_face(&newton, residual, newton.rhs)
+        for j in range(n):
+            newton.rhs[j] /= newton.roots[j]
+    for j in range(n):
+        units[j] = scale_of(objective, j) / newton.roots[j] if newton.roots[j] else 0
+    simd.multiply(units, newton.rhs, residual, n)
+    cdef double first = simd.max_abs(residual, n)
+    copy(newton.rhs, residual, n)
+    cdef Equations equations = Equations(n, &newton, multiply_newton, NULL, units)
+    conjugate_gradients(&equations, residual, newton.solution, max(floor, tol * first), at.products, work)
+    simd.multiply(units, residual, residual, n)
+    newton.is_flat &= newton.bends != NULL or simd.max_abs(residual, n) > DIFFERENCED * first
+    cdef double decrement = 0.5 * simd.dot(newton.rhs, newton.solution, n)
+    if newton.is_flat or not decrement <= enough:
+        return decrement if decrement > enough else INFINITY
+    if objective.may_lack_minimiser():
+        simd.multiply(newton.roots, newton.solution, residual, n)
+        with gil:
+            if not longest_move(objective, residual) < SHORT_STEP:
+                return INFINITY
+    return max(decrement, 0)
+
+
+cdef double longest_move(Objective objective, const double* step) except? -1:
+    """In the argument of any term with an asymptote. A short Newton step proves that a minimiser exists (Bach 2010)."""
+    cdef Operator A
+    cdef double* image
+    cdef double longest = 0
+    for A in objective.asymptotes:
+        image = objective.work.doubles(A.m)
+        A.forward(step, image, objective.work)
+        longest = max(longest, simd.max_abs(image, A.m))
+    return longest
