@@ -65,7 +65,10 @@ cdef int apply_hessian(Objective objective, const Linearisation* at, const doubl
 
 
 cdef double probe_trace(Objective objective, const Linearisation* at, bint by_x) except? -1 nogil:
-    """Of the Hessian for columns of unit length, or for entries in units of x, from one probe (Hutchinson 1990)."""
+    """Of the Hessian for columns of unit length, or for entries in units of x, from one probe (Hutchinson 1990).
+
+    The first is taken as n times a low entry: another term's curvature can be huge in the units of a short column.
+    """
     cdef size_t mark = objective.work.used
     cdef intp n = objective.n
     cdef double* signs = objective.work.doubles(n)
@@ -76,6 +79,10 @@ cdef double probe_trace(Objective objective, const Linearisation* at, bint by_x)
         signs[j] *= (at.x[j] if by_x else scale_of(objective, j)) * (0.5 + (j + 0.5) / n)
     apply_hessian(objective, at, diagonal_curvatures(objective, at.z), signs, product, objective.work)
     cdef double trace = fabs(simd.dot(signs, product, n))
+    if not by_x and 0 < trace < INFINITY:
+        for j in range(n):
+            product[j] = fabs(signs[j] * product[j])
+        trace = min(trace, n * nth_largest(product, n, n - n // 8)) or trace
     objective.work.release(mark)
     return trace if isfinite(trace) else 0
 
