@@ -24,6 +24,7 @@ cdef class Saddle:
     cdef double* diagonal  # h, then w
     cdef double* units     # typical sizes of the Schur complement's diagonal, then of w; errors are measured in them
     cdef double* damped    # the diagonal that was factored
+    cdef intp fixed[2]     # a range of rows whose w never changes
     cdef double damping[2]  # of h and of 1 / w, in those units
 
     cdef int factor(self, Workspace work) except -1 nogil

@@ -5,6 +5,7 @@ import numpy as np
 from fastprox._core.linalg.spectrum import DENSE_LIMIT
 
 cimport cython
+cimport numpy as cnp
 from libc.math cimport sqrt
 
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
@@ -18,6 +19,8 @@ from fastprox._core.operators.linear cimport (
     Compressed, Dense, Sparse, Stored, add_outer_products, as_operator, transpose,
 )
 from fastprox._core.runtime.workspace cimport new_workspace
+
+cnp.import_array()
 
 include "saddle/refinement.pxi"
 include "saddle/normal.pxi"

@@ -43,6 +43,7 @@ cdef class Pieces:
     cdef intp ends            # that are finite
     cdef Piece* pieces
     cdef Outline* outlines
+    cdef intp n_terms
     cdef Span* spans          # by term
     cdef double* curvature    # with `target` and `tilt`, the terms in x that are smooth
     cdef double* target
@@ -75,7 +76,7 @@ cdef class Pieces:
     cdef bint is_loosened
     cdef bint has_ray         # of descent; the tilt is then dropped, to find out whether any point is feasible
 
-    cdef int start(self, const double* x) except -1 nogil
+    cdef int start(self, const double* x, const double** multipliers) except -1 nogil
     cdef int advance(self, bint is_suspect) except -1 nogil
     cdef void read_point(self, double* x, bint snaps) noexcept nogil
     cdef void read_term(self, intp term, const double* u, double* z, double* y) noexcept nogil

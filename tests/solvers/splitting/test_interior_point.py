@@ -179,6 +179,19 @@ def test_a_given_tol_stops_sooner_and_an_answer_is_not_sought_again():
     assert solve(f, g, x0=rough).fun == pytest.approx(exact.fun, rel=1e-12)
 
 
+def test_a_path_takes_fewer_steps_than_its_solves_alone():
+    f, lams = fp.QuantileLoss(*regression(301, 12), 0.8), np.geomspace(30, 1, 20)
+    alone, path = [solve(f, fp.L1Norm(lam)) for lam in lams], fp.solve_path(f, fp.L1Norm(), lams)
+    assert_allclose(path.fun, [result.fun for result in alone], rtol=1e-10)
+    assert np.sum(path.nit) < sum(result.nit for result in alone)
+
+
+def test_one_dense_row_does_not_make_a_long_signal_dense():
+    y = np.sin(np.linspace(0, 9, 5000)) + 0.3 * np.random.default_rng(0).standard_normal(5000)
+    f = fp.LeastSquares(None, y) + fp.L1Norm(100.0).precompose(differences(5000, 2))
+    assert_allclose(solve(f, fp.Hyperplane(np.ones(5000), 0.0)).x, solve(f).x - y.mean(), atol=1e-5)
+
+
 @pytest.mark.parametrize("limit", [{"max_iter": 0}, {"max_iter": 3}, {"max_time": 0}])
 def test_a_run_that_is_cut_short_stays_in_its_bounds_and_is_no_worse_than_its_start(limit):
     f = fp.AbsoluteLoss(*regression())

@@ -3,7 +3,7 @@
 # reflections of the lines themselves, which lose only half as many.
 
 cdef enum:
-    PANEL = 128
+    PANEL = 256
     PITCH = PANEL + 8  # a power of two would crowd the cache's sets
 
 cdef const double SOUND_PIVOT = 1e-12  # of the diagonal: a smaller one has under four digits
@@ -13,11 +13,13 @@ cdef const double LEAST_LIFT = 1e-15   # of P's diagonal, when rounding has made
 @cython.final
 @cython.internal
 cdef class DenseNormal(Normal):
-    cdef Dense lines        # a row each, stored by columns; or None
+    cdef cnp.ndarray lines  # a row each, in double and by columns; or None
+    cdef const double* entries
     cdef Compressed sparse  # if so
     cdef double* lower
     cdef double* curved     # P, or NULL
     cdef intp* every        # 0, 1, 2, ...
+    cdef double* constant   # P plus the Gram matrix of the fixed rows; NULL until it is needed
     cdef bint reflects
 
     def __cinit__(self, Operator K, Operator P, bint is_dual, Workspace work):
@@ -32,10 +34,11 @@ cdef class DenseNormal(Normal):
                 (<Stored>P).combine(j, 1, &one, self.curved + j * side, work)
         if isinstance(K, Sparse):
             list_lines(<Sparse>K, is_dual, &self.sparse, self.memory, work)
-        elif is_dual:
-            self.lines = <Dense>as_operator(np.asfortranarray(K.source.T), "A")
-        else:
-            self.K = self.lines = <Dense>(K if K.by_columns else as_operator(np.asfortranarray(K.source), "A"))
+            return
+        self.lines = np.asfortranarray(K.source.T if is_dual else K.source, float)
+        self.entries = <double*>cnp.PyArray_DATA(self.lines)
+        if not is_dual and not K.by_columns:  # long lines make faster products, and one copy leaves more of the cache
+            self.K = as_operator(self.lines, "A")
 
     cdef int decompose(self, Workspace work) except -1 nogil:
         if self.reflects or not self.by_gram(work):
@@ -47,21 +50,46 @@ cdef class DenseNormal(Normal):
         cdef size_t mark = work.used
         cdef intp j, side = self.side
         cdef double* diagonal = work.doubles(side)
-        if self.lines is None:
-            clear(self.lower, side * side)
-            add_outer_products(&self.sparse, self.weights, 0, self.lower, side)
+        cdef intp first = 0 if self.is_dual else self.fixed[0], last = 0 if self.is_dual else self.fixed[1]
+        if not self.constant and first < last:
+            self.constant = self.memory.zeros(side * side)
+            copy(self.curved or self.constant, self.constant, side * side)
+            self.add_gram(first, last, self.constant, work)
+        if self.constant or self.curved:
+            copy(self.constant or self.curved, self.lower, side * side)
         else:
-            self.lines.gram(self.every, 0, side, self.weights, self.lower, side, work)
-        if self.curved:
-            simd.axpby(1, self.lower, 1, self.curved, self.lower, side * side)
+            clear(self.lower, side * side)
+        self.add_gram(0, first, self.lower, work)
+        self.add_gram(last, self.count, self.lower, work)
         for j in range(side):
             diagonal[j] = self.lower[j * side + j] = self.lower[j * side + j] + self.own[j]
-        work.poll(self.effort)
+        work.poll(<double>side * side * side)
         cdef bint is_sound = cholesky(self.lower, side, side)
         for j in range(side):
             is_sound &= self.pivot(j) >= SOUND_PIVOT * diagonal[j]
         work.release(mark)
         return is_sound
+
+    cdef int add_gram(self, intp first, intp last, double* out, Workspace work) except -1 nogil:
+        """Of these lines, to the lower triangle."""
+        cdef Compressed some = self.sparse
+        if self.lines is None:
+            some.starts, some.count = some.starts + first, last - first
+            add_outer_products(&some, self.weights + first, 0, out, self.side)
+            return 0
+        cdef size_t mark = work.used
+        cdef intp j, side = self.side
+        cdef Lines panel = Lines(work.doubles(side * PITCH), PITCH, 0, False)
+        while first < last:
+            panel.length = min(<intp>PANEL, last - first)
+            self.load(first, panel.length, <double*>panel.data)
+            for j from 0 <= j < side by PANEL:
+                simd.cross(&panel, self.every + j, side - j, &panel, self.every + j, min(<intp>PANEL, side - j), 0,
+                           out + j * side + j, side)
+            first += PANEL
+            work.poll(<double>PANEL * side * side)
+        work.release(mark)
+        return 0
 
     cdef int by_reflections(self, Workspace work) except -1 nogil:
         cdef size_t mark = work.used
@@ -103,11 +131,10 @@ cdef class DenseNormal(Normal):
             clear(panel, self.side * PITCH)
             for i in range(length):
                 for j in range(self.sparse.starts[first + i], self.sparse.starts[first + i + 1]):
-                    panel[self.sparse.indices[j] * PITCH + i] = self.sparse.values[j]
+                    panel[self.sparse.indices[j] * PITCH + i] = roots[i] * self.sparse.values[j]
         else:
-            self.lines.pack(self.every, self.side, first, length, panel, PITCH)
-        for j in range(self.side):
-            simd.multiply(roots, panel + j * PITCH, panel + j * PITCH, length)
+            for j in range(self.side):
+                simd.multiply(roots, self.entries + j * self.count + first, panel + j * PITCH, length)
 
     cdef double pivot(self, intp j) noexcept nogil:
         return self.lower[j * self.side + j] ** 2

@@ -5,6 +5,7 @@ cdef const double NO_BOUND = 1e20  # a bound this far is infinite,
 cdef const double ORDINARY = 1e15  # unless other data is beyond this
 cdef const double DENSE_ENOUGH = 4     # entries of a dense stack for each one of its parts,
 cdef const double SMALL_STACK = 4000   # unless it has no more than this
+cdef const double MOST_LISTED = 5e6    # dense entries that are worth copying into a sparse factor
 
 
 cdef Pieces new_pieces(list terms, intp n, Workspace work):
@@ -27,10 +28,11 @@ cdef Pieces new_pieces(list terms, intp n, Workspace work):
         if K is not None:
             matrices.append(K)
             rows += K.m
-    if n == 0 or (min(rows, n) > DENSE_LIMIT and any([isinstance(K, Dense) for K in matrices])):
+    if n == 0 or (min(rows, n) > DENSE_LIMIT and sum([
+            K.cost for K in matrices if isinstance(K, Dense)]) > MOST_LISTED):
         return None
     cdef Pieces self = Pieces.__new__(Pieces)
-    self.work, self.n, self.size = work, n, n + rows
+    self.work, self.n, self.size, self.n_terms = work, n, n + rows, len(terms)
     self.pieces = <Piece*>work.doubles(capacity * (sizeof(Piece) // 8))
     self.outlines = <Outline*>work.doubles(capacity * (sizeof(Outline) // 8))
     self.spans, self.tilt = <Span*>work.zeros(len(terms) * (sizeof(Span) // 8)), work.zeros(self.size)
@@ -46,7 +48,23 @@ cdef Pieces new_pieces(list terms, intp n, Workspace work):
         self.is_linear &= not self.pieces[p].softness
         self.ends += (self.outlines[p].low > -INFINITY) + (self.outlines[p].high < INFINITY)
     self.saddle = new_saddle(stack(self, matrices), P, self.is_strong, work)
-    return None if self.saddle is None else self
+    if self.saddle is None:
+        return None
+    find_fixed_rows(self)
+    return self
+
+
+cdef void find_fixed_rows(Pieces self) noexcept:
+    """Those of the longest term that is all squares."""
+    cdef const Span* span
+    cdef intp t, p
+    for t in range(self.n_terms):
+        span = &self.spans[t]
+        p = span.first
+        while p < span.last and self.pieces[p].softness and -self.outlines[p].low == self.outlines[p].high == INFINITY:
+            p += 1
+        if p == span.last and span.offset >= self.n and span.rows > self.saddle.fixed[1] - self.saddle.fixed[0]:
+            self.saddle.fixed[0], self.saddle.fixed[1] = span.offset - self.n, span.offset - self.n + span.rows
 
 
 cdef bint is_stored(Operator K) noexcept:
@@ -79,7 +97,7 @@ cdef int list_pieces(Pieces self, list terms, list layers) except -1:
         if K is not None and simd.max_abs(self.tilt + span.offset, K.m):
             K.adjoint(self.tilt + span.offset, self.image, self.work)
             simd.axpby(1, self.tilt, 1, self.image, self.tilt, self.n)
-    drop_far_bounds(self, len(terms))
+    drop_far_bounds(self)
     return 0
 
 
@@ -121,7 +139,7 @@ cdef int add_layer(Pieces self, Span* span, tuple layer, bint is_read) except -1
     return 0
 
 
-cdef void drop_far_bounds(Pieces self, intp terms) noexcept:
+cdef void drop_far_bounds(Pieces self) noexcept:
     cdef double largest = simd.max_abs(self.target, self.n)
     cdef intp p, t, first, kept = 0
     for p in range(self.count):
@@ -130,7 +148,7 @@ cdef void drop_far_bounds(Pieces self, intp terms) noexcept:
     if kept == self.count or largest >= ORDINARY:
         return
     self.count = 0
-    for t in range(terms):
+    for t in range(self.n_terms):
         first, self.spans[t].first = self.spans[t].first, self.count
         for p in range(first, self.spans[t].last):
             if not is_far_bound(&self.outlines[p]):

@@ -13,8 +13,12 @@ cdef const double NO_ROOM = 1e-13  # of a piece's range of slopes
 cdef class Pieces:
     """x P x / 2 + tilt . x + the pieces; and a point on the way to its minimum."""
 
-    cdef int start(self, const double* x) except -1 nogil:
-        return find_start(self, x)
+    cdef int start(self, const double* x, const double** multipliers) except -1 nogil:
+        """Near x, if it comes with the y of each term that `read_term` serves; else, with NULL, from a fit."""
+        find_start(self, x, multipliers == NULL)
+        if multipliers:
+            blend(self, multipliers)
+        return 0
 
     cdef int advance(self, bint is_suspect) except -1 nogil:
         """Returns RUNNING, STALLED, or what a ray has proved. One is looked for if the step gains little, or if the
@@ -34,7 +38,7 @@ cdef class Pieces:
                 self.has_ray = True
                 clear(self.tilt, self.n)
                 clear(self.step, self.n)
-                find_start(self, self.step)
+                find_start(self, self.step, True)
         return UNBOUNDED if self.has_ray and is_feasible(self, PROOF_TOL) else RUNNING
 
     cdef void read_point(self, double* x, bint snaps) noexcept nogil:

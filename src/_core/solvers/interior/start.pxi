@@ -9,10 +9,11 @@ cdef const double SETTLED = 30  # a fit that changes the level by less than this
 cdef const double NEAR_BOUND = 100  # levels: a bound that would cost more to meet is far
 cdef const double HEADROOM = 20      # of the first level, over the fit's
 cdef const double CHAIN_POWER = 1.5  # second differences take about the fewest steps with this
+cdef const double COLD_SHARE = 0.1    # of a warm start
 cdef const double RESTART_RISE = 1e4  # of the level, when the iterates outgrow their start
 
 
-cdef int find_start(Pieces self, const double* x) except -1 nogil:
+cdef int find_start(Pieces self, const double* x, bint fits) except -1 nogil:
     cdef double before
     cdef int _
     copy(x, self.centre, self.n)
@@ -22,7 +23,7 @@ cdef int find_start(Pieces self, const double* x) except -1 nogil:
     self.level = mean_cost(self, False) or 1
     for _ in range(MAX_FITS):
         find_units(self)
-        if not fit(self):
+        if fits and not fit(self):
             break
         before, self.level = self.level, mean_cost(self, True) or self.level
         if not self.ends or before < SETTLED * self.level < SETTLED**2 * before:
@@ -184,3 +185,34 @@ cdef void centre_pieces(Pieces self) noexcept nogil:
         piece.above.slack, piece.below.slack = level * piece.above.inverse, level * piece.below.inverse
         piece.above.aim = piece.below.aim = piece.dy = outline.last_weight = 0
         outline.last_excess = piece.excess
+
+
+cdef void blend(Pieces self, const double** multipliers) noexcept nogil:
+    """Move each piece most of the way from the central path to an earlier answer (Skajaa, Andersen and Ye 2013)."""
+    cdef const Span* span
+    cdef Piece* piece
+    cdef double y, products = 0
+    cdef intp t, p, i
+    for t in range(self.n_terms):
+        span = &self.spans[t]
+        for p in range(span.first, span.last):
+            piece, i = &self.pieces[p], self.pieces[p].row - span.offset
+            y = piece.excess / piece.softness if piece.softness else multipliers[t][i]
+            if span.slope and not piece.softness:
+                y -= span.slope[i] + span.curvature[i] * (piece.excess + self.outlines[p].kink)
+            y = clamp(y, self.outlines[p].low, self.outlines[p].high)
+            piece.y += (1 - COLD_SHARE) * (y - piece.y)
+            products += blend_end(&piece.above, self.outlines[p].high - y, piece.excess - piece.softness * y)
+            products += blend_end(&piece.below, y - self.outlines[p].low, piece.softness * y - piece.excess)
+    if self.ends:
+        self.shares[0] = self.shares[1] = min(products / self.gap, 1)
+        self.gap, self.level = products, products / self.ends
+
+
+cdef inline double blend_end(End* end, double room, double slack) noexcept nogil:
+    if end.inverse == 0:
+        return 0
+    end.room = COLD_SHARE * end.room + (1 - COLD_SHARE) * room
+    end.slack = COLD_SHARE * end.slack + (1 - COLD_SHARE) * max(slack, 0)
+    end.inverse = 1 / end.room
+    return end.room * end.slack

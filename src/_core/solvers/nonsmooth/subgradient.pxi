@@ -1,4 +1,4 @@
-# Uses: aggregate.pxi, means.pxi, measures.pxi, stepper.pxi, subgradient_setup.pxi
+# Uses: aggregate.pxi, means.pxi, stepper.pxi, subgradient_setup.pxi
 cdef const double FIRST_RADIUS = 1e-6, LEAST_RADIUS = 1e-12  # DoWG's r_eps, beside a guess at the distance and |x|
 cdef const intp TEST_SPACING = 16  # the answer is tested each time that k has grown by one part in this many
 

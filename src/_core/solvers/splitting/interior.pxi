@@ -18,14 +18,14 @@ cdef class InteriorPoint(Splitting):
     cdef Pieces pieces
     cdef double goal          # for the gap, over the height
     cdef double rough_height, gap_at_height
+    cdef const double** multipliers  # by block, from an earlier run of this method; or NULL
     cdef intp spare
     cdef bint is_ripe         # the gap is down to the goal
     cdef bint is_published    # x and the blocks hold the point to be judged
     cdef bint has_kept        # a certified point
 
     cdef int start(self) except -1 nogil:
-        """The path begins at a fit of its own, so x serves only if it may already be the answer: if it comes with
-        multipliers, or has no height."""
+        """x is judged first if it may already be the answer: if it comes from a result, or has no height."""
         cdef intp b
         self.is_published, self.is_ripe = True, self.earlier is not None
         self.gap_at_height = INFINITY
@@ -47,7 +47,7 @@ cdef class InteriorPoint(Splitting):
 
     cdef int advance(self) except -1 nogil:
         if self.nit == 0:
-            self.pieces.start(self.x)
+            self.pieces.start(self.x, self.multipliers)
         if self.spare > SPARE_STEPS:
             return STALLED
         cdef int status = self.pieces.advance(self.spare > 0)
@@ -155,6 +155,10 @@ def interior_point(Form form not None, list blocks, Settings settings not None, 
     if method.pieces is None:
         return None
     method.pose(new_problem(blocks, method.n, method.work))
+    if settings.earlier is not None and settings.earlier.method == method.name:
+        method.multipliers = <const double**>method.work.indices(len(blocks))
+        for b, block in enumerate(blocks):
+            method.multipliers[b] = block.multiplier
     method.set_limits(settings, method.tol, MAX_INTERIOR_STEPS)
     method.constant, method.cost = form.constant, method.cost + method.pieces.saddle.effort
     method.goal = max(ROUNDING_GAP, SINGLE_GAP * method.work.eps) if isnan(settings.tol) else settings.tol
