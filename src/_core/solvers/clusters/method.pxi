@@ -3,10 +3,11 @@ cdef const double BREADTH = 3        # room for sqrt(BREADTH * n) zeros, whose G
 cdef const double GROWTH = 0.7       # or for this share of the support
 cdef const double REDUCTION = 0.1    # of the residual in a round, while the set or the model is not final
 cdef const double TOL_SHARE = 0.2    # of what the certificate allows, which the last round aims at
-cdef const double NEWTON_STEPS = 20  # proximal gradient steps that cost about as much as a Newton step on a small set
+cdef const intp NEWTON_STEPS = 10    # gradient steps that cost about as much as a Newton step on a small set;
+cdef const intp COLUMNS_PER_STEP = 8, STEPS_PER_MERGE = 3  # and what its factor and its merges add
 cdef const intp MAX_PASSES = 100     # between the two kinds of step, in a round
 cdef const intp SMALL_SET = 512      # columns, whose Gram matrix is cheap however small A is
-cdef const double GRAM_RATIO = 4     # its entries over A's, beyond which plain gradient steps are cheaper
+cdef const double GRAM_RATIO = 16    # its entries over a sparse A's, beyond which plain gradient steps are cheaper
 cdef const double ARMIJO = 1e-4, LEAST_LENGTH = 1e-10, DAMPING_FACTOR = 10  # as in the working-set method
 
 
@@ -133,7 +134,8 @@ cdef class Clusters(Method):
 
     cdef int solve_model(self) except -1 nogil:
         """As exactly as the certificate needs, unless the set or the model is still far from final."""
-        cdef double share = REDUCTION, steps = NEWTON_STEPS * (1 + self.model.size / <double>SMALL_SET)
+        cdef double share = REDUCTION
+        cdef intp merges = 0, steps = NEWTON_STEPS + self.model.size // COLUMNS_PER_STEP
         if not self.is_partial and self.loss.traits.is_quadratic:
             share = min(share, TOL_SHARE / shortfall(self) if self.tol else 0)
         elif not self.is_partial:
@@ -144,9 +146,9 @@ cdef class Clusters(Method):
         cdef double goal = max(share * self.model.residual, 16 * DBL_EPSILON * (
             norm(self.model.gradient, self.model.size) + norm(self.model.x, self.model.size) / self.model.step))
         for _ in range(MAX_PASSES):
-            if self.model.descend(<intp>steps, goal) or self.work.expired:
+            if self.model.descend(steps + STEPS_PER_MERGE * merges, goal) or self.work.expired:
                 break
-            take_newton_step(self.model, self.work)
+            merges = take_newton_step(self.model, self.work)
         return 0
 
     cdef int take_step(self) except -1 nogil:

@@ -15,10 +15,11 @@ cdef int by_falling_magnitude(const void* first, const void* second) noexcept no
     return (a.magnitude < b.magnitude) - (a.magnitude > b.magnitude) or (a.place > b.place) - (a.place < b.place)
 
 
-cdef int take_newton_step(Model model, Workspace work) except -1 nogil:
+cdef intp take_newton_step(Model model, Workspace work) except -1 nogil:
+    """Returns the count of merges."""
     cdef size_t mark = work.used
     cdef intp* places = work.indices(model.size)
-    cdef intp i, c, count = 0, support = simd.find_nonzero(model.x, model.size, places)
+    cdef intp i, c, count = 0, merges = 0, support = simd.find_nonzero(model.x, model.size, places)
     cdef Member* members = <Member*>work.doubles(2 * support)
     cdef intp* clusters = work.indices(support)
     cdef double* signs = work.doubles(support)
@@ -39,7 +40,7 @@ cdef int take_newton_step(Model model, Workspace work) except -1 nogil:
     cdef double* gradient = work.doubles(model.size)
     if count and cholesky(factor, count, count):
         cholesky_solve(factor, count, count, descent)
-        merge_along(factor, count, descent, magnitudes, work)
+        merges = merge_along(factor, count, descent, magnitudes, work)
         for i in range(support):
             x[places[i]] = signs[i] * magnitudes[clusters[i]] + 0.0
         model.gradient_at(x, gradient)
@@ -47,7 +48,7 @@ cdef int take_newton_step(Model model, Workspace work) except -1 nogil:
             copy(x, model.x, model.size)
             copy(gradient, model.gradient, model.size)
     work.release(mark)
-    return 0
+    return merges
 
 
 cdef double* cluster_hessian(Model model, const intp* places, const double* signs, const intp* clusters, intp support,
@@ -69,8 +70,8 @@ cdef double* cluster_hessian(Model model, const intp* places, const double* sign
     return hessian
 
 
-cdef int merge_along(const double* factor, intp count, double* step, double* magnitudes,
-                     Workspace work) except -1 nogil:
+cdef intp merge_along(const double* factor, intp count, double* step, double* magnitudes,
+                      Workspace work) except -1 nogil:
     """Take the step. Where cluster c meets the next, or zero, tie the two and head for the minimiser under that tie.
 
     A tie a.T step = 0 takes from the step a multiple of inv(H) a, less its parts along the ties before it.
@@ -80,7 +81,7 @@ cdef int merge_along(const double* factor, intp count, double* step, double* mag
     cdef double* is_tied = work.zeros(count)
     cdef double* response
     cdef double length, closing
-    cdef intp c, j, blocker, tied
+    cdef intp c, j, blocker, tied = 0
     for tied in range(count):
         length, blocker = 1, -1
         for c in range(count):
@@ -104,4 +105,4 @@ cdef int merge_along(const double* factor, intp count, double* step, double* mag
         simd.axpby(1 - length, step, (1 - length) * (step[blocker + 1] - step[blocker]), response, step, count)
     for c in range(count - 1, -1, -1):
         magnitudes[c] = magnitudes[c + 1] if is_tied[c] else max(magnitudes[c], magnitudes[c + 1])
-    return 0
+    return tied
