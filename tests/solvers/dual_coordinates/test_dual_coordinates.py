@@ -100,3 +100,11 @@ def test_limits_and_callbacks_end_a_run():
         assert fp.minimize(f, g, max_time=0).status == fp.Status.MAX_TIME
     result = fp.minimize(f, g, tol=0, max_iter=3, history=True)
     assert result.nit == 3 and result.fun < f(np.zeros(270))
+
+
+@pytest.mark.parametrize("form", ["C", "csr"])
+def test_a_far_origin_does_not_change_the_fit(form):
+    origin = 1e6 * np.random.default_rng(0).standard_normal(270)
+    far = fp.minimize(fp.LeastSquares(FORMS[form](A), B + A @ origin), fp.SquaredNorm(5.0) + fp.Linear(-5 * origin))
+    assert far.success
+    assert_allclose(A @ (far.x - origin), A @ A.T @ np.linalg.solve(A @ A.T + 5 * np.eye(24), B), atol=2e-3)

@@ -191,7 +191,11 @@ cdef class Clusters(Method):
             round_point(self.x, self.n, self.work)
             self.evaluate()
             self.A.adjoint(self.slopes, self.gradient, self.work)
-        return 0 if self.is_certified else self.certify()
+        if not self.is_certified:
+            self.certify()
+        self.objective.set_gap(self, self.z, True)
+        self.baseline = 0  # a stall here shows only that another method should go on, so it earns no allowance
+        return 0
 
     cdef dict extras(self):
         return {"intercept": self.objective.intercept(self.x, self.z)} if self.means else {}

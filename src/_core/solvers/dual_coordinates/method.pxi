@@ -96,7 +96,11 @@ cdef class DualMethod(Method):
         if self.work.single:
             round_point(self.x, self.n, self.work)
             self.evaluate()
-        return 0 if self.is_certified else self.certify()
+        if not self.is_certified:
+            self.certify()
+        self.objective.set_gap(self, self.z, True)
+        self.baseline = 0  # a stall here shows only that another method should go on, so it earns no allowance
+        return 0
 
     cdef dict extras(self):
         cdef dict fields = {"_row_duals": new_array(self.u, self.A.m, (self.A.m,), False)}

@@ -27,8 +27,8 @@ cdef class DualRidge(DualMethod):
         self.objective.outer.gradient_at(self.z, residual, m, self.work)
         for i in range(m):
             residual[i] = (residual[i] - self.u[i]) / self.roots[i] if self.roots[i] else 0
-        # The gap is half the squared residual.
-        cdef double enough = PEAK * sqrt(self.tol * height / m) if self.tol else 0
+        # The gap is half the squared residual. Digits are cheap here, so by default x itself is taken to about tol.
+        cdef double enough = PEAK * sqrt(height / m) * (self.tol if self.tol_is_default else sqrt(self.tol))
         conjugate_gradients(&equations, residual, y, min(enough, 0.1 * simd.max_abs(residual, m)), ROUND_PRODUCTS,
                             self.work)
         for i in range(m):

@@ -122,11 +122,16 @@ cdef class RootSearch(Method):
         scale(self.dual_factor(), self.slopes, u, self.objective.m)
         self.objective.A.adjoint(u, gradient, self.work)
         self.objective.tighten(self.z, self.value, u, gradient)
-        self.objective.set_gap(self, self.z)
-        if self.violation > 0:
-            self.gap, self.error = INFINITY, NAN
         self.is_certified = True
         self.work.release(mark)
+        return self.set_gap(False)
+
+    cdef int set_gap(self, bint is_final) except -1 nogil:
+        """Only a feasible point has one."""
+        self.objective.set_gap(self, self.z, is_final)
+        self.baseline = 0  # a stall here shows only that another method should go on, so it earns no allowance
+        if self.violation > 0:
+            self.gap, self.error = INFINITY, NAN
         return 0
 
     cdef double merit(self) noexcept nogil:
@@ -142,7 +147,9 @@ cdef class RootSearch(Method):
             round_point(self.x, self.n, self.work)
             self.objective.A.forward(self.x, self.z, self.work)
             self.evaluate()
-        return 0 if self.is_certified else self.examine()
+        if not self.is_certified:
+            self.examine()
+        return self.set_gap(True)
 
     cdef dict extras(self):
         intercept = self.objective.intercept(self.x, self.z)

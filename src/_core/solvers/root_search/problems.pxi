@@ -140,7 +140,7 @@ def route(Form form not None, Settings settings not None):
     if prepared is None or prepared.name != "working_set":
         return None
     method.worker = prepared.borrow()
-    method.worker.configure(Settings(), DOUBLE)
+    method.worker.configure(Settings(None, LOOSEST_TOL), DOUBLE)
     method.z, method.slopes = method.work.doubles(fit.K.m), method.work.doubles(fit.K.m)
     method.by_gap, method.constant, method.cost, method.patience = True, form.constant, fit.K.cost, PATIENCE
     method.set_limits(settings, method.tol, 100)
