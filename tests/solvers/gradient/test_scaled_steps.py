@@ -93,7 +93,8 @@ def test_a_term_of_unknown_curvature_keeps_one_step():
     ridge = fp.Custom(lambda x: x @ x / 2, gradient=lambda x: x)
     K = A * np.minimum(UNITS, 1)
     result = fp.proximal_gradient(fp.LeastSquares(K, B) + ridge, max_iter=200)
-    assert_allclose(result.x, np.linalg.solve(K.T @ K + np.eye(12), K.T @ B), atol=1e-4)
+    best = np.linalg.lstsq(np.r_[K, np.eye(12)], np.r_[B, np.zeros(12)])[1][0] / 2
+    assert result.success and result.fun == pytest.approx(best, rel=1e-5)
 
 
 def least_deviations(K, bound=None):

@@ -92,6 +92,12 @@ def test_centring_on_the_multipliers_gives_many_digits(f):
     assert result.success and result.fun == pytest.approx(BEST, rel=2e-11)
 
 
+def test_a_target_that_is_mostly_zero_still_gives_mu_a_scale():
+    b = np.where(np.arange(40) % 4, 0, B)
+    result = fp.smoothed_gradient(fp.AbsoluteLoss(A, b), fp.L1Norm(100), tol=0, max_iter=100)
+    assert result.gap <= 1e-9 and result.fun == pytest.approx(np.abs(b).sum())
+
+
 def test_an_exact_fit_is_recognised():
     result = fp.smoothed_gradient(fp.AbsoluteLoss(A, A @ X_STAR))
     assert result.success

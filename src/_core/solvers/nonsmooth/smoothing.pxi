@@ -171,6 +171,8 @@ cdef class SmoothedGradient(ProximalGradient):
     cdef bint scale_mu(self) except -1 nogil:
         """Set mu so that its error is FIRST_ERROR, or nearly all it can be. False where z shows no scale."""
         cdef double size = self.original.outer.height_at(self.z, self.original.m, self.work)
+        if not size > 0:  # a height leaves out what it takes for outliers, which may be every residual but the zeros
+            size = fabs(self.original.outer.value_at(self.z, self.original.m, self.work))
         cdef double target = FIRST_ERROR * (size if size > 0 else simd.max_abs(self.z, self.original.m))
         cdef double given = self.smoothing.mu, error, next_error
         self.smoothing.mu = 1e100
