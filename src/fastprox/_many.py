@@ -19,7 +19,7 @@ from fastprox._core.solvers import working_set
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start, Status
 from fastprox._core.solvers.working_set import Batch, Prepared
-from fastprox._routes import dispatch, first_method, later_stages, specialist
+from fastprox._routes import LaterStages, dispatch, first_method, specialist
 from fastprox._threads import share_out
 
 _CHUNK_ENTRIES = 2**18  # of targets and solutions, handed to a worker at a time
@@ -69,7 +69,7 @@ def solve_one(f: Function, g: Function, prepared: Prepared | None, b: Any, lam: 
     if prepared is None:
         return dispatch(*pair(), settings)
     worker = prepared.borrow()
-    result = worker.solve(b, lam, settings, later_stages(lambda: Form(*pair())))
+    result = worker.solve(b, lam, settings, LaterStages(lambda: Form(*pair())))
     prepared.idle.append(worker)  # not after an exception, which may have left it halfway
     return result
 

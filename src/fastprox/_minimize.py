@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from math import prod
+from math import inf, prod
+from time import monotonic
 
 from numpy.typing import ArrayLike
 
@@ -12,7 +13,8 @@ from fastprox._core.functions.penalties import ElasticNet, L1Norm, Zero
 from fastprox._core.functions.sets import NonNegative
 from fastprox._core.runtime.convert import Matrix
 from fastprox._core.solvers.driver import Settings
-from fastprox._core.solvers.result import Callback, Result, Start
+from fastprox._core.solvers.result import Callback, Result, Start, Status
+from fastprox._duals import find_duals
 from fastprox._routes import dispatch
 
 
@@ -20,6 +22,7 @@ def minimize(
     f: Function,
     g: Function | None = None,
     *,
+    duals: bool = False,
     x0: Start = None,
     tol: float | None = None,
     max_iter: int | None = None,
@@ -36,12 +39,17 @@ def minimize(
         Usually a loss.
     g : Function, optional
         Usually a penalty or a set.
+    duals : bool
+        Fill ``result.duals`` with an array for each term of `f`, then of `g`, with sums opened. For ``h(K @ x + c)``
+        (a loss, a `precompose`, or the rows of a `Polyhedron`, `AffineSet`, `Hyperplane` or `Halfspace`) it is a
+        subgradient y of h there, and for any other term a subgradient at x. So the ``K.T @ y`` add up to zero.
     x0, tol, max_iter, max_time, callback, history, progress
         As for `proximal_gradient`. An iteration of the working-set method is a whole round, of which few are needed.
 
     Returns
     -------
     Result
+        With the status `INFEASIBLE` or `UNBOUNDED`, its `certificate` is the proof.
 
     Examples
     --------
@@ -51,7 +59,11 @@ def minimize(
     (array([1., 0.]), 'working_set')
     """
     settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
-    return dispatch(check_function(f, "f"), Zero() if g is None else check_function(g, "g"), settings)
+    deadline = monotonic() + max_time if duals and max_time is not None else inf
+    result = dispatch(check_function(f, "f"), Zero() if g is None else check_function(g, "g"), settings)
+    if duals and result.status < Status.DIVERGED:
+        result.duals = find_duals([f] if g is None else [f, g], result, tol, deadline)
+    return result
 
 
 def lasso(

@@ -1,6 +1,6 @@
 """How `minimize` chooses its methods. A route reads the normal form, and returns a prepared method or None."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TypeAlias
 
@@ -20,6 +20,7 @@ from fastprox._core.solvers import (
 from fastprox._core.solvers.driver import Method, Settings, run, shape_of_point
 from fastprox._core.solvers.result import Result
 from fastprox._core.solvers.splitting import Block
+from fastprox._diagnosis import contradiction, diagnose
 from fastprox._program import as_program
 
 _OnBlocks: TypeAlias = Callable[[Form, list[Block], Settings], Method | None]
@@ -97,20 +98,35 @@ def first_method(form: Form, settings: Settings) -> Method:
     raise AssertionError("splitting takes every convex problem")
 
 
-def later_stages(form: Callable[[], Form]) -> Iterator[Callable[[Settings], Method | None]]:
-    """The form is built only if they are needed."""
-    built = form()
-    yield from (partial(route, built) for route in _LATER_STAGES)
+class LaterStages:
+    """What the driver turns to when a method falls short. The form is built only then."""
+
+    __slots__ = ("form", "routes")
+
+    def __init__(
+        self, form: Callable[[], Form], routes: Iterable[Callable[..., Method | None]] = _LATER_STAGES
+    ) -> None:
+        self.form, self.routes = form, routes
+
+    def __iter__(self) -> Iterator[Callable[[Settings], Method | None]]:
+        return (partial(route, self.form()) for route in self.routes)
+
+    def diagnose(self, result: Result, spent: float, left: float, is_cut: bool) -> bool:
+        return diagnose(self.form().functions, result, spent, left, is_cut)
 
 
-def _after_specialist(form: Form) -> Iterator[Callable[[Settings], Method | None]]:
-    yield lambda settings: None if (method := first_method(form, settings)).name == "method_of_multipliers" else method
-    yield from later_stages(lambda: form)
+def _after_specialist(form: Form, settings: Settings) -> Method | None:
+    return None if (method := first_method(form, settings)).name == "method_of_multipliers" else method
 
 
 def dispatch(f: Function, g: Function, settings: Settings) -> Result:
-    form = Form(f, g)
-    if (method := specialist(form, settings)) is not None:
-        return run(method, settings, _after_specialist(form))
-    method = first_method(form, settings)
-    return run(method, settings, None if method.name in _FINAL else later_stages(lambda: form))
+    try:
+        form = Form(f, g)
+        special = specialist(form, settings)
+        method = special or first_method(form, settings)
+    except ValueError:  # bounds that are disjoint cannot be merged
+        if (result := contradiction((f, g), settings)) is None:
+            raise
+        return result
+    routes = (_after_specialist, *_LATER_STAGES) if special else () if method.name in _FINAL else _LATER_STAGES
+    return run(method, settings, LaterStages(lambda: form, routes))

@@ -4,6 +4,7 @@ from numbers import Real
 
 import numpy as np
 
+from fastprox._core.functions.recession import domain_of_layers, recession_of_layers
 from fastprox._core.functions import subclasses
 from fastprox._core.linalg.spectrum import lanczos
 from fastprox._core.runtime import pickling

@@ -55,5 +55,6 @@ include "calculus/soft.pxi"
 include "calculus/smooth.pxi"
 include "calculus/form.pxi"
 include "calculus/restate.pxi"
+include "calculus/written.pxi"
 
 rules.update(precompose=precompose, conjugate=conjugate, envelope=envelope, smooth=smooth)

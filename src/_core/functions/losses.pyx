@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastprox._core.functions.recession import Recession
 from fastprox._core.linalg.spectrum import lanczos, least_eigenvalue
 from fastprox._core.runtime.convert import is_sparse
 

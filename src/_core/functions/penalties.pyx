@@ -4,6 +4,7 @@ from math import prod
 
 import numpy as np
 
+from fastprox._core.functions.recession import Bounds, Recession
 from fastprox._core.functions.sets import PSDCone
 from fastprox._core.operators.differences import differences, image_gradient
 

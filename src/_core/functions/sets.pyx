@@ -4,7 +4,9 @@ from math import prod
 
 import numpy as np
 
+from fastprox._core.functions.recession import Bounds, Recession
 from fastprox._core.functions.base import rules
+from fastprox._core.operators.differences import differences
 from fastprox._core.linalg.subspaces import row_basis
 
 cimport cython

@@ -8,7 +8,8 @@ from fastprox._core.runtime.convert import check_axes, is_sparse
 cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
-from libc.math cimport isfinite, sqrt
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from fastprox._core.kernels.simd cimport clear, copy, simd

@@ -34,6 +34,8 @@ cdef class Method:
     # Set by `prepare`, or by the subclass before the run.
     cdef readonly str name
     cdef Workspace work
+    cdef tuple functions    # of x
+    cdef bint is_step_given  # by the user, as a step or a penalty
     cdef intp n
     cdef double* x          # the current point; a method may swap buffers
     cdef double* best

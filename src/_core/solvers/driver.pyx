@@ -9,6 +9,7 @@ from fastprox._core.functions.losses import Logistic, Poisson
 from fastprox._core.runtime.convert import to_number
 from fastprox._core.runtime.errors import warn_unconverged
 from fastprox._core.runtime.extras import require
+from fastprox._core.solvers.causes import dependent_columns
 from fastprox._core.solvers.result import Result, Status
 
 cimport cython

@@ -52,10 +52,12 @@ class Result:
     intercept : float or None
     z, dual : ndarray or None
         ADMM's second block; the multipliers, in a list where `primal_dual` has several terms.
+    duals : list of ndarray or None
+        From ``minimize(..., duals=True)``, a multiplier for each term.
     violation : float or None
         The relative violation of the constraints.
     certificate : ndarray or None
-        From `solve_qp`, the checked proof that a program is infeasible or unbounded.
+        From `solve_qp` and `minimize`, the checked proof that a problem is infeasible or unbounded.
     x_last, x_average : ndarray or None
         From the subgradient method.
     lams : ndarray or None
@@ -82,6 +84,7 @@ class Result:
     intercept: Any = None
     z: NDArray[Any] | None = None
     dual: Any = None
+    duals: list[NDArray[Any]] | None = None
     violation: Any = None
     certificate: NDArray[Any] | None = None
     x_last: NDArray[Any] | None = None

@@ -14,7 +14,7 @@ from fastprox._core.functions.penalties import ElasticNet, L1Norm
 from fastprox._core.functions.sets import NonNegative
 from fastprox._core.runtime.convert import Array, Matrix
 from fastprox._core.runtime.errors import ConvergenceWarning, unwarned
-from fastprox._core.solvers.result import Result
+from fastprox._core.solvers.result import Result, Status
 from fastprox._many import from_results
 from fastprox._minimize import minimize
 from fastprox._path import solve_path
@@ -97,10 +97,15 @@ class Problem:
                 values -= np.average(values, 1, self.weights, keepdims=True)
             missed &= ~(gaps <= self.tol * np.average(values**2, 1, self.weights))
         intercepts = np.zeros(len(gaps)) if result.intercept is None else result.intercept
-        misses = [
-            f"{result.nit[row]} iterations left a duality gap of {gaps[row]:.3g}" for row in np.flatnonzero(missed)
-        ]
+        misses = [_explain(result.status[row], result.nit[row], gaps[row]) for row in np.flatnonzero(missed)]
         return Fits(result.x, intercepts.astype(self.X.dtype), gaps.astype(self.X.dtype), result.nit.tolist(), misses)
+
+
+def _explain(status: int, nit: int, gap: float) -> str:
+    if status == Status.UNBOUNDED:
+        return "the classes are wholly or partly separable, so no coefficients are best; raise alpha"
+    limits = "max_iter or tol" if status == Status.MAX_ITER else "tol"
+    return f"{nit} iterations left a duality gap of {gap:.3g}; raise {limits}, or scale the features"
 
 
 def warn_of_misses(fits: Sequence[Fits]) -> None:
@@ -110,5 +115,4 @@ def warn_of_misses(fits: Sequence[Fits]) -> None:
         subject = (
             "the fit did not converge:" if total == 1 else f"{len(misses)} of {total} fits did not converge; in one,"
         )
-        advice = "raise max_iter or tol, or scale the features"
-        warnings.warn(f"{subject} {misses[0]}; {advice}", _EitherConvergenceWarning, stacklevel=3)
+        warnings.warn(f"{subject} {misses[0]}", _EitherConvergenceWarning, stacklevel=3)

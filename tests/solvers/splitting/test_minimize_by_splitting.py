@@ -121,10 +121,10 @@ def test_an_empty_polyhedron_is_never_a_success():
     empty = fp.Polyhedron([[1.0, 1.0], [1.0, 1.0]], [1.001, -np.inf], [np.inf, 1.0])
     with pytest.warns(fp.ConvergenceWarning):
         assert fp.minimize(fp.Linear([1.0, 1.0]), empty).status == fp.Status.INFEASIBLE
-    with pytest.warns(fp.ConvergenceWarning):
+    with pytest.warns(fp.ConvergenceWarning, match="no x meets Polyhedron"):
         assert fp.minimize(fp.L1Norm(), empty).status == fp.Status.INFEASIBLE
-    with pytest.warns(fp.ConvergenceWarning, match="constraints"):
-        assert not fp.minimize(fp.L2Norm(), empty).success
+    with pytest.warns(fp.ConvergenceWarning, match="no x meets Polyhedron"):
+        assert fp.minimize(fp.L2Norm(), empty).status == fp.Status.INFEASIBLE
 
 
 def test_what_is_missing_is_named():

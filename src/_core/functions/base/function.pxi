@@ -165,6 +165,14 @@ cdef class Function:
         """
         return None
 
+    def _domain(self, n):
+        """A list of Bounds that its domain, in n entries, lies within."""
+        return domain_of_layers(self._layers())
+
+    def _recession(self, n):
+        """A list of Recession, whose sum bounds its slope along any direction."""
+        return recession_of_layers(self._layers())
+
     cdef Operator hessian(self):
         """If it is one matrix everywhere, and not diagonal; else None."""
         return None

@@ -26,6 +26,9 @@ cdef class Smoother(Function):
         work.release(mark)
         return value
 
+    def _recession(self, n):
+        return [part._replace(is_strict=False) for part in self.inner._recession(n)]
+
     cdef int check_shape(self, tuple shape) except -1:
         return self.inner.check_shape(shape)
 

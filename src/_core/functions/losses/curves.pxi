@@ -78,6 +78,10 @@ cdef class Poisson(CurveTerms):
         self.traits.floor = total - (4 + sqrt(self.size)) * DBL_EPSILON * size
         return 0
 
+    def _recession(self, n):
+        weights = row_weights(self)
+        return [Recession(-weights * self.target_array.ravel(), np.where(weights, INFINITY, 0), is_strict=weights > 0)]
+
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         """Half the deviance. Large counts make it a small difference, which is then taken row by row."""
         cdef double count, weight, excess, height = self.value_at(x, n, work) - self.traits.floor

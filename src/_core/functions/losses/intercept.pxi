@@ -100,6 +100,9 @@ cdef class Intercept(Function):
     cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return self.find(x, 0, work) + self.inner.centre
 
+    def _recession(self, n):
+        return [part._replace(price=0.0) for part in self.inner._recession(n)]
+
     cdef object find_lipschitz(self):
         return self.inner.lipschitz
 

@@ -1,4 +1,4 @@
-# Uses: curves.pxi, loss.pxi
+# Uses: curves.pxi, loss.pxi, pointwise.pxi
 @cython.final
 cdef class Logistic(CurveTerms):
     def __cinit__(self):
@@ -8,6 +8,10 @@ cdef class Logistic(CurveTerms):
                             Workspace work) except? -1 nogil:
         return simd.logistic(z, self.target + work.first, self.weights + work.first if self.weights else NULL, slopes,
                              curvatures, n)
+
+    def _recession(self, n):
+        slopes = -self.target_array.ravel() * row_weights(self)
+        return [Recession(np.minimum(slopes, 0), np.maximum(slopes, 0), is_strict=slopes != 0)]
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return simd.logistic_conjugate(v, self.target + work.first, self.weights + work.first if self.weights else NULL,

@@ -79,6 +79,10 @@ cdef class Pointwise(Function):
         return other
 
 
+cdef object row_weights(Pointwise f):
+    return (<Parameter>f.weights_owner).storage.ravel() if f.weights else 1.0
+
+
 cdef list weighted_layer(Pointwise f, object low, object high, double softness):
     """The layers of a loss whose terms have these slopes and this softness, and a kink at the target."""
     if not f.weights:

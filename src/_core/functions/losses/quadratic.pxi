@@ -94,6 +94,9 @@ cdef class Quadratic(Function):
 
         return lanczos(apply, self.operator.n)[1]
 
+    def _recession(self, n):
+        return [Recession(rows=self.P), Recession(self.linear.storage, self.linear.storage)]
+
     cdef Operator hessian(self):
         return self.operator
 

@@ -48,6 +48,12 @@ cdef class LogBarrier(CurvePenalty):
     def __cinit__(self, weight=1.0):
         self.define(BARRIER, weight)
 
+    def _domain(self, n):
+        return [Bounds(0.0, INFINITY)]
+
+    def _recession(self, n):
+        return [Recession(high=0.0, is_strict=np.ravel(self.weight) > 0)]
+
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         """It has no least value. Its total weight is what it gains when x shrinks by a factor of e."""
         cdef Entries* weight = &self.curve.weight
@@ -67,6 +73,9 @@ cdef class NegativeEntropy(CurvePenalty):
     def __cinit__(self, weight=1.0):
         self.define(ENTROPY, weight)
         self.traits.is_coercive = self.weights.least > 0
+
+    def _domain(self, n):
+        return [Bounds(0.0, INFINITY)]
 
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         """Its weighted mass, since where it is least depends on the units of x."""

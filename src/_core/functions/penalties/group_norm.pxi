@@ -37,6 +37,12 @@ cdef class GroupNorm(Function):
         self.traits.is_norm = weights.most < INFINITY
         self.traits.is_coercive, self.traits.floor = weights.least > 0, 0
 
+    def _recession(self, n):
+        """A group's length is at most its L1 norm."""
+        weights = np.empty(n)
+        weights[self.storage[1]] = np.repeat(np.broadcast_to(self.weight, self.count), np.diff(self.storage[0]))
+        return [Recession(-weights, weights)]
+
     cdef double length(self, const double* x, intp group) noexcept nogil:
         cdef double squares = 0, largest = 0
         cdef intp k

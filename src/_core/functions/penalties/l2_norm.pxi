@@ -17,6 +17,10 @@ cdef class L2Norm(Function):
         self.traits.is_norm = self.traits.is_homogeneous = self.traits.has_nearest = True
         self.traits.is_coercive, self.traits.floor = self.weight > 0, 0
 
+    def _recession(self, n):
+        """It is at most the L1 norm."""
+        return [Recession(-self.weight, self.weight)]
+
     cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         return self.weight * norm(x, n)
 

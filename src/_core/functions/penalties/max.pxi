@@ -8,6 +8,12 @@ cdef class Peak(Function):
         self.traits = convex_traits()
         self.traits.is_homogeneous = self.traits.has_nearest = True
 
+    def _recession(self, n):
+        """The largest height is the least -t for which every height + t <= 0."""
+        from scipy.sparse import eye_array, vstack
+        rows = vstack([eye_array(n), -eye_array(n)], format="csr") if self.two_sided else None
+        return [Recession(0.0, INFINITY, rows, price=-self.weight)]
+
     @cython.final
     cdef const double* shifted(self, const double* x, intp n, Workspace work) except NULL nogil:
         """x + offset, on the scratch stack if need be."""

@@ -48,6 +48,9 @@ cdef class CappedSimplex(Set):
             raise ValueError(f"upper adds up to {total:g} over {n} entries, so none can reach radius {self.radius:g}")
         return 0
 
+    def _domain(self, n):
+        return [Bounds(0.0, np.ravel(self.upper)), Bounds(self.radius, self.radius, np.ones((1, n)))]
+
     cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
         cdef double room = allowance(self.radius, n, work) + (self.precision == SINGLE) * FLT_EPSILON * self.radius
         cdef bint inside = fabs(simd.sum(x, n) - self.radius) <= room

@@ -12,6 +12,12 @@ cdef class MonotoneCone(Set):
     def __cinit__(self):
         self.traits.is_homogeneous = self.traits.has_nearest = True
 
+    def _domain(self, n):
+        return [Bounds(0.0, INFINITY, differences(n, max(n - 1, 0)))]
+
+    def _recession(self, n):
+        return [Recession(high=0.0, rows=differences(n, max(n - 1, 0)))]
+
     cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
         cdef double top = -INFINITY
         cdef intp i

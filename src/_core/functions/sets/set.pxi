@@ -27,6 +27,10 @@ cdef class RadiusSet(Set):
         self.radius = number(radius, "radius", NON_NEGATIVE)
         self.traits.is_bounded = self.traits.is_coercive = True
 
+    def _domain(self, n):
+        """No entry is larger than a norm that the radius limits."""
+        return [Bounds(-self.radius, self.radius)]
+
 
 cdef class NonconvexSet(Set):
     """Its projection is one of the nearest points."""

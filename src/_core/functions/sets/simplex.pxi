@@ -9,6 +9,9 @@ cdef class Simplex(RadiusSet):
     array([0.75, 0.25, 0.  ])
     """
 
+    def _domain(self, n):
+        return [Bounds(0.0, INFINITY), Bounds(self.radius, self.radius, np.ones((1, n)))]
+
     cdef int check_shape(self, tuple shape) except -1:
         if 0 in shape:
             raise ValueError("x is empty, and a simplex needs at least one entry")

@@ -1,4 +1,7 @@
 # Uses: certificates/rule.pxi
+cdef const double USABLE_TOL = 1e-2  # a run that stalls further off than this is not helped by a higher tol
+
+
 @cython.final
 cdef class Settings:
     """The keywords that every solver takes, checked."""
@@ -22,7 +25,7 @@ cdef class Method:
         cdef Parameter x0
         shape, precision, x0 = settle(settings, functions, shape, precision)
         self.name, self.has_value = name, all([(<Function>f).traits.has_value for f in functions])
-        self.n = 1
+        self.functions, self.n = functions, 1
         for length in shape:
             self.n *= <intp>length
         self.work = new_workspace(precision == SINGLE)
@@ -81,10 +84,16 @@ cdef class Method:
             return "raise max_iter or tol, or continue with x0=result"
         if self.status == MAX_TIME:
             return "raise max_time or tol, or continue with x0=result"
+        if self.status == STALLED and (self.gap / self.height if self.by_gap else self.residual) > USABLE_TOL:
+            return "check that the problem is bounded below; if it is, rescale the data"
+        if self.status == STALLED and self.violation > USABLE_TOL:
+            return "rescale the data"
         if self.status == STALLED:
             return "raise tol, or use float64" if self.work.single else "raise tol, or rescale the data"
-        if self.status == DIVERGED:
+        if self.status == DIVERGED and self.is_step_given:
             return "leave the step to the solver, and check that the problem is bounded below"
+        if self.status == DIVERGED:
+            return "check that the problem is bounded below, and that x0 is inside its domain"
         return "check the constraints"
 
 

@@ -1,4 +1,6 @@
 # Uses: method.pxi
+cdef const double FLOAT32_ADJOINT = 1e-5  # the error in an adjoint that rounding to float32 explains
+cdef const intp FAIR_RUN = 100  # iterations: a shorter run that max_iter ends needs no other explanation
 cdef tuple STATUSES = tuple(Status)
 cdef tuple REASONS = (
     "converged", "reached max_iter", "reached max_time", "was stopped by the callback", "stopped making progress",
@@ -19,6 +21,23 @@ cdef str explain(Method method):
         return text
     advice = method.work.shortfall.decode() if method.work.shortfall else method.advice()
     return f"{text} (tol={method.tol:g}); {advice}"
+
+
+cdef int name_cause(Method method, object result) except -1:
+    """Put what a cheap test of the data finds in a failure's message, before the advice or in its place."""
+    if result.status not in (MAX_ITER, STALLED, DIVERGED) or "; " not in result.message:
+        return 0
+    cdef double error = method.work.slot(<void*>Operator, 1).numbers[0]
+    head, _, advice = result.message.partition("; ")
+    if error > max(method.tol, FLOAT32_ADJOINT):
+        cause = f"rmatvec differs from the adjoint of matvec by about {error:.0e} of itself, which limits the accuracy"
+    elif result.status != DIVERGED and result.nit >= FAIR_RUN * (result.status == MAX_ITER):
+        cause = dependent_columns(method.functions, method.work.shape)
+    else:
+        cause = None
+    if cause is not None:
+        result.message = f"{head}; {cause}; or {advice}"
+    return 0
 
 
 cdef object report(Method method):

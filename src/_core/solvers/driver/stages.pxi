@@ -3,16 +3,19 @@
 # counts, the history and the callback span them all.
 
 cpdef object run(Method method, Settings settings, object stages=None):
-    """Drive a prepared method, and return the Result. A stage takes Settings, and returns a prepared method or None."""
+    """Drive a prepared method, and return the Result.
+
+    A stage takes Settings, and returns a prepared method or None. `stages` yields them, and can `diagnose` a failure.
+    """
     cdef Observer observer = None
     if settings.callback is not None or settings.history or settings.progress:
         observer = new_observer(method, settings)
     start_clock(method.work, settings)
-    cdef double deadline = method.work.deadline
+    cdef double began = monotonic(), deadline = method.work.deadline
     try:
         result = run_stage(method, observer, deadline, 0, 0 if stages is None else method.budget)
-        if stages is not None and can_go_on(method, settings):
-            result = run_stages(method, result, stages, settings, observer, deadline)
+        if stages is not None and method.status != CONVERGED:
+            result = run_stages(method, result, stages, settings, observer, began, deadline)
     finally:
         method.work.deadline = INFINITY
         if observer is not None and observer.bar is not None:
@@ -20,6 +23,7 @@ cpdef object run(Method method, Settings settings, object stages=None):
     if settings.history:
         result.history = observer.history()
     if not result.success and result.status != STOPPED and (method.tol > 0 or result.status > STALLED):
+        name_cause(method, result)
         warn_unconverged(result.message)
     return result
 
@@ -40,14 +44,20 @@ cdef bint can_go_on(Method method, Settings settings) noexcept:
     return method.status in (MAX_ITER, STALLED) or (method.status == DIVERGED and (method.done or method.nit <= 1))
 
 
-cdef object run_stages(Method first, object best, object stages, Settings settings, Observer observer, double deadline):
-    """If the first method only ran out of its budget, it also has the last turn."""
+cdef object run_stages(Method first, object best, object stages, Settings settings, Observer observer, double began,
+                       double deadline):
+    """If the first method only ran out of its budget, it also has the last turn. A proof that there is no minimiser is
+    sought once, after the first stage that fails for another reason."""
     cdef Method method = first, following
-    cdef bint was_cut = first.status == MAX_ITER and first.nit < first.max_iter
+    cdef bint was_cut = is_over_budget(first), is_diagnosed = not first.tol
     last = best
     for stage in [*stages, None] if was_cut else stages:
         if not can_go_on(method, settings):
             break
+        if not (is_diagnosed or is_over_budget(method)):
+            is_diagnosed, best.nit = True, last.nit
+            if stages.diagnose(best, monotonic() - began, deadline - monotonic(), False):
+                return best
         rest = Settings(best, None if isnan(settings.tol) else settings.tol,
                         None if settings.max_iter < 0 else settings.max_iter - last.nit, max(deadline - monotonic(), 0))
         following = resumed(first, rest) if stage is None else stage(rest)
@@ -56,7 +66,13 @@ cdef object run_stages(Method first, object best, object stages, Settings settin
                 stage is not None))
             best = last if last.success or last.status == STOPPED or merit_of(last) <= merit_of(best) else best
     best.status, best.nit, best.message = last.status, last.nit, last.message
+    if not is_diagnosed and method.status not in (CONVERGED, MAX_TIME, STOPPED):
+        stages.diagnose(best, monotonic() - began, deadline - monotonic(), last.nit == settings.max_iter)
     return best
+
+
+cdef inline bint is_over_budget(Method method) noexcept:
+    return method.status == MAX_ITER and method.nit < method.max_iter
 
 
 cdef Method resumed(Method method, Settings settings):

@@ -38,6 +38,7 @@ cdef ProximalGradient prepared(Function f, Function g, object step, StepRule rul
     cdef ProximalGradient method = new_proximal_gradient(f, g, settings)
     cdef Objective objective = new_objective(f, g, method.n, method.work)
     method.absorbed = f if absorb_intercept(objective) else None
+    method.is_step_given = rule == GIVEN
     method.configure(objective, step, rule, accelerate, restart)
     return method
 

@@ -244,6 +244,7 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
     """Prepared. Each list of blocks ends with its side's coupling."""
     cdef ADMM method = ADMM()
     method.open("admm", settings, (f, g) if is_default else (f,), shape, precision)
+    method.is_step_given = rho is not None
     cdef Workspace work = method.work
     cdef intp size = (<Block>g_blocks[len(g_blocks) - 1]).K.n
     cdef Problem first = new_problem(f_blocks, method.n, work), second = new_problem(g_blocks, size, work)

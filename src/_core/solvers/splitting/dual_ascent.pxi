@@ -70,6 +70,7 @@ def dual_ascent(Function f not None, list blocks, Block coupling not None, b, in
                 tuple shape, int precision, double constant, Settings settings not None):
     cdef DualAscent method = DualAscent()
     method.open("dual_ascent", settings, (f,), shape, precision)
+    method.is_step_given = step is not None
     pose_constrained(method, blocks, coupling, b, inequality)
     method.subproblem = Subproblem(method.problem, False, modulus)
     method.constant, method.adapts, method.stride = constant, step is None, 10

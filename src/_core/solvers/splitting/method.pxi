@@ -146,8 +146,6 @@ cdef class Splitting(Method):
     cdef str advice(self):
         if self.violation > self.tol and (self.status == MAX_ITER or self.status == STALLED):
             return f"check that the constraints can be met; if they can, {Method.advice(self)}"
-        if self.status == STALLED and self.residual > 1e-2:
-            return f"check that the problem is bounded below; if it is, {Method.advice(self)}"
         return Method.advice(self)
 
 

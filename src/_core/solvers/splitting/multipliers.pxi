@@ -120,6 +120,7 @@ def multipliers(Function f not None, list blocks, Block coupling not None, b, in
                 int precision, double constant, Settings settings not None):
     cdef Splitting method = NewtonMultipliers() if rho is None else Multipliers()
     method.open("method_of_multipliers", settings, (f,), shape, precision)
+    method.is_step_given = rho is not None
     pose_constrained(method, blocks, coupling, b, inequality)
     method.constant = constant
     if rho is None:

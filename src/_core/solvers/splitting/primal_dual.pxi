@@ -240,6 +240,7 @@ def primal_dual(tuple functions, list blocks, reported, bint has_primary, tuple 
     """
     cdef PrimalDual method = PrimalDual()
     method.open("primal_dual", settings, functions, shape, precision)
+    method.is_step_given = steps is not None
     method.reported, method.duals = (None, reported) if isinstance(reported, list) else (reported, None)
     method.constant = constant
     method.configure(new_problem(blocks, method.n, method.work, has_primary), steps)

@@ -1,0 +1,1 @@
+"""What can be said of a point, or of a problem, without the method that solved it."""

@@ -1,0 +1,137 @@
+"""Whether a run of `minimize` fell short because there is no minimiser."""
+
+from contextlib import suppress
+from math import inf
+from time import monotonic
+
+import numpy as np
+
+from fastprox._core.functions.base import Function, traits
+from fastprox._core.functions.pieces import Chain, Piece, terms_of
+from fastprox._core.functions.recession import FAR_BOUND
+from fastprox._core.runtime.convert import Array
+from fastprox._core.runtime.errors import unwarned, warn_unconverged
+from fastprox._core.solvers.certificates.proofs import CLEAR, Rows, is_descent, meets, rows_of, slopes_of
+from fastprox._core.solvers.driver import Settings, shape_of_point
+from fastprox._core.solvers.result import Result, Status
+from fastprox._rays import Allowance, find_descent, find_point, free_entries
+
+# What a search for a proof may take: as many seconds as this or as the run, and a matrix of so many entries. A run
+# that the caller's max_iter ended may well have been meant to be short.
+_SECONDS, _ENTRIES = 10.0, 1e7
+_SECONDS_IF_CUT, _ENTRIES_IF_CUT = 1.0, 2e4
+_SINGLE_ROOM = 1e-6  # of its terms: a contradiction that float32 data does not owe to its rounding
+_ORDINARY = 1e-5 * FAR_BOUND  # a point beyond this is on the scale of the bounds that stand for none
+_NAMED = 5  # entries in a message
+
+
+def diagnose(functions: tuple[Function, ...], result: Result, spent: float, left: float, is_cut: bool) -> bool:
+    """Whether there is a proof, which is then put in the result."""
+    seconds, entries = (_SECONDS_IF_CUT, _ENTRIES_IF_CUT) if is_cut else (_SECONDS, _ENTRIES)
+    with np.errstate(all="ignore"), unwarned():
+        return _diagnose(functions, result, Allowance(monotonic() + min(max(seconds, spent), left), entries))
+
+
+def _diagnose(functions: tuple[Function, ...], result: Result, allowance: Allowance) -> bool:
+    x = result.x.astype(float).ravel()
+    x = x if np.all(abs(x) < _ORDINARY) else np.zeros_like(x)
+    room = _SINGLE_ROOM if any(traits(f)["precision"] & 1 for f in functions) else CLEAR
+    terms = [(f, term, list(term.parts())) for f, term in terms_of(functions, result.x.shape)]
+    pieces = [part.after(term) for _, term, parts in terms for part in parts]
+    constraints = [rows for piece in pieces for rows in rows_of(piece)]
+    points = [x] if meets(constraints, x, CLEAR) else []
+    if not points:
+        point, y = find_point(constraints, x, room, allowance)
+        if y is not None:
+            _report_infeasible(result, terms, y / abs(y).max())
+            return True
+        points = [] if point is None else [point]
+    if not points or (d := _descent(pieces, x, result.intercept, allowance)) is None:
+        return False
+    d /= abs(d).max()
+    for point in (points[0], points[0] + d, (points[0] + x) / 2):  # a barrier needs a point strictly inside
+        if (value := _value(pieces, constraints, point)) is not None:
+            if point is not x or not np.array_equal(x, result.x.ravel()):
+                _move(result, functions, point, value)
+            _report_unbounded(result, pieces, d)
+            return True
+    return False
+
+
+def _descent(pieces: list[Piece], x: Array, intercept: float | None, allowance: Allowance) -> Array | None:
+    """Where classes are wholly separable, the run's own point is most often a ray."""
+    slopes = [part for piece in pieces for part in slopes_of(piece)]
+    free = free_entries(slopes, len(x))
+    if not len(free):
+        return None
+    d = np.bincount(free, x[free], len(x))
+    if d.any() and is_descent(slopes, d, np.full(len(slopes), intercept or 0.0)):
+        return d
+    return find_descent(slopes, free, len(x), allowance)
+
+
+def _value(pieces: list[Piece], constraints: list[Rows], x: Array) -> float | None:
+    """Of the pieces, if x is in the domain of each. Bounds are met as closely as a program's answer meets them."""
+    if not (meets(constraints, x, CLEAR) and np.all(abs(x) < _ORDINARY)):
+        return None
+    total = 0.0
+    for piece in pieces:
+        u = piece.argument(x)
+        for lower, upper, rows in piece.h._domain(u.size):
+            u = u if rows is not None else np.clip(u.ravel(), lower, upper).reshape(u.shape)
+        total += piece.weight * piece.h(u) if traits(piece.h)["has_value"] else inf
+    return total if np.isfinite(total) else None
+
+
+def _move(result: Result, functions: tuple[Function, ...], x: Array, value: float) -> None:
+    """To a feasible point, which the run did not end at."""
+    result.x = x.reshape(result.x.shape).astype(result.x.dtype)
+    whole = sum(f(result.x) for f in functions)
+    result.fun, result.violation = whole if np.isfinite(whole) else value, 0.0
+    result.gap = result.residual = result.intercept = None
+
+
+def _listed(mask: Array) -> str:
+    places = np.flatnonzero(mask)
+    return ", ".join(map(str, places[:_NAMED])) + (", ..." if len(places) > _NAMED else "")
+
+
+def _report_infeasible(result: Result, terms: list[tuple[Function, Piece, list[Piece]]], y: Array) -> None:
+    """y is on the rows of the pieces, and the certificate on the arguments of the terms."""
+    certificate, culprits = [], []
+    for f, term, parts in terms:
+        share, is_constraint, is_used = np.zeros(term.K.m), traits(f)["is_set"], False
+        for part in parts:
+            for bounds in part.h._domain(part.K.m):
+                rows = Chain([bounds.rows], part.K.m)
+                own, y = y[: rows.m], y[rows.m :]
+                share += part.K.adjoint(rows.adjoint(own))
+                is_constraint, is_used = True, is_used or bool(own.any())
+        certificate += [share] * is_constraint
+        culprits += [f"{f!r} at {_listed(share != 0)}" if share.any() and share.size > 1 else repr(f)] * is_used
+    result.status, result.certificate = Status.INFEASIBLE, np.concatenate(certificate).astype(result.x.dtype)
+    result.message = f"the problem is infeasible, as result.certificate proves: no x meets {' and '.join(culprits)}"
+
+
+def _report_unbounded(result: Result, pieces: list[Piece], d: Array) -> None:
+    result.status, result.certificate = Status.UNBOUNDED, d.reshape(result.x.shape).astype(result.x.dtype)
+    result.message = (
+        "the problem is unbounded: the objective falls for ever along result.certificate, which moves entries "
+        f"{_listed(d != 0)} of x"
+    )
+    if all(traits(piece.h)["floor"] > -inf for piece in pieces):
+        result.message += ", as it does for separable classes or a level with only zero counts"
+    result.message += "; penalise or bound them"
+
+
+def contradiction(functions: tuple[Function, ...], settings: Settings) -> Result | None:
+    """The result of a problem whose bounds are disjoint, so that no method can be set up; None if it is not that."""
+    with suppress(ValueError):
+        shape = shape_of_point(functions, None, settings)
+        is_single = np.bitwise_or.reduce([traits(f)["precision"] for f in functions]) == 1
+        result = Result(x=np.zeros(shape, np.float32 if is_single else float), fun=inf, success=False, nit=0)
+        result.method, result.criterion = "solve_qp", "residual"
+        if diagnose(functions, result, 0.0, inf, False) and result.status == Status.INFEASIBLE:
+            warn_unconverged(result.message)
+            return result
+    return None
