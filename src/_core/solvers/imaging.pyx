@@ -7,14 +7,14 @@ from fastprox._core.solvers.driver import shape_of_point
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, M_PI, NAN, cos, fabs, hypot, isfinite, isinf, isnan, sqrt
+from libc.math cimport INFINITY, M_PI, NAN, cos, fabs, hypot, isfinite, isinf, sqrt
 
 from fastprox._core.functions.base cimport Function, add_up
 from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.penalties cimport (
     SWEEP, TotalVariation2D, approach_prox, grid_numbers, lay_out, nth_largest, prox_gap, take_steps,
 )
-from fastprox._core.kernels.simd cimport clamp, copy, fill, is_finite, norm, scale, simd, squared_distance
+from fastprox._core.kernels.simd cimport clamp, copy, fill, is_finite, norm, scale, simd
 from fastprox._core.kernels.table cimport Grid, GridStep
 from fastprox._core.linalg.systems cimport fill_signs
 from fastprox._core.operators.linear cimport Operator, identity

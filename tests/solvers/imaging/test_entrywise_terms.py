@@ -43,7 +43,7 @@ def test_any_entrywise_term_is_solved_with_a_true_gap(name, isotropic):
     g = fp.TotalVariation2D(weight, isotropic=isotropic)
     best = optimum(oracle, weight, isotropic)[0]
     result = fp.minimize(f, g, history=True)
-    assert (result.success, result.method) == (True, "tv_primal_dual") and result.nit < 400
+    assert (result.success, result.method) == (True, "tv_primal_dual") and result.nit < 200
     assert result.fun == pytest.approx(f(result.x) + g(result.x), rel=1e-12)
     assert result.fun == pytest.approx(best, rel=3e-6)
     assert np.all(result.history.fun[1:] - best <= result.history.gap[1:] + 1e-7 * abs(best))
@@ -86,6 +86,12 @@ def test_what_is_not_seen_may_hold_any_number(unseen):
     result = fp.minimize(fp.LeastSquares(None, np.where(SEEN, NOISY, 1e5), sample_weight=SEEN + unseen), g)
     assert (result.success, result.method) == (True, "tv_primal_dual")
     assert (f + g)(result.x) == pytest.approx(fp.minimize(f, g).fun, rel=3e-6)
+
+
+def test_wide_flat_regions_do_not_upset_the_balance_of_the_steps(rng):
+    spiked = np.where(rng.random((48, 48)) < 0.2, rng.integers(2, size=(48, 48)), picture(rng, (48, 48)))
+    result = fp.minimize(fp.AbsoluteLoss(None, spiked), fp.TotalVariation2D(3.0))
+    assert (result.success, result.method) == (True, "tv_primal_dual") and result.nit < 600
 
 
 @pytest.mark.parametrize("weight", [30.0, 1e12])

@@ -6,7 +6,7 @@ cdef const intp SWEEPS = 4             # in an iteration, so that they outweigh 
 cdef const double FIRST_STEP = 0.1     # the step times the size of p, in units of the data's spread
 cdef const double SUFFICIENT = 0.2     # restart once the gap has fallen to this share,
 cdef const double ARTIFICIAL = 0.36    # or this share of the run has passed since the last restart
-cdef const double PRIMAL_SHARE = 0.5   # of the balanced step, since the dual point wanders where x is flat
+cdef const double SLACK_SHARE = 0.2    # the variation's slack over the rest of the gap, at which the gap fell fastest
 cdef const double MOST_CHANGE = 10     # of the step, at one restart
 cdef const double OUTLYING = 6         # spreads from the median, to which the start is clipped
 cdef const intp SAMPLE = 500           # pixels that give the median and the spread
@@ -18,6 +18,7 @@ cdef class ImagePrimalDual(ImageMethod):
     cdef Grid anchor
     cdef intp since, total        # steps since the restart, and in all
     cdef double restart_gap
+    cdef double slack             # the variation's part of the gap
     cdef Interval whole           # holds a minimiser
     cdef double centre, spread    # of the pixels' own minimisers
     cdef double value, variation_value, bound, local_gap  # of x; the bound is the best so far
@@ -38,23 +39,21 @@ cdef class ImagePrimalDual(ImageMethod):
                 break
         copy(self.grid.x, self.x, self.n)
         self.evaluate()
-        if self.flatten(self.variation_value, self.grid.b) and self.pixels_at(self.grid.b) < self.fun:
+        cdef bint is_flat = self.flatten(self.variation_value, self.grid.b) and self.pixels_at(self.grid.b) < self.fun
+        if is_flat:
             copy(self.grid.b, self.x, self.n)
             self.evaluate()
         self.find_gap()
         if self.local_gap < SUFFICIENT * self.restart_gap or self.since >= ARTIFICIAL * self.total:
-            self.balance()
+            self.step *= 1 if is_flat else self.step_change()
             self.restart()
         return RUNNING
 
-    cdef void balance(self) noexcept nogil:
-        """Halfway, in the logarithm, to the step under which x and p have come equally far."""
-        cdef double primal = squared_distance(self.grid.x, self.anchor.x, self.n)
-        cdef double dual = (squared_distance(self.grid.down, self.anchor.down, self.n)
-                            + squared_distance(self.grid.right, self.anchor.right, self.n))
-        cdef double change = sqrt(PRIMAL_SHARE * sqrt(primal / (8 * dual)) / self.step)
-        if not isnan(change):
-            self.step *= clamp(change, 1 / MOST_CHANGE, MOST_CHANGE)
+    cdef double step_change(self) noexcept nogil:
+        """The factor for the primal step. A longer one settles the pixels' part of the gap, and a shorter one the
+        variation's. The distances that x and p have come are no guide, since p wanders where x is flat."""
+        cdef double change = sqrt(sqrt(SLACK_SHARE * max(self.local_gap - self.slack, 0) / self.slack))
+        return clamp(change, 1 / MOST_CHANGE, MOST_CHANGE) if 0 < self.local_gap < INFINITY else 1
 
     cdef void restart(self) noexcept nogil:
         copy(self.grid.x, self.anchor.x, self.n)
@@ -141,8 +140,8 @@ cdef class ImagePrimalDual(ImageMethod):
         if near.low > self.whole.low or near.high < self.whole.high:  # as far as those slopes take to gain the height
             near = neighbourhood(self.x, self.n, self.whole, OUTLYING * self.find_height() / simd.sum_abs(q, self.n))
         self.by_gap = near.low <= self.whole.low and near.high >= self.whole.high
-        self.local_gap = (self.variation_value - simd.grid_pairing(&self.grid, self.x)
-                          + gap_on_interval(self.pixels, self.x, self.value, q, near, self.n, self.work))
+        self.slack = max(self.variation_value - simd.grid_pairing(&self.grid, self.x), 0)
+        self.local_gap = self.slack + gap_on_interval(self.pixels, self.x, self.value, q, near, self.n, self.work)
         self.local_gap = max(self.local_gap, 0) + DBL_EPSILON * fabs(self.fun) if isfinite(self.local_gap) else INFINITY
         self.resolution = self.work.eps * simd.sum_abs(q, self.n) * simd.sum_abs(self.x, self.n) / self.n
         if self.by_gap and self.fun - self.local_gap > self.bound:
