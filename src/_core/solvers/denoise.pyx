@@ -49,7 +49,7 @@ cdef class OneProx(Denoiser):
     cdef int start(self) except -1 nogil:
         self.objective.calibrate(self.x)
         self.objective.curvature, self.objective.curvature_due = self.curvature, -1
-        self.fun = self.evaluate()
+        self.fun = self.evaluate() if self.thorough or self.g.traits.calls_python else INFINITY  # it cannot be the best
         return RUNNING
 
     cdef int advance(self) except -1 nogil:
@@ -203,6 +203,7 @@ def route(Form form not None, Settings settings not None):
         (<ImageDenoiser>method).variation, (<ImageDenoiser>method).factor = term.h, term.weight
         (<ImageDenoiser>method).load(settings.earlier)
     else:
-        (<OneProx>method).objective = objective = new_objective(fit.distance, fit.rest, method.n, method.work)
+        objective = new_objective(fit.distance, fit.rest, method.n, method.work, False)  # there are no columns to scale
+        (<OneProx>method).objective = objective
         objective.has_gap |= traits.is_convex and traits.has_conjugate
     return method
