@@ -11,7 +11,7 @@ from fastprox._core.solvers.driver import shape_of_point
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from fastprox._core.functions.base cimport Function, Traits
 from fastprox._core.functions.calculus cimport Fit, Form, Term
@@ -19,12 +19,14 @@ from fastprox._core.functions.penalties cimport SWEEP, Denoising, TotalVariation
 from fastprox._core.kernels.simd cimport scale, simd
 from fastprox._core.runtime.inputs cimport NO_ARRAYS
 from fastprox._core.runtime.types cimport intp
-from fastprox._core.runtime.workspace cimport fail
+from fastprox._core.runtime.workspace cimport Workspace, fail
 from fastprox._core.solvers.driver cimport (
     RUNNING, STALLED, Linearisation, Method, Objective, Settings, new_objective, round_point, shortfall,
 )
 
 cnp.import_array()
+
+include "certificates/slack.pxi"
 
 cdef const double LEAST_CURVATURE = 1e-300  # so that every step is finite
 
@@ -88,6 +90,10 @@ cdef class OneProx(Denoiser):
         round_point(self.x, self.n, self.work)
         if self.work.single or self.status != RUNNING:
             self.fun = self.evaluate()
+        elif self.objective.has_gap and self.g.traits.has_conjugate and self.f.traits.floor == 0 and not self.thorough:
+            set_gap_by_slack(self, self.f, self.g, self.work)
+            if self.gap <= self.tol * self.height:
+                return 0
         return self.examine()
 
     cdef int examine(self) except -1 nogil:

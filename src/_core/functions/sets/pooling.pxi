@@ -5,7 +5,7 @@ cdef enum:
 
 cdef struct Pool:
     double mean, total, mass
-    intp start
+    intp end
 
 HUGE_ENTRY, HEADROOM = 2.0**900, 2.0**128
 
@@ -73,7 +73,7 @@ cdef int pool_with_steps(const double* v, const double* steps, double* out, intp
     cdef intp i, count, before, first = 0, top = 0, capacity = min(n, 2 * CHUNK)
     cdef Pool* pools = <Pool*>work.doubles(4 * capacity)  # the stack, and above it the chunk
     cdef Pool* chunk
-    cdef Pool pool
+    cdef double mean, total, mass
     while first < n:
         count = min(<intp>CHUNK, n - first)
         if top + count > capacity:
@@ -81,39 +81,39 @@ cdef int pool_with_steps(const double* v, const double* steps, double* out, intp
             pools = <Pool*>memcpy(work.doubles(4 * capacity), pools, top * sizeof(Pool))
         chunk, before = pools + top, 2 * count
         for i in range(count):
-            pool.mass = 1 / steps[first + i]
-            chunk[i] = Pool(v[first + i], pool.mass * v[first + i], pool.mass, first + i)
+            mean, mass = v[first + i], 1 / steps[first + i]
+            chunk[i].mean, chunk[i].total, chunk[i].mass, chunk[i].end = mean, mass * mean, mass, first + i + 1
         first += count
         work.poll(16.0 * count)
         while count > 1 and 4 * count < 3 * before:
             before, count = count, pool_falling_runs(chunk, count)
         for i in range(count):
-            pool = chunk[i]
-            while top and pools[top - 1].mean > pool.mean:
+            mean, total, mass = chunk[i].mean, chunk[i].total, chunk[i].mass
+            while top and pools[top - 1].mean > mean:
                 top -= 1
-                pool.total, pool.mass = pool.total + pools[top].total, pool.mass + pools[top].mass
-                pool.mean, pool.start = pool.total / pool.mass, pools[top].start
-            pools[top] = pool
+                total, mass = total + pools[top].total, mass + pools[top].mass
+                mean = total / mass
+            pools[top].mean, pools[top].total, pools[top].mass, pools[top].end = mean, total, mass, chunk[i].end
             top += 1
+    first = 0
     for i in range(top):
-        fill(out + pools[i].start, pools[i].mean, (pools[i + 1].start if i + 1 < top else n) - pools[i].start)
+        fill(out + first, pools[i].mean, pools[i].end - first)
+        first = pools[i].end
     work.release(mark)
     return 0
 
 
 cdef intp pool_falling_runs(Pool* pools, intp count) noexcept nogil:
     """In place. Returns how many pools are left."""
-    cdef Pool pool = pools[0], following
-    cdef double joins
+    cdef double total = pools[0].total, mass = pools[0].mass
+    cdef double kept[2]
     cdef intp i, rises, last = 0
+    kept[:] = [1, 0]  # a branch on the order could not be predicted
     for i in range(1, count):
-        following = pools[i]
-        rises = not following.mean < pool.mean
-        last, joins = last + rises, 1 - rises
-        pool.mean = following.mean
-        pool.total, pool.mass = joins * pool.total + following.total, joins * pool.mass + following.mass
-        pool.start += -rises & (following.start - pool.start)
-        pools[last] = pool
+        rises = not pools[i].mean < pools[i - 1].mean
+        total, mass = kept[rises] * total + pools[i].total, kept[rises] * mass + pools[i].mass
+        last += rises
+        pools[last].total, pools[last].mass, pools[last].end = total, mass, pools[i].end
     for i in range(last + 1):
         pools[i].mean = pools[i].total / pools[i].mass
     return last + 1
