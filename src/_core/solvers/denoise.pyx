@@ -28,7 +28,7 @@ cnp.import_array()
 
 include "certificates/slack.pxi"
 
-cdef const double LEAST_CURVATURE = 1e-300  # so that every step is finite
+cdef const double LEAST_CURVATURE = 1e-300  # added, so that every step is finite
 
 
 cdef class Denoiser(Method):
@@ -67,6 +67,7 @@ cdef class OneProx(Denoiser):
         """An entry of no weight gets next to none, at the mean of the others, which picks one of the minimisers."""
         cdef double* steps = self.work.doubles(self.n)
         cdef const double* weights = fit.weights.entries.data
+        cdef double factor = fit.factor
         cdef intp i
         if fit.weights.least == 0:
             given = fit.weights.storage.ravel()
@@ -74,7 +75,7 @@ cdef class OneProx(Denoiser):
             padded = np.where(given, given, DBL_EPSILON * given[given > 0].min())
             self.b, weights = <double*>cnp.PyArray_DATA(self.centre), <double*>cnp.PyArray_DATA(padded)
         for i in range(self.n):
-            steps[i] = 1 / max(fit.factor * weights[i], LEAST_CURVATURE)
+            steps[i] = 1 / (factor * weights[i] + LEAST_CURVATURE)
         self.steps = steps
         return 0
 

@@ -11,7 +11,7 @@ cdef class Loss(Composite):
         cdef Operator matrix
         matrix, source = (None, None) if A is None else weighted_rows(A, sample_weight)
         cdef cnp.ndarray array = real_array(target, name)
-        cdef Parameter given, weights
+        cdef Parameter given, weights = None
         if matrix is None:
             given = parameter(array.reshape(1) if array.ndim == 0 else array, name, FINITE)
         elif array.ndim == 2 and array.shape[1] > 1:
@@ -36,9 +36,12 @@ cdef class Loss(Composite):
 
         pointwise.has_intercept = intercept
         pointwise.traits.has_nearest |= pointwise.traits.is_smooth
-        pointwise.target_array = cnp.PyArray_NewCopy(given.storage, cnp.NPY_CORDER)
+        cdef bint is_as_given = pointwise.kind == VALUES and not intercept and (
+            sample_weight is None or weights.least > 0)  # so `load` would change nothing
+        pointwise.target_array = given.storage if is_as_given else cnp.PyArray_NewCopy(given.storage, cnp.NPY_CORDER)
         pointwise.target = <double*>cnp.PyArray_DATA(pointwise.target_array)
-        pointwise.load(pointwise.target, False)
+        if not is_as_given:
+            pointwise.load(pointwise.target, False)
         if intercept and isinstance(matrix, Stored):
             matrix = (<Stored>matrix).centred()
         self.pointwise, self.A = pointwise, source
