@@ -192,6 +192,15 @@ def test_one_dense_row_does_not_make_a_long_signal_dense():
     assert_allclose(solve(f, fp.Hyperplane(np.ones(5000), 0.0)).x, solve(f).x - y.mean(), atol=1e-5)
 
 
+def test_x_does_not_drift_along_what_no_term_sees():
+    rng, n = np.random.default_rng(0), 130
+    scales = 10 ** rng.uniform(-4, 4, n)
+    D, b = differences(n, 2) @ sp.diags_array(scales), rng.standard_normal(n - 2)
+    result = solve(fp.AbsoluteLoss(D, b), fp.Box(-0.5, 0.5).precompose(D))
+    assert_allclose(D @ result.x, np.clip(b, -0.5, 0.5), atol=1e-9)
+    assert np.abs(scales * result.x).max() < n**2
+
+
 @pytest.mark.parametrize("limit", [{"max_iter": 0}, {"max_iter": 3}, {"max_time": 0}])
 def test_a_run_that_is_cut_short_stays_in_its_bounds_and_is_no_worse_than_its_start(limit):
     f = fp.AbsoluteLoss(*regression())

@@ -2,8 +2,9 @@
 # Eliminating y leaves P + diag(h) + K.T diag(w) K; eliminating x leaves the dual, diag(1 / w) + K diag(1 / h) K.T.
 # Either is a diagonal plus a weighted sum of the outer products of lines: K's rows, or its columns.
 
-cdef const double LEAST_PIVOT = 1e-29      # of the first matrix's diagonal; about the rounding of a rotation
-cdef const double DEPENDENT_PIVOT = 1e-25  # of that: earlier unknowns can stand in for this one
+cdef const double LEAST_PIVOT = 1e-29    # of the first matrix's diagonal; about the rounding of a rotation
+cdef const double SUSPECT_PIVOT = 1e-16  # of that: a smaller pivot may be all floor,
+cdef const double PROBE = 30             # and is, if it follows a floor so many times higher
 
 
 cdef class Normal(Saddle):
@@ -42,23 +43,30 @@ cdef class Normal(Saddle):
 
     cdef int decompose_first(self, Workspace work) except -1 nogil:
         """The first weights are even enough to show the rank. A dependent unknown is damped for good."""
-        cdef bint is_deficient = False
+        cdef size_t mark = work.used
+        cdef double* sizes = work.doubles(self.side)
+        cdef double* pivots = work.doubles(self.side)
+        cdef bint is_suspect = False
         cdef intp j
-        cdef double size
         self.has_factored = True
-        copy(self.own, self.floor, self.side)
-        self.squares.add_squares(self.weights, self.is_dual, self.floor, work)
+        copy(self.own, sizes, self.side)
+        self.squares.add_squares(self.weights, self.is_dual, sizes, work)
         for j in range(self.side):
-            self.floor[j] = self.floor[j] or (1 / self.units[self.n + j] if self.is_dual else self.units[j])
-            self.own[j] += LEAST_PIVOT * self.floor[j]
+            sizes[j] = sizes[j] or (1 / self.units[self.n + j] if self.is_dual else self.units[j])
+            self.floor[j] = LEAST_PIVOT * sizes[j]
+            self.own[j] += self.floor[j]
         self.decompose(work)
         for j in range(self.side):
-            size = self.floor[j]
-            if self.pivot(j) < DEPENDENT_PIVOT * size:
-                self.own[j], is_deficient = self.own[j] + size, True
-            else:
-                self.floor[j] = LEAST_PIVOT * size
-        return self.decompose(work) if is_deficient else 0
+            pivots[j] = self.pivot(j)
+            is_suspect |= pivots[j] < SUSPECT_PIVOT * sizes[j]
+        if is_suspect:
+            simd.axpby(1, self.own, PROBE, self.floor, self.own, self.side)
+            self.decompose(work)
+            for j in range(self.side):
+                self.floor[j] = sizes[j] if self.pivot(j) > 2 * pivots[j] else self.floor[j]
+            self.factor(work)
+        work.release(mark)
+        return 0
 
     cdef int estimate(self, const double* rhs, double* out, double* image, Workspace work) except -1 nogil:
         cdef intp n = self.n, m = self.m

@@ -9,10 +9,12 @@ cdef double[4] CUTOFFS = [1e-14, 1e-11, 1e-8, 1e-4]  # of a ray's largest entry:
 
 
 cdef bint proves_infeasible(Pieces self) except -1 nogil:
+    """The excesses have followed the steps, so a proof is checked again on those of the data."""
     cdef int k
     for k in range(4):
         if is_farkas(self, CUTOFFS[k]):
-            return True
+            recentre(self)
+            return is_farkas(self, CUTOFFS[k])
     return False
 
 
@@ -66,8 +68,7 @@ cdef bint is_farkas(Pieces self, double cutoff) except -1 nogil:
                 v[row] = 0
         for row in range(n):
             holds &= fabs(v[row]) <= PROOF_TOL * terms[row]
-            doubt += (FAR_FACTOR * fabs(v[row]) + 16 * DBL_EPSILON * terms[row]) * fabs(
-                self.centre[row] + self.moved[row])
+            doubt += FAR_FACTOR * (fabs(v[row]) + DBL_EPSILON * terms[row]) * fabs(self.centre[row] + self.moved[row])
     self.work.release(mark)
     return holds and total > doubt
 
@@ -80,7 +81,7 @@ cdef inline bint weighs_on(Pieces self, intp p, double multiplier) noexcept nogi
 cdef inline void add_price(Pieces self, intp p, double multiplier, double* total, double* doubt) noexcept nogil:
     cdef double excess = self.pieces[p].excess
     total[0] += multiplier * excess
-    doubt[0] += fabs(multiplier) * (PROOF_TOL * fabs(excess) + 16 * self.work.eps * fabs(self.outlines[p].kink))
+    doubt[0] += fabs(multiplier) * (PROOF_TOL * fabs(excess) + ROUNDINGS * self.work.eps * fabs(self.outlines[p].kink))
 
 
 cdef bint is_feasible(Pieces self, double tol) except -1 nogil:
