@@ -87,3 +87,8 @@ cdef inline double fill_limit(const Triplets* entries) noexcept nogil:
 
 cdef inline int* zero_ints(intp count, Workspace work) except NULL nogil:
     return <int*>work.zeros(count // 2 + 1)
+
+
+cdef inline int poll_entry(intp k, Workspace work) except -1 nogil:
+    """For a loop over entries, whose turns cost less than a poll."""
+    return 0 if k & 255 else work.poll(256 * 200)

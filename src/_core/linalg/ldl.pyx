@@ -60,11 +60,6 @@ cdef void split_symmetric(Triplets* entries, double* diagonal) noexcept nogil:
             add_triplet(entries, entries.rows[k], entries.columns[k], entries.values[k])
 
 
-cdef inline int poll_entry(intp k, Workspace work) except -1 nogil:
-    """For a loop over entries, whose turns cost less than a poll."""
-    return 0 if k & 255 else work.poll(256 * 200)
-
-
 def solve(matrix, int n_positive, b):
     """np.linalg.solve(matrix, b) for a quasi-definite matrix, and how many numbers its factor holds; for tests."""
     cdef Workspace work = new_workspace(False)

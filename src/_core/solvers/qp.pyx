@@ -18,8 +18,8 @@ from libc.string cimport memcmp, memcpy, memset
 from fastprox._core.functions.sets cimport Set, row_bound, slack
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, scale, simd
 from fastprox._core.linalg.ldl cimport (
-    Factorisation, Pattern, Triplets, add_triplet, analyse, fill_limit, list_entries, new_ldl, reserve_triplets,
-    split_symmetric, zero_ints,
+    Factorisation, Pattern, Triplets, add_triplet, analyse, fill_limit, list_entries, new_ldl, poll_entry,
+    reserve_triplets, split_symmetric, zero_ints,
 )
 from fastprox._core.linalg.systems cimport (
     Equations, add_entries, check_semidefinite, conjugate_gradients, equilibrate, fill_jitter, symmetric_part,

@@ -109,7 +109,7 @@ cdef double unmet_costs(Program program, const Iterate* point, const double* ter
     cdef double* rooms = NULL
     cdef double residual, curvature, room, total = 0
     cdef intp j
-    for j in range(program.n if program.matrices.slot else 0):
+    for j in range(program.n if program.matrices.coefficient else 0):
         residual = fabs(point.gradient[j]) - rounding * terms[j]
         if residual > UNMET * fabs(point.slope[j]) > UNMET * ROUNDING * certificate.slope:
             rooms = rooms if rooms else find_rooms(program, point)

@@ -27,7 +27,7 @@ cdef class Matrices:
     cdef double* shift   # on the scaled P's diagonal, if rounding had left P indefinite; else NULL
     cdef double* jitter  # fixed, irregular factors of either sign, and of size 1/2 to 1
 
-    # Unless a matrix is matrix-free. A row with one entry is a bound, which is folded into the diagonal.
+    # Unless a matrix is matrix-free or time ran out. A row with one entry is a bound, and is folded into the diagonal.
     cdef Pattern pattern      # None too if the factor would be too large
     cdef double* P_diagonal
     cdef int* slot            # each row's index in the factored matrix; for a bound, that of its variable
@@ -35,8 +35,8 @@ cdef class Matrices:
 
     def __cinit__(self, Operator P, Operator A, Workspace work):
         cdef size_t mark = work.used
-        cdef Triplets hessian, constraints
-        cdef double* votes
+        cdef Triplets constraints
+        cdef double* votes = NULL
         cdef intp i
         self.memory, self.n, self.m = new_workspace(False), A.n, A.m
         if A.n + A.m >= 2**31 - 2:
@@ -51,13 +51,7 @@ cdef class Matrices:
         self.is_stored = not (self.A.calls_python or (P is not None and self.P.calls_python))
         self.has_entries[<int>BY_P] = isinstance(self.P, Stored)
         self.has_entries[<int>BY_A] = self.has_entries[<int>BY_A_TRANSPOSED] = isinstance(self.A, Stored)
-        if not self.is_stored:
-            self.cost = equilibrate(self.P, (self.A,), NULL, self.rows, self.columns, work)
-            self.curved, self.cost = self.cost > 0, self.cost or 1
-        else:
-            reserve_triplets(&hessian, 0, work)
-            if P is not None:
-                list_entries(self.P, &hessian, work)
+        if self.is_stored:
             list_entries(self.A, &constraints, work)
             self.slot = zero_ints(A.m, self.memory)  # each row's length, at first
             for i in range(constraints.count):
@@ -65,14 +59,15 @@ cdef class Matrices:
             votes = work.doubles(A.m)
             for i in range(A.m):
                 votes[i] = self.slot[i] > 1
-            self.cost = equilibrate(self.P, (self.A,), votes, self.rows, self.columns, work)
-            self.curved, self.cost = self.cost > 0, self.cost or 1
+        self.cost = equilibrate(self.P, (self.A,), votes, self.rows, self.columns, work)
+        self.curved, self.cost = self.cost > 0, self.cost or 1
+        if self.is_stored:
             round_to_powers_of_two(self.rows, self.m)
             round_to_powers_of_two(self.columns, self.n)
         for i in range(self.n if self.shift else 0):
             self.shift[i] *= self.cost * self.columns[i] * self.columns[i]
-        if self.is_stored:
-            self.assemble(&hessian, &constraints, work)
+        if self.is_stored and not work.expired:
+            self.assemble(&constraints, work)
         work.release(mark)
 
     cdef int multiply(self, Product product, const double* v, double* out, Workspace work) except -1 nogil:
@@ -130,15 +125,19 @@ cdef class Matrices:
             return STORED_ROUNDING * DBL_EPSILON
         return PROBED_ROUNDING * (FLT_EPSILON if work.single else DBL_EPSILON)
 
-    cdef int assemble(self, Triplets* P, const Triplets* A, Workspace work) except -1:
-        cdef Triplets system
+    cdef int assemble(self, const Triplets* A, Workspace work) except -1:
+        cdef Triplets P, system
         cdef intp i, j, k, size = self.n
         cdef double value
         self.P_diagonal, self.coefficient = self.memory.zeros(self.n), self.memory.zeros(self.m)
+        reserve_triplets(&P, 0, work)
+        if self.P is not None:
+            list_entries(self.P, &P, work)
         reserve_triplets(&system, P.count + A.count, work)
         for k in range(P.count):
             i, j = P.rows[k], P.columns[k]
             add_triplet(&system, i, j, P.values[k] * self.columns[i] * self.columns[j] * self.cost)
+            poll_entry(k, work)
         split_symmetric(&system, self.P_diagonal)
         if self.shift:
             add_multiple(1, self.shift, self.P_diagonal, self.n)
@@ -154,7 +153,8 @@ cdef class Matrices:
                 self.slot[i], self.coefficient[i] = j, value
             else:
                 add_triplet(&system, self.slot[i], j, value)
-        self.pattern = analyse(size, &system, work, fill_limit(&system))
+            poll_entry(k, work)
+        self.pattern = None if work.expired else analyse(size, &system, work, fill_limit(&system))
         return 0
 
 
