@@ -20,7 +20,7 @@ from fastprox._core.linalg.systems cimport (
     Resolvent, check_semidefinite, find_diagonal, least_curvature, new_gram, quadratic_resolvent, squares_resolvent,
     symmetric_part,
 )
-from fastprox._core.operators.linear cimport Stored, as_operator
+from fastprox._core.operators.linear cimport Product, Stored, as_operator
 from fastprox._core.runtime.inputs cimport (
     FINITE, NON_NEGATIVE, POSITIVE, number, parameter, real_array, shape_of, vector,
 )

@@ -5,6 +5,7 @@ import pytest
 import scipy.optimize
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import aslinearoperator
 
 import fastprox as fp
 from fastprox._core.functions.calculus import Form
@@ -94,6 +95,13 @@ def test_a_row_of_zero_weight_may_hold_anything(loss, junk, intercept, form):
     assert f.A.max() == junk
 
 
+def test_an_operator_may_hold_anything_in_such_a_row():
+    _, A, b = problem()
+    given = aslinearoperator(np.r_[A, np.full((1, 9), 1e20)])
+    f = fp.LeastSquares(given, np.r_[b, 0], sample_weight=np.arange(M + 1) < M)
+    assert_fits(fp.proximal_gradient(f), A, A @ np.linalg.lstsq(A, b)[0], "proximal_gradient")
+
+
 @pytest.mark.parametrize("outlier", [1e9, 1e15])
 @pytest.mark.parametrize("intercept", [False, True])
 def test_a_larger_outlier_moves_no_huber_fit(outlier, intercept):
@@ -153,6 +161,18 @@ def test_an_asymptote_is_no_minimiser(f, g):
     rounds = run(working_set.route(Form(f, g), Settings()), Settings())  # alone, without the stages that follow it
     assert rounds.status == fp.Status.STALLED and rounds.nit < 30
     assert not fp.proximal_gradient(f, g, max_iter=2000).success
+
+
+@pytest.mark.parametrize("start", [None, [1e7 * 40 + 1, -40.0]])
+def test_an_asymptote_does_not_hide_behind_nearly_dependent_columns(start):
+    level = np.arange(30) >= 27
+    f = fp.PoissonLoss(np.c_[np.ones(30), level + 1e7], ~level * (100 + np.arange(30)))
+    settings = Settings(start)
+    assert not run(working_set.route(Form(f, fp.Zero()), settings), settings).success
+
+
+def test_a_barrier_that_falls_for_ever_has_no_minimiser():
+    assert not fp.proximal_gradient(fp.Linear([0.0, 1.0]), fp.LogBarrier(), max_iter=2000).success
 
 
 @pytest.mark.parametrize("solve", [fp.minimize, fp.proximal_gradient, fp.proximal_point])

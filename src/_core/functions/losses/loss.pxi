@@ -52,7 +52,8 @@ cdef class Loss(Composite):
 
 cdef tuple weighted_rows(object A, object sample_weight):
     """(the operator, the matrix as given). Rows of zero weight may hold anything finite; where that would swamp the
-    norms of the columns, or overflow them, the operator reads a copy in which they are zero."""
+    norms of the columns, or overflow them, the operator reads a copy in which they are zero. A matrix-free one
+    is always masked."""
     cdef Operator matrix
     cdef cnp.ndarray kept = None, squares
     if sample_weight is not None:
@@ -67,13 +68,23 @@ cdef tuple weighted_rows(object A, object sample_weight):
             raise
         source = A if is_sparse(A) else real_array(A, "A")
         return as_operator(with_rows_cleared(source, kept), "A"), source
-    if isinstance(matrix, Stored) and matrix.m == len(kept):
+    if matrix.m == len(kept) and not isinstance(matrix, Stored):
+        return masked(matrix, kept), matrix.source
+    if matrix.m == len(kept):
         squares = np.zeros(matrix.n)
         new_gram(matrix, <double*>cnp.PyArray_DATA(kept), False).add_diagonal(<double*>cnp.PyArray_DATA(squares),
                                                                               new_workspace(False))
         if ((squares > 0) & (squares < SWAMPED * (<Stored>matrix).squares_array[:matrix.n])).any():
             return as_operator(with_rows_cleared(matrix.source, kept), "A"), matrix.source
     return matrix, matrix.source
+
+
+cdef Operator masked(Operator A, cnp.ndarray kept):
+    from scipy.sparse import diags_array  # slow to import, and seldom needed here
+
+    cdef Operator product = Product(as_operator(diags_array(kept, format="csr"), "sample_weight"), A)
+    product.precision, product.source = A.precision, A.source
+    return product
 
 
 cdef object with_rows_cleared(object A, cnp.ndarray kept):

@@ -2,7 +2,7 @@
 # The Newton decrement r . inv(H) r / 2 of a stationarity error r, on the face of g that x is on: what a Newton step
 # would gain. Conjugate gradients approach it from below, on true products, so no Gram matrix squares the condition.
 
-cdef const intp LEAST_PRODUCTS = 30   # that a decrement may take, however short the run
+cdef const intp LEAST_PRODUCTS = 100  # that a decrement may take, however short the run
 cdef const double SHORT_STEP = 0.5    # in z. Towards an asymptote a Newton step is about 1, however little it gains
 cdef const double FLAT_FACE = 1e-5    # a prox whose derivative is this near a projection's has no curvature
 cdef const double DIFFERENCED = 1e-3  # of the residual: below this, a lack of curvature may be the error in differences

@@ -116,7 +116,8 @@ cdef class Objective:
         if method.nit >= self.decrement_due or method.status != RUNNING:
             self.decrement = 0
             if is_final and method.residual <= method.tol and method.tol > 0:
-                self.decrement = find_decrement(self, at, &found, allowed, method.tol, self.work)
+                self.decrement = INFINITY if slides_down_barrier(self, at) else find_decrement(
+                    self, at, &found, allowed, method.tol, self.work)
                 self.decrement_due = 0 if self.decrement <= allowed else next_review(method)
         if self.decrement:
             method.residual = max(method.residual, method.tol * self.decrement / allowed)
@@ -151,6 +152,19 @@ cdef double find_resolution(Objective objective, Method method, const double* z)
                               + term_resolution(objective.g, method.x, objective.n, share, 0, objective.work))
     objective.work.release(mark)
     return resolution
+
+
+cdef bint slides_down_barrier(Objective objective, const Linearisation* at) except -1 nogil:
+    """A barrier's slope fades as it falls for ever. Its Fenchel-Young slack does not, and if that is small beside its
+    weight, the gradient is a dual point and there is a minimiser."""
+    cdef const Traits* g = &objective.g.traits
+    if not (g.is_smooth and g.is_convex and g.has_conjugate) or g.is_quadratic or g.is_coercive or isfinite(g.floor):
+        return False
+    cdef intp n = objective.n
+    cdef double* v = objective.work.doubles(n)
+    scale(-1, at.gradient, v, n)
+    return not (objective.g.value_at(at.x, n, objective.work) + objective.g.strict_conjugate(v, n, objective.work)
+                - simd.dot(v, at.x, n) <= objective.g.height_at(at.x, n, objective.work))
 
 
 cdef bint rests_on_huge_bound(Objective objective, const Linearisation* at) noexcept nogil:

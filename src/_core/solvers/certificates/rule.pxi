@@ -2,13 +2,14 @@
 # When a point is good enough, from what a certificate has found. The manual's page on success gives the reasons.
 
 cdef const double RESOLVED = 1e-5  # of tol: an origin 1e7 spreads away still leaves the fit 1e-4 of one, by default
-cdef const double SLOW_RESOLUTION = 1e-11  # that default
+cdef const double COARSEST = 1e-9  # and 1e-2 of one, however loose tol is
+cdef const double SLOW_RESOLUTION = 1e-11  # the default's
 cdef const double ROUNDING_ULPS = 4
 
 
 cdef double relative_resolution(double tol, Workspace work) noexcept nogil:
     """The share of its size by which each term's argument may be off, in a fit that counts as exact."""
-    return max(RESOLVED * tol, ROUNDING_ULPS * work.eps)
+    return max(min(RESOLVED * tol, COARSEST), ROUNDING_ULPS * work.eps)
 
 
 cdef double resolved_share(Method method) noexcept nogil:

@@ -8,6 +8,8 @@ cdef const double FEASIBLE = 1e-12       # a dual point that is so nearly feasib
 cdef const double EXACT_DAMPING = 1e-4   # the most that leaves the model's curvature the loss's own
 cdef const double SHORT_STEP = 0.5       # in z. Towards an asymptote a Newton step is about 1, however little it gains
 cdef const double VANISHED = 1e-9        # of the height or the weight: gains this small, by long steps, have no end
+cdef const double FAINT = 1e-5           # of the slopes' norm: beside nearly dependent columns, it may go unseen
+cdef const double HUGE_BOUND = 1e20      # and beyond is infinite
 cdef const intp LAST_ROUNDS = 4          # that may go into cheap digits, once the default tol is met
 
 
@@ -135,12 +137,43 @@ cdef int refine(WorkingSet method) except -1 nogil:
         gap = gap_at_refined_slopes(method)
         is_bound = gap <= method.tol * method.height
         gain = gap if is_bound else gain
+    if is_solved and gain <= method.tol * method.height and method.objective.may_lack_minimiser():
+        method.is_endless = has_hidden_ray(method, &terms)
+        is_solved, method.is_refined = not method.is_endless, method.is_refined and not method.is_endless
     if is_solved:
         set_gain(method, gain, is_bound)
     elif not method.by_gap:
         method.residual = max(method.residual, 1)
     method.work.release(mark)
     return 0
+
+
+cdef bint has_hidden_ray(WorkingSet method, const Terms* terms) except -1 nogil:
+    """Far towards an asymptote, some rows' slopes are lost in the rounding of the others'. So ask those rows alone for
+    a Newton step, among the directions in which g stays level for ever. The refined point is kept."""
+    cdef intp i, j, m = method.objective.m, n = method.n
+    cdef double* slopes = method.work.doubles(m)
+    cdef double faint = FAINT * method.measure_slopes(), gain = method.refinement.gain
+    for i in range(m):
+        slopes[i] = method.slopes[i] if fabs(method.slopes[i]) < faint else 0
+    if simd.max_abs(slopes, m) == 0 or method.model.on_simplex:
+        return False
+    cdef double* gradient = method.work.doubles(n)
+    cdef double* lower = method.work.zeros(n)
+    cdef double* upper = method.work.zeros(n)
+    cdef double* point = method.refinement.point
+    cdef Terms cone = Terms(Entries(NULL, 0), Entries(NULL, 0), Entries(NULL, 0), Entries(lower, 0), Entries(upper, 0))
+    for j in range(n):
+        if not (entry(&terms.l1, j) or entry(&terms.l2, j) or entry(&terms.linear, j)):
+            lower[j] = 0 if entry(&terms.lower, j) > -HUGE_BOUND else -INFINITY
+            upper[j] = 0 if entry(&terms.upper, j) < HUGE_BOUND else INFINITY
+    method.structure.A.adjoint(slopes, gradient, method.work)
+    method.refinement.point = method.work.doubles(n)
+    try:
+        method.refinement.solve(&cone, method.work.zeros(n), slopes, gradient)
+    finally:
+        method.refinement.point, method.refinement.gain = point, gain
+    return not method.refinement.reach < SHORT_STEP
 
 
 cdef int majorise_groups(WorkingSet method, Terms* terms) except -1 nogil:
