@@ -163,7 +163,7 @@ def test_an_asymptote_is_no_minimiser(f, g):
     assert not fp.proximal_gradient(f, g, max_iter=2000).success
 
 
-@pytest.mark.parametrize("start", [None, [1e7 * 40 + 1, -40.0]])
+@pytest.mark.parametrize("start", [None, [1e7 * 20 + 4.7, -20.0]])
 def test_an_asymptote_does_not_hide_behind_nearly_dependent_columns(start):
     level = np.arange(30) >= 27
     f = fp.PoissonLoss(np.c_[np.ones(30), level + 1e7], ~level * (100 + np.arange(30)))
