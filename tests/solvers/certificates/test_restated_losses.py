@@ -217,3 +217,13 @@ def test_the_nonsmooth_methods_are_not_misled_by_an_offset_or_an_outlier():
     assert_allclose(result.x - 1e7, np.arange(3), atol=1e-3)
     far = fp.subgradient_method(fp.AbsoluteLoss(A, A @ np.arange(9) + 1e7), step=fp.steps.Polyak(0), max_iter=3000)
     assert not far.success or np.abs(A @ (far.x - np.arange(9)) - 1e7).max() < 1
+
+
+def test_a_far_origin_does_not_make_a_noisy_fit_look_exact():
+    u, A, b = problem()
+    far = 1e6 * np.cos(np.arange(9))
+    result = fp.subgradient_method(fp.HuberLoss(A, b + A @ far), fp.Box(far - 0.25, far + 0.5))
+    assert result.success and result.fun <= 1.02 * fp.minimize(fp.HuberLoss(A, b), fp.Box(-0.25, 0.5)).fun
+    raw = np.c_[np.ones(M), 1.7e9 + 400 * u, A[:, 3:]]
+    result = fp.proximal_point(fp.LeastSquares(raw, b) + fp.Zero(), max_iter=1000)
+    assert not result.success or result.fun <= 1.00001 * fp.minimize(fp.LeastSquares(raw, b)).fun

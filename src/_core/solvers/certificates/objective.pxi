@@ -1,6 +1,4 @@
-# Uses: decrement.pxi, driver/method.pxi, rule.pxi, scales.pxi, stationarity.pxi
-cdef const double HUGE_BOUND = 1e20  # and beyond: the customary way to write an infinite one
-cdef const double ON_SCALE = 1e-10   # of such a bound: a gradient this large there shows that the data is as huge
+# Uses: decrement.pxi, driver/method.pxi, existence.pxi, rule.pxi, scales.pxi, stationarity.pxi
 cdef const double USELESS = 1e4      # times what tol allows: a gap still so large at a stationary point decides nothing
 
 
@@ -74,7 +72,7 @@ cdef class Objective:
         cdef bint matter = method.is_slow or not method.height > method.tol * self.first_height
         if method.tol > 0 and (is_final or (method.nit >= self.scales_due and matter)):
             self.resolution = find_resolution(self, method, z)
-            self.baseline = null_height(self.outer, z, self.m, self.work)
+            self.baseline = find_baseline(self, z)
             self.scales_due = next_review(method)
         method.resolution, method.baseline = self.resolution, self.baseline
         if method.tol > 0 and method.height <= method.tol**2 * self.first_height and lacks_scale(self):
@@ -133,52 +131,6 @@ cdef class Objective:
         return self.g.intercept_at(x, self.n, self.work) if self.g.traits.has_intercept else NAN
 
 
-cdef double find_resolution(Objective objective, Method method, const double* z) except? -1 nogil:
-    """The product that gives z has rounding of its own, which cancellation can make far larger than z's."""
-    cdef double share = resolved_share(method), noise = 0
-    cdef size_t mark = objective.work.used
-    cdef double* centred = objective.work.doubles(objective.m)
-    cdef intp j
-    if objective.outer.traits.has_intercept and objective.has_matrix and objective.m:  # it absorbs any level exactly
-        copy(z, centred, objective.m)
-        simd.affine(1, z, False, -median(centred, objective.m), centred, False, objective.m)
-        z = centred
-    if objective.column_scales != NULL and objective.has_matrix:
-        for j in range(objective.n):
-            noise += (method.x[j] / objective.column_scales[j]) ** 2
-        noise = min(ROUNDING_ULPS * DBL_EPSILON * sqrt(noise), sqrt(DBL_EPSILON) * norm(z, objective.m))
-        noise /= sqrt(objective.m or 1)
-    cdef double resolution = (term_resolution(objective.outer, z, objective.m, share, noise, objective.work)
-                              + term_resolution(objective.g, method.x, objective.n, share, 0, objective.work))
-    objective.work.release(mark)
-    return resolution
-
-
-cdef bint slides_down_barrier(Objective objective, const Linearisation* at) except -1 nogil:
-    """A barrier's slope fades as it falls for ever. Its Fenchel-Young slack does not, and if that is small beside its
-    weight, the gradient is a dual point and there is a minimiser."""
-    cdef const Traits* g = &objective.g.traits
-    if not (g.is_smooth and g.is_convex and g.has_conjugate) or g.is_quadratic or g.is_coercive or isfinite(g.floor):
-        return False
-    cdef intp n = objective.n
-    cdef double* v = objective.work.doubles(n)
-    scale(-1, at.gradient, v, n)
-    return not (objective.g.value_at(at.x, n, objective.work) + objective.g.strict_conjugate(v, n, objective.work)
-                - simd.dot(v, at.x, n) <= objective.g.height_at(at.x, n, objective.work))
-
-
-cdef bint rests_on_huge_bound(Objective objective, const Linearisation* at) noexcept nogil:
-    """Such a bound is infinite, so it cannot be what stops an objective that would fall for ever."""
-    cdef intp j
-    if isfinite(objective.outer.traits.floor) or not objective.g.traits.is_entrywise:
-        return False
-    for j in range(objective.n if simd.max_abs(at.x, objective.n) >= HUGE_BOUND else 0):
-        if fabs(at.x[j]) >= HUGE_BOUND and fabs(at.gradient[j]) < ON_SCALE * fabs(at.x[j]):
-            if at.gradient[j] * at.x[j] < 0 and not objective.curvature > 0:
-                return True
-    return False
-
-
 cdef double conjugate_from_tangent(Objective objective, const double* z, double value, const double* slopes,
                                    double share) noexcept nogil:
     """An upper bound on outer*(share * slopes): exact for share = 1, then from outer's floor or its modulus."""
@@ -234,30 +186,6 @@ cdef Objective new_objective(Function f, Function g, intp n, Workspace work, bin
         objective.column_scales = find_column_scales(f, n, work)
     objective.asymptotes = find_asymptotes(f, n)
     return objective
-
-
-cdef bint is_coercive_without_huge_bounds(Function g) except -1:
-    cdef Elastic given = g.as_elastic() if g.traits.is_coercive and not g.traits.is_homogeneous else None
-    if given is None or (given.lower_part.least > -HUGE_BOUND and given.upper_part.most < HUGE_BOUND) or (
-            given.lower_part.most == -INFINITY and given.upper_part.least == INFINITY):
-        return g.traits.is_coercive
-    lower, upper = values_of(given.lower_part), values_of(given.upper_part)
-    return new_elastic(values_of(given.l1_part), values_of(given.l2_part), values_of(given.linear_part),
-                       np.where(lower > -HUGE_BOUND, lower, -INFINITY),
-                       np.where(upper < HUGE_BOUND, upper, INFINITY)).traits.is_coercive
-
-
-cdef tuple find_asymptotes(Function f, intp n):
-    """The matrices of its logistic and Poisson terms; None if there is none."""
-    cdef Function part
-    cdef tuple found = None
-    for part in (<Sum>f).others if isinstance(f, Sum) else (f,):
-        part, A = part.split()
-        part = (<Scaled>part).inner if isinstance(part, Scaled) else part
-        part = (<Intercept>part).inner if isinstance(part, Intercept) else part
-        if isinstance(part, (Logistic, Poisson)):
-            found = (*(found or ()), identity(n) if A is None else A)
-    return found
 
 
 cdef const double* find_column_scales(Function f, intp n, Workspace work) except? NULL:

@@ -1,4 +1,6 @@
-# The scales of one term h at its argument u, by which an exact fit is judged. work.view must be that of u.
+# Uses: driver/method.pxi, objective.pxi, rule.pxi
+# The scales by which an exact fit is judged: of one term h at its argument u, whose view work.view must be; and of an
+# Objective.
 
 cdef const double TYPICAL = 10  # times the median, beyond which an entry is no guide to the scale of the others
 
@@ -59,3 +61,52 @@ cdef double null_height(Function h, const double* u, intp n, Workspace work) exc
 cdef double median(double* values, intp count) noexcept nogil:
     """The lower one, or 0 if there is none. It reorders the values."""
     return nth_largest(values, count, count // 2 + 1) if count and is_finite(values, count) else 0
+
+
+cdef double find_resolution(Objective objective, Method method, const double* z) except? -1 nogil:
+    """The product that gives z has rounding of its own, which cancellation can make far larger than z's."""
+    cdef double share = resolved_share(method), noise = 0
+    cdef size_t mark = objective.work.used
+    cdef double* centred = objective.work.doubles(objective.m)
+    cdef intp j
+    if objective.outer.traits.has_intercept and objective.has_matrix and objective.m:  # it absorbs any level exactly
+        copy(z, centred, objective.m)
+        simd.affine(1, z, False, -median(centred, objective.m), centred, False, objective.m)
+        z = centred
+    if objective.column_scales != NULL and objective.has_matrix:
+        for j in range(objective.n):
+            noise += (method.x[j] / objective.column_scales[j]) ** 2
+        noise = min(ROUNDING_ULPS * DBL_EPSILON * sqrt(noise), sqrt(DBL_EPSILON) * norm(z, objective.m))
+        noise /= sqrt(objective.m or 1)
+    cdef double resolution = (term_resolution(objective.outer, z, objective.m, share, noise, objective.work)
+                              + term_resolution(objective.g, method.x, objective.n, share, 0, objective.work))
+    objective.work.release(mark)
+    return resolution
+
+
+cdef double find_baseline(Objective objective, const double* z) except? -1 nogil:
+    """A sum's null fit is that of each term's own argument: a constant x could be anywhere."""
+    if objective.outer.depth and not objective.outer.traits.is_entrywise:
+        with gil:
+            if isinstance(objective.outer, Sum):
+                return sum_baselines(objective, z)
+    return null_height(objective.outer, z, objective.m, objective.work)
+
+
+cdef double sum_baselines(Objective objective, const double* z) except? -1:
+    cdef Workspace work = objective.work
+    cdef size_t mark = work.used
+    cdef Function part
+    cdef Operator A
+    cdef double* image
+    cdef double total = 0
+    for part in (<Sum>objective.outer).others:
+        part, A = part.split()
+        if A is None:
+            total += null_height(part, z, objective.m, work)
+        else:
+            image = work.doubles(A.m)
+            A.forward(z, image, work)
+            total += null_height(part, image, A.m, work)
+    work.release(mark)
+    return total

@@ -2,7 +2,7 @@
 cdef const double MERIT_ULPS = 16  # the rounding in a merit
 cdef const double PROGRESS = 0.99  # of the certificate's best so far: a smaller fall does not put off a stall
 cdef const double FAST_GAIN = 10   # a run gains fast while its error has fallen so much in its latter half,
-cdef const intp LEAST_HALF = 20    # taken to be at least so many iterations
+cdef const intp LEAST_HALF = 20, LONGEST_WAIT = 500  # taken to be at least half the method's patience, within these
 cdef const intp TEST_SPACING = 4   # early tests come each time that nit has grown by one part in this many
 
 
@@ -12,6 +12,7 @@ cdef int iterate(Method method, Observer observer, intp limit) except -1 nogil:
     cdef double merit, ratio, best = INFINITY, milestone = INFINITY, least_ratio = INFINITY, gained = INFINITY
     cdef intp due = 0, last_progress = 0, last_gain = 0
     cdef int status = method.start()
+    cdef intp least_half = max(LEAST_HALF, min(method.patience // 2, LONGEST_WAIT))
     method.keep()
     while True:
         if method.nit and method.needs_fun and method.has_value and not isfinite(method.fun) and status == RUNNING:
@@ -20,7 +21,7 @@ cdef int iterate(Method method, Observer observer, intp limit) except -1 nogil:
             method.certify()
             if 0 < FAST_GAIN * method.error < gained:
                 gained, last_gain, last_progress = method.error, method.nit, method.nit
-            method.is_slow = status == STALLED or method.nit - last_gain > max(LEAST_HALF, method.nit // 2)
+            method.is_slow = status == STALLED or method.nit - last_gain > max(least_half, method.nit // 2)
             due = method.nit + min(method.stride, 1 + method.nit // TEST_SPACING)
             if testing and shortfall(method) <= 1:
                 method.conclude()
