@@ -15,6 +15,7 @@ cdef class Pieces:
 
     cdef int start(self, const double* x, const double** multipliers) except -1 nogil:
         """Near x, if it comes with the y of each term that `read_term` serves; else, with NULL, from a fit."""
+        self.restarts = 0
         find_start(self, x, multipliers == NULL)
         if multipliers:
             blend(self, multipliers)

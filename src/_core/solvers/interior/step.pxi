@@ -186,7 +186,8 @@ cdef int move(Pieces self, Reach reach) except -1 nogil:
     cdef const double* units = self.saddle.units
     cdef double* change = self.image
     cdef double dy, products = 0, moved = 0, length = 0, energy = fabs(simd.dot(self.stationarity, self.step, self.n))
-    cdef bint is_telling = self.gap > NEAR_ROUNDING * self.least_gap  # of which rows are active
+    cdef bint is_telling = self.least_gap == 0 or (  # of which rows are active
+        self.gap > NEAR_ROUNDING * self.least_gap and min(reach.primal, reach.dual) >= SHORT_REACH)
     cdef Piece* piece
     cdef intp p
     copy(self.step, change, self.n)

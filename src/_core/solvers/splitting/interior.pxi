@@ -19,6 +19,7 @@ cdef class InteriorPoint(Splitting):
     cdef double goal          # for the gap, over the height
     cdef double rough_height, gap_at_height
     cdef const double** multipliers  # by block, from an earlier run of this method; or NULL
+    cdef double* origin       # the first x
     cdef intp spare
     cdef bint is_ripe         # the gap is down to the goal
     cdef bint is_published    # x and the blocks hold the point to be judged
@@ -47,10 +48,13 @@ cdef class InteriorPoint(Splitting):
 
     cdef int advance(self) except -1 nogil:
         if self.nit == 0:
+            copy(self.x, self.origin, self.n)
             self.pieces.start(self.x, self.multipliers)
-        if self.spare > SPARE_STEPS:
-            return STALLED
-        cdef int status = self.pieces.advance(self.spare > 0)
+        cdef int status = STALLED if self.spare > SPARE_STEPS else self.pieces.advance(self.spare > 0)
+        if status == STALLED and self.has_kept and self.goal < self.tol:
+            # With no interior, or no end to the minimisers, the path can pass good points and then lose its digits.
+            self.goal, self.spare, self.gap_at_height, status = self.tol, 0, INFINITY, RUNNING
+            self.pieces.start(self.origin, NULL)
         self.is_published = False
         self.ripen(self.pieces.gap)
         self.fun = 0  # the driver only checks that it is finite
@@ -159,6 +163,7 @@ def interior_point(Form form not None, list blocks, Settings settings not None, 
         method.multipliers = <const double**>method.work.indices(len(blocks))
         for b, block in enumerate(blocks):
             method.multipliers[b] = block.multiplier
+    method.origin = method.work.doubles(method.n)
     method.set_limits(settings, method.tol, MAX_INTERIOR_STEPS)
     method.constant, method.cost = form.constant, method.cost + method.pieces.saddle.effort
     method.goal = max(ROUNDING_GAP, SINGLE_GAP * method.work.eps) if isnan(settings.tol) else settings.tol
