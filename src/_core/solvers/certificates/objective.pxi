@@ -98,7 +98,7 @@ cdef class Objective:
         """After set_gap. It also chooses the criterion: the gap, unless there is none or it is useless."""
         cdef double bound = method.error
         method.by_gap = self.has_gap
-        if not self.has_gap and bound <= exact_allowance(method):
+        if not (self.has_gap or self.work.shortfall) and bound <= exact_allowance(method):  # else x may be infeasible
             method.by_gap, method.gap = True, bound
         cdef bint has_passed = method.by_gap and shortfall(method) <= 1
         cdef size_t mark = self.work.used
