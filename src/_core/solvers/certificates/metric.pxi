@@ -46,7 +46,7 @@ cdef bint find_stiffness(Block block, double height, double* out) except -1 nogi
             slope = entry(&terms.l1, i) + fabs(entry(&terms.linear, i) + entry(&terms.l2, i) * block.z[i])
             out[i] = entry(&terms.l2, i) / 2 + height / width / width + slope / height * slope
             out[i] = out[i] if isfinite(out[i]) else 0  # an entry that is fixed
-    elif block.is_constraint:
+    elif block.is_constraint and (block.h is None or block.h.traits.is_set or not block.is_entrywise):
         fill(out, height / block.width**2 if block.width and block.multiple else 0, m)
     elif block.role == NONSMOOTH and not (block.is_entrywise and block.h.traits.has_subgradient):
         fill(out, (slope or block.slope_size) ** 2 / height, m)
