@@ -1,6 +1,7 @@
 """Whether a run of `minimize` fell short because there is no minimiser."""
 
 from contextlib import suppress
+from itertools import compress
 from math import inf
 from time import monotonic
 
@@ -11,10 +12,10 @@ from fastprox._core.functions.pieces import Chain, Piece, terms_of
 from fastprox._core.functions.recession import FAR_BOUND
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.errors import unwarned, warn_unconverged
-from fastprox._core.solvers.certificates.proofs import CLEAR, Rows, is_descent, meets, rows_of, slopes_of
+from fastprox._core.solvers.certificates.proofs import CLEAR, ROUNDING, Rows, is_descent, meets, rows_of, slopes_of
 from fastprox._core.solvers.driver import Settings, shape_of_point
 from fastprox._core.solvers.result import Result, Status
-from fastprox._rays import Allowance, find_descent, find_point, free_entries
+from fastprox._rays import Allowance, can_fall, find_descent, find_point, free_entries
 
 # What a search for a proof may take: as many seconds as this or as the run, and a matrix of so many entries. A run
 # that the caller's max_iter ended may well have been meant to be short.
@@ -59,15 +60,19 @@ def _diagnose(functions: tuple[Function, ...], result: Result, allowance: Allowa
 
 
 def _descent(pieces: list[Piece], x: Array, intercept: float | None, allowance: Allowance) -> Array | None:
-    """Where classes are wholly separable, the run's own point is most often a ray."""
-    slopes = [part for piece in pieces for part in slopes_of(piece)]
-    free = free_entries(slopes, len(x))
-    if not len(free):
+    """The run's own point is often a ray. Along a given ray, a norm rises by just its value there."""
+    each = [slopes_of(piece) for piece in pieces]
+    slopes = [part for parts in each for part in parts]
+    if not can_fall(slopes):
         return None
-    d = np.bincount(free, x[free], len(x))
-    if d.any() and is_descent(slopes, d, np.full(len(slopes), intercept or 0.0)):
-        return d
-    return find_descent(slopes, free, len(x), allowance)
+    is_norm = [traits(piece.h)["is_norm"] for piece in pieces]
+    others = [part for parts, norm in zip(each, is_norm, strict=True) if not norm for part in parts]
+    free = free_entries(slopes, len(x))
+    for d in (np.bincount(free, x[free], len(x)), x.copy()):
+        norms = [p.weight * p.h(p.K.forward(d).reshape(p.shape)) for p in compress(pieces, is_norm)]
+        if d.any() and is_descent(others, d, np.full(len(others), intercept or 0.0), sum(norms)):
+            return d.astype(float)
+    return find_descent(slopes, free, len(x), allowance) if len(free) else None
 
 
 def _value(pieces: list[Piece], constraints: list[Rows], x: Array) -> float | None:
@@ -108,7 +113,8 @@ def _report_infeasible(result: Result, terms: list[tuple[Function, Piece, list[P
                 share += part.K.adjoint(rows.adjoint(own))
                 is_constraint, is_used = True, is_used or bool(own.any())
         certificate += [share] * is_constraint
-        culprits += [f"{f!r} at {_listed(share != 0)}" if share.any() and share.size > 1 else repr(f)] * is_used
+        is_named = abs(share) > ROUNDING
+        culprits += [f"{f!r} at {_listed(is_named)}" if is_named.any() and share.size > 1 else repr(f)] * is_used
     result.status, result.certificate = Status.INFEASIBLE, np.concatenate(certificate).astype(result.x.dtype)
     result.message = f"the problem is infeasible, as result.certificate proves: no x meets {' and '.join(culprits)}"
 

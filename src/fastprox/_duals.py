@@ -1,5 +1,6 @@
 """A multiplier for each term, found after the solve, so that it does not matter which method ran."""
 
+from collections.abc import Callable
 from math import inf
 from time import monotonic
 
@@ -12,13 +13,14 @@ from fastprox._core.functions.pieces import Piece, terms_of
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.errors import unwarned, warn_unconverged
 from fastprox._core.solvers import splitting
-from fastprox._core.solvers.driver import Settings, run
+from fastprox._core.solvers.driver import Method, Settings, run
 from fastprox._core.solvers.result import Result
 from fastprox._core.solvers.splitting import Block
 
 _SWEEPS = 20  # terms that one prox took together need two; Newton steps are faster for the rest
 _SETTLED = 1e-10  # of the largest multiplier: the change in a sweep that rounding explains
 _NEAR = 1e-6  # of x: a step that does not jump to another branch of a prox that is not convex
+_MOST_FOR_NEWTON = 1000  # unknowns: with more, primal-dual steps go first if they are the cheaper
 _LOOSEST_TOL = 1e-10  # beyond this, the Newton method does better with no tol, since it then takes the cheap digits
 
 Term = tuple[Function, Piece]
@@ -32,7 +34,7 @@ def find_duals(functions: list[Function], result: Result, tol: float | None, dea
     remainder = -sum((term.K.adjoint(y) for (_, term), y in zip(smooth, slopes, strict=True)), np.zeros_like(x))
     shares = _by_proxes(kinked, x.reshape(result.x.shape), remainder.reshape(result.x.shape))
     if shares is None:
-        shares = _by_newton(smooth, kinked, remainder, result, tol, deadline)
+        shares = _by_splitting(smooth, kinked, remainder, result, tol, deadline)
     found = {True: iter(slopes), False: iter(shares)}
     return [np.array(next(found[f.is_smooth]), result.x.dtype).reshape(term.shape) for f, term in terms]
 
@@ -94,6 +96,13 @@ def _is_whole(h: Function) -> bool:
     return h.is_smooth or (isinstance(h, SeparableSum) and has_direct_prox(h))
 
 
+class _Then(list[Callable[[Settings], Method | None]]):
+    """Later stages, for a problem that has been diagnosed already."""
+
+    def diagnose(self, *_: object) -> bool:
+        return False
+
+
 def _function(piece: Piece) -> Function:
     """Of K x."""
     h = piece.h if piece.weight == 1 else piece.weight * piece.h
@@ -105,21 +114,27 @@ def _block(piece: Piece) -> Block:
     return Block(_function(piece), K, piece.shape, not takes_gradient(piece.h))
 
 
-def _by_newton(
+def _by_splitting(
     smooth: list[Term], kinked: list[Term], remainder: Array, result: Result, tol: float | None, deadline: float
 ) -> list[Array]:
-    """The multipliers of the Newton method, from the answer, with a block for each piece of each term."""
+    """The multipliers of a splitting method, from the answer, with a block for each piece of each term."""
     x, shape = result.x.astype(float), result.x.shape
     parts = [(i, part) for i, (_, term) in enumerate(kinked) for part in term.parts(_is_whole)]
     pieces = [part.after(kinked[i][1]) for i, part in parts]
     form = Form(*(f for f, _ in smooth)).expanded(shape)
     left = None if deadline == inf else max(deadline - monotonic(), 0.0)
     settings = Settings(x, tol if tol and tol < _LOOSEST_TOL else None, None, left)
-    has_value = all(traits(f)["has_value"] for f, _ in smooth + kinked)
-    method = splitting.for_minimize(form, blocks_of(form, shape) + list(map(_block, pieces)), has_value, settings)
-    assert method is not None
+
+    def method(settings: Settings, by_newton: bool = True) -> Method | None:
+        return splitting.for_minimize(form, blocks_of(form, shape) + list(map(_block, pieces)), by_newton, settings)
+
     with unwarned():
-        polished = run(method, settings)
+        if all(traits(f)["has_value"] for f, _ in smooth + kinked) and x.size <= _MOST_FOR_NEWTON:
+            first = method(settings)
+        else:
+            first = method(settings, False) or method(settings)
+        assert first is not None
+        polished = run(first, settings, _Then([] if first.name == "method_of_multipliers" else [method]))
     if result.success and not polished.success and not (polished.residual or inf) <= (tol or _NEAR) ** 0.5:
         warn_unconverged(f"x has converged, but result.duals have not: {polished.message}")
 

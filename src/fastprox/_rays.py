@@ -76,14 +76,22 @@ def find_point(
     return (x + found.x if found.success else None), None
 
 
+def _is_tilted(pieces: list[Slopes]) -> bool:
+    return any(np.any(piece.low > 0) or np.any(piece.high < 0) or piece.price for piece in pieces)
+
+
+def can_fall(pieces: list[Slopes]) -> bool:
+    """For ever, along some direction, were the others not to rise."""
+    return _is_tilted(pieces) or any(piece.is_strict.any() for piece in pieces)
+
+
 def free_entries(pieces: list[Slopes], n: int) -> Array:
     """Those that a ray may move. Unless some term falls steadily, one that rises both ways holds its entries."""
-    falls = any(np.any(piece.low > 0) or np.any(piece.high < 0) or piece.price for piece in pieces)
-    limit, is_held = inf if falls else np.finfo(float).smallest_subnormal, np.zeros(n, bool)
+    limit, is_held = inf if _is_tilted(pieces) else np.finfo(float).smallest_subnormal, np.zeros(n, bool)
     for piece in pieces:
         if not piece.K.factors and piece.price is None:
             is_held |= (piece.low <= -limit) & (piece.high >= limit)
-    return np.flatnonzero(~is_held if falls or any(piece.is_strict.any() for piece in pieces) else [])
+    return np.flatnonzero(~is_held)
 
 
 def find_descent(pieces: list[Slopes], free: Array, n: int, allowance: Allowance) -> Array | None:

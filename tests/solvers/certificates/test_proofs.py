@@ -45,7 +45,7 @@ def test_contradictory_sets_are_infeasible(sets):
 @pytest.mark.parametrize(
     ("f", "g", "ray"),
     [
-        (fp.Linear([1.0, -1e-2]), fp.NonNegative(), [0, 1]),
+        (fp.Linear([1e4, -1e-4]), fp.NonNegative(), [0, 1]),
         (fp.Linear([1.0, -1.0]), fp.Box(0, 1e20), [0, 1]),
         (
             fp.AbsoluteLoss([[1.0, 1.0], [1.0, -1.0]], [1.0, 2.0]),
@@ -54,6 +54,7 @@ def test_contradictory_sets_are_infeasible(sets):
         ),
         (fp.Quadratic([[1.0, 1.0], [1.0, 1.0]], [1.0, 0.0]), fp.L1Norm(0.2), [-1, 1]),
         (fp.MaxAffine([[1.0, 0.0], [2.0, 1.0]], [0.0, 1.0]), fp.SquaredNorm([0.0, 1.0]), [-1, 0]),
+        (fp.Linear([1.0, 1.0]), fp.L2Norm(1.2), [-1, -1]),
         (fp.LogBarrier(), fp.Linear([1.0, 0.0]), [0, 1]),
         (fp.LogisticLoss([[1, 0], [1, 0], [1, 1], [1, 1]], [0, 1, 1, 1]), None, [0, 1]),
         (fp.LogisticLoss([[1, 5], [2, 5], [2, 6], [0, 6]], [0, 1, 1, 1], intercept=True), fp.L1Norm([0.1, 0]), [0, 1]),

@@ -71,10 +71,11 @@ def is_farkas(G: Any, lower: Array, upper: Array, y: Array, room: float) -> bool
     return bool(terms.sum() < -room * abs(terms).sum() and np.all(abs(G.T @ y) <= ROUNDING * (abs(G).T @ abs(y))))
 
 
-def is_descent(pieces: list[Slopes], d: Array, offsets: Array) -> bool:
+def is_descent(pieces: list[Slopes], d: Array, offsets: Array, rest: float = 0.0) -> bool:
     """From every point of its domain, the sum falls for ever along d: at a steady rate, or with a rate of zero that a
-    strict term stays below. `offsets` holds the t of each piece that has a price."""
-    rate, size, is_below = 0.0, 0.0, False
+    strict term stays below. `offsets` holds the t of each piece that has a price,
+    and `rest` the rate of other terms."""
+    rate, size, is_below = rest, rest, False
     given = iter(offsets)
     for K, low, high, is_strict, price in pieces:
         t = 0.0 if price is None else next(given)

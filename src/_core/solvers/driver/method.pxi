@@ -84,10 +84,10 @@ cdef class Method:
             return "raise max_iter or tol, or continue with x0=result"
         if self.status == MAX_TIME:
             return "raise max_time or tol, or continue with x0=result"
-        if self.status == STALLED and (self.gap / self.height if self.by_gap else self.residual) > USABLE_TOL:
-            return "check that the problem is bounded below; if it is, rescale the data"
         if self.status == STALLED and self.violation > USABLE_TOL:
             return "rescale the data"
+        if self.status == STALLED and (self.gap / self.height if self.by_gap else self.residual) > USABLE_TOL:
+            return "check that the problem is bounded below; if it is, rescale the data"
         if self.status == STALLED:
             return "raise tol, or use float64" if self.work.single else "raise tol, or rescale the data"
         if self.status == DIVERGED and self.is_step_given:
