@@ -34,8 +34,8 @@ def diagnose(functions: tuple[Function, ...], result: Result, spent: float, left
 
 
 def _diagnose(functions: tuple[Function, ...], result: Result, allowance: Allowance) -> bool:
-    x = result.x.astype(float).ravel()
-    x = x if np.all(abs(x) < _ORDINARY) else np.zeros_like(x)
+    reached = np.nan_to_num(result.x.astype(float).ravel())
+    x = np.where(abs(reached) < _ORDINARY, reached, 0.0)
     room = _SINGLE_ROOM if any(traits(f)["precision"] & 1 for f in functions) else CLEAR
     terms = [(f, term, list(term.parts())) for f, term in terms_of(functions, result.x.shape)]
     pieces = [part.after(term) for _, term, parts in terms for part in parts]
@@ -47,7 +47,8 @@ def _diagnose(functions: tuple[Function, ...], result: Result, allowance: Allowa
             _report_infeasible(result, terms, y / abs(y).max())
             return True
         points = [] if point is None else [point]
-    if not points or (d := _descent(pieces, x, result.intercept, allowance)) is None:
+    size = abs(reached).max(initial=0.0) or 1.0
+    if not points or (d := _descent(pieces, reached / size, (result.intercept or 0.0) / size, allowance)) is None:
         return False
     d /= abs(d).max()
     for point in (points[0], points[0] + d, (points[0] + x) / 2):  # a barrier needs a point strictly inside
@@ -59,7 +60,7 @@ def _diagnose(functions: tuple[Function, ...], result: Result, allowance: Allowa
     return False
 
 
-def _descent(pieces: list[Piece], x: Array, intercept: float | None, allowance: Allowance) -> Array | None:
+def _descent(pieces: list[Piece], x: Array, intercept: float, allowance: Allowance) -> Array | None:
     """The run's own point is often a ray. Along a given ray, a norm rises by just its value there."""
     each = [slopes_of(piece) for piece in pieces]
     slopes = [part for parts in each for part in parts]
@@ -70,7 +71,7 @@ def _descent(pieces: list[Piece], x: Array, intercept: float | None, allowance: 
     free = free_entries(slopes, len(x))
     for d in (np.bincount(free, x[free], len(x)), x.copy()):
         norms = [p.weight * p.h(p.K.forward(d).reshape(p.shape)) for p in compress(pieces, is_norm)]
-        if d.any() and is_descent(others, d, np.full(len(others), intercept or 0.0), sum(norms)):
+        if d.any() and is_descent(others, d, np.full(len(others), intercept), sum(norms)):
             return d.astype(float)
     return find_descent(slopes, free, len(x), allowance) if len(free) else None
 

@@ -14,7 +14,7 @@ from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.errors import unwarned, warn_unconverged
 from fastprox._core.solvers import splitting
 from fastprox._core.solvers.driver import Method, Settings, run
-from fastprox._core.solvers.result import Result
+from fastprox._core.solvers.result import Result, Status
 from fastprox._core.solvers.splitting import Block
 
 _SWEEPS = 20  # terms that one prox took together need two; Newton steps are faster for the rest
@@ -134,8 +134,11 @@ def _by_splitting(
         else:
             first = method(settings, False) or method(settings)
         assert first is not None
-        polished = run(first, settings, _Then([] if first.name == "method_of_multipliers" else [method]))
-    if result.success and not polished.success and not (polished.residual or inf) <= (tol or _NEAR) ** 0.5:
+        # On an image's total variation, Newton steps take far longer than the rest of the primal-dual ones.
+        has_image = any(traits(f)["is_iterative"] and traits(f)["is_norm"] for f, _ in kinked)
+        polished = run(first, settings, None if has_image or first.name != "primal_dual" else _Then([method]))
+    is_near = polished.status == Status.STALLED and (polished.residual or inf) <= (tol or _NEAR) ** 0.5
+    if result.success and not (polished.success or is_near):
         warn_unconverged(f"x has converged, but result.duals have not: {polished.message}")
 
     by_prox = [k for k, piece in enumerate(pieces) if not takes_gradient(piece.h)]

@@ -131,3 +131,10 @@ def test_nearly_dependent_columns_are_named():
     A = np.c_[np.ones(40), rng.standard_normal(40), 1e6 + rng.standard_normal(40)]
     with pytest.warns(fp.ConvergenceWarning, match="columns 0, 2 .* nearly dependent"):
         fp.proximal_gradient(fp.LeastSquares(A, A[:, 2] - 1e6), fp.Zero(), accelerate=False, max_iter=200)
+
+
+@pytest.mark.parametrize("rest", [fp.Linear([1.0, 0.0]), fp.SquaredNorm([1.0, 0.0])])
+def test_a_point_that_runs_away_is_diagnosed_before_the_next_stage(rest):
+    result = failed(fp.LogBarrier() + rest, x0=[1.0, 1.0])
+    assert result.status == fp.Status.UNBOUNDED
+    assert_allclose(result.certificate, [0, 1], atol=1e-9)

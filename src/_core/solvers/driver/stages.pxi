@@ -2,6 +2,9 @@
 # A solve is a method, and then, while it falls short, each later stage in turn from the best point so far. Limits,
 # counts, the history and the callback span them all.
 
+cdef const double RUNAWAY = 1e12  # an entry so large is seldom on its way to an answer
+
+
 cpdef object run(Method method, Settings settings, object stages=None):
     """Drive a prepared method, and return the Result.
 
@@ -47,14 +50,14 @@ cdef bint can_go_on(Method method, Settings settings) noexcept:
 cdef object run_stages(Method first, object best, object stages, Settings settings, Observer observer, double began,
                        double deadline):
     """If the first method only ran out of its budget, it also has the last turn. A proof that there is no minimiser is
-    sought once, after the first stage that fails for another reason."""
+    sought once, after the first stage that fails for another reason, or whose point runs away."""
     cdef Method method = first, following
     cdef bint was_cut = is_over_budget(first), is_diagnosed = not first.tol
     last = best
     for stage in [*stages, None] if was_cut else stages:
         if not can_go_on(method, settings):
             break
-        if not (is_diagnosed or is_over_budget(method)):
+        if not (is_diagnosed or (is_over_budget(method) and simd.max_abs(method.x, method.n) < RUNAWAY)):
             is_diagnosed, best.nit = True, last.nit
             if stages.diagnose(best, monotonic() - began, deadline - monotonic(), False):
                 return best
