@@ -52,6 +52,7 @@ cdef class WorkingSet(Method):
         self.is_rounded &= self.is_warm
         self.unround()
         self.objective.calibrate(self.x)
+        self.objective.scales_due = self.max_iter + 1  # `examine` asks for them, once the cheaper tests have failed
         self.scale_terms()
         if not self.is_quadratic:
             self.max_curvature = self.structure.factor
