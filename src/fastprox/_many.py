@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from math import inf, prod
 from typing import Any
 
@@ -59,17 +60,21 @@ def unless_outrun(prepared: Prepared | None, f: Function, g: Function) -> Prepar
     return None if is_large and specialist(form, Settings()) else prepared
 
 
+def _restated(f: Function, g: Function, b: Any, lam: Any) -> tuple[Function, Function]:
+    factor = float(check_lams(to_number(lam, "lam"), "lam"))
+    return f if b is None else with_target(f, b), with_weight(g, factor)
+
+
+def _later_stages(f: Function, g: Function, b: Any, lam: Any) -> LaterStages:
+    return LaterStages(lambda: Form(*_restated(f, g, b, lam)))
+
+
 def solve_one(f: Function, g: Function, prepared: Prepared | None, b: Any, lam: Any, settings: Settings) -> Result:
     """f + lam * g, with b for f's target unless it is None."""
-
-    def pair() -> tuple[Function, Function]:
-        factor = float(check_lams(to_number(lam, "lam"), "lam"))
-        return f if b is None else with_target(f, b), with_weight(g, factor)
-
     if prepared is None:
-        return dispatch(*pair(), settings)
+        return dispatch(*_restated(f, g, b, lam), settings)
     worker = prepared.borrow()
-    result = worker.solve(b, lam, settings, LaterStages(lambda: Form(*pair())))
+    result = worker.solve(b, lam, settings, partial(_later_stages, f, g, b, lam))
     prepared.idle.append(worker)  # not after an exception, which may have left it halfway
     return result
 

@@ -25,7 +25,11 @@ class Batch:
 @final
 class Worker:
     def solve(
-        self, b: ArrayLike | None, lam: float, settings: Settings, stages: Iterable[Callable[[Settings], Method | None]]
+        self,
+        b: ArrayLike | None,
+        lam: float,
+        settings: Settings,
+        stages: Callable[[], Iterable[Callable[[Settings], Method | None]]],
     ) -> Result: ...
     def solve_rows(
         self,
