@@ -4,9 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TypeAlias
 
+import numpy as np
+
 from fastprox._blocks import blocks_of, has_direct_prox, primary_rank, require_convex, takes_gradient
 from fastprox._core.functions.base import Function, traits
 from fastprox._core.functions.calculus import Form
+from fastprox._core.functions.penalties import NegativeLogDet
 from fastprox._core.solvers import (
     clusters,
     denoise,
@@ -65,6 +68,19 @@ def _two_proxes(form: Form, settings: Settings) -> Method | None:
     return splitting.admm(f, g, sides[0], sides[1], 0.0, None, None, True, shape, shape, 0, form.constant, settings)
 
 
+def _barrier_of_a_matrix(form: Form, settings: Settings) -> Method | None:
+    """Its gradient takes one Cholesky factor, and its prox every eigenvector. It reads only x's symmetric part."""
+    if len(form.terms) != 1 or form.elastic is None or not isinstance(form.terms[0].h, NegativeLogDet):
+        return None
+    f, shape = form.terms[0].function, shape_of_point(form.functions, None, settings)
+    if not (f.is_smooth and has_direct_prox(f)):
+        return None
+    for part in splitting.entrywise_parts(form.elastic) or ():
+        if np.ndim(part) and not np.allclose(square := np.reshape(part, shape), square.T, 1e-12, 0):
+            return None
+    return splitting.quasi_newton(form, f, shape, settings)
+
+
 # Each is the fastest on most data for one kind of problem. Where it falls short, the other routes take over.
 _SPECIALISTS = (dual_coordinates.route, root_search.route, clusters.route)
 # The first that applies runs. If it falls short, the later stages go on from its best point.
@@ -73,6 +89,7 @@ _ROUTES = (
     denoise.route,
     imaging.route,
     _on_hard_sets,
+    _barrier_of_a_matrix,
     _two_proxes,
     gradient.route,
     _general,

@@ -18,17 +18,18 @@ from libc.string cimport memcpy
 from fastprox._core.functions.base cimport (
     ELASTIC_FIRST, ELASTIC_LAST, ELASTIC_WITHIN, UNPAIRED, Elastic, Pairing, Singular, Spectrum, check_matrix,
     clamp_singular, convex_traits, decompose, diagonalise, keeps_order, keeps_signs, log_determinant, rebuild,
-    singular_norm,
+    singular_norm, symmetrise,
 )
 from fastprox._core.functions.sets cimport (
     HEADROOM, HUGE_ENTRY, allowance, are_equal, average_runs, dual_slack, level_projection, pool_violators,
     rounding_of_sums, scaled_level, secular_root, slack,
 )
-from fastprox._core.kernels.blas cimport matmul
+from fastprox._core.kernels.blas cimport cholesky, cholesky_inverse, eigh_above, matmul, symmetric_product
 from fastprox._core.kernels.simd cimport (
     clamp, clear, copy, fill, is_finite, norm, poison, scale, simd, squared_distance,
 )
 from fastprox._core.kernels.table cimport BARRIER, ENTROPY, NONZERO, Curve, CurveKind
+from fastprox._core.operators.linear cimport mirror
 from fastprox._core.runtime.inputs cimport (
     FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, number, parameter, real_array, whole_number,
 )

@@ -1,7 +1,8 @@
 """The only caller of BLAS and LAPACK. They see a C-ordered matrix as its transpose."""
 
-from scipy.linalg.cython_blas cimport dgemm, dtrsv
-from scipy.linalg.cython_lapack cimport dgesdd, dpotrf, dsyevd
+from libc.string cimport memmove
+from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsv
+from scipy.linalg.cython_lapack cimport dgesdd, dormtr, dpotrf, dpotri, dstedc, dsyevd, dsytrd
 
 from fastprox._core.runtime.workspace cimport fail
 
@@ -29,6 +30,21 @@ cdef void cholesky_solve(const double* factor, intp n, intp stride, double* x) n
     dtrsv("U", "N", "N", &size, <double*>factor, &leading, x, &one)
 
 
+cdef void cholesky_inverse(double* factor, intp n) noexcept nogil:
+    """Overwrite the lower triangle with that of np.linalg.inv(factor @ factor.T)."""
+    cdef int size = n, leading = max(n, 1), info = 0
+    dpotri("U", &size, factor, &leading, &info)
+
+
+cdef void symmetric_product(const double* a, intp rows, intp columns, bint of_columns, double* out) noexcept nogil:
+    """The lower triangle of a.T @ a if of_columns, else of a @ a.T."""
+    cdef int n = columns if of_columns else rows, k = rows if of_columns else columns, lda = max(columns, 1)
+    cdef int ldc = max(n, 1)
+    cdef char form = c'N' if of_columns else c'T'
+    cdef double one = 1, zero = 0
+    dsyrk("U", &form, &n, &k, &one, <double*>a, &lda, &zero, out, &ldc)
+
+
 cdef int workspace_size(double wanted) except -1 nogil:
     return <int>wanted + 1 if wanted < 2.0**31 - 2 else fail("the matrix is too large for LAPACK's 32-bit workspace")
 
@@ -43,6 +59,29 @@ cdef bint eigh(double* matrix, intp n, double* values, bint with_vectors, Worksp
            &integers, &info)
     work.release(mark)
     return info == 0
+
+
+cdef intp eigh_above(double* matrix, intp n, double level, double* values, double* vectors,
+                     Workspace work) except -2 nogil:
+    """The rising eigenvalues above the level, and a row of vectors for each, destroying the lower triangle.
+
+    Returns their count, or -1 if LAPACK fails.
+    """
+    cdef size_t mark = work.used
+    cdef int size = n, count = 0, info = 0, room = workspace_size(n * (n + 64.0) + 5000), integers = 5 * size + 3
+    cdef double* beside = work.doubles(n)
+    cdef double* reflectors = work.doubles(n)
+    cdef double* scratch = work.doubles(room)
+    dsytrd("U", &size, matrix, &size, values, beside, reflectors, scratch, &room, &info)
+    dstedc("I", &size, values, beside, vectors, &size, scratch, &room, <int*>work.doubles(integers), &integers, &info)
+    while count < n and values[n - 1 - count] > level:
+        count += 1
+    memmove(values, values + n - count, count * sizeof(double))
+    memmove(vectors, vectors + (n - count) * n, count * n * sizeof(double))
+    if not info:  # only these vectors of the tridiagonal matrix are carried back
+        dormtr("L", "U", "N", &size, &count, matrix, &size, reflectors, vectors, &size, scratch, &room, &info)
+    work.release(mark)
+    return -1 if info else count
 
 
 cdef bint svd(double* matrix, intp rows, intp columns, double* left, double* values, double* right,

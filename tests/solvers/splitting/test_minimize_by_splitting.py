@@ -53,7 +53,7 @@ PROBLEMS = {  # (f, g) from a way to store a matrix; the same for CVXPY; the cri
         lambda cp, x: cp.sum_squares(x - q) / 2 + (cp.norm_inf(C @ x + 1) + cp.norm(C @ x + 1)) / 2, "gap"),
     "a barrier": (
         lambda M: (fp.AbsoluteLoss(M(A), b), fp.LogBarrier()),
-        lambda cp, x: cp.norm1(A @ x - b) - cp.sum(cp.log(x)), "residual"),
+        lambda cp, x: cp.norm1(A @ x - b) - cp.sum(cp.log(x)), "gap"),
     "blocks": (
         lambda M: (fp.SeparableSum([(fp.AbsoluteLoss(M(A[:, :6]), b), slice(6))]), fp.LeastSquares(M(C), b[:5])
                    + fp.SquaredNorm()),

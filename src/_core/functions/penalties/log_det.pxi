@@ -31,21 +31,46 @@ cdef class NegativeLogDet(Function):
 
     cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
         """-weight * inv(x); NaN outside the domain."""
-        cdef double value = self.value_at(x, n, work)
-        if not (self.weight and isfinite(value)):
+        cdef intp i, side = work.view.rows
+        cdef double value = 0
+        if not self.weight:
             clear(out, n)
-            poison(out, n if self.weight else 0)
-            return value
-        cdef size_t mark = work.used
-        cdef Spectrum parts
-        cdef intp i
-        diagonalise(x, True, &parts, work)
-        for i in range(parts.side):  # x is definite, so a value that is not positive is a rounding
-            parts.values[i] = 1 / (fabs(parts.values[i]) or DBL_EPSILON * parts.values[parts.side - 1])
-        rebuild(&parts, out, work)
+            return self.value_at(x, n, work)
+        symmetrise(x, 1, out, side)
+        if not cholesky(out, side, side):
+            poison(out, n)
+            return INFINITY
+        for i in range(side):
+            value += 2 * log(out[i * side + i])
+        cholesky_inverse(out, side)
+        mirror(out, 0, side, side)
         scale(-self.weight, out, out, n)
+        work.poll(2.0 * n * side)
+        return -self.weight * value
+
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef intp i, side = work.view.rows
+        cdef double* diagonal = work.doubles(side)  # of weight * inv(x)
+        self.gradient_at(x, out, n, work)
+        for i in range(side):
+            diagonal[i] = -out[i * side + i]
+        for i in range(side):
+            scale(diagonal[i] / self.weight if self.weight else 0, diagonal, out + i * side, side)
         work.release(mark)
-        return value
+        return False
+
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        """weight * inv(x) @ v @ inv(x)"""
+        cdef size_t mark = work.used
+        cdef intp side = work.view.rows
+        cdef double* half = work.doubles(n)
+        symmetrise(v, 1 / self.weight, out, side)
+        matmul(gradient, side, False, out, side, False, half, side, side, side, side, 1, 0)
+        matmul(half, side, False, gradient, side, False, out, side, side, side, side, 1, 0)
+        work.release(mark)
+        return work.poll(4.0 * n * side)
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         """Each eigenvalue d goes to the positive root of u^2 - d u = step * weight."""

@@ -1,3 +1,8 @@
+cdef enum:
+    LEAST_SIDE = 24  # below which a singular value decomposition is as quick
+cdef const double LEAST_THRESHOLD = 1e-3  # of the norm of x: squaring costs the result as many digits
+
+
 @cython.final
 cdef class NuclearNorm(Function):
     """NuclearNorm(weight=1.0)\n--\n
@@ -25,9 +30,10 @@ cdef class NuclearNorm(Function):
         return self.weight * singular_norm(x, True, work)
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        if self.weight:
-            return clamp_singular(x, step * self.weight, 0, INFINITY, n, out, work)
-        copy(x, out, n)
+        if not self.weight:
+            copy(x, out, n)
+        elif not shrink_by_gram(x, step * self.weight, out, work):
+            clamp_singular(x, step * self.weight, 0, INFINITY, n, out, work)
         return 0
 
     cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
@@ -60,3 +66,30 @@ cdef class NuclearNorm(Function):
 
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return singular_norm(v, False, work) / self.weight if self.weight else 0
+
+
+cdef bint shrink_by_gram(const double* x, double threshold, double* out, Workspace work) except -1 nogil:
+    """x V diag(1 - threshold / s) V.T, from the eigenpairs (s^2, V) of the smaller Gram matrix that lie above the
+    threshold. That takes a fraction of the time of all singular vectors. False, with out untouched, where it is unfit.
+    """
+    cdef intp i, rank, rows = work.view.rows, columns = work.view.columns, side = min(rows, columns)
+    if side < LEAST_SIDE or not 1e-100 < LEAST_THRESHOLD * norm(x, rows * columns) <= threshold < 1e100:
+        return False
+    cdef size_t mark = work.used
+    cdef bint is_tall = rows >= columns
+    cdef double* gram = work.doubles(side * side)
+    cdef double* values = work.doubles(side)
+    cdef double* vectors = work.doubles(side * side)
+    symmetric_product(x, rows, columns, is_tall, gram)
+    rank = eigh_above(gram, side, threshold * threshold, values, vectors, work)
+    cdef double* images = work.doubles(max(rank, 0) * max(rows, columns))  # a row for each vector
+    if rank >= 0:
+        matmul(vectors, side, False, x, columns, is_tall, images, rows if is_tall else columns, rank,
+               rows if is_tall else columns, side, 1, 0)
+        for i in range(rank):
+            scale(1 - threshold / sqrt(values[i]), vectors + i * side, vectors + i * side, side)
+        matmul(images if is_tall else vectors, rows, True, vectors if is_tall else images, columns, False, out, columns,
+               rows, columns, rank, 1, 0)
+    work.release(mark)
+    work.poll(4.0 * rows * columns * side)
+    return rank >= 0

@@ -6,7 +6,10 @@ cdef const double LEAST_MARGIN = 1e-14, MOST_MARGIN = 1e-5  # by which a share i
 
 
 cdef Block find_anchor(Problem problem):
-    """An entrywise one if there is one, since its gauge is cheap. None unless every block has a value."""
+    """One whose gauge is cheap, if there is one; failing all, a barrier, whose conjugate's domain is open.
+
+    None unless every block has a value and an exact prox.
+    """
     cdef Block block, anchor = None
     for block in problem.blocks:
         if block.is_opaque or (block.role == NONSMOOTH and block.h.traits.is_iterative):
@@ -14,6 +17,9 @@ cdef Block find_anchor(Problem problem):
         if (block.role != COUPLING and block.multiple == 1 and block.h.traits.is_coercive
                 and block.h.traits.has_conjugate
                 and (anchor is None or anchor.is_dear or (block is problem.primary and not block.is_dear))):
+            anchor = block
+    for block in problem.blocks if anchor is None else ():
+        if block.is_barrier and block.multiple == 1 and block.h.traits.has_conjugate:
             anchor = block
     return anchor
 
@@ -31,7 +37,8 @@ cdef bint has_useful_gap(Problem problem, Block anchor) except -1:
             bounded_below &= block.h.traits.has_conjugate and not block.is_dear and isfinite(
                 block.h.strict_conjugate(problem.work.zeros(block.m), block.m, problem.work))
     problem.work.release(mark)
-    return bounded_below or anchor.h.traits.is_bounded or anchor.h.strong_convexity > 0
+    return bounded_below or anchor.is_barrier or anchor.h.traits.is_bounded or (
+        anchor.h.strong_convexity > 0)
 
 
 cdef double conjugate(Block block, double share, bint by_tangent) except? -1 nogil:
@@ -51,7 +58,7 @@ cdef double conjugate(Block block, double share, bint by_tangent) except? -1 nog
         value -= (1 - share) * block.h.traits.floor if share < 1 else 0
         for i in range(block.m):  # y is a subgradient only to within the rounding of the prox that gave it
             value += 8 * DBL_EPSILON * fabs(block.z[i]) * (
-                fabs(block.y[i]) + (block.rho[i] * fabs(block.z[i]) if block.role == NONSMOOTH else 0))
+                fabs(block.y[i]) + (block.given_rho[i] * fabs(block.z[i]) if block.role == NONSMOOTH else 0))
     block.work.release(mark)
     return value
 
@@ -88,7 +95,7 @@ cdef double best_bound_for(Problem problem, Block anchor, const double* total, d
         bound = bound_for(problem, anchor, total, share * (1 - margin), False)
         if isfinite(bound):
             return bound
-        margin = max(30 * margin, LEAST_MARGIN)
+        margin = max(30 * margin, LEAST_MARGIN) if not anchor.is_dear else MOST_MARGIN if margin else 1e-10
     return bound_for(problem, anchor, total, share, True)
 
 

@@ -79,7 +79,7 @@ cdef int equilibrate(Problem problem, double height) except -1 nogil:
     cdef double* inverse = problem.work.doubles(n)  # of the squares
     cdef double* squares = problem.work.doubles(n)
     cdef double* stiffness = problem.stiffness
-    cdef bint is_even = False
+    cdef bint is_even = False, is_swept = False
     problem.scale = height
     clear(stiffness, n)
     for b in range(problem.count):
@@ -93,21 +93,20 @@ cdef int equilibrate(Problem problem, double height) except -1 nogil:
         copy(stiffness, squares, n)
         for b in range(problem.count):
             if not ((<Block>problem.items[b]).multiple or (problem.is_stiff and (<Block>problem.items[b]).is_stiff)):
-                weigh_rows(<Block>problem.items[b], inverse)
-                (<Block>problem.items[b]).add_squares((<Block>problem.items[b]).unit, False, squares)
+                add_constraint(<Block>problem.items[b], inverse, squares)
+                is_swept = True
         is_even = level_out(squares, n, problem.is_even)
-        for j in range(n):
-            inverse[j] = 1 / squares[j]
-        if is_even:
+        simd.inverse_roots(squares, 1, inverse, n)
+        simd.multiply(inverse, inverse, inverse, n)
+        if is_even or not is_swept:
             break
-    for j in range(n):
-        problem.columns[j] = sqrt(squares[j]) / sqrt(height)
-        problem.inverse_columns[j] = 1 / problem.columns[j]
+    simd.inverse_roots(inverse, 1, problem.columns, n)
+    simd.inverse_roots(squares, 1, problem.inverse_columns, n)
+    scale(1 / sqrt(height), problem.columns, problem.columns, n)
+    scale(sqrt(height), problem.inverse_columns, problem.inverse_columns, n)
     problem.spread = simd.max_abs(problem.columns, n) * simd.max_abs(problem.inverse_columns, n)
     for b in range(problem.count):
-        weigh_rows(<Block>problem.items[b], inverse)
-        for j in range((<Block>problem.items[b]).m):
-            (<Block>problem.items[b]).unit[j] = sqrt((<Block>problem.items[b]).unit[j]) / sqrt(height)
+        find_units(<Block>problem.items[b], inverse, height)
     problem.work.release(mark)
     return 0
 
@@ -139,9 +138,9 @@ cdef double* lent_stiffness(Problem side) except NULL nogil:
     return rows
 
 
-cdef int weigh_rows(Block block, const double* inverse) except -1 nogil:
-    """Set unit to the inverse of the rows' squared norms, given that of the columns'."""
-    cdef intp i, m = block.m
+cdef int find_units(Block block, const double* inverse, double height) except -1 nogil:
+    """The inverse of each row's norm, given the inverse squares of the columns."""
+    cdef intp m = block.m
     cdef bint by_row = block.takes_steps() and block.role != SMOOTH
     clear(block.unit, m)
     if block.multiple and not by_row:  # it matters most to the entries whose columns are short
@@ -152,9 +151,16 @@ cdef int weigh_rows(Block block, const double* inverse) except -1 nogil:
     else:
         block.add_squares(inverse, True, block.unit)
     block.is_uniform = level_out(block.unit, m, not by_row)
-    for i in range(m):
-        block.unit[i] = 1 / block.unit[i]
+    simd.inverse_roots(block.unit, 1, block.unit, m)
+    scale(1 / sqrt(height), block.unit, block.unit, m)
     return 0
+
+
+cdef int add_constraint(Block block, const double* inverse, double* squares) except -1 nogil:
+    """With each of its rows at a norm of one."""
+    find_units(block, inverse, 1)
+    simd.multiply(block.unit, block.unit, block.unit, block.m)
+    return block.add_squares(block.unit, False, squares)
 
 
 cdef double moves_to_feasibility(Problem problem) except? -1 nogil:

@@ -27,6 +27,7 @@ cdef class Certificate:
     cdef bint has_gap, is_constrained, is_feasibility
     cdef bint is_remote     # the feasible set was shown to be over a move away, and has not been met since
     cdef bint is_doubtful   # the metric was taken from multipliers that were no subgradients
+    cdef bint is_brief      # `examine` finds only what the gap needs, which is no metric
     cdef bint is_side       # of a coupling, whose target is the other side's part
     cdef double* r
     cdef double* others     # r less the anchor's part
@@ -69,7 +70,9 @@ cdef class Certificate:
             take_multiplier(<Block>self.problem.items[b], <Block>self.source.items[b], x)
         self.height = 0
         for b in range(self.problem.count):
-            self.height += block_height(<Block>self.problem.items[b], argument_of(<Block>self.problem.items[b]))
+            (<Block>self.problem.items[b]).height = block_height(<Block>self.problem.items[b],
+                                                                 argument_of(<Block>self.problem.items[b]))
+            self.height += (<Block>self.problem.items[b]).height
         return 0
 
     cdef int take_sizes(self, const double* x, double height) except -1 nogil:
@@ -115,26 +118,28 @@ cdef class Certificate:
         self.is_doubtful = is_final and not were_sound
         return 0
 
-    cdef int examine(self, const double* x, bint is_exact) except -1 nogil:
-        """Everything, at the x of `take`; or if `is_exact` at its rounded form, and with every value taken anew."""
+    cdef int examine(self, const double* x, bint is_rounded) except -1 nogil:
+        """Everything, at the x of `take`; or if `is_rounded` at its rounded form."""
         cdef intp b
         self.value = self.excess = self.slack = self.rounding = self.mismatch = 0
         self.violation = self.coupling_violation = 0
         self.has_floor, self.is_outside = True, False
         clear(self.others, self.n)
         for b in range(self.problem.count):
-            if is_exact and self.work.single:
+            if is_rounded and self.work.single:
                 (<Block>self.problem.items[b]).K.forward(x, (<Block>self.problem.items[b]).u, self.work)
-            self.examine_block(<Block>self.problem.items[b], self.terms[b], is_exact)
+            self.examine_block(<Block>self.problem.items[b], self.terms[b])
             if self.problem.items[b] != <PyObject*>self.anchor:
                 (<Block>self.problem.items[b]).add_adjoint((<Block>self.problem.items[b]).y, self.others)
+        if self.is_brief:
+            return 0
         copy(self.others, self.r, self.n)
         if self.anchor is not None:
             self.anchor.add_adjoint(self.anchor.y, self.r)
         self.decrement = self.problem.scale * self.stationarity() ** 2 / 4
         return 0
 
-    cdef int examine_block(self, Block block, const double* terms, bint is_exact) except -1 nogil:
+    cdef int examine_block(self, Block block, const double* terms) except -1 nogil:
         cdef size_t mark = self.work.used
         cdef intp i, m = block.m
         cdef double* miss = self.work.doubles(m)
@@ -142,12 +147,13 @@ cdef class Certificate:
         cdef double value, slack = 0
         simd.axpby(1, block.u, -1, block.z, miss, m)
         cdef bint is_at_z = simd.max_abs(miss, m) == 0
-        value = value_at_z(block) if is_at_z and not (is_exact and block.is_dear) else block.value(block.u)
+        value = value_at_z(block) if is_at_z else block.value(block.u)
         cdef bint is_outside = block.role == COUPLING or (block.role == NONSMOOTH and value == INFINITY)
         if is_outside:
             value, self.is_outside = value_at_z(block), self.is_outside or block.role != COUPLING
-            self.add_violation(block, miss, terms)
-        if is_at_z:
+            if not self.is_brief:
+                self.add_violation(block, miss, terms)
+        if is_at_z or self.is_brief:
             pass
         elif block.is_opaque:
             self.mismatch = max(self.mismatch, self.relative_miss(block, miss, terms))
@@ -160,13 +166,12 @@ cdef class Certificate:
             slack = simd.difference_dot(slopes, block.y, block.u, block.z, m)
         else:
             slack = value - value_at_z(block) - simd.dot(block.y, miss, m)
-        for i in range(0 if is_at_z else m):
+        for i in range(0 if is_at_z or self.is_brief else m):
             self.rounding += ROUNDINGS * self.work.eps * fabs(block.y[i]) * terms[i]
         self.value, self.slack = self.value + value, self.slack + fabs(slack)
         if block.role != COUPLING:
             self.has_floor &= isfinite(block.h.traits.floor)
-            self.excess += value - block.h.traits.floor if isfinite(block.h.traits.floor) else block_height(
-                block, argument_of(block))
+            self.excess += value - block.h.traits.floor if isfinite(block.h.traits.floor) else block.height
         self.work.release(mark)
         return 0
 
@@ -294,7 +299,7 @@ cdef int take_multiplier(Block block, Block source, const double* x) except -1 n
         return block.differentiate(block.u, block.y, block.z)
     copy(source.y, block.y, m)
     copy(source.z, block.z, m)
-    copy(source.rho, block.rho, m)  # for the rounding in y alone
+    block.given_rho = source.rho
     for i in range(m if block.role == COUPLING else 0):
         block.z[i] = block.target[i]
         if block.inequality and block.inequality[i] and block.y[i] == 0:
@@ -316,6 +321,7 @@ cdef bint verify_multiplier(Block block, double height, bint at_zero) except -1 
     copy(block.y, block.multiplier, block.m)
     copy(block.u if at_zero else block.z, z, block.m)
     block.set_penalty(height, block.unit)
+    block.given_rho = block.rho
     block.differentiate(z, block.y, block.z)
     block.work.release(mark)
     return block.is_constraint or norm(block.multiplier, block.m) <= 2 * norm(block.y, block.m) or at_zero

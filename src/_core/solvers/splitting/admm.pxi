@@ -3,6 +3,13 @@
 cdef enum:
     TWO_PROX_BUDGET = 2000  # iterations in `minimize`, after which Newton steps have a turn
 
+cdef const double BEST_GAIN = 4  # in the certificate, by one iteration
+
+# Between two kinked proxes, a primal residual costs the objective in the first order and a dual one in the second, and
+# a new penalty is free. So at first it changes at every step, toward a primal residual far below the dual.
+cdef const intp KINK_STEPS = 30
+cdef const double KINK_BIAS = 100, KINK_GROWTH = 1.5, KINK_RELAXATION = 1.3
+
 
 @cython.final
 cdef class ADMM(Splitting):
@@ -28,6 +35,9 @@ cdef class ADMM(Splitting):
     cdef double* inverse_unit
     cdef double relaxation, first_step
     cdef bint adapts           # rho was not given
+    cdef bint is_kinked        # both sides are proxes of functions with kinks
+    cdef bint is_dear          # a prox is, so that no iteration should be taken after success
+    cdef intp certificate_due
     cdef Anderson anderson
     cdef double accuracy       # the larger of the last relative residuals
     cdef double imbalance      # the sum of the logarithms of their ratio
@@ -69,8 +79,9 @@ cdef class ADMM(Splitting):
         self.first.solve(accuracy)
 
         simd.axpby(1, self.c, -1, self.reported.u, miss, m)
-        simd.axpby(self.relaxation, miss, -self.relaxation, image, miss, m)
-        if not self.adapts or self.nit == 0:
+        cdef double relaxation = min(self.relaxation, KINK_RELAXATION) if self.follows_kinks() else self.relaxation
+        simd.axpby(relaxation, miss, -relaxation, image, miss, m)
+        if not self.adapts or self.nit == 0 or self.follows_kinks():
             simd.axpby(1, self.s, 1, miss, self.s, m)
         elif self.unit:
             simd.multiply(self.unit, self.s, self.s, m)
@@ -92,6 +103,9 @@ cdef class ADMM(Splitting):
         self.work.release(mark)
         return self.finish_step() if isfinite(simd.max_abs(self.reported.y, m)) else DIVERGED
 
+    cdef bint follows_kinks(self) noexcept nogil:
+        return self.is_kinked and self.nit < KINK_STEPS
+
     cdef double size(self, const double* v) except? -1 nogil:
         return rms_product(v, self.unit, self.m, self.work) if self.unit else norm(v, self.m)
 
@@ -106,6 +120,10 @@ cdef class ADMM(Splitting):
         simd.axpby(1, image, -1, self.s, scratch, m)
         cdef double dual = ratio(self.size(before), self.size(scratch)), factor
         self.accuracy = max(primal, dual)
+        if self.follows_kinks() and self.accuracy > 1e-14:
+            factor = clamp(sqrt(ratio(KINK_BIAS * primal, dual)), 1 / KINK_GROWTH, KINK_GROWTH)
+            self.next_balance = self.nit + 6
+            return self.set_penalty(self.step * factor)
         if self.accuracy > 1e-14:
             self.imbalance += log(clamp(primal / dual if dual else INFINITY, 1e-3, 1e3))
         self.n_balances += 1
@@ -117,6 +135,16 @@ cdef class ADMM(Splitting):
         if not 0.5 < factor < 2:
             self.set_penalty(clamp(self.step * factor, 1e-8 * self.first_step, 1e8 * self.first_step))
             restart_anderson(&self.anderson)
+        return 0
+
+    cdef int certify(self) except -1 nogil:
+        """A certificate is skipped for as long as the last one cannot have come within tol."""
+        self.is_pending = self.nit < self.certificate_due and not self.thorough
+        if self.is_pending:
+            return 0
+        Splitting.certify(self)
+        if self.is_dear:
+            self.certificate_due = self.nit + <intp>clamp(log(ratio(shortfall(self), 1)) / log(BEST_GAIN), 1, 4)
         return 0
 
     cdef int evaluate(self) except -1 nogil:
@@ -133,9 +161,7 @@ cdef class ADMM(Splitting):
 
     cdef int measure_sides(self, Certificate first, Certificate second, bint is_final) except -1 nogil:
         """Each side is a problem of its own, whose coupling has the other's part in its target."""
-        cdef size_t mark = self.work.used
-        cdef double* image = self.work.doubles(self.m)
-        self.aim_couplings(image)
+        aim_couplings(self.reported, self.x, self.second.coupling, self.other, self.c)
         copy(self.reported.y, self.second.coupling.y, self.m)
         first.take(self.x)
         second.take(self.other)
@@ -156,14 +182,6 @@ cdef class ADMM(Splitting):
             first.confirm(max(self.nit, min(self.n, 100) * 3))
             second.confirm(max(self.nit, min(self.second.n, 100) * 3))
             self.read_sides(first, second)
-        self.work.release(mark)
-        return 0
-
-    cdef int aim_couplings(self, double* image) except -1 nogil:
-        self.second.coupling.K.forward(self.other, image, self.work)
-        simd.axpby(1, self.c, -1, image, self.reported.target, self.m)
-        self.reported.K.forward(self.x, image, self.work)
-        simd.axpby(1, self.c, -1, image, self.second.coupling.target, self.m)
         return 0
 
     cdef int read_sides(self, Certificate first, Certificate second) except -1 nogil:
@@ -199,6 +217,15 @@ cdef class ADMM(Splitting):
         cdef const double* z = self.x if self.is_default else self.other
         fields["z"] = new_array(z, self.second.n, self.z_shape, self.work.single)
         return fields
+
+
+cdef int aim_couplings(Block first, const double* x, Block second, const double* z, const double* c) except -1 nogil:
+    """Each side's target is c less the other's part."""
+    second.K.forward(z, first.target, first.work)
+    first.K.forward(x, second.target, first.work)
+    simd.axpby(1, c, -1, first.target, first.target, first.m)
+    simd.axpby(1, c, -1, second.target, second.target, first.m)
+    return 0
 
 
 cdef Problem joined(Problem first, Problem second):
@@ -253,12 +280,13 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
     method.c, method.s = work.zeros(method.m), work.zeros(method.m)
     method.other, method.other_kept = work.zeros(size), work.zeros(size)
     load(method.c, c, method.m)
-    copy(method.c, first.coupling.target, method.m)
     if not (method.earlier is not None and load(method.other, method.earlier.z, size)):
         if is_default and (rho is None or method.earlier is not None):
             copy(method.x, method.other, size)
+    aim_couplings(first.coupling, method.x, second.coupling, method.other, method.c)
     calibrate_sides(first, method.x, second, method.other)
     method.first, method.second = Subproblem(first, True), Subproblem(second, True)
+    method.first.has_multiplier = method.second.has_multiplier = False
     if BY_NEWTON in (method.first.way, method.second.way):  # each iteration is a solve of its own
         method.set_limits(settings, method.tol, 10_000)
     method.reported = first.coupling
@@ -268,10 +296,14 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
         method.certificate.is_side = method.other_certificate.is_side = True
     method.relaxation = relaxation or (1.6 if rho is None else 1)
     method.step, method.stride = rho or 0, 5 if method.by_gap else 10
+    method.is_dear = any([(<Block>block).is_dear for block in f_blocks + g_blocks])
+    method.stride = 1 if method.is_dear else method.stride
     if rho is None:
         method.step = choose_units(method)
         method.step = method.earlier_step() or method.step
         method.adapts = True
+        method.is_kinked = method.first.way == method.second.way == BY_PROX and method.has_value and not (
+            f.traits.is_smooth or g.traits.is_smooth or method.earlier is not None)
         start_anderson(&method.anderson, method.m, work)
     method.budget = TWO_PROX_BUDGET if method.has_value else 0
     return method

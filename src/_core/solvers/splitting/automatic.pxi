@@ -37,5 +37,5 @@ def for_minimize(Form form not None, list blocks, bint by_newton, Settings setti
     calibrate(problem, method.x)
     method.pose(problem)
     method.set_limits(settings, method.tol, MAX_ROUNDS)
-    (<NewtonMultipliers>method).prepare_newton(newton, settings)
+    (<NewtonMultipliers>method).prepare_newton(newton)
     return method

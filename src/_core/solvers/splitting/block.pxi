@@ -38,6 +38,7 @@ cdef class Block:
     cdef bint is_constraint     # h is infinite somewhere, by design
     cdef Elastic elastic        # h, if it is of that family
     cdef bint is_dear           # its prox or value takes a factorisation or an iteration
+    cdef bint is_barrier        # smooth, with no floor and no bound on its curvature
     cdef bint is_opaque         # it has no value or is not convex, so only its prox or gradient says anything of it
     cdef bint is_stiff          # h gives K x a size
     cdef double width, slope_size  # of a bounded set, and of a norm's subgradients; else 0
@@ -49,6 +50,8 @@ cdef class Block:
     cdef double* rho            # the penalty, by row
     cdef double* steps          # 1 / rho
     cdef double* unit           # the inverse of each row's norm, in the problem's units of x
+    cdef const double* given_rho  # the penalty that gave y, whose rounding it bears
+    cdef double height          # as a certificate last found it
     cdef double boost           # of the penalty, over that of the other blocks
     cdef bint is_uniform        # every row has the same unit and penalty
     cdef double* kept           # y and z at the best point
@@ -78,6 +81,8 @@ cdef class Block:
         h.check_shape(shape)
         cdef Elastic elastic = h.as_elastic()
         self.elastic, self.is_opaque = elastic, not (h.traits.has_value and h.traits.is_convex)
+        self.is_barrier = (K is None and h.traits.is_smooth and h.traits.has_prox and h.traits.floor == -INFINITY
+                           and not h.traits.is_quadratic and h.lipschitz is None)
         self.is_dear = by_prox and (h.traits.is_iterative or (self.view.rows >= 0 and not h.takes_steps()))
         self.is_constraint = h.traits.is_set or h.traits.is_bounded or (elastic is not None and (
             elastic.lower_part.most > -INFINITY or elastic.upper_part.least < INFINITY
@@ -155,8 +160,11 @@ cdef class Block:
     cdef void set_penalty(self, double rho, const double* unit) noexcept nogil:
         """rho * unit**2, or rho itself if unit is NULL."""
         cdef intp i
-        for i in range(self.m):
-            self.rho[i] = rho * unit[i] * unit[i] if unit else rho
+        if not unit:
+            fill(self.rho, rho, self.m)
+            fill(self.steps, 1 / rho, self.m)
+        for i in range(self.m if unit else 0):
+            self.rho[i] = rho * unit[i] * unit[i]
             self.steps[i] = 1 / self.rho[i]
 
     cdef double value(self, const double* point) except? -1 nogil:

@@ -1,6 +1,8 @@
 # Uses: arithmetic.pxi, block.pxi, certificates/dual_bound.pxi, certificates/metric.pxi, certificates/sums.pxi,
 #   problem.pxi
 cdef const double VANISHED = 1e-24  # of the largest x so far, below which zero is tried in its place
+cdef const intp FIRST_REVIEW = 32   # iterations, before which a run with a gap looks at nothing else
+cdef const double CHEAP_DIGITS = 1e-4  # of the default tol: what a run goes on to, where that costs little
 cdef const double USELESS = 1e3  # a gap so many times the residual is held open by something else than the error
 
 
@@ -13,6 +15,7 @@ cdef class Splitting(Method):
     cdef Function whole     # the objective's part in x, for its intercept
     cdef Block reported     # the block whose y is result.dual, or None
     cdef object earlier
+    cdef bint takes_digits  # no tol was given, so it may go on for as long as they come cheaply
     cdef bint is_observed   # fun is wanted after every iteration
     cdef intp certified_at
     cdef double intercept
@@ -21,6 +24,7 @@ cdef class Splitting(Method):
     cdef int open(self, str name, Settings settings, tuple functions, tuple shape, int precision) except -1:
         self.prepare(name, settings, functions, shape, precision)
         self.earlier, self.certified_at, self.intercept, self.patience = settings.earlier, -1, NAN, 3000
+        self.takes_digits = isnan(settings.tol)
         self.is_observed = settings.callback is not None or settings.history or settings.progress
         for f in functions:
             if (<Function>f).traits.has_intercept:
@@ -31,6 +35,8 @@ cdef class Splitting(Method):
         """Take a problem that is calibrated."""
         self.problem, self.certificate = problem, Certificate(problem, self.tol, holds_factor)
         self.by_gap = self.certificate.has_gap
+        if self.takes_digits and self.by_gap and self.certificate.anchor.is_barrier:  # the gap is x's error squared
+            self.tol, self.takes_digits = self.tol * (sqrt(CHEAP_DIGITS) if self.work.single else CHEAP_DIGITS), False
         for block in problem.blocks:
             self.cost += 2 * (<Block>block).K.cost + 20 * (<Block>block).m
         problem.resume(self.earlier)
@@ -61,18 +67,31 @@ cdef class Splitting(Method):
         """Set fun and the certificate; if `is_final`, for the rounded x, and with the dearer checks."""
         self.certificate.take(self.x)
         self.height = self.certificate.height
-        if self.needs_metric(self.height, is_final):
-            equilibrate(self.certificate.problem, self.height or NO_HEIGHT)
-            self.certificate.take_sizes(self.x, self.height)
-        self.certificate.verify_multipliers(self.x, is_final)
         if is_final:
             round_point(self.x, self.n, self.work)
-        self.certificate.examine(self.x, is_final)
-        self.read_certificate()
-        if is_final and self.tol and self.is_met() and not self.by_gap:
+        self.examine(False, is_final)
+        if not is_final or (self.by_gap and self.gap <= self.tol * self.height):  # a gap needs no metric
+            return 0
+        self.examine(True, True)
+        if self.tol and self.is_met() and not self.by_gap:
             self.certificate.confirm(max(self.nit, min(self.n, 100) * 3))
             self.read_certificate()
         return 0
+
+    cdef int examine(self, bint is_thorough, bint is_rounded) except -1 nogil:
+        self.certificate.is_brief = self.certificate.has_gap and self.height > 0 and self.nit < FIRST_REVIEW and not (
+            is_rounded or self.thorough)
+        if self.certificate.is_brief:
+            self.certificate.examine(self.x, False)
+            self.fun, self.by_gap, self.residual = self.certificate.value, True, NAN
+            self.gap = INFINITY if self.certificate.is_outside else self.certificate.gap()
+            return 0
+        if self.needs_metric(self.height, is_thorough):
+            equilibrate(self.certificate.problem, self.height or NO_HEIGHT)
+            self.certificate.take_sizes(self.x, self.height)
+        self.certificate.verify_multipliers(self.x, is_thorough)
+        self.certificate.examine(self.x, is_rounded)
+        return self.read_certificate()
 
     cdef bint is_met(self) noexcept nogil:
         self.is_pending = False

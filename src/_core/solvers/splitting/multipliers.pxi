@@ -1,6 +1,5 @@
 # Uses: arithmetic.pxi, block.pxi, certificates/metric.pxi, method.pxi, newton.pxi, problem.pxi, subproblem.pxi
-cdef const double CHEAP_DIGITS = 1e-4  # of the default tol: what Newton steps go on to,
-cdef const double CHEAP_GAIN = 0.5     # for as long as each round leaves at most this share
+cdef const double CHEAP_GAIN = 0.5  # digits are cheap while each round leaves at most this share of the error
 
 
 @cython.final
@@ -32,12 +31,11 @@ cdef class NewtonMultipliers(Splitting):
     """With a penalty of its own choice, and a multiplier for every term that is not smooth."""
 
     cdef Newton newton
-    cdef bint takes_digits      # no tol was given, so it goes on for as long as they come cheaply
     cdef double reached[2]      # the last shortfall, of the quick certificate and of the whole
     cdef double latest
 
-    cdef int prepare_newton(self, Newton newton, Settings settings) except -1:
-        self.newton, self.patience, self.takes_digits = newton, 30, isnan(settings.tol)
+    cdef int prepare_newton(self, Newton newton) except -1:
+        self.newton, self.patience = newton, 30
         self.reached[0] = self.reached[1] = INFINITY
         newton.resume(self.earlier_step())
         return 0
@@ -124,7 +122,7 @@ def multipliers(Function f not None, list blocks, Block coupling not None, b, in
     pose_constrained(method, blocks, coupling, b, inequality)
     method.constant = constant
     if rho is None:
-        (<NewtonMultipliers>method).prepare_newton(Newton(method.problem, False, True), settings)
+        (<NewtonMultipliers>method).prepare_newton(Newton(method.problem, False, True))
     else:
         (<Multipliers>method).subproblem, method.step = Subproblem(method.problem, True), rho
         method.patience = 200

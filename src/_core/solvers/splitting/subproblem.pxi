@@ -19,6 +19,7 @@ cdef class Subproblem:
     cdef Newton newton
     cdef Hessian hessian
     cdef double* descent      # minus the quadratic's gradient at zero
+    cdef bint has_multiplier  # ADMM keeps it in the target instead
     cdef bint is_stale     # the penalty has changed since the last solve
     cdef double modulus
 
@@ -26,13 +27,13 @@ cdef class Subproblem:
         cdef Block block, coupling = problem.coupling
         cdef bint is_quadratic = not (has_penalty and coupling.inequality)
         self.problem, self.coupling, self.work, self.n = problem, coupling, problem.work, problem.n
-        self.x, self.is_stale, self.modulus = self.work.zeros(self.n), True, modulus
+        self.x, self.is_stale, self.has_multiplier, self.modulus = self.work.zeros(self.n), True, True, modulus
         for block in problem.blocks:
             is_quadratic &= block is coupling or (
                 block.role == SMOOTH and block.h.traits.is_quadratic and block.has_hessian)
         cdef bint is_plain = coupling.multiple and not coupling.inequality
         if problem.count == 2 and problem.primary is not None and (modulus or is_plain):
-            self.way = BY_PROXES if modulus else BY_PROX
+            self.way, self.x = BY_PROXES if modulus else BY_PROX, self.x if modulus else problem.primary.z
         elif is_quadratic:
             self.way, self.hessian, self.descent = BY_FACTOR, new_hessian(problem, has_penalty), self.work.zeros(self.n)
             for block in problem.blocks:
@@ -70,11 +71,7 @@ cdef class Subproblem:
         cdef double* scratch = self.work.doubles(max(self.n, self.coupling.m))
         cdef double* tilt = self.work.doubles(self.n)
         if self.way == BY_PROX:
-            simd.multiply(self.coupling.multiplier, self.coupling.steps, scratch, self.n)
-            simd.axpby(1 / self.coupling.multiple, self.coupling.target, -1 / self.coupling.multiple, scratch, scratch,
-                       self.n)
-            self.problem.primary.differentiate(scratch, self.problem.primary.y, self.problem.primary.z)
-            copy(self.problem.primary.z, self.x, self.n)
+            self.solve_by_prox(self.problem.primary)
         elif self.way == BY_PROXES:  # each step divides the error by 1e4
             self.coupling.K.adjoint(self.coupling.multiplier, tilt, self.work)
             for _ in range(2 if tol else 4):
@@ -88,6 +85,22 @@ cdef class Subproblem:
         self.coupling.K.forward(self.x, self.coupling.u, self.work)
         self.is_stale = False
         self.work.release(mark)
+        return 0
+
+    cdef int solve_by_prox(self, Block block) except -1 nogil:
+        """x is the block's z."""
+        if self.has_multiplier:
+            simd.multiply(self.coupling.multiplier, self.coupling.steps, block.y, self.n)
+            simd.axpby(1 / self.coupling.multiple, self.coupling.target, -1 / self.coupling.multiple, block.y, block.y,
+                       self.n)
+        else:
+            scale(1 / self.coupling.multiple, self.coupling.target, block.y, self.n)
+        block.prox(block.y, block.z)
+        simd.axpby(1, block.y, -1, block.z, block.y, self.n)
+        if block.is_uniform and self.n:
+            scale(block.rho[0], block.y, block.y, self.n)
+        else:
+            simd.multiply(block.rho, block.y, block.y, self.n)
         return 0
 
     cdef int refactor(self) except -1 nogil:
