@@ -75,10 +75,12 @@ def _barrier_of_a_matrix(form: Form, settings: Settings) -> Method | None:
     f, shape = form.terms[0].function, shape_of_point(form.functions, None, settings)
     if not (f.is_smooth and has_direct_prox(f)):
         return None
-    for part in splitting.entrywise_parts(form.elastic) or ():
-        if np.ndim(part) and not np.allclose(square := np.reshape(part, shape), square.T, 1e-12, 0):
-            return None
-    return splitting.quasi_newton(form, f, shape, settings)
+    parts = [np.reshape(p, shape) if np.ndim(p) else p for p in splitting.entrywise_parts(form.elastic) or ()]
+    if any(np.ndim(part) and not np.allclose(part, part.T, 1e-12, 0) for part in parts):
+        return None
+    slopes = np.broadcast_to(parts[0], shape).diagonal() + np.broadcast_to(parts[2], shape).diagonal()
+    guess = np.diag(np.divide(1, slopes, out=np.ones(shape[0]), where=slopes > 0))  # the best diagonal matrix
+    return splitting.quasi_newton(form, f, guess, shape, settings)
 
 
 # Each is the fastest on most data for one kind of problem. Where it falls short, the other routes take over.

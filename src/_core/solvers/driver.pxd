@@ -55,6 +55,7 @@ cdef class Method:
     cdef intp done          # and those of earlier stages
     cdef int status
     cdef bint is_slow       # the error has stopped falling fast
+    cdef bint is_crawling   # but it goes on falling, and no later stage could do better; or no step is left
     cdef bint needs_fun     # `advance` must set fun
     cdef bint thorough      # `certify` should fill in everything, for the history
 

@@ -17,7 +17,7 @@ def test_the_graphical_lasso_meets_its_optimality_conditions_in_any_units(rng, s
     units = np.outer(*[10 ** rng.uniform(-spread, spread, 20)] * 2)
     S, weights = units * covariance(rng, 20), 0.15 * units * (1 - np.eye(20))
     result = fp.minimize(fp.NegativeLogDet() + fp.Linear(S), fp.L1Norm(weights), x0=np.eye(20) / S if starts else None)
-    assert result.success and result.method == "quasi_newton" and result.nit < (150 if starts or not spread else 600)
+    assert result.success and result.method == "quasi_newton" and result.nit < 150
     excess = (np.linalg.inv(result.x) - S) / units
     assert_allclose(excess[result.x != 0], (weights * np.sign(result.x) / units)[result.x != 0], atol=1e-4)
     assert (result.x == 0).any() and np.abs(excess).max() <= 0.15 + 1e-4

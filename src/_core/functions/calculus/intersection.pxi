@@ -117,7 +117,7 @@ cdef class Intersection(Set):
         """Accelerated ADMM on: minimise |u - x|^2 / 2 with u in the first set, z_i in set i, and u = z_i.
 
         Its state is s_i = z_i + multiplier_i / rho. Dykstra's method is the like with a fixed step, and stalls when x
-        is x_norm from the sets.
+        is far from the sets.
         """
         cdef intp i, iteration, size = (self.count - 1) * n, next_balance = FIRST_BALANCE
         cdef double* kept = work.slot(<void*>self, size + 1).numbers
@@ -125,7 +125,7 @@ cdef class Intersection(Set):
         cdef double* z = work.doubles(size)
         cdef double* residual = work.doubles(size)
         cdef double rho = kept[0] or 1, x_norm = norm(x, n), target = max(INNER_TOL * self.tol, 8 * DBL_EPSILON)
-        cdef double primal, u_norm, factor
+        cdef double primal, u_norm, move, factor
         cdef Anderson history
         start_anderson(&history, size, work)
         for i in range(0 if kept[0] else self.count - 1):
@@ -134,7 +134,8 @@ cdef class Intersection(Set):
         for iteration in range(self.max_iter):
             self.admm_residual(x, rho, s, z, u, residual, n, work)
             primal, u_norm = norm(residual, size), norm(u, n)
-            if primal <= min(target * u_norm, max(target * max(x_norm, u_norm) / rho, 8 * DBL_EPSILON * u_norm)):
+            move = separation(x, u, n, work)  # which is a scale wherever the origin is
+            if primal <= max(target * min(u_norm, move / max(rho, 1)), 8 * DBL_EPSILON * u_norm):
                 kept[0] = rho
                 return True
             if work.poll(100.0 * size):
@@ -151,10 +152,10 @@ cdef class Intersection(Set):
                 return True
             next_balance = iteration + BALANCE_SPACING + iteration // 4
             self.project_copies(history.image, residual, n, work)  # the next z, for ADMM's two residuals
-            factor = sqrt(max(x_norm, u_norm) / (rho * separation(residual, z, size, work)))
+            factor = sqrt(move / (rho * separation(residual, z, size, work)))
             for i in range(self.count - 1):
                 simd.axpby(1, u, -1, residual + i * n, z + i * n, n)
-            factor = min(max(factor * sqrt(min(norm(z, size) / u_norm, 1)), 1 / MOST_FACTOR), MOST_FACTOR)
+            factor = min(max(factor * sqrt(min(norm(z, size) / min(u_norm, move), 1)), 1 / MOST_FACTOR), MOST_FACTOR)
             if (factor < 1 / LEAST_FACTOR or factor > LEAST_FACTOR) and LEAST_RHO < rho * factor < MOST_RHO:
                 simd.axpby(1 - 1 / factor, residual, 1 / factor, history.image, s, size)
                 rho *= factor

@@ -18,8 +18,9 @@ cdef double resolved_share(Method method) noexcept nogil:
 
 
 cdef double exact_allowance(Method method) noexcept nogil:
-    """The error below which a fit is exact. A run that is still gaining fast is held to the resolution alone."""
-    return method.resolution + (method.tol * method.tol * method.baseline if method.is_slow else 0)
+    """The error below which a fit is exact. A run that is still gaining fast is held to the resolution alone, and
+    so is one that has levelled off: that is how a noisy fit looks from a far origin."""
+    return method.resolution + (method.tol**2 * method.baseline if method.is_slow and method.is_crawling else 0)
 
 
 cdef double shortfall(Method method) noexcept nogil:

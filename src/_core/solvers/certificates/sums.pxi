@@ -148,7 +148,8 @@ cdef class Certificate:
         simd.axpby(1, block.u, -1, block.z, miss, m)
         cdef bint is_at_z = simd.max_abs(miss, m) == 0
         value = value_at_z(block) if is_at_z else block.value(block.u)
-        cdef bint is_outside = block.role == COUPLING or (block.role == NONSMOOTH and value == INFINITY)
+        cdef bint is_outside = block.role == COUPLING or (block.role == NONSMOOTH and (
+            value == INFINITY or (block.h.traits.is_set and block.h.traits.is_iterative and not is_at_z)))
         if is_outside:
             value, self.is_outside = value_at_z(block), self.is_outside or block.role != COUPLING
             if not self.is_brief:

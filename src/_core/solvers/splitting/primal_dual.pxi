@@ -1,4 +1,7 @@
 # Uses: arithmetic.pxi, block.pxi, certificates/metric.pxi, method.pxi, problem.pxi
+cdef const double STALE_STEPS = 1e4  # a change of the height that balancing would take long to follow
+
+
 @cython.final
 cdef class PrimalDual(Splitting):
     """Condat 2013 and Vu 2013, for smooth blocks, the primary g, and any other nonsmooth blocks h(K x):
@@ -19,6 +22,7 @@ cdef class PrimalDual(Splitting):
     cdef double* last_x       # with the smooth blocks' gradient there
     cdef double* last_gradient
     cdef double sigma, first_sigma, lipschitz, norm_squared
+    cdef double metric_height
     cdef intp next_balance
     cdef Anderson anderson
     cdef bint adapts          # no steps were given
@@ -102,13 +106,18 @@ cdef class PrimalDual(Splitting):
         self.work.release(mark)
         return 1.06 * estimate if is_usable(estimate) else 0
 
+    cdef int choose_steps(self) except -1 nogil:
+        """For a new metric."""
+        self.norm_squared = self.find_norm()
+        self.first_sigma = self.problem.scale / sqrt(self.norm_squared or 1)
+        self.sigma = self.sigma or self.first_sigma
+        return self.set_steps()
+
     cdef int start(self) except -1 nogil:
         cdef intp b, first = self.n
         if self.adapts:
-            self.norm_squared = self.find_norm()
-            self.first_sigma = self.problem.scale / sqrt(self.norm_squared or 1)
-            self.sigma, self.next_balance = self.sigma or self.first_sigma, 10
-            self.set_steps()
+            self.metric_height, self.next_balance = self.problem.scale, 10
+            self.choose_steps()
         copy(self.x, self.state, self.n)
         for b in range(self.problem.count):
             if self.is_dual(<Block>self.problem.items[b]):
@@ -203,6 +212,12 @@ cdef class PrimalDual(Splitting):
 
     cdef int balance(self, double* travel) except -1 nogil:
         """Make x and y travel equally far in the metric, at ever longer intervals so that the steps settle."""
+        cdef double height = self.height  # as the last certificate found it
+        if self.has_value and is_usable(height) and not 1 / STALE_STEPS < height / self.metric_height < STALE_STEPS:
+            choose_metric(self.problem, height)
+            self.metric_height, self.sigma, self.lipschitz = height, 0, self.lipschitz and 0.1 * self.problem.scale
+            copy(self.state, self.epoch, self.size)
+            return self.choose_steps()
         simd.axpby(1, self.state, -1, self.epoch, travel, self.size)
         simd.multiply(self.metric, travel, travel, self.size)
         cdef double factor = norm(travel + self.n, self.size - self.n) / norm(travel, self.n)

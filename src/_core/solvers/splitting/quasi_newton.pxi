@@ -137,19 +137,23 @@ cdef void step_within_pieces(const Terms* terms, const double* x, const double* 
         out[j] = clamp(out[j], entry(&terms.lower, j), entry(&terms.upper, j))
 
 
-def quasi_newton(Form form not None, Function f not None, tuple shape, Settings settings not None):
-    """For the smooth f and the form's entrywise part; None if the start is outside f's domain."""
+def quasi_newton(Form form not None, Function f not None, guess, tuple shape, Settings settings not None):
+    """For the smooth f and the form's entrywise part, from the better of x0 and the guess; None if neither will do."""
     cdef QuasiNewton method = QuasiNewton()
     method.open("quasi_newton", settings, form.functions, shape, 0)
     cdef Workspace work = method.work
     cdef intp n = method.n
     method.smooth, method.entrywise = Block(f, None, shape, False), Block(form.elastic, None, shape, True)
     cdef Problem problem = new_problem([method.entrywise, method.smooth], n, work)
-    if settings.x0 is None:
-        f.prox_at(method.x, 1, method.x, n, work)
+    cdef double* other = work.zeros(n)
+    load(other, guess, n)
+    method.entrywise.project(other, other)
     method.entrywise.project(method.x, method.x)
-    if not isfinite(method.smooth.value(method.x)):
+    cdef double value = method.evaluate_at(method.x), guessed = method.evaluate_at(other)
+    if not min(value, guessed) < INFINITY:
         return None
+    if not value <= guessed and (method.tol or value == INFINITY):
+        copy(other, method.x, n)
     problem.scale = block_height(method.smooth, method.x)
     method.pose(problem, False)
     method.slope, method.is_free, method.inverse = work.doubles(n), work.doubles(n), work.doubles(n)
