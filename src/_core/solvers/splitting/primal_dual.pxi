@@ -210,14 +210,20 @@ cdef class PrimalDual(Splitting):
             self.balance(change)
         return 0
 
+    cdef int start_afresh(self, double height) except -1 nogil:
+        """From x, in its own metric. Multipliers that suited another scale would throw it off."""
+        calibrate(self.problem, self.x)
+        self.metric_height, self.sigma, self.lipschitz = height, 0, self.lipschitz and 0.1 * self.problem.scale
+        clear(self.state, self.size)
+        copy(self.x, self.state, self.n)
+        copy(self.state, self.epoch, self.size)
+        return self.choose_steps()
+
     cdef int balance(self, double* travel) except -1 nogil:
         """Make x and y travel equally far in the metric, at ever longer intervals so that the steps settle."""
         cdef double height = self.height  # as the last certificate found it
         if self.has_value and is_usable(height) and not 1 / STALE_STEPS < height / self.metric_height < STALE_STEPS:
-            choose_metric(self.problem, height)
-            self.metric_height, self.sigma, self.lipschitz = height, 0, self.lipschitz and 0.1 * self.problem.scale
-            copy(self.state, self.epoch, self.size)
-            return self.choose_steps()
+            return self.start_afresh(height)
         simd.axpby(1, self.state, -1, self.epoch, travel, self.size)
         simd.multiply(self.metric, travel, travel, self.size)
         cdef double factor = norm(travel + self.n, self.size - self.n) / norm(travel, self.n)
