@@ -1,5 +1,5 @@
-# Uses: dual_bound.pxi, metric.pxi, splitting/arithmetic.pxi, splitting/block.pxi, splitting/curvature.pxi,
-#   splitting/hessian.pxi, splitting/problem.pxi
+# Uses: dual_bound.pxi, metric.pxi, splitting/arithmetic.pxi, splitting/block.pxi, splitting/hessian.pxi,
+#   splitting/problem.pxi, twins.pxi
 # The certificate of a sum of blocks h(K x). Each y is a subgradient of its h at some z, so for every other point x',
 #     F(x) - F(x') <= slack + r . (x - x'),  where r = sum of K.T @ y and slack = sum of h(K x) - h(z) - y . (K x - z).
 # x is optimal when the slack and r vanish and K x meets every constraint. All three are measured in the metric at x.
@@ -25,6 +25,7 @@ cdef class Certificate:
     cdef Hessian hessian    # None where the metric's diagonal is the whole of it
     cdef double tol, share  # and the relative resolution
     cdef bint has_gap, is_constrained, is_feasibility
+    cdef bint has_asymptote  # a term may near its floor without end, so that no fit is exact
     cdef bint is_remote     # the feasible set was shown to be over a move away, and has not been met since
     cdef bint is_doubtful   # the metric was taken from multipliers that were no subgradients
     cdef bint is_brief      # `examine` finds only what the gap needs, which is no metric
@@ -57,6 +58,7 @@ cdef class Certificate:
             self.is_constrained |= block.is_constraint and block is not self.problem.primary
             self.is_feasibility &= block.h is None or block.h.traits.is_set or (
                 block.h.traits.is_quadratic and block.h.traits.is_homogeneous and block.h.traits.floor == 0)
+            self.has_asymptote |= not (self.has_gap or block.h is None or find_asymptotes(block.h, block.m) is None)
             is_diagonal &= block.multiple != 0 and (block.is_entrywise or block.role != SMOOTH)
             is_opaque |= block.is_opaque and block.role != SMOOTH or (block.h is not None and not block.h.is_convex)
         if not (is_diagonal or is_opaque):
@@ -212,13 +214,15 @@ cdef class Certificate:
         """Where every feasible point is optimal, the multipliers have no scale and do not count."""
         if self.is_feasibility and not self.is_side:
             return self.mismatch
-        if self.is_doubtful or not height < MOST_HEIGHT:
+        if self.is_doubtful or not height < MOST_HEIGHT or (self.has_asymptote and height <= self.resolution):
             return INFINITY
         return max(self.stationarity(), self.mismatch, ratio(self.decrement, self.problem.scale),
                    ratio(self.slack, height + min(self.rounding, sqrt(self.tol) * height) / self.tol))
 
     cdef double error(self, double enough) except? -1 nogil:
         """For an exact fit. Where a term has no floor, r counts too, by true curvatures; if that can matter."""
+        if self.has_asymptote:
+            return INFINITY
         if self.has_floor or self.excess + self.slack > enough:
             return self.excess + (0 if self.has_floor else self.slack)
         cdef size_t mark = self.work.used
@@ -291,93 +295,3 @@ cdef class Certificate:
         self.bound = max(self.bound, dual_bound(self.problem, self.anchor, self.others))
         cdef double gap = min(self.value - self.bound, self.excess if self.has_floor else INFINITY)
         return INFINITY if isnan(gap) else max(gap, 0) + 2 * DBL_EPSILON * (self.height + fabs(self.value))
-
-
-cdef int take_multiplier(Block block, Block source, const double* x) except -1 nogil:
-    cdef intp i, m = block.m
-    block.K.forward(x, block.u, block.work)
-    if block.role == SMOOTH:
-        return block.differentiate(block.u, block.y, block.z)
-    copy(source.y, block.y, m)
-    copy(source.z, block.z, m)
-    block.given_rho = source.rho
-    for i in range(m if block.role == COUPLING else 0):
-        block.z[i] = block.target[i]
-        if block.inequality and block.inequality[i] and block.y[i] == 0:
-            block.z[i] = min(block.u[i], block.target[i])
-    return 0
-
-
-cdef const double* argument_of(Block block) noexcept nogil:
-    """u; or z if they are equal, so that a dear function's value is known."""
-    return block.z if block.is_dear and squared_distance(block.u, block.z, block.m) == 0 else block.u
-
-
-cdef bint verify_multiplier(Block block, double height, bint at_zero) except -1 nogil:
-    """False if y was far too long, and so has stiffened the metric."""
-    if block.role != NONSMOOTH or block.is_opaque or block.h.traits.is_iterative:
-        return True
-    cdef size_t mark = block.work.used
-    cdef double* z = block.work.doubles(block.m)
-    copy(block.y, block.multiplier, block.m)
-    copy(block.u if at_zero else block.z, z, block.m)
-    block.set_penalty(height, block.unit)
-    block.given_rho = block.rho
-    block.differentiate(z, block.y, block.z)
-    block.work.release(mark)
-    return block.is_constraint or norm(block.multiplier, block.m) <= 2 * norm(block.y, block.m) or at_zero
-
-
-cdef int find_terms(Block block, const double* x, double* out) except -1 nogil:
-    """The norm of each row of K * x. With random signs, the terms of a matrix-free product do not cancel."""
-    cdef size_t mark = block.work.used
-    cdef intp i, n = block.K.n
-    cdef double top = simd.max_abs(x, n) or 1
-    cdef double* entries = block.work.doubles(n)
-    scale(1 / top, x, entries, n)
-    simd.multiply(entries, entries, entries, n)
-    clear(out, block.m)
-    block.add_squares(entries, True, out)
-    for i in range(block.m):
-        out[i] = top * sqrt(out[i])
-    block.work.release(mark)
-    return 0
-
-
-cdef int add_curvature(Block block, double* total) except -1 nogil:
-    """The block's part of the Hessian's diagonal at z, without its kinks."""
-    cdef double* rows = block.work.zeros(block.m)
-    cdef intp i
-    block.work.view = block.view
-    if block.square is not None:
-        copy(block.diagonal, rows, block.m)
-    elif block.role == SMOOTH or (block.role == NONSMOOTH and block.is_entrywise and block.h.traits.has_subgradient):
-        block.h.curvature_at(block.z, rows, block.m, block.work)
-    for i in range(block.m):
-        rows[i] = rows[i] if 0 < rows[i] < INFINITY else 0
-    return block.add_squares(rows, False, total)
-
-
-cdef int set_resistance(Block block, double height) except -1 nogil:
-    """The block's weights in the decrement: its curvature, with a move's worth at a kink or an active constraint.
-
-    A slope that never changed would double the height, so that much curvature stands in for the kinks further on.
-    """
-    cdef intp i, m = block.m
-    cdef double* weights = block.rows.weights
-    block.set_penalty(height, block.unit)
-    copy(block.y, block.multiplier, m)
-    if block.role != SMOOTH:
-        copy(block.z, block.u, m)
-    if block.is_dear:
-        scale(1 if simd.max_abs(block.y, m) else 0, block.rho, weights, m)
-    else:
-        measure_curvature(block)
-    if block.elastic is not None:
-        for i in range(m):
-            weights[i] += (entry(&block.elastic.terms.l1, i) + fabs(entry(&block.elastic.terms.linear, i))
-                           ) ** 2 / height if weights[i] == 0 else 0
-    elif block.has_hessian and not (block.is_constraint or block.square is not None or block.h.traits.is_quadratic):
-        for i in range(m):
-            weights[i] += m * block.y[i] ** 2 / height
-    return 0

@@ -1,0 +1,91 @@
+# Uses: splitting/block.pxi, splitting/curvature.pxi
+# What the certificate of a sum does to its twin of one block.
+
+cdef int take_multiplier(Block block, Block source, const double* x) except -1 nogil:
+    cdef intp i, m = block.m
+    block.K.forward(x, block.u, block.work)
+    if block.role == SMOOTH:
+        return block.differentiate(block.u, block.y, block.z)
+    copy(source.y, block.y, m)
+    copy(source.z, block.z, m)
+    block.given_rho = source.rho
+    for i in range(m if block.role == COUPLING else 0):
+        block.z[i] = block.target[i]
+        if block.inequality and block.inequality[i] and block.y[i] == 0:
+            block.z[i] = min(block.u[i], block.target[i])
+    return 0
+
+
+cdef const double* argument_of(Block block) noexcept nogil:
+    """u; or z if they are equal, so that a dear function's value is known."""
+    return block.z if block.is_dear and squared_distance(block.u, block.z, block.m) == 0 else block.u
+
+
+cdef bint verify_multiplier(Block block, double height, bint at_zero) except -1 nogil:
+    """False if y was far too long, and so has stiffened the metric."""
+    if block.role != NONSMOOTH or block.is_opaque or block.h.traits.is_iterative:
+        return True
+    cdef size_t mark = block.work.used
+    cdef double* z = block.work.doubles(block.m)
+    copy(block.y, block.multiplier, block.m)
+    copy(block.u if at_zero else block.z, z, block.m)
+    block.set_penalty(height, block.unit)
+    block.given_rho = block.rho
+    block.differentiate(z, block.y, block.z)
+    block.work.release(mark)
+    return block.is_constraint or norm(block.multiplier, block.m) <= 2 * norm(block.y, block.m) or at_zero
+
+
+cdef int find_terms(Block block, const double* x, double* out) except -1 nogil:
+    """The norm of each row of K * x. With random signs, the terms of a matrix-free product do not cancel."""
+    cdef size_t mark = block.work.used
+    cdef intp i, n = block.K.n
+    cdef double top = simd.max_abs(x, n) or 1
+    cdef double* entries = block.work.doubles(n)
+    scale(1 / top, x, entries, n)
+    simd.multiply(entries, entries, entries, n)
+    clear(out, block.m)
+    block.add_squares(entries, True, out)
+    for i in range(block.m):
+        out[i] = top * sqrt(out[i])
+    block.work.release(mark)
+    return 0
+
+
+cdef int add_curvature(Block block, double* total) except -1 nogil:
+    """The block's part of the Hessian's diagonal at z, without its kinks."""
+    cdef double* rows = block.work.zeros(block.m)
+    cdef intp i
+    block.work.view = block.view
+    if block.square is not None:
+        copy(block.diagonal, rows, block.m)
+    elif block.role == SMOOTH or (block.role == NONSMOOTH and block.is_entrywise and block.h.traits.has_subgradient):
+        block.h.curvature_at(block.z, rows, block.m, block.work)
+    for i in range(block.m):
+        rows[i] = rows[i] if 0 < rows[i] < INFINITY else 0
+    return block.add_squares(rows, False, total)
+
+
+cdef int set_resistance(Block block, double height) except -1 nogil:
+    """The block's weights in the decrement: its curvature, with a move's worth at a kink or an active constraint.
+
+    A slope that never changed would double the height, so that much curvature stands in for the kinks further on.
+    """
+    cdef intp i, m = block.m
+    cdef double* weights = block.rows.weights
+    block.set_penalty(height, block.unit)
+    copy(block.y, block.multiplier, m)
+    if block.role != SMOOTH:
+        copy(block.z, block.u, m)
+    if block.is_dear:
+        scale(1 if simd.max_abs(block.y, m) else 0, block.rho, weights, m)
+    else:
+        measure_curvature(block)
+    if block.elastic is not None:
+        for i in range(m):
+            weights[i] += (entry(&block.elastic.terms.l1, i) + fabs(entry(&block.elastic.terms.linear, i))
+                           ) ** 2 / height if weights[i] == 0 else 0
+    elif block.has_hessian and not (block.is_constraint or block.square is not None or block.h.traits.is_quadratic):
+        for i in range(m):
+            weights[i] += m * block.y[i] ** 2 / height
+    return 0

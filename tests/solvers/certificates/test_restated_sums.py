@@ -1,0 +1,40 @@
+"""Sums that must be split: far origins, intersections, and objectives with no minimiser."""
+
+import itertools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fastprox as fp
+
+cp = pytest.importorskip("cvxpy")
+
+NORMAL = np.array([0.3, -1.1, 0.7, 0.2])
+SETS = {
+    "ball": (fp.L2Ball(0.6), lambda x: [cp.norm(x) <= 0.6]),
+    "simplex": (fp.Simplex(), lambda x: [x >= 0, cp.sum(x) == 1]),
+    "cross": (fp.L1Ball(1.1), lambda x: [cp.norm1(x) <= 1.1]),
+    "box": (fp.Box(0.05, 0.5), lambda x: [x >= 0.05, x <= 0.5]),
+    "half": (fp.Halfspace(NORMAL, 0.1), lambda x: [NORMAL @ x <= 0.1]),
+    "ordered": (fp.MonotoneCone(), lambda x: [cp.diff(x) >= 0]),
+}
+
+
+@pytest.mark.parametrize("pair", itertools.combinations(SETS, 2), ids="-".join)
+def test_the_nearest_point_of_two_sets_is_found_from_any_origin(rng, pair):
+    b, x = rng.standard_normal(4), cp.Variable(4)
+    cp.Problem(cp.Minimize(cp.sum_squares(x - b)), [row for name in pair for row in SETS[name][1](x)]).solve()
+    for origin in (np.zeros(4), 1e7 * rng.standard_normal(4)):
+        both = fp.Intersection(*(SETS[name][0].precompose(1.0, -origin) for name in pair))
+        result = fp.minimize(fp.LeastSquares(None, b + origin), both)
+        assert result.success
+        assert_allclose([result.x - origin, both.prox(b + origin) - origin], [x.value] * 2, atol=2e-3)
+
+
+@pytest.mark.parametrize("solver", [fp.minimize, fp.admm])
+def test_classes_that_a_seminorm_leaves_separable_are_no_exact_fit(rng, solver):
+    """The loss falls to zero along x = c * ones, far below the rounding of the penalty."""
+    f = fp.LogisticLoss(np.abs(rng.standard_normal((30, 16))), np.ones(30))
+    with pytest.warns(fp.ConvergenceWarning):
+        assert not solver(f, fp.TotalVariation(), max_iter=1500).success
