@@ -19,6 +19,10 @@ from .terms import KINKED, SETS, SMOOTH
 SAME_FIT = 1e-3  # of the spread
 RESTATING = 2e-7  # of the height: what rounding the data 1e7 spreads away can do to the objective
 STRICTLY_CONVEX = ("LeastSquares", "Quadratic", "LogisticLoss", "PoissonLoss")  # in the fit, which is then unique
+FAIR_REFUSALS = {
+    "dual_ascent": "needs a strongly convex f",  # uneven columns hide the least eigenvalue
+    "primal_dual": "squares overflow",  # K comes apart from the weights of its rows
+}
 WITH_MATRIX = (*SMOOTH, *KINKED)
 ENTRYWISE = ("Zero", "L1", "ElasticNet", "SquaredNorm", "NonNegative", "positive L1", "Box")
 PENALTIES = (*ENTRYWISE, "Zero", "L1", "L2Norm", "GroupNorm", "TotalVariation", *SETS)
@@ -142,6 +146,8 @@ def run(seed: int, entry: Entry, way: str, plain: Statement, other: Statement) -
     keywords = {"max_iter": BRIEF} if entry.is_named else {}
     result = watch(outcome, partial(entry.call, other), **keywords)
     if result is None:
+        if entry.solver in FAIR_REFUSALS and FAIR_REFUSALS[entry.solver] in outcome.faults[0]:
+            outcome.faults.clear()
         return outcome
     if result.status in PROOFS:
         outcome.faults.append(f"false status: {result.status.name}")
