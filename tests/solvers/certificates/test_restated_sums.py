@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import aslinearoperator
 
 import fastprox as fp
 
@@ -38,3 +39,34 @@ def test_classes_that_a_seminorm_leaves_separable_are_no_exact_fit(rng, solver):
     f = fp.LogisticLoss(np.abs(rng.standard_normal((30, 16))), np.ones(30))
     with pytest.warns(fp.ConvergenceWarning):
         assert not solver(f, fp.TotalVariation(), max_iter=1500).success
+
+
+@pytest.mark.parametrize("solver", [fp.minimize, fp.admm])
+@pytest.mark.parametrize("loss", [fp.LogisticLoss, fp.PoissonLoss])
+def test_a_level_with_one_outcome_has_no_minimiser(rng, solver, loss):
+    level = np.arange(30) >= 26
+    A = aslinearoperator(np.c_[np.ones(30), level, rng.standard_normal(30)] + [0, 1000, 1000])
+    with pytest.warns(fp.ConvergenceWarning):
+        assert not solver(loss(A, (np.arange(30) % 2) * ~level), fp.Zero(), max_iter=1500).success
+
+
+def test_a_point_far_along_a_ray_is_no_exact_fit():
+    f = fp.Quadratic(np.array([[1.0, -1, 0], [-1, 1, 0], [0, 0, 1]]), [100.0, -101, 0])
+    with pytest.warns(fp.ConvergenceWarning):
+        assert not fp.method_of_multipliers(f, [[0, 0, 1.0]], [1.0]).success
+
+
+def test_a_linear_term_on_a_ball_and_a_plane(rng):
+    """The term joins the ball, whose width must still set the scale."""
+    c = rng.standard_normal(4)
+    along = c - NORMAL * (c @ NORMAL) / (NORMAL @ NORMAL)
+    result = fp.minimize(fp.Linear(c), fp.L2Ball(0.5) + fp.Hyperplane(NORMAL, 0))
+    assert result.success and result.fun == pytest.approx(-0.5 * np.linalg.norm(along), rel=1e-5)
+
+
+def test_a_huge_row_of_no_weight_excuses_no_error(rng):
+    K, b, weights = rng.standard_normal((20, 3)), rng.standard_normal(20), np.r_[0, np.ones(19)]
+    K[0] = 1e100
+    result = fp.primal_dual(None, fp.Zero(), fp.LeastSquares(None, b, sample_weight=weights), K)
+    assert result.success
+    assert_allclose(result.x, np.linalg.lstsq(K[1:], b[1:])[0], atol=1e-4)

@@ -7,10 +7,11 @@ cdef enum:
     SWEEPS = 3         # of Sinkhorn's scaling, by which constraints carry sizes to the entries that nothing else holds
     SCALE_ROUNDS = 12  # each at least halves the logarithm of a scale's error
 cdef const double FEASIBLE_MOVES = 3  # the most moves that a method's first point is from meeting the constraints
+cdef const double STEEP = 1e50  # a slope at which a function's conjugate is its domain's support function
 
 
 cdef int measure_shape(Block block) except -1:
-    """A bounded set's width is its support function in two opposite directions; a norm's slope, its inverse gauge."""
+    """A bounded domain's width is its support function in two opposite directions; a norm's slope, its inverse gauge."""
     if block.h is None or block.elastic is not None or block.is_dear or not block.h.traits.has_conjugate:
         return 0
     cdef size_t mark = block.work.used
@@ -18,10 +19,11 @@ cdef int measure_shape(Block block) except -1:
     cdef double size
     fill_signs(signs, block.m, 0)
     block.work.view = block.view
-    if block.h.traits.is_set and block.h.traits.is_bounded:
+    if block.h.traits.is_bounded:
+        scale(STEEP, signs, signs, block.m)
         size = block.h.conjugate_at(signs, block.m, block.work)
         scale(-1, signs, signs, block.m)
-        size = (size + block.h.conjugate_at(signs, block.m, block.work)) / sqrt(<double>block.m)
+        size = (size + block.h.conjugate_at(signs, block.m, block.work)) / (STEEP * sqrt(<double>block.m))
         block.width = size if is_usable(size) else 0
     elif block.role == NONSMOOTH and block.h.traits.is_coercive and not block.is_entrywise:
         size = sqrt(<double>block.m) / block.h.gauge_at(signs, block.m, block.work)
@@ -46,16 +48,30 @@ cdef bint find_stiffness(Block block, double height, double* out) except -1 nogi
             slope = entry(&terms.l1, i) + fabs(entry(&terms.linear, i) + entry(&terms.l2, i) * block.z[i])
             out[i] = entry(&terms.l2, i) / 2 + height / width / width + slope / height * slope
             out[i] = out[i] if isfinite(out[i]) else 0  # an entry that is fixed
-    elif block.is_constraint and (block.h is None or block.h.traits.is_set or not block.is_entrywise):
+    elif block.is_constraint and (block.h is None or block.h.traits.is_set or (block.width and block.multiple)):
         fill(out, height / block.width**2 if block.width and block.multiple else 0, m)
     elif block.role == NONSMOOTH and not (block.is_entrywise and block.h.traits.has_subgradient):
         fill(out, (slope or block.slope_size) ** 2 / height, m)
     else:  # a slope that never changed would double the height within a move; at a kink it may be the block's
-        block.h.curvature_at(block.z, out, m, block.work)
+        least_curvature(block, out)
         for i in range(m):
             out[i] = out[i] / 2 if 0 <= out[i] < INFINITY else slope / height * slope
             out[i] += 0 if block.h.traits.is_quadratic and out[i] else m * block.y[i] / height * block.y[i]
     return is_usable(simd.max_abs(out, m))
+
+
+cdef int least_curvature(Block block, double* out) except -1 nogil:
+    """At z, or at u if that is less: a prox can put z very near the edge of the domain, where it has no bound."""
+    cdef size_t mark = block.work.used
+    cdef double* other = block.work.doubles(block.m)
+    cdef intp i
+    block.h.curvature_at(block.z, out, block.m, block.work)
+    if block.role == NONSMOOTH:
+        block.h.curvature_at(block.u, other, block.m, block.work)
+        for i in range(block.m):
+            out[i] = other[i] if 0 < other[i] < out[i] < INFINITY else out[i]
+    block.work.release(mark)
+    return 0
 
 
 cdef int add_stiffness(Block block, Problem problem) except -1 nogil:

@@ -11,6 +11,7 @@ cdef const double ROUNDINGS = 4       # in a product, relative to its terms
 cdef const double LEAST_CURVATURE = 1e-18, FACTOR_LIFT = 1e-13  # of the metric: in the decrement, and in its factor
 cdef const double NO_HEIGHT = 1e-100  # stands for zero, where only slopes are left in the metric
 cdef const double MOST_HEIGHT = 1e150  # beyond which the metric's squares underflow
+cdef const double VALUE_ULPS = 100    # cap a quadratic's resolution, which along a ray outgrows its value
 cdef const double NOMINAL_TOL = 1e-6  # for the resolution of a run that has none
 
 
@@ -58,8 +59,9 @@ cdef class Certificate:
             self.is_constrained |= block.is_constraint and block is not self.problem.primary
             self.is_feasibility &= block.h is None or block.h.traits.is_set or (
                 block.h.traits.is_quadratic and block.h.traits.is_homogeneous and block.h.traits.floor == 0)
-            self.has_asymptote |= not (self.has_gap or block.h is None or find_asymptotes(block.h, block.m) is None)
-            is_diagonal &= block.multiple != 0 and (block.is_entrywise or block.role != SMOOTH)
+            block.has_asymptote = not (self.has_gap or block.h is None or find_asymptotes(block.h, block.m) is None)
+            self.has_asymptote |= block.has_asymptote
+            is_diagonal &= not block.has_asymptote and block.multiple != 0 and (block.is_entrywise or block.role != SMOOTH)
             is_opaque |= block.is_opaque and block.role != SMOOTH or (block.h is not None and not block.h.is_convex)
         if not (is_diagonal or is_opaque):
             self.hessian = new_hessian(self.problem, True, may_factor or self.n <= SMALL_FACTOR)
@@ -89,13 +91,16 @@ cdef class Certificate:
     cdef double resolve(self, Block block, const double* terms) except? -1 nogil:
         if block.role == COUPLING or block.is_dear or not block.h.traits.has_value:
             return 0
-        cdef double noise = ROUNDINGS * self.work.eps * norm(terms, block.m) / sqrt(<double>block.m or 1)
+        cdef double noise = ROUNDINGS * self.work.eps * typical_size(terms, block.m, self.work)
         cdef double floor = block.h.traits.floor
         if not block.h.traits.is_homogeneous:  # an x that has run off along a null direction excuses nothing
             noise = min(noise, self.tol * simd.max_abs(block.u, block.m))
         self.work.view = block.view
-        return (term_resolution(block.h, block.u, block.m, self.share, 0 if block.multiple else noise, self.work)
-                + (ROUNDINGS * (4 + sqrt(block.m)) * DBL_EPSILON * fabs(floor) if isfinite(floor) else 0))
+        cdef double gain = term_resolution(block.h, block.u, block.m, self.share, 0 if block.multiple else noise,
+                                           self.work)
+        if isfinite(floor):
+            return gain + ROUNDINGS * (4 + sqrt(block.m)) * DBL_EPSILON * fabs(floor)
+        return min(gain, VALUE_ULPS * self.work.eps * fabs(block.value(block.u))) if block.square is not None else gain
 
     cdef double baseline(self) except? -1 nogil:
         cdef double total = 0
@@ -244,14 +249,20 @@ cdef class Certificate:
             return 0
         cdef size_t mark = self.work.used
         cdef double* step = self.work.zeros(self.n)
+        cdef double* slope = self.work.doubles(self.n)
         cdef intp b
+        copy(self.r, slope, self.n)
         for b in range(self.problem.count):
             set_resistance(<Block>self.problem.items[b], self.problem.scale)
+            reveal_asymptote(<Block>self.problem.items[b], slope)
         self.hessian.set_damping(LEAST_CURVATURE * self.problem.scale, FACTOR_LIFT * self.problem.scale)
         self.hessian.assemble(self.work)
-        self.hessian.solve(self.r, step, self.tol * (self.tol if self.hessian.factorisation.is_direct else 1),
+        self.hessian.solve(slope, step, self.tol * (self.tol if self.hessian.factorisation.is_direct else 1),
                            max(products, <intp>LEAST_PRODUCTS), self.work)
-        self.decrement = max(self.decrement, 0.5 * simd.dot(self.r, step, self.n))
+        self.decrement = max(self.decrement, 0.5 * simd.dot(slope, step, self.n))
+        for b in range(self.problem.count):
+            if nears_asymptote(<Block>self.problem.items[b], step):
+                self.decrement = INFINITY
         self.work.release(mark)
         return 0
 

@@ -1,6 +1,11 @@
 # Uses: splitting/block.pxi, splitting/curvature.pxi
 # What the certificate of a sum does to its twin of one block.
 
+cdef const double FAR_ROW = 100     # times the median
+cdef const double SHORT_STEP = 0.5  # towards an asymptote a Newton step is about 1, however little it gains
+cdef const double VISIBLE = 1e-8    # of a term's largest curvature: the least that a solve can be sure to see
+
+
 cdef int take_multiplier(Block block, Block source, const double* x) except -1 nogil:
     cdef intp i, m = block.m
     block.K.forward(x, block.u, block.work)
@@ -52,6 +57,16 @@ cdef int find_terms(Block block, const double* x, double* out) except -1 nogil:
     return 0
 
 
+cdef double typical_size(const double* sizes, intp m, Workspace work) except? -1 nogil:
+    """Their root mean square, unless a few far rows, which may have no weight, are most of it."""
+    cdef size_t mark = work.used
+    cdef double* ordered = work.doubles(m)
+    copy(sizes, ordered, m)
+    cdef double middle = median(ordered, m), mean = norm(sizes, m) / sqrt(<double>m or 1)
+    work.release(mark)
+    return min(mean, FAR_ROW * middle) if middle else mean
+
+
 cdef int add_curvature(Block block, double* total) except -1 nogil:
     """The block's part of the Hessian's diagonal at z, without its kinks."""
     cdef double* rows = block.work.zeros(block.m)
@@ -89,3 +104,26 @@ cdef int set_resistance(Block block, double height) except -1 nogil:
         for i in range(m):
             weights[i] += m * block.y[i] ** 2 / height
     return 0
+
+
+cdef int reveal_asymptote(Block block, double* slope) except -1 nogil:
+    """After set_resistance. Rows that are too far along one to be seen are taken back, slope and curvature alike."""
+    if not (block.has_asymptote and block.role == SMOOTH):
+        return 0
+    cdef double* weights = block.rows.weights
+    cdef double* change = block.work.zeros(block.m)
+    cdef double least = VISIBLE * simd.max_abs(weights, block.m)
+    cdef intp i
+    for i in range(block.m):
+        if 0 < weights[i] < least and fabs(block.y[i]) <= 2 * weights[i]:
+            change[i], weights[i] = block.y[i] / weights[i] * least - block.y[i], least
+    return block.add_adjoint(change, slope)
+
+
+cdef bint nears_asymptote(Block block, const double* step) except -1 nogil:
+    """A Newton step that is short in the argument of each such term proves that a minimiser exists (Bach 2010)."""
+    if not block.has_asymptote:
+        return False
+    cdef double* image = block.work.doubles(block.m)
+    block.K.forward(step, image, block.work)
+    return not simd.max_abs(image, block.m) < SHORT_STEP

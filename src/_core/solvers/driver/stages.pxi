@@ -1,4 +1,4 @@
-# Uses: loop.pxi, method.pxi, observer.pxi, report.pxi
+# Uses: certificates/existence.pxi, loop.pxi, method.pxi, observer.pxi, report.pxi
 # A solve is a method, and then, while it falls short, each later stage in turn from the best point so far. Limits,
 # counts, the history and the callback span them all.
 
@@ -52,14 +52,14 @@ cdef bint can_go_on(Method method, Settings settings) noexcept:
 cdef object run_stages(Method first, object best, object stages, Settings settings, Observer observer, double began,
                        double deadline):
     """If the first method only ran out of its budget, it also has the last turn. A proof that there is no minimiser is
-    sought once, after the first stage that fails for another reason, or whose point runs away."""
+    sought once, after the first stage that fails for another reason, or whose point may be running away."""
     cdef Method method = first, following
     cdef bint was_cut = is_over_budget(first), is_diagnosed = not first.tol
     last = best
     for stage in [*stages, None] if was_cut else stages:
         if not can_go_on(method, settings):
             break
-        if not (is_diagnosed or (is_over_budget(method) and simd.max_abs(method.x, method.n) < RUNAWAY)):
+        if not is_diagnosed and (not is_over_budget(method) or may_run_away(method, stages.form().functions)):
             is_diagnosed, best.nit = True, last.nit
             if stages.diagnose(best, monotonic() - began, deadline - monotonic(), False):
                 return best
@@ -74,6 +74,13 @@ cdef object run_stages(Method first, object best, object stages, Settings settin
     if not is_diagnosed and method.status not in (CONVERGED, MAX_TIME, STOPPED):
         stages.diagnose(best, monotonic() - began, deadline - monotonic(), last.nit == settings.max_iter)
     return best
+
+
+cdef bint may_run_away(Method method, tuple functions) except -1:
+    for f in functions:
+        if find_asymptotes(f, method.n) is not None and not any([(<Function>g).traits.is_coercive for g in functions]):
+            return True
+    return not simd.max_abs(method.x, method.n) < RUNAWAY
 
 
 cdef inline bint is_over_budget(Method method) noexcept:

@@ -40,6 +40,7 @@ cdef class Block:
     cdef bint is_dear           # its prox or value takes a factorisation or an iteration
     cdef bint is_barrier        # smooth, with no floor and no bound on its curvature
     cdef bint is_opaque         # it has no value or is not convex, so only its prox or gradient says anything of it
+    cdef bint has_asymptote     # it may near its floor without end, and no gap shows that there is a minimiser
     cdef bint is_stiff          # h gives K x a size
     cdef double width, slope_size  # of a bounded set, and of a norm's subgradients; else 0
 
