@@ -103,6 +103,8 @@ cdef int add_columns(Operator K, double* rows, bint centres, double* total, Work
         offset = mass * means[j] ** 2
         if isinstance(K, Stored):
             squares[j] -= offset
+        elif squares[j] < rounding * rounding * offset:  # constant: a long step would only magnify the rounding
+            squares[j] = offset
         total[j] += max(squares[j], rounding * offset, eps * mass * shift[j] ** 2 if shift else 0)
     return 0
 
