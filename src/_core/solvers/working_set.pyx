@@ -14,10 +14,11 @@ cimport numpy as cnp
 from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
+from libc.string cimport memcmp
 
 from fastprox._core.functions.base cimport Composite, Elastic, scaled
 from fastprox._core.functions.calculus cimport Form, Term
-from fastprox._core.functions.losses cimport VALUES, Intercept, Loss, with_intercept
+from fastprox._core.functions.losses cimport LABELS, VALUES, Intercept, Loss, with_intercept
 from fastprox._core.functions.penalties cimport GroupNorm, nth_largest
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
@@ -54,6 +55,7 @@ include "working_set/inner.pxi"
 include "working_set/selection.pxi"
 include "working_set/refinement.pxi"
 include "working_set/rounds.pxi"
+include "working_set/endless.pxi"
 include "working_set/examine.pxi"
 include "working_set/step.pxi"
 include "working_set/entry.pxi"

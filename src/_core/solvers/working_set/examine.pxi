@@ -1,4 +1,4 @@
-# Uses: factor.pxi, inner.pxi, model.pxi, rounds.pxi, step.pxi
+# Uses: endless.pxi, factor.pxi, inner.pxi, model.pxi, rounds.pxi, step.pxi
 # The certificate of a round. The gap at the scaled slopes is tried first. Where there is none, or it is useless, a
 # Newton step makes the slopes dual feasible, and its gain is the gap.
 
@@ -6,10 +6,6 @@ cdef const double SOUND_PIVOT = 1e-6     # beside its column's squared norm: a f
 cdef const double NOISE_ROOM = 32        # times its rounding, within which a gradient is as small as it gets
 cdef const double FEASIBLE = 1e-12       # a dual point that is so nearly feasible gives a gap, not an estimate
 cdef const double EXACT_DAMPING = 1e-4   # the most that leaves the model's curvature the loss's own
-cdef const double SHORT_STEP = 0.5       # in z. Towards an asymptote a Newton step is about 1, however little it gains
-cdef const double VANISHED = 1e-9        # of the height or the weight: gains this small, by long steps, have no end
-cdef const double FAINT = 1e-5           # of the slopes' norm: beside nearly dependent columns, it may go unseen
-cdef const double HUGE_BOUND = 1e20      # and beyond is infinite
 cdef const intp LAST_ROUNDS = 4          # that may go into cheap digits, once the default tol is met
 
 
@@ -129,7 +125,7 @@ cdef int refine(WorkingSet method) except -1 nogil:
     cdef double gap, gain = method.refinement.gain
     method.is_refined = True
     if method.objective.may_lack_minimiser() and not method.refinement.reach < SHORT_STEP:
-        method.is_endless, is_solved = gain <= VANISHED * method.height, False
+        method.is_endless, is_solved = gain <= VANISHED * max(method.height, asymptote_unit(method)), False
     if method.structure.groups is not None:
         gap = gain_from_groups(method)
         gain, method.is_refined = gain + gap, method.is_refining or gain > gap
@@ -137,7 +133,8 @@ cdef int refine(WorkingSet method) except -1 nogil:
         gap = gap_at_refined_slopes(method)
         is_bound = gap <= method.tol * method.height
         gain = gap if is_bound else gain
-    if is_solved and gain <= method.tol * method.height and method.objective.may_lack_minimiser():
+    cdef bint may_pass = gain <= method.tol * max(method.height, method.max_curvature)  # if only as an exact fit
+    if is_solved and may_pass and method.objective.may_lack_minimiser():
         method.is_endless = has_hidden_ray(method, &terms)
         is_solved, method.is_refined = not method.is_endless, method.is_refined and not method.is_endless
     if is_solved:
@@ -146,34 +143,6 @@ cdef int refine(WorkingSet method) except -1 nogil:
         method.residual = max(method.residual, 1)
     method.work.release(mark)
     return 0
-
-
-cdef bint has_hidden_ray(WorkingSet method, const Terms* terms) except -1 nogil:
-    """Far towards an asymptote, some rows' slopes are lost in the rounding of the others'. So ask those rows alone for
-    a Newton step, among the directions in which g stays level for ever. The refined point is kept."""
-    cdef intp i, j, m = method.objective.m, n = method.n
-    cdef double* slopes = method.work.doubles(m)
-    cdef double faint = FAINT * method.measure_slopes(), gain = method.refinement.gain
-    for i in range(m):
-        slopes[i] = method.slopes[i] if fabs(method.slopes[i]) < faint else 0
-    if simd.max_abs(slopes, m) == 0 or method.model.on_simplex:
-        return False
-    cdef double* gradient = method.work.doubles(n)
-    cdef double* lower = method.work.zeros(n)
-    cdef double* upper = method.work.zeros(n)
-    cdef double* point = method.refinement.point
-    cdef Terms cone = Terms(Entries(NULL, 0), Entries(NULL, 0), Entries(NULL, 0), Entries(lower, 0), Entries(upper, 0))
-    for j in range(n):
-        if not (entry(&terms.l1, j) or entry(&terms.l2, j) or entry(&terms.linear, j)):
-            lower[j] = 0 if entry(&terms.lower, j) > -HUGE_BOUND else -INFINITY
-            upper[j] = 0 if entry(&terms.upper, j) < HUGE_BOUND else INFINITY
-    method.structure.A.adjoint(slopes, gradient, method.work)
-    method.refinement.point = method.work.doubles(n)
-    try:
-        method.refinement.solve(&cone, method.work.zeros(n), slopes, gradient)
-    finally:
-        method.refinement.point, method.refinement.gain = point, gain
-    return not method.refinement.reach < SHORT_STEP
 
 
 cdef int majorise_groups(WorkingSet method, Terms* terms) except -1 nogil:
@@ -231,10 +200,3 @@ cdef bint has_cheap_digits(WorkingSet method) except -1 nogil:
     if method.is_refined:
         return 2 * method.refinement.gain * method.max_curvature > rounding * rounding
     return method.selection.worst > rounding
-
-
-cdef bint is_separating(WorkingSet method) noexcept nogil:
-    """Whether the loss is vanishing along a direction that g leaves free, so that there is no minimiser."""
-    return method.objective.may_lack_minimiser() and (method.is_endless or (
-        method.objective.outer.traits.floor == 0
-        and 0 <= method.fun <= VANISHED * method.structure.factor * method.structure.pointwise.total_weight))

@@ -1,5 +1,5 @@
-# Uses: active_set.pxi, examine.pxi, inner.pxi, model.pxi, products.pxi, refinement.pxi, selection.pxi, step.pxi,
-#   structure.pxi
+# Uses: active_set.pxi, endless.pxi, examine.pxi, inner.pxi, model.pxi, products.pxi, refinement.pxi, selection.pxi,
+#   step.pxi, structure.pxi
 cdef const intp SLOW_ROUNDS = 3           # in a row, after which the Gram matrix is taken to have lost its digits
 cdef const intp DECREMENT_PRODUCTS = 100  # for a set too large to factor: about the work of a few rounds
 
@@ -241,10 +241,17 @@ cdef class WorkingSet(Method):
         if isnan(self.residual):
             self.score()
             self.residual = max(self.selection.worst, 0) / (self.measure_slopes() or 1)
-        if not self.work.single:
+        cdef bint slides = not self.objective.has_gap and shortfall(self) <= 1 and slides_down_slope(self)
+        if self.work.single:
+            self.conclude_rounded()
+        else:
             self.intercept = self.objective.intercept(self.x, self.z)
-            return 0
+        if slides:
+            self.is_endless, self.by_gap, self.gap, self.error, self.residual = True, False, NAN, NAN, INFINITY
+        return 0
 
+    cdef int conclude_rounded(self) except -1 nogil:
+        """The certificate of x in float32."""
         cdef size_t mark = self.work.used
         cdef double* z = self.work.doubles(self.objective.m)
         cdef double* slopes = self.work.doubles(self.objective.m)
