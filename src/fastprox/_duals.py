@@ -126,7 +126,7 @@ def _by_splitting(
     settings = Settings(x, tol if tol and tol < _LOOSEST_TOL else None, None, left)
 
     def method(settings: Settings, by_newton: bool = True) -> Method | None:
-        return splitting.for_minimize(form, blocks_of(form, shape) + list(map(_block, pieces)), by_newton, settings)
+        return splitting.for_minimize(form, blocks_of(form, shape) + list(map(_block, pieces)), settings, by_newton)
 
     with unwarned():
         if all(traits(f)["has_value"] for f, _ in smooth + kinked) and x.size <= _MOST_FOR_NEWTON:

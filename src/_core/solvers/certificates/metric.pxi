@@ -11,7 +11,7 @@ cdef const double STEEP = 1e50  # a slope at which a function's conjugate is its
 
 
 cdef int measure_shape(Block block) except -1:
-    """A bounded domain's width is its support function in two opposite directions; a norm's slope, its inverse gauge."""
+    """A domain's width is its support function in two opposite directions; a norm's slope, its inverse gauge."""
     if block.h is None or block.elastic is not None or block.is_dear or not block.h.traits.has_conjugate:
         return 0
     cdef size_t mark = block.work.used

@@ -61,9 +61,9 @@ cdef class Certificate:
                 block.h.traits.is_quadratic and block.h.traits.is_homogeneous and block.h.traits.floor == 0)
             block.has_asymptote = not (self.has_gap or block.h is None or find_asymptotes(block.h, block.m) is None)
             self.has_asymptote |= block.has_asymptote
-            is_diagonal &= not block.has_asymptote and block.multiple != 0 and (block.is_entrywise or block.role != SMOOTH)
+            is_diagonal &= block.multiple != 0 and (block.is_entrywise or block.role != SMOOTH)
             is_opaque |= block.is_opaque and block.role != SMOOTH or (block.h is not None and not block.h.is_convex)
-        if not (is_diagonal or is_opaque):
+        if (self.has_asymptote or not is_diagonal) and not is_opaque:
             self.hessian = new_hessian(self.problem, True, may_factor or self.n <= SMALL_FACTOR)
             self.hessian.skips_dear = True
 

@@ -19,7 +19,7 @@ cdef double iterations_worth(Newton newton) except -1:
     return min(15 * newton.hessian.factorisation.effort / cost + (0 if newton.hessian.is_known else 1500), 30_000)
 
 
-def for_minimize(Form form not None, list blocks, bint by_newton, Settings settings not None):
+def for_minimize(Form form not None, list blocks, Settings settings not None, bint by_newton=False):
     """Newton steps, or the primal-dual steps that go before them; None where that stage has nothing to offer."""
     cdef Splitting method = NewtonMultipliers() if by_newton else PrimalDual()
     method.open("method_of_multipliers" if by_newton else "primal_dual", settings, form.functions, None, 0)
