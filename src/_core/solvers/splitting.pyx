@@ -11,7 +11,7 @@ from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
-from fastprox._core.functions.base cimport Elastic, Function
+from fastprox._core.functions.base cimport Elastic, Function, Sum
 from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.losses cimport Intercept
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance
@@ -26,8 +26,8 @@ from fastprox._core.runtime.inputs cimport FINITE, POSITIVE, Parameter, new_arra
 from fastprox._core.runtime.types cimport entry, intp
 from fastprox._core.runtime.workspace cimport View, Workspace, new_workspace, view_of
 from fastprox._core.solvers.driver cimport (
-    DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, find_asymptotes, median, null_height,
-    relative_resolution, round_point, run, shortfall, term_resolution,
+    DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, find_asymptotes, median, null_height, relative_resolution,
+    round_point, run, shortfall, term_resolution,
 )
 from fastprox._core.solvers.interior cimport Pieces, new_pieces
 

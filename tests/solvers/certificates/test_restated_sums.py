@@ -70,3 +70,17 @@ def test_a_huge_row_of_no_weight_excuses_no_error(rng):
     result = fp.primal_dual(None, fp.Zero(), fp.LeastSquares(None, b, sample_weight=weights), K)
     assert result.success
     assert_allclose(result.x, np.linalg.lstsq(K[1:], b[1:])[0], atol=1e-4)
+
+
+def test_far_sets_that_do_not_meet_give_no_success():
+    centre = np.array([86093.2, 97450.4])
+    f = fp.LeastSquares(None, centre - [0.96, 0.28]) + fp.L2Ball(1.0).precompose(1.0, -centre)
+    with pytest.warns(fp.ConvergenceWarning):
+        assert not fp.admm(f, fp.Hyperplane([0.6, 0.8], centre @ [0.6, 0.8] + 1.5), max_iter=200).success
+
+
+def test_a_constant_that_fits_most_rows_exactly_leaves_a_height(rng):
+    """The median residual is then zero, and must not cap the others."""
+    f = fp.AbsoluteLoss(rng.standard_normal((40, 3)), np.r_[np.zeros(32), 1 + rng.random(8)])
+    for result in (fp.minimize(f), fp.smoothed_gradient(f, fp.L1Norm(0.1))):
+        assert result.success and result.fun == pytest.approx(f(np.zeros(3)), rel=1e-3)

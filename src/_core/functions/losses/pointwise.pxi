@@ -112,12 +112,33 @@ cdef double capped_height(Pointwise f, const double* z, intp n, Workspace work) 
             count += 1
     if high - low < simd.max_abs(buffer, count) < INFINITY and count:
         cap = max(high - low, OUTLYING * nth_largest(buffer, count, (count + 1) // 2))
+        cap = max(cap, minority_spread(f, n, buffer, work))
         for i in range(n):
             buffer[i] = clamp(z[i], target[i] - cap, target[i] + cap)
         z = buffer
     cdef double height = f.value_at(z, n, work)
     work.release(mark)
     return height if isfinite(height) else 0
+
+
+cdef double minority_spread(Pointwise f, intp n, double* buffer, Workspace work) noexcept nogil:
+    """Where most targets are equal, a constant fits them exactly, so the scale is the others' median distance from it.
+
+    Else 0. The candidate comes from Boyer and Moore's majority vote.
+    """
+    cdef const double* target = f.target + work.first
+    cdef double common = 0
+    cdef intp i, lead = 0, others = 0
+    for i in range(n):
+        if not f.weights or f.weights[work.first + i]:
+            common = common if lead else target[i]
+            lead += 1 if target[i] == common else -1
+    lead = 0
+    for i in range(n):
+        if not f.weights or f.weights[work.first + i]:
+            buffer[others] = fabs(target[i] - common)
+            lead, others = lead + (target[i] == common), others + (target[i] != common)
+    return nth_largest(buffer, others, others // 2 + 1) if 0 < others <= lead else 0
 
 
 cdef double common_level(Pointwise f) noexcept nogil:

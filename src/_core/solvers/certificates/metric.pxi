@@ -49,9 +49,9 @@ cdef bint find_stiffness(Block block, double height, double* out) except -1 nogi
             out[i] = entry(&terms.l2, i) / 2 + height / width / width + slope / height * slope
             out[i] = out[i] if isfinite(out[i]) else 0  # an entry that is fixed
     elif block.is_constraint and (block.h is None or block.h.traits.is_set or (block.width and block.multiple)):
-        fill(out, height / block.width**2 if block.width and block.multiple else 0, m)
+        fill(out, block.modulus / 2 + (height / block.width**2 if block.width and block.multiple else 0), m)
     elif block.role == NONSMOOTH and not (block.is_entrywise and block.h.traits.has_subgradient):
-        fill(out, (slope or block.slope_size) ** 2 / height, m)
+        fill(out, block.modulus / 2 + (slope or block.slope_size) ** 2 / height, m)
     else:  # a slope that never changed would double the height within a move; at a kink it may be the block's
         least_curvature(block, out)
         for i in range(m):

@@ -11,7 +11,7 @@ cdef const double ROUNDINGS = 4       # in a product, relative to its terms
 cdef const double LEAST_CURVATURE = 1e-18, FACTOR_LIFT = 1e-13  # of the metric: in the decrement, and in its factor
 cdef const double NO_HEIGHT = 1e-100  # stands for zero, where only slopes are left in the metric
 cdef const double MOST_HEIGHT = 1e150  # beyond which the metric's squares underflow
-cdef const double VALUE_ULPS = 100    # cap a quadratic's resolution, which along a ray outgrows its value
+cdef const double CONDITION = 1e3     # by which P x's terms may outweigh q in a resolution; along a ray they grow
 cdef const double NOMINAL_TOL = 1e-6  # for the resolution of a run that has none
 
 
@@ -100,7 +100,7 @@ cdef class Certificate:
                                            self.work)
         if isfinite(floor):
             return gain + ROUNDINGS * (4 + sqrt(block.m)) * DBL_EPSILON * fabs(floor)
-        return min(gain, VALUE_ULPS * self.work.eps * fabs(block.value(block.u))) if block.square is not None else gain
+        return gain if block.square is None else min(gain, linear_gain(block, CONDITION * self.share))
 
     cdef double baseline(self) except? -1 nogil:
         cdef double total = 0

@@ -67,6 +67,19 @@ cdef double typical_size(const double* sizes, intp m, Workspace work) except? -1
     return min(mean, FAR_ROW * middle) if middle else mean
 
 
+cdef double linear_gain(Block block, double share) except? -1 nogil:
+    """Of a quadratic, entry by entry, when its linear term changes by this share."""
+    cdef size_t mark = block.work.used
+    cdef double* linear = block.work.doubles(block.m)
+    cdef double gain = 0
+    cdef intp j
+    block.slope(block.work.zeros(block.m), NULL, linear)
+    for j in range(block.m):
+        gain += (share * linear[j]) ** 2 / (2 * block.diagonal[j]) if block.diagonal[j] > 0 else 0
+    block.work.release(mark)
+    return gain
+
+
 cdef int add_curvature(Block block, double* total) except -1 nogil:
     """The block's part of the Hessian's diagonal at z, without its kinks."""
     cdef double* rows = block.work.zeros(block.m)

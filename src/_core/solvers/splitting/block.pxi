@@ -42,6 +42,7 @@ cdef class Block:
     cdef bint is_opaque         # it has no value or is not convex, so only its prox or gradient says anything of it
     cdef bint has_asymptote     # it may near its floor without end, and no gap shows that there is a minimiser
     cdef bint is_stiff          # h gives K x a size
+    cdef double modulus         # of h's strong convexity, if it is a sum with a prox that is not entrywise; else 0
     cdef double width, slope_size  # of a bounded set, and of a norm's subgradients; else 0
 
     cdef double* u              # K x
@@ -91,6 +92,8 @@ cdef class Block:
         # A norm in all but being finite, as with an infinite weight, has a cone for its domain.
         self.is_constraint |= (h.traits.is_homogeneous and h.traits.floor == 0 and h.traits.has_nearest
                                and not (h.traits.is_norm or h.traits.is_entrywise))
+        if by_prox and isinstance(h, Sum) and not self.is_entrywise:
+            self.modulus = h.strong_convexity
         cdef Term term = Term(h)
         cdef Operator hessian = term.h.hessian()
         if not by_prox and K is None and hessian is not None:
