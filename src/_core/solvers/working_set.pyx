@@ -13,7 +13,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON
-from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, log, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 from libc.string cimport memcmp
 
 from fastprox._core.functions.base cimport Composite, Elastic, scaled

@@ -39,3 +39,13 @@ def test_a_tilted_column_that_only_weightless_rows_touch_is_unbounded(kind, seed
     weights[-1], tilt[-1], l1[rng.random(n) < 0.15] = 0, 3.5, 0
     loss = fp.LeastSquares(kind(np.diff(np.eye(n), 2, axis=0)), rng.standard_normal(n - 2), sample_weight=weights)
     assert status_of(loss, fp.L1Norm(l1) + fp.Linear(tilt)) == fp.Status.UNBOUNDED
+
+
+@pytest.mark.parametrize("margin", [18, 22, 25])
+def test_a_minimiser_between_two_faint_rows_is_found(margin):
+    """The second coefficient touches only two rows, which the first puts far on the right side."""
+    slope = np.log(3)
+    A = np.array([[1, 0], [1, 0], [1, 0], [1, 0], [(margin - 15) / slope, 1], [(margin + 15) / slope, -1]])
+    result = fp.minimize(fp.LogisticLoss(A, [1, 1, 1, -1, 1, 1]))
+    assert (result.success, result.method) == (True, "working_set")
+    assert result.fun == pytest.approx(3 * np.log(4 / 3) + np.log(4), rel=1e-7)

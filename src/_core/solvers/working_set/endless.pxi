@@ -4,7 +4,9 @@
 cdef const double SHORT_STEP = 0.5   # in z. Towards an asymptote a Newton step is about 1, however little it gains
 cdef const double VANISHED = 1e-9    # of the height or the weight: gains this small, by long steps, have no end
 cdef const double FAINT = 1e-5       # of the slopes' norm: beside nearly dependent columns, it may go unseen
-cdef const double LOST = 1e-14       # of a row's unit: a slope this small is lost even among the faint ones
+cdef const double LOST = 1e-14       # of the same: a slope this small is lost even among the faint ones
+cdef const double STRAY = 1e-4       # of a step's reach: a row that moves less than this stands still
+cdef const intp RAY_STEPS = 8        # Newton steps: if so many are long, they follow a ray
 cdef const double HUGE_BOUND = 1e20  # and beyond is infinite
 
 
@@ -29,22 +31,26 @@ cdef double asymptote_unit(WorkingSet method) noexcept nogil:
     return method.structure.factor * least if least < INFINITY else 0
 
 
+cdef inline double fading_side(WorkingSet method, intp i) noexcept nogil:
+    """The sign of row i's slope along its asymptote; 0 if it has none."""
+    cdef double target = method.structure.pointwise.target[i]
+    return -target if method.structure.pointwise.kind == LABELS else target == 0
+
+
 cdef bint find_faint_rows(WorkingSet method, double* slopes, double* curvatures) except -1 nogil:
     """Their slopes, with zeros for the rest, and every row's curvature. Rows far out along their asymptotes are drawn
     back to one depth, since whether a minimiser exists depends only on the side that each lies on."""
     cdef const double* weights = method.structure.pointwise.weights
-    cdef const double* target = method.structure.pointwise.target
     cdef const double* z = method.z
-    cdef double unit = asymptote_unit(method), faint = FAINT * max(method.measure_slopes(), unit), side
+    cdef double unit = max(method.measure_slopes(), asymptote_unit(method)), side
     cdef intp i, m = method.objective.m
     if method.structure.offset is not None:
         z = method.structure.offset.moved(z, method.work)
     for i in range(m):
-        side = -target[i] if method.structure.pointwise.kind == LABELS else target[i] == 0  # of a slope that fades
-        slopes[i], curvatures[i] = method.slopes[i], method.curvatures[i]
+        side, slopes[i], curvatures[i] = fading_side(method, i), method.slopes[i], method.curvatures[i]
         if side * z[i] < 0 and fabs(slopes[i]) < LOST * unit and (not weights or weights[i]):
             slopes[i], curvatures[i] = side * LOST * unit, LOST * unit
-        elif not (side and fabs(slopes[i]) < faint):
+        elif not max(fabs(slopes[i]), curvatures[i]) < FAINT * unit:
             slopes[i] = 0
     return simd.max_abs(slopes, m) > 0
 
@@ -74,17 +80,47 @@ cdef bint has_hidden_ray(WorkingSet method, const Terms* terms) except -1 nogil:
         if not (entry(&terms.l1, j) or entry(&terms.l2, j) or entry(&terms.linear, j)):
             lower[j] = 0 if entry(&terms.lower, j) > -HUGE_BOUND else -INFINITY
             upper[j] = 0 if entry(&terms.upper, j) < HUGE_BOUND else INFINITY
-    method.structure.A.adjoint(slopes, gradient, method.work)
     method.refinement.point = method.work.doubles(n)
-    if is_redrawn:
-        set_weights(method, curvatures)
+    cdef size_t mark = method.work.used
     try:
-        method.refinement.solve(&cone, method.work.zeros(n), slopes, gradient)
+        for _ in range(RAY_STEPS):
+            method.work.release(mark)
+            if is_redrawn:
+                set_weights(method, curvatures)
+            method.structure.A.adjoint(slopes, gradient, method.work)
+            method.refinement.solve(&cone, method.work.zeros(n), slopes, gradient)
+            if method.refinement.reach < SHORT_STEP:
+                return False
+            if not follow_step(method, slopes, curvatures) > STRAY * method.refinement.reach:
+                break
+            is_redrawn = True
     finally:
         method.refinement.point, method.refinement.gain = point, gain
         if is_redrawn:
             set_weights(method, method.curvatures)
-    return not method.refinement.reach < SHORT_STEP
+    return True
+
+
+cdef bint has_vanished(WorkingSet method, const Terms* terms, double gain) except -1 nogil:
+    """Of a long step's gain. A minimiser may lie that far out, so while the gain can be seen there must be a ray."""
+    cdef double unit = max(method.height, asymptote_unit(method))
+    return gain <= LOST * unit or (gain <= VANISHED * unit and has_hidden_ray(method, terms))
+
+
+cdef double follow_step(WorkingSet method, double* slopes, double* curvatures) noexcept nogil:
+    """Move the rows by the refinement's step. Returns the most that one moves other than towards its asymptote: along a
+    ray none does, and otherwise the step may only be restoring a balance that the choice of rows upset."""
+    cdef double move, side, growth, stray = 0
+    cdef intp i
+    for i in range(method.objective.m):
+        move, side = method.refinement.shift[i], fading_side(method, i)
+        stray = max(stray, side * move if side else fabs(move))
+        if 2 * side * slopes[i] > curvatures[i]:  # its term is an exponential
+            growth = exp(clamp(side * move, -1, 1))
+            slopes[i], curvatures[i] = growth * slopes[i], growth * curvatures[i]
+        else:
+            slopes[i] = method.refinement.dual[i]
+    return stray
 
 
 cdef bint slides_down_slope(WorkingSet method) except -1 nogil:

@@ -125,7 +125,7 @@ cdef int refine(WorkingSet method) except -1 nogil:
     cdef double gap, gain = method.refinement.gain
     method.is_refined = True
     if method.objective.may_lack_minimiser() and not method.refinement.reach < SHORT_STEP:
-        method.is_endless, is_solved = gain <= VANISHED * max(method.height, asymptote_unit(method)), False
+        method.is_endless, is_solved = has_vanished(method, &terms, gain), False
     if method.structure.groups is not None:
         gap = gain_from_groups(method)
         gain, method.is_refined = gain + gap, method.is_refining or gain > gap
