@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from math import inf, prod
 from typing import Any
 
@@ -74,7 +73,7 @@ def solve_one(f: Function, g: Function, prepared: Prepared | None, b: Any, lam: 
     if prepared is None:
         return dispatch(*_restated(f, g, b, lam), settings)
     worker = prepared.borrow()
-    result = worker.solve(b, lam, settings, partial(_later_stages, f, g, b, lam))
+    result = worker.solve(b, lam, settings, (_later_stages, f, g, b, lam))
     prepared.idle.append(worker)  # not after an exception, which may have left it halfway
     return result
 

@@ -105,6 +105,11 @@ def _after_specialist(form: Form, settings: Settings) -> Method | None:
     return None if (method := first_method(form, settings)).name == "method_of_multipliers" else method
 
 
+def _stages_after(first: Method, form: Form, is_special: bool) -> LaterStages:
+    routes = (_after_specialist, *_LATER_STAGES) if is_special else () if first.name in _FINAL else _LATER_STAGES
+    return LaterStages(lambda: form, routes)
+
+
 def dispatch(f: Function, g: Function, settings: Settings) -> Result:
     try:
         form = Form(f, g)
@@ -114,5 +119,4 @@ def dispatch(f: Function, g: Function, settings: Settings) -> Result:
         if (result := contradiction((f, g), settings)) is None:
             raise
         return result
-    routes = (_after_specialist, *_LATER_STAGES) if special else () if method.name in _FINAL else _LATER_STAGES
-    return run(method, settings, LaterStages(lambda: form, routes))
+    return run(method, settings, (_stages_after, method, form, special is not None))

@@ -18,7 +18,7 @@ from fastprox._core.runtime.inputs cimport (
     DOUBLE, SINGLE, is_single, new_array, precision_of, read_only, real_array, shape_of,
 )
 from fastprox._core.runtime.types cimport real
-from fastprox._core.runtime.workspace cimport new_workspace
+from fastprox._core.runtime.workspace cimport LONG_RUN, new_workspace
 
 cnp.import_array()
 

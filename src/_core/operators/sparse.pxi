@@ -137,7 +137,7 @@ cdef int reserve(Compressed* lines, intp count, intp size, Workspace work) excep
 
 cdef int transpose(const Compressed* lines, intp length, Compressed* out, Workspace work) except -1 nogil:
     """On the scratch stack, with sorted indices."""
-    cdef intp i, k, place, size = lines.starts[lines.count]
+    cdef intp i, k, place, polled = 0, size = lines.starts[lines.count]
     reserve(out, length, size, work)
     memset(out.starts, 0, (length + 2) * sizeof(intp))
     for k in range(size):
@@ -149,7 +149,9 @@ cdef int transpose(const Compressed* lines, intp length, Compressed* out, Worksp
             place = out.starts[lines.indices[k] + 1]
             out.starts[lines.indices[k] + 1] = place + 1
             out.indices[place], out.values[place] = i, lines.values[k]
-            work.tick(k)
+        if lines.starts[i + 1] - polled > LONG_RUN:
+            work.poll(4.0 * (lines.starts[i + 1] - polled))
+            polled = lines.starts[i + 1]
     return 0
 
 

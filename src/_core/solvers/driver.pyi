@@ -24,7 +24,9 @@ class Method:
     def name(self) -> str: ...
 
 def run(
-    method: Method, settings: Settings, stages: Iterable[Callable[[Settings], Method | None]] | None = None
+    method: Method,
+    settings: Settings,
+    stages: Iterable[Callable[[Settings], Method | None]] | tuple[Any, ...] | None = None,
 ) -> Result: ...
 def shape_of_point(
     functions: tuple[Function, ...], shape: tuple[int, ...] | None, settings: Settings

@@ -1,4 +1,3 @@
-from collections.abc import Callable, Iterable
 from typing import Any, Self, final
 
 import numpy as np
@@ -29,7 +28,7 @@ class Worker:
         b: ArrayLike | None,
         lam: float,
         settings: Settings,
-        stages: Callable[[], Iterable[Callable[[Settings], Method | None]]],
+        stages: tuple[Any, ...],
     ) -> Result: ...
     def solve_rows(
         self,

@@ -9,7 +9,7 @@ cpdef object run(Method method, Settings settings, object stages=None):
     """Drive a prepared method, and return the Result.
 
     A stage takes Settings, and returns a prepared method or None. `stages` yields them, and can `diagnose` a failure.
-    It may be a function that returns them, which spares the shortest solves their making.
+    It may be a tuple (function, *arguments) that makes them, which spares the shortest solves their making.
     """
     cdef Observer observer = None
     if settings.callback is not None or settings.history or settings.progress:
@@ -19,7 +19,7 @@ cpdef object run(Method method, Settings settings, object stages=None):
     try:
         result = run_stage(method, observer, deadline, 0, 0 if stages is None else method.budget)
         if stages is not None and method.status != CONVERGED:
-            stages = stages() if callable(stages) else stages
+            stages = stages[0](*stages[1:]) if type(stages) is tuple else stages
             result = run_stages(method, result, stages, settings, observer, began, deadline)
     finally:
         method.work.deadline = INFINITY

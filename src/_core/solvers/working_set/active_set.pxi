@@ -44,7 +44,7 @@ cdef class ActiveSet:
                                 self.model.size)
             before = self.factor.size
             for tried in range(batch):
-                worst = simd.argmax(excess, self.model.size)
+                worst = short_argmax(excess, self.model.size)
                 if not excess[worst] > threshold:
                     break
                 threshold, excess[worst] = max(threshold, BATCH_VIOLATION * excess[worst]), 0

@@ -25,6 +25,17 @@ cdef inline double short_dot(const double* x, const double* y, intp n) noexcept 
     return total
 
 
+cdef inline intp short_argmax(const double* x, intp n) noexcept nogil:
+    """As simd.argmax, whose reductions across a vector take longer than a short array does."""
+    if n > SHORT:
+        return simd.argmax(x, n)
+    cdef double top = -INFINITY
+    cdef intp i, best = 0
+    for i in range(n):
+        best, top = i if x[i] > top else best, max(top, x[i])
+    return best
+
+
 cdef void solve_forward(const Factor* factor, double* x) noexcept nogil:
     """x = inv(L) @ x, four rows at a time."""
     cdef double sums[4]
