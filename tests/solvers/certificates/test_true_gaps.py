@@ -207,3 +207,13 @@ def test_defaults_solve_public_data(data, name, share):
     residual = y - X @ result.x - result.intercept
     assert result.fun == pytest.approx(residual @ residual / 2 + lam * np.abs(result.x).sum(), rel=1e-12)
     assert np.abs(X.T @ residual).max() <= lam * (1 + 1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_large_targets_beside_an_intercept_leave_the_gap_true(seed):
+    rng = np.random.default_rng(seed)
+    A, b, origin = rng.standard_normal((58, 5)), rng.standard_normal(58), 5e6 * rng.standard_normal(5)
+    least = fp.minimize(fp.LeastSquares(A, b, intercept=True), fp.SquaredNorm()).fun
+    f, g = fp.LeastSquares(A, b + A @ origin, intercept=True), fp.SquaredNorm().precompose(1.0, -origin)
+    path = fp.solve_path(f, g, [4.0, 2.0, 1.0])
+    assert path.fun[-1] - path.gap[-1] <= least * (1 + 1e-7)

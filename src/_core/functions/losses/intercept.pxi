@@ -1,4 +1,7 @@
 # Uses: pointwise.pxi
+cdef const double BALANCED = 1e-13  # of the slopes' magnitudes, up to which their sum is their own rounding
+
+
 @cython.final
 cdef class Intercept(Function):
     """min over c of inner(z + c): a smooth loss with an intercept.
@@ -67,8 +70,17 @@ cdef class Intercept(Function):
         return value
 
     cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
+        """The slopes must add up to zero, or a dual bound is off by their sum times the intercept. Where large
+        targets have left rounding in that sum, a Newton step on the intercept takes it out."""
         cdef size_t mark = work.used
-        cdef double value = self.inner.gradient_at(self.moved(x, work), out, n, work)
+        cdef const double* moved = self.moved(x, work)
+        cdef double value = self.inner.gradient_at(moved, out, n, work), excess = simd.sum(out, n)
+        cdef double* curvatures
+        if fabs(excess) > BALANCED * simd.sum_abs(out, n):
+            curvatures = work.doubles(n)
+            self.inner.curvature_at(moved, curvatures, n, work)
+            if 0 < simd.sum(curvatures, n) < INFINITY:
+                simd.axpby(1, out, -excess / simd.sum(curvatures, n), curvatures, out, n)
         work.release(mark)
         return value
 
