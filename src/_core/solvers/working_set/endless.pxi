@@ -102,9 +102,8 @@ cdef bint has_hidden_ray(WorkingSet method, const Terms* terms) except -1 nogil:
 
 
 cdef bint has_vanished(WorkingSet method, const Terms* terms, double gain) except -1 nogil:
-    """Of a long step's gain. A minimiser may lie that far out, so while the gain can be seen there must be a ray."""
-    cdef double unit = max(method.height, asymptote_unit(method))
-    return gain <= LOST * unit or (gain <= VANISHED * unit and has_hidden_ray(method, terms))
+    """Of a long step's gain. A minimiser may lie that far out, so there must also be a ray."""
+    return gain <= VANISHED * max(method.height, asymptote_unit(method)) and has_hidden_ray(method, terms)
 
 
 cdef double follow_step(WorkingSet method, double* slopes, double* curvatures) noexcept nogil:
