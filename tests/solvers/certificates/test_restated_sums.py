@@ -22,7 +22,7 @@ SETS = {
 }
 
 
-@pytest.mark.parametrize("pair", itertools.combinations(SETS, 2), ids="-".join)
+@pytest.mark.parametrize("pair", list(itertools.combinations(SETS, 2)), ids="-".join)
 def test_the_nearest_point_of_two_sets_is_found_from_any_origin(rng, pair):
     b, x = rng.standard_normal(4), cp.Variable(4)
     cp.Problem(cp.Minimize(cp.sum_squares(x - b)), [row for name in pair for row in SETS[name][1](x)]).solve()

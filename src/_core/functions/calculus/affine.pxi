@@ -206,8 +206,8 @@ cdef class Affine(Function):
     def _layers(self):
         a, b = values_of(self.slope), values_of(self.shift)
         layers = self.inner._layers() if np.all(a) else None
-        return layers and [((kink - b) / a, np.minimum(a * low, a * high), np.maximum(a * low, a * high), softness / a / a)
-                           for kink, low, high, softness in layers]
+        return layers and [((kink - b) / a, np.minimum(a * low, a * high), np.maximum(a * low, a * high),
+                            softness / a / a) for kink, low, high, softness in layers]
 
     cdef Elastic as_elastic(self):
         """A shift would move an L1 norm's kink, and add a constant to the other terms."""
