@@ -4,6 +4,7 @@
 cdef const intp PROBES = 64      # of an uneven operator: among a million estimates, none is then under 0.4 of its norm
 cdef const double FAR = 1e100    # past every kink
 cdef const double CENTRING = 0.75  # a centred square under eps to this power of the whole is taken for rounding
+cdef const double ULPS = 16        # of its mean, within which a stored column is constant
 
 
 cdef bint find_diagonals(Function f, bint by_slopes, double* curves, double* kinks, intp n, Workspace work) except -1:
@@ -103,9 +104,10 @@ cdef int add_columns(Operator K, double* rows, bint centres, double* total, Work
         offset = mass * means[j] ** 2
         if isinstance(K, Stored):
             squares[j] -= offset
+            offset = mass * shift[j] ** 2 if shift and squares[j] < (ULPS * eps * shift[j]) ** 2 * mass else offset
         elif squares[j] < rounding * rounding * offset:  # constant: a long step would only magnify the rounding
             squares[j] = offset
-        total[j] += max(squares[j], rounding * offset, eps * mass * shift[j] ** 2 if shift else 0)
+        total[j] += max(squares[j], rounding * offset)
     return 0
 
 
