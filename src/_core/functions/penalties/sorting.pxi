@@ -74,11 +74,19 @@ cdef int sort_into_buckets(Ranked* items, Ranked* spare, intp n, Workspace work)
 
 
 cdef double nth_largest(double* values, intp count, intp rank) noexcept nogil:
-    """The value with rank - 1 others above it, by quickselect without branches. It reorders values."""
+    """The value with rank - 1 others above it, by quickselect without branches. It reorders values.
+
+    The pivot is the median of three from pseudo-random places: fixed ones take quadratic time on a V or a ramp.
+    """
     cdef double pivot, value
+    cdef double[3] sample
+    cdef unsigned long long state = count
     cdef intp i, above, level
     while True:
-        pivot = max(min(values[0], values[count - 1]), min(max(values[0], values[count - 1]), values[count // 2]))
+        for i in range(3):
+            state = state * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's congruential generator
+            sample[i] = values[min(<intp>((state >> 11) * 2.0**-53 * count), count - 1)]
+        pivot = max(min(sample[0], sample[1]), min(max(sample[0], sample[1]), sample[2]))
         above = 0
         for i in range(count):
             value = values[i]
