@@ -45,13 +45,13 @@ def largest_lam(f: Function, g: Function, x0: Start) -> float:
     if not g.has_prox or traits(g)["is_set"] or g.prox(x).any():  # the last, if g is not least at zero
         raise ValueError(f"the path of {g!r} has no largest lam to start from; pass lams")
 
-    def pull(x: NDArray[Any]) -> tuple[float, NDArray[Any]]:
+    def slopes(x: NDArray[Any]) -> tuple[float, NDArray[Any]]:
         """The descent direction, scaled to one so that units do not matter."""
         v = -f.subgradient(x)
         size = float(np.abs(v).max(initial=0)) or 1.0
         return size * (1 if f.is_smooth else 1.001), v / size  # at the bound itself, a kinked f has other solutions
 
-    size, v = pull(x)
+    size, v = slopes(x)
     lam = size * _flattening_step(g, v)
     if traits(g)["is_coercive"]:
         return lam
@@ -60,7 +60,7 @@ def largest_lam(f: Function, g: Function, x0: Start) -> float:
             x = dispatch(f, large * g, Settings(np.zeros_like(x), 1e-12)).x
         if g(x) <= g(np.zeros_like(x)):
             break
-    size, v = pull(x)
+    size, v = slopes(x)
     return size * _flattening_step(g, v)
 
 

@@ -17,8 +17,8 @@ cdef struct Piece:
     double excess  # u - kink
     double softness
     double y, dy
-    double weight  # dy = weight * (du + pull)
-    double pull
+    double weight  # dy = weight * (du + residual)
+    double residual
     End above, below
 
 # What the iteration does not read.
@@ -62,7 +62,7 @@ cdef class Pieces:
     cdef double level, last_level  # the mean of room * slack
     cdef double fitted_level  # the mean cost of a piece at the first fit
     cdef double unit_level    # at which the saddle's units were taken
-    cdef double force         # the path set out at this multiple of that level, with multipliers so many times larger
+    cdef double inflation     # the path set out at this multiple of that level, with multipliers so many times larger
     cdef double shares[2]     # of the first primal and dual residuals that are left
     cdef double* terms        # the size of each row's terms at the centre
     cdef bint has_terms

@@ -248,15 +248,15 @@ cdef void untilt(Elastic f, const double* x, double step, double factor, double*
         simd.affine(factor, x, False, -factor * step * f.terms.linear.value, out, False, n)
 
 
-cdef int minimise_each(Sum f, const double* x, double pull, double bend, double* out, intp n,
+cdef int minimise_each(Sum f, const double* x, double share, double curvature, double* out, intp n,
                        Workspace work) except -1 nogil:
-    """The minimiser of f(u) + bend u^2 / 2 - pull x u, for an entrywise f: each entry's prox has a step of its own."""
+    """The minimiser of f(u) + curvature u^2 / 2 - share x u, for an entrywise f: a prox with a step for each."""
     cdef intp i, first = work.first
     cdef double step
     for i in range(n):
         work.first = first + i
-        step = 1 / (bend + entry(&f.elastic.terms.l2, first + i))
-        out[i] = step * (pull * x[i] - entry(&f.elastic.terms.linear, first + i))
+        step = 1 / (curvature + entry(&f.elastic.terms.l2, first + i))
+        out[i] = step * (share * x[i] - entry(&f.elastic.terms.linear, first + i))
         f.paired_prox(out + i, step, 1, work)
         work.tick(i)
     work.first = first

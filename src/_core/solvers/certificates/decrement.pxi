@@ -13,7 +13,7 @@ cdef struct Newton:
     const Linearisation* at
     const Stationarity* found
     double* curvatures  # of outer, if its Hessian is diagonal; else NULL
-    double* bends       # of an entrywise g; else NULL, and the derivative of its prox is used
+    double* g_hessian       # of an entrywise g; else NULL, and the derivative of its prox is used
     double* roots       # the unknowns are the step's entries over these, which are zero off the face
     double* rhs
     double* solution
@@ -101,24 +101,24 @@ cdef int multiply_newton(void* context, const double* p, double* out, Workspace 
     cdef size_t mark = work.used
     cdef intp j, n = (<Objective>newton.objective).n
     cdef double* v = work.doubles(n)
-    cdef double* step = v if newton.bends else work.doubles(n)
+    cdef double* step = v if newton.g_hessian else work.doubles(n)
     cdef double* product = work.doubles(n)
-    cdef double bent = 0
+    cdef double off_face = 0
     clear(out, n)
     if simd.dot(newton.rhs, newton.solution, n) <= 2 * newton.enough:  # else a product of zero ends the iteration
         simd.multiply(newton.roots, p, v, n)
-        if not newton.bends:
+        if not newton.g_hessian:
             along_face(newton, v, step)
         apply_hessian(<Objective>newton.objective, newton.at, newton.curvatures, step, product, work)
-        if newton.bends:
+        if newton.g_hessian:
             for j in range(n):
-                out[j] = newton.roots[j] * (product[j] + newton.bends[j] * v[j]) if newton.roots[j] else 0
+                out[j] = newton.roots[j] * (product[j] + newton.g_hessian[j] * v[j]) if newton.roots[j] else 0
         elif is_finite(product, n):
             for j in range(n):
-                bent = max(bent, fabs(v[j] - step[j]) / newton.roots[j])
-            bent = bent > FLAT_FACE * simd.max_abs(p, n)
+                off_face = max(off_face, fabs(v[j] - step[j]) / newton.roots[j])
+            off_face = off_face > FLAT_FACE * simd.max_abs(p, n)
             for j in range(n):
-                v[j] = newton.found.steps[j] * product[j] + bent * (v[j] - step[j])
+                v[j] = newton.found.steps[j] * product[j] + off_face * (v[j] - step[j])
             along_face(newton, v, out)
             for j in range(n):
                 out[j] /= newton.roots[j]
@@ -145,13 +145,13 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
     cdef double typical = simd.sum(newton.curvatures, objective.m) / objective.m if (
         newton.curvatures != NULL and objective.column_scales != NULL) else objective.curvature
     if found.steps == NULL or is_idle:
-        newton.bends = work.zeros(n)
+        newton.g_hessian = work.zeros(n)
         if not is_idle:
-            objective.g.curvature_at(at.x, newton.bends, n, work)
+            objective.g.curvature_at(at.x, newton.g_hessian, n, work)
         for j in range(n):
-            if newton.bends[j] == INFINITY and found.errors[j]:  # it would leave its kink or bound
-                newton.bends[j] = 0
-            diagonal = (newton.curvatures[j] if is_own else typical / scale_of(objective, j) ** 2) + newton.bends[j]
+            if newton.g_hessian[j] == INFINITY and found.errors[j]:  # it would leave its kink or bound
+                newton.g_hessian[j] = 0
+            diagonal = (newton.curvatures[j] if is_own else typical / scale_of(objective, j) ** 2) + newton.g_hessian[j]
             newton.roots[j] = 1 / sqrt(diagonal) if diagonal else scale_of(objective, j)
             newton.rhs[j] = -newton.roots[j] * (at.gradient[j] if is_idle else found.errors[j])
     else:
@@ -169,7 +169,7 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
     cdef Equations equations = Equations(n, &newton, multiply_newton, NULL, units)
     conjugate_gradients(&equations, residual, newton.solution, max(floor, tol * first), at.products, work)
     simd.multiply(units, residual, residual, n)
-    newton.is_flat &= newton.bends != NULL or simd.max_abs(residual, n) > DIFFERENCED * first
+    newton.is_flat &= newton.g_hessian != NULL or simd.max_abs(residual, n) > DIFFERENCED * first
     cdef double decrement = 0.5 * simd.dot(newton.rhs, newton.solution, n)
     if newton.is_flat or not decrement <= enough:
         return decrement if decrement > enough else INFINITY

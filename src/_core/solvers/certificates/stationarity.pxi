@@ -36,15 +36,15 @@ cdef int find_stationarity(Objective objective, Method method, const Linearisati
         objective.curvature = probe_trace(objective, at, False) / (n or 1)
         objective.stiffness = 0 if is_loss else probe_trace(objective, at, True)
         objective.curvature_due = next_review(method)
-    cdef double* pull = work.doubles(n)
+    cdef double* g_slopes = work.doubles(n)
     if is_nearest:
         scale(-1, at.gradient, found.errors, n)
-        if objective.g.subgradient_at(at.x, found.errors, pull, n, work) == INFINITY:
+        if objective.g.subgradient_at(at.x, found.errors, g_slopes, n, work) == INFINITY:
             found.residual = found.gain = INFINITY
             return 0
     else:
-        pull_by_prox(objective, at, found, pull, objective.g, work)
-    simd.axpby(1, at.gradient, 1, pull, found.errors, n)
+        slopes_by_prox(objective, at, found, g_slopes, objective.g, work)
+    simd.axpby(1, at.gradient, 1, g_slopes, found.errors, n)
 
     cdef double size = 0, error, worst = 0, lenience = 0, height = method.height
     if method.tol <= DBL_EPSILON * ROUNDING_ULPS:  # no point has the digits that are asked for
@@ -69,15 +69,15 @@ cdef int find_stationarity(Objective objective, Method method, const Linearisati
             error += DBL_EPSILON * fabs(at.x[j]) / found.steps[j]
         if error:
             worst = max(worst, error * scale_of(objective, j))
-            found.residual = max(found.residual, error / (size / scale_of(objective, j) + fabs(pull[j])))
+            found.residual = max(found.residual, error / (size / scale_of(objective, j) + fabs(g_slopes[j])))
     found.gain = height * (worst / at.slope_size) ** 2 if is_loss else worst * (worst / (2 * objective.curvature))
     if not is_finite(found.errors, n):
         found.residual = found.gain = INFINITY
     return 0
 
 
-cdef int pull_by_prox(Objective objective, const Linearisation* at, Stationarity* found, double* pull, Function g,
-                      Workspace work) except -1 nogil:
+cdef int slopes_by_prox(Objective objective, const Linearisation* at, Stationarity* found, double* g_slopes,
+                        Function g, Workspace work) except -1 nogil:
     """A subgradient near x, from a prox-gradient step. That must not be so long that dividing by it hides the move."""
     cdef intp j, n = objective.n
     cdef bint again, any_step = g.traits.is_convex and g.traits.has_value and not g.traits.calls_python
@@ -109,7 +109,7 @@ cdef int pull_by_prox(Objective objective, const Linearisation* at, Stationarity
             break
         step = reach / size  # from zero, the move itself gives the length
     for j in range(n):
-        pull[j] = (found.before[j] - found.after[j]) / found.steps[j]
+        g_slopes[j] = (found.before[j] - found.after[j]) / found.steps[j]
     return 0
 
 

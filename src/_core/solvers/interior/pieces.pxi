@@ -92,7 +92,7 @@ cdef inline double inside(const Outline* outline, double u) noexcept nogil:
 
 cdef inline bint is_active(Pieces self, intp p) noexcept nogil:
     """Whether the row ends on the kink. Near the end its weight then grows as 1 / level, and else falls as the level
-    (Tapia's indicator, which needs no scale). A weight that stays belongs to a row that is on the kink with no force.
+    (Tapia's indicator, which needs no scale). A weight that stays belongs to a row on the kink with no multiplier.
     The weight of a kink too faint to matter grows as well, so the excess must be vanishing too.
     """
     cdef const Piece* piece = &self.pieces[p]

@@ -55,9 +55,9 @@ cdef int restart(Pieces self) except -1 nogil:
     self.restarts += 1
     if self.outgrown[1] and not self.is_loosened and is_feasible(self, self.work.eps):
         loosen(self)
-        return set_out(self, self.unit_level, self.force)
+        return set_out(self, self.unit_level, self.inflation)
     return set_out(self, self.unit_level * (RESTART_RISE if self.outgrown[0] else 1),
-                   self.force * (RESTART_RISE if self.outgrown[1] else 1))
+                   self.inflation * (RESTART_RISE if self.outgrown[1] else 1))
 
 
 cdef void loosen(Pieces self) noexcept nogil:
@@ -71,11 +71,11 @@ cdef void loosen(Pieces self) noexcept nogil:
             outline.margin = (2 if outline.high == INFINITY else -2) * self.work.eps * self.terms[self.pieces[p].row]
 
 
-cdef int set_out(Pieces self, double level, double force) except -1 nogil:
+cdef int set_out(Pieces self, double level, double inflation) except -1 nogil:
     self.unit_level = self.level = level
     find_units(self)
     recentre(self)
-    self.force, self.level, self.last_level = force, force * level, force * level
+    self.inflation, self.level, self.last_level = inflation, inflation * level, inflation * level
     centre_pieces(self)
     self.shares[0] = self.shares[1] = 1
     self.gap, self.least_gap = self.level * max(self.ends, 1), 0
@@ -138,9 +138,9 @@ cdef bint fit(Pieces self) except -1 nogil:
     copy(self.slope, self.stationarity, n)
     for p in range(self.count):
         piece = &self.pieces[p]
-        piece.weight, piece.pull = own_weight(self, p) or self.saddle.units[piece.row], piece.excess
+        piece.weight, piece.residual = own_weight(self, p) or self.saddle.units[piece.row], piece.excess
         if miss_of(self, p) == 0 and piece.weight * piece.excess**2 > NEAR_BOUND * self.level:
-            piece.weight, piece.pull = self.level / piece.excess / piece.excess, 0
+            piece.weight, piece.residual = self.level / piece.excess / piece.excess, 0
         if piece.row >= n and is_equality(self, p):
             piece.weight = EXACT()
         diagonal[piece.row] += piece.weight

@@ -1,7 +1,7 @@
 # Uses: pieces.pxi, rounding.pxi
 # The optimality conditions, with room = high - y above and y - low below:
 #     P x + slopes + sum of K.T y = 0,    excess - softness y = slack above - slack below,    room * slack = level -> 0.
-# Newton's equations for a piece reduce to dy = weight * (du + pull), so all of them make one saddle-point system.
+# Newton's equations for a piece reduce to dy = weight * (du + residual), so all of them make one saddle-point system.
 
 cdef const double LEAST_REACH = 0.99     # of the way to the boundary, that a step goes;
 cdef const double MOST_REACH = 0.99999   # it goes further as the predictor promises more
@@ -54,11 +54,11 @@ cdef int weigh(Pieces self, double* enough) except -1 nogil:
         piece = &self.pieces[p]
         resistance = piece.softness + piece.above.slack * piece.above.inverse + piece.below.slack * piece.below.inverse
         piece.weight = 1 / resistance if resistance else EXACT() if piece.row >= n else FIXED * units[piece.row]
-        piece.pull = piece.excess - piece.softness * piece.y
+        piece.residual = piece.excess - piece.softness * piece.y
         conflict = conflict if resistance else self.rounding * (self.work.eps / DBL_EPSILON)  # among the equalities
         diagonal[piece.row] += piece.weight
         total[piece.row] += piece.y
-        primal += min(units[piece.row], piece.weight) * (piece.pull - piece.above.slack + piece.below.slack) ** 2
+        primal += min(units[piece.row], piece.weight) * (piece.residual - piece.above.slack + piece.below.slack) ** 2
     for p in range(n, self.size):
         diagonal[p] = diagonal[p] or 1  # a row without a piece is all zeros
         forces += total[p] * total[p] / units[p]
@@ -68,7 +68,7 @@ cdef int weigh(Pieces self, double* enough) except -1 nogil:
         forces += total[p] * total[p] / units[p]
         total[p] += self.image[p]
         dual += total[p] * total[p] / units[p]
-    cdef double scale = self.level * sqrt(self.ends / self.unit_level) / self.force  # residuals fall with the level
+    cdef double scale = self.level * sqrt(self.ends / self.unit_level) / self.inflation  # residuals fall with the level
     enough[0] = max(INEXACTNESS * max(sqrt(dual), scale), ROUNDINGS * DBL_EPSILON * sqrt(forces), 1e-150)
     enough[1] = max(INEXACTNESS * max(sqrt(primal), scale), conflict, 1e-150)
     return 0
@@ -85,7 +85,7 @@ cdef int add_smooth_slopes(Pieces self, double* total) except -1 nogil:
 
 
 cdef void assemble(Pieces self) noexcept nogil:
-    """The right-hand side: for x, minus the stationarity and its pieces' forces; for a row, minus its mean pull."""
+    """Minus: for x, the stationarity and its pieces' multipliers; for a row, its mean residual."""
     cdef const double* diagonal = self.saddle.diagonal
     cdef double* rhs = self.rhs
     cdef const Piece* piece
@@ -94,7 +94,7 @@ cdef void assemble(Pieces self) noexcept nogil:
     clear(rhs + n, self.size - n)
     for p in range(self.count):
         piece = &self.pieces[p]
-        rhs[piece.row] -= piece.pull * (piece.weight if piece.row < n else share_of(piece, diagonal))
+        rhs[piece.row] -= piece.residual * (piece.weight if piece.row < n else share_of(piece, diagonal))
 
 
 cdef inline double share_of(const Piece* piece, const double* diagonal) noexcept nogil:
@@ -105,8 +105,8 @@ cdef inline double change_of(const Piece* piece, intp n, const double* step, con
                              const double* diagonal) noexcept nogil:
     """dy. A row's own dy is shared out, since du times a huge weight would be all rounding."""
     if piece.row < n:
-        return piece.weight * (step[piece.row] + piece.pull)
-    return share_of(piece, diagonal) * step[piece.row] + piece.weight * (piece.pull + rhs[piece.row])
+        return piece.weight * (step[piece.row] + piece.residual)
+    return share_of(piece, diagonal) * step[piece.row] + piece.weight * (piece.residual + rhs[piece.row])
 
 
 cdef double predict(Pieces self) noexcept nogil:
@@ -139,7 +139,7 @@ cdef double predict(Pieces self) noexcept nogil:
         above, below = piece.dy * piece.above.inverse, -piece.dy * piece.below.inverse
         piece.above.aim = level * piece.above.inverse + trust * piece.above.slack * above * (above - 1)
         piece.below.aim = level * piece.below.inverse + trust * piece.below.slack * below * (below - 1)
-        piece.pull += piece.below.aim - piece.above.aim
+        piece.residual += piece.below.aim - piece.above.aim
     return centring
 
 
@@ -178,7 +178,7 @@ cdef void watch_growth(Pieces self, bint is_blocked) noexcept nogil:
         if self.pieces[p].above.inverse * self.pieces[p].below.inverse == 0 and not self.pieces[p].softness:
             dual += self.pieces[p].dy ** 2 / units[self.pieces[p].row]
     self.outgrown[0] = self.outgrown[0] + 1 if primal > allowed else 0
-    self.outgrown[1] = self.outgrown[1] + 1 if dual > allowed * self.force**2 else 0
+    self.outgrown[1] = self.outgrown[1] + 1 if dual > allowed * self.inflation**2 else 0
 
 
 cdef int move(Pieces self, Reach reach) except -1 nogil:
@@ -196,7 +196,7 @@ cdef int move(Pieces self, Reach reach) except -1 nogil:
         if is_telling:
             self.outlines[p].last_weight, self.outlines[p].last_excess = piece.weight, piece.excess
         dy = reach.dual * piece.dy
-        energy += fabs(dy * piece.pull)
+        energy += fabs(dy * piece.residual)
         piece.y += dy
         piece.excess += reach.primal * change[piece.row]
         products += move_end(&piece.above, -dy, reach.primal) + move_end(&piece.below, dy, reach.primal)
@@ -208,7 +208,7 @@ cdef int move(Pieces self, Reach reach) except -1 nogil:
     self.shares[0] *= 1 - reach.primal
     self.shares[1] *= 1 - reach.dual
     self.gap = energy if not self.ends else max(
-        products, max(self.shares[0], self.shares[1]) * self.unit_level * self.force * self.ends)
+        products, max(self.shares[0], self.shares[1]) * self.unit_level * self.inflation * self.ends)
     if moved > FAR_MOVE**2 * length:
         recentre(self)
     return find_least_gap(self) if self.gap < NEAR_END * self.fitted_level * self.ends else 0

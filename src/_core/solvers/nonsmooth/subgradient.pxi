@@ -67,7 +67,7 @@ cdef class Subgradient(Method):
         self.project(self.origin)
         copy(self.origin, self.point, self.n)
         self.x, self.best_value, self.bound = self.point, INFINITY, -INFINITY
-        if self.metric.curves:  # a kink bends as much as a square that rises as high
+        if self.metric.curves:  # a kink curves as much as a square that rises as high
             self.metric.weigh(self.f.height_at(self.point, self.n, self.work) or 1)
         self.evaluate()
         if not isfinite(self.slope) or (self.has_value and not isfinite(self.fun)):

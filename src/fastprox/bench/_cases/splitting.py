@@ -16,11 +16,11 @@ def textbook_admm(A: Array, b: Array, lam: float, iterations: int) -> Array:
     from scipy.linalg import cho_factor, cho_solve
 
     m, n = A.shape
-    rho, pull = np.sum(A**2) / n, A.T @ b
+    rho, rhs = np.sum(A**2) / n, A.T @ b
     factor = cho_factor((A @ A.T if m < n else A.T @ A) + rho * np.eye(min(m, n), dtype=A.dtype))
     z = u = np.zeros(n, A.dtype)
     for _ in range(iterations):
-        v = pull + rho * (z - u)
+        v = rhs + rho * (z - u)
         x = (v - A.T @ cho_solve(factor, A @ v, check_finite=False)) / rho if m < n else cho_solve(factor, v)
         u = np.clip(v := x + u, -lam / rho, lam / rho)
         z = v - u
