@@ -1,10 +1,13 @@
 """The only caller of BLAS and LAPACK. They see a C-ordered matrix as its transpose."""
 
+from libc.float cimport DBL_EPSILON
 from libc.string cimport memmove
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrsv
-from scipy.linalg.cython_lapack cimport dgesdd, dormtr, dpotrf, dpotri, dstedc, dsyevd, dsytrd
+from scipy.linalg.cython_lapack cimport dgesdd, dormtr, dpotrf, dpotri, dstedc, dstemr, dsyevd, dsytrd
 
 from fastprox._core.runtime.workspace cimport fail
+
+cdef const int FEW_VECTORS = 6  # up to one in so many are found sooner one by one than by divide and conquer
 
 
 cdef void matmul(const double* a, intp a_stride, bint transpose_a, const double* b, intp b_stride, bint transpose_b,
@@ -61,6 +64,36 @@ cdef bint eigh(double* matrix, intp n, double* values, bint with_vectors, Worksp
     return info == 0
 
 
+cdef int count_above(const double* diagonal, const double* beside, intp n, double level) noexcept nogil:
+    """Of a tridiagonal matrix's eigenvalues: the positive pivots once the level is taken off (Sylvester)."""
+    cdef double pivot = 1
+    cdef int count = 0
+    cdef intp i
+    for i in range(n):
+        pivot = diagonal[i] - level - (beside[i - 1] / pivot * beside[i - 1] if i else 0) or -DBL_EPSILON * level
+        count += pivot > 0
+    return count
+
+
+cdef bint find_last_pairs(double* diagonal, const double* beside, int n, int count, double* vectors,
+                          Workspace work) except -1 nogil:
+    """Of a tridiagonal matrix, whose diagonal its largest eigenvalues replace. False, with that kept, on failure."""
+    cdef int first = n - count + 1, found = 0, info = 0, room = 18 * n, integers = 10 * n
+    cdef bint is_relative = False
+    cdef double unused = 0
+    cdef double* copies = work.doubles(3 * n)
+    memmove(copies, diagonal, n * sizeof(double))
+    memmove(copies + n, beside, (n - 1) * sizeof(double))
+    if count:
+        dstemr("V", "I", &n, copies, copies + n, &unused, &unused, &first, &n, &found, copies + 2 * n, vectors, &n,
+               &count, <int*>work.doubles(n), &is_relative, work.doubles(room), &room, <int*>work.doubles(integers),
+               &integers, &info)
+    if info or found != count:
+        return False
+    memmove(diagonal, copies + 2 * n, count * sizeof(double))
+    return True
+
+
 cdef intp eigh_above(double* matrix, intp n, double level, double* values, double* vectors,
                      Workspace work) except -2 nogil:
     """The rising eigenvalues above the level, and a row of vectors for each, destroying the lower triangle.
@@ -73,11 +106,12 @@ cdef intp eigh_above(double* matrix, intp n, double level, double* values, doubl
     cdef double* reflectors = work.doubles(n)
     cdef double* scratch = work.doubles(room)
     dsytrd("U", &size, matrix, &size, values, beside, reflectors, scratch, &room, &info)
-    dstedc("I", &size, values, beside, vectors, &size, scratch, &room, <int*>work.doubles(integers), &integers, &info)
-    while count < n and values[n - 1 - count] > level:
-        count += 1
-    memmove(values, values + n - count, count * sizeof(double))
-    memmove(vectors, vectors + (n - count) * n, count * n * sizeof(double))
+    count = count_above(values, beside, n, level)
+    if FEW_VECTORS * count > n or not find_last_pairs(values, beside, size, count, vectors, work):
+        dstedc("I", &size, values, beside, vectors, &size, scratch, &room, <int*>work.doubles(integers), &integers,
+               &info)
+        memmove(values, values + n - count, count * sizeof(double))
+        memmove(vectors, vectors + (n - count) * n, count * n * sizeof(double))
     if not info:  # only these vectors of the tridiagonal matrix are carried back
         dormtr("L", "U", "N", &size, &count, matrix, &size, reflectors, vectors, &size, scratch, &room, &info)
     work.release(mark)
