@@ -1,6 +1,6 @@
 cdef enum:
     LEAST_SIDE = 24  # below which a singular value decomposition is as quick
-cdef const double LEAST_THRESHOLD = 1e-3  # of the norm of x: squaring costs the result as many digits
+cdef const double LEAST_THRESHOLD = 1e-4  # of the norm of x: squaring costs the result as many digits
 
 
 @cython.final
