@@ -63,8 +63,6 @@ cdef object run_stages(Method first, object best, object stages, Settings settin
             is_diagnosed, best.nit = True, last.nit
             if stages.diagnose(best, monotonic() - began, deadline - monotonic(), False):
                 return best
-        if stage is None and method is not first and may_run_away(method, stages.form().functions):
-            break  # its certificate is weaker than that of the Newton steps, which found no minimiser
         rest = Settings(best, None if isnan(settings.tol) else settings.tol,
                         None if settings.max_iter < 0 else settings.max_iter - last.nit, max(deadline - monotonic(), 0))
         following = resumed(first, rest) if stage is None else stage(rest)
