@@ -9,6 +9,7 @@ cdef enum:
     LEAST_PRODUCTS = 20
 cdef const double ROUNDINGS = 4       # in a product, relative to its terms
 cdef const double LEAST_CURVATURE = 1e-18, FACTOR_LIFT = 1e-13  # of the metric: in the decrement, and in its factor
+cdef const double ASYMPTOTE_DAMPING = 1e-4  # of the first: more would shorten a faint asymptote's step in a valley
 cdef const double NO_HEIGHT = 1e-100  # stands for zero, where only slopes are left in the metric
 cdef const double MOST_HEIGHT = 1e150  # beyond which the metric's squares underflow
 cdef const double CONDITION = 1e3     # by which P x's terms may outweigh q in a resolution; along a ray they grow
@@ -255,7 +256,8 @@ cdef class Certificate:
         for b in range(self.problem.count):
             set_resistance(<Block>self.problem.items[b], self.problem.scale)
             reveal_asymptote(<Block>self.problem.items[b], slope)
-        self.hessian.set_damping(LEAST_CURVATURE * self.problem.scale, FACTOR_LIFT * self.problem.scale)
+        self.hessian.set_damping(LEAST_CURVATURE * (ASYMPTOTE_DAMPING if self.has_asymptote else 1)
+                                 * self.problem.scale, FACTOR_LIFT * self.problem.scale)
         self.hessian.assemble(self.work)
         self.hessian.solve(slope, step, self.tol * (self.tol if self.hessian.factorisation.is_direct else 1),
                            max(products, <intp>LEAST_PRODUCTS), self.work)
