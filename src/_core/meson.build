@@ -24,6 +24,7 @@ modules = [
   'linalg/systems',
   'linalg/ldl',
   'linalg/saddle',
+  'linalg/triangle',
   'operators/linear',
   'kernels/points',
   'kernels/blas',

@@ -27,13 +27,17 @@ from fastprox._core.kernels.table cimport Lines, Terms
 from fastprox._core.linalg.systems cimport (
     Anderson, Equations, conjugate_gradients, extrapolate_steps, record_step, restart_anderson, start_anderson,
 )
+from fastprox._core.linalg.triangle cimport (
+    Factor, Square, accept_row, delete_row, make_room, row_of, rows_of, short_argmax, short_dot, solve_backward,
+    solve_forward,
+)
 from fastprox._core.operators.linear cimport Compressed, Dense, Sparse, Stored
 from fastprox._core.runtime.inputs cimport (
     DOUBLE, FINITE, NON_NEGATIVE, NO_ARRAYS, SINGLE, Parameter, common_shape, is_single, number, parameter, real_array,
     shape_of, vector,
 )
 from fastprox._core.runtime.types cimport Entries, entry, equals, intp
-from fastprox._core.runtime.workspace cimport Block, Workspace, fail, free_blocks, take_block
+from fastprox._core.runtime.workspace cimport Workspace, fail, free_blocks
 from fastprox._core.solvers.driver cimport (
     CONVERGED, DIVERGED, RUNNING, STALLED, Linearisation, drive, exact_allowance, explain, new_objective, round_point,
     run, shortfall, without_constant,
@@ -44,9 +48,7 @@ cnp.import_array()
 
 include "working_set/structure.pxi"
 include "working_set/products.pxi"
-include "working_set/square.pxi"
 include "working_set/model.pxi"
-include "working_set/factor.pxi"
 include "working_set/active_set.pxi"
 include "working_set/coordinate.pxi"
 include "working_set/conjugate_gradients.pxi"

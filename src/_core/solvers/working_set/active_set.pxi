@@ -1,4 +1,4 @@
-# Uses: factor.pxi, model.pxi, square.pxi
+# Uses: model.pxi
 cdef const intp MAX_BATCH = 32            # violators freed at a time: more would mostly be fixed again
 cdef const double BATCH_VIOLATION = 0.25  # of the worst, which the others in its batch must exceed
 cdef const intp LAPACK_FROM = 32          # free entries, above which a blocked factorisation beats appending rows

@@ -1,4 +1,4 @@
-# Uses: endless.pxi, factor.pxi, inner.pxi, model.pxi, rounds.pxi, step.pxi
+# Uses: endless.pxi, inner.pxi, model.pxi, rounds.pxi, step.pxi
 # The certificate of a round. The gap at the scaled slopes is tried first. Where there is none, or it is useless, a
 # Newton step makes the slopes dual feasible, and its gain is the gap.
 

@@ -1,4 +1,4 @@
-# Uses: products.pxi, square.pxi
+# Uses: products.pxi
 cdef const double SINGULAR = 1e-13  # a pivot this small beside its column's squared norm is rounding
 cdef const double SINGLE_SINGULAR = 1e-10  # and this is the rounding of float32 data
 

@@ -1,4 +1,4 @@
-# Uses: active_set.pxi, factor.pxi, inner.pxi, model.pxi, products.pxi, selection.pxi, square.pxi
+# Uses: active_set.pxi, inner.pxi, model.pxi, products.pxi, selection.pxi
 cdef const double FACTOR_DAMPING = 10  # times the model's `dependent`, which is added to the factor's diagonal
 cdef const intp SPARE_PRODUCTS = 200, PRODUCTS_PER_COLUMN = 20  # in one solve; then the next round goes on
 

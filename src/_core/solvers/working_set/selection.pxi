@@ -1,4 +1,4 @@
-# Uses: active_set.pxi, factor.pxi, model.pxi, structure.pxi
+# Uses: active_set.pxi, model.pxi, structure.pxi
 cdef const double NEAR_VIOLATION = 0.3  # of the worst violation: a unit with less slack may violate after the step
 cdef const double CACHED_COST = 1e6     # entries of a matrix that stays in cache
 cdef const double LEAST_ROOM = 16       # columns admitted in a round, since a round has a fixed cost

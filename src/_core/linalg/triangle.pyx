@@ -1,39 +1,23 @@
-# Uses: square.pxi
-# A Cholesky factor L that gains and loses rows. It is stored by rows, with the reciprocals of its diagonal beside it.
+"""A Cholesky factor that gains and loses rows, for the active-set methods."""
 
-cdef enum:
-    SHORT = 12  # entries, up to which plain loops win: a vector load must wait for the scalar stores before it
+from libc.math cimport sqrt
 
-
-cdef struct Factor:
-    Square lower
-    double* reciprocals
-    intp size
+from fastprox._core.kernels.simd cimport copy, simd
+from fastprox._core.kernels.table cimport Lines
+from fastprox._core.runtime.workspace cimport Block, free_blocks, take_block
 
 
-cdef inline double* row_of(const Factor* factor, intp i) noexcept nogil:
-    return factor.lower.data + i * factor.lower.stride
-
-
-cdef inline double short_dot(const double* x, const double* y, intp n) noexcept nogil:
-    if n > SHORT:
-        return simd.dot(x, y, n)
-    cdef double total = 0
-    cdef intp i
-    for i in range(n):
-        total += x[i] * y[i]
-    return total
-
-
-cdef inline intp short_argmax(const double* x, intp n) noexcept nogil:
-    """As simd.argmax, whose reductions across a vector take longer than a short array does."""
-    if n > SHORT:
-        return simd.argmax(x, n)
-    cdef double top = -INFINITY
-    cdef intp i, best = 0
-    for i in range(n):
-        best, top = i if x[i] > top else best, max(top, x[i])
-    return best
+cdef int make_room(Square* square, intp size, intp kept) except -1 nogil:
+    """For size rows and columns, keeping the leading `kept` of each."""
+    if size <= square.stride and square.memory:
+        return 0
+    cdef intp i, stride = (size + size // 4 + 16) // 16 * 16 + 8  # an odd count of cache lines spreads over the sets
+    cdef Block* memory = take_block(stride * stride * sizeof(double))
+    for i in range(kept):
+        copy(square.data + i * square.stride, <double*>memory.data + i * stride, kept)
+    free_blocks(square.memory)
+    square.data, square.stride, square.memory = <double*>memory.data, stride, memory
+    return 0
 
 
 cdef void solve_forward(const Factor* factor, double* x) noexcept nogil:
@@ -90,13 +74,6 @@ cdef void solve_backward(const Factor* factor, double* x) noexcept nogil:
             negated[0], rows = -x[first], rows_of(&factor.lower, first, first)
             simd.combine(&rows, NULL, count, negated, x)
         end = first
-
-
-cdef inline void accept_row(Factor* factor, double pivot) noexcept nogil:
-    """Take the row below the last, already solved for, with pivot as its squared diagonal."""
-    row_of(factor, factor.size)[factor.size] = sqrt(pivot)
-    factor.reciprocals[factor.size] = 1 / sqrt(pivot)
-    factor.size += 1
 
 
 cdef void delete_row(Factor* factor, intp place, double* first, double* second, double* scratch) noexcept nogil:
