@@ -92,6 +92,7 @@ CALCULUS = {
     "Function.precompose scalar": (fp.L2Norm().precompose, {"a": Argument(2), "b": VECTOR}),
     "Function.precompose diagonal": (fp.L1Norm().precompose, {"a": VECTOR, "b": replace(WEIGHTS, traits="")}),
     "Function.precompose matrix": (fp.L2Norm().precompose, {"a": A, "b": b}),
+    "Function.along": (lambda: fp.L2Norm().along(-1), {}),
     "Function.conjugate": (lambda: fp.ElasticNet(1, 2).conjugate(), {}),
     "Function.envelope": (fp.L2Norm().envelope, {"mu": SIZE}),
     "Function.smooth": (partial(fp.L1Norm().smooth, kind="sqrt"), {"mu": SIZE}),

@@ -269,6 +269,10 @@ ROWS = {
     "Function smoothed by entropy": Row(
         lambda d: fp.MaxAffine(d.A, d.b).smooth(2, "entropy"),
         lambda x, d: 2 * (cp.log_sum_exp((d.A @ x + d.b) / 2) - np.log(3))),
+    "Function along rows": Row(
+        lambda d: fp.L2Norm(d.t).along(1), lambda x, d: d.t * cp.sum(cp.norm(x, axis=1)), matrix),
+    "Function along columns": Row(
+        lambda d: fp.L1Ball(d.r).along(0), lambda x, d: [cp.sum(cp.abs(x), axis=0) <= d.r], matrix),
     "Function envelope": Row(lambda d: fp.L1Norm(d.t).envelope(2), lambda x, d: cp.sum(cp.huber(x, 2 * d.t)) / 4),
 }
 # fmt: on

@@ -112,7 +112,7 @@ def _stages_after(first: Method, form: Form, is_special: bool) -> LaterStages:
 
 def dispatch(f: Function, g: Function, settings: Settings) -> Result:
     try:
-        form = Form(f, g)
+        form = Form(f, g, x0=settings.x0)
         special = specialist(form, settings)
         method = special or first_method(form, settings)
     except ValueError:  # bounds that are disjoint cannot be merged

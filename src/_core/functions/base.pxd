@@ -48,12 +48,14 @@ cdef struct Spectrum:
     double* vectors  # a row each
 
 
-cdef class Function:
+cdef class Oracle:
     cdef Traits traits
     cdef tuple shape    # of its points, where an argument fixes it, else None
     cdef int precision  # of its arrays
     cdef int depth      # of calculus
     cdef intp leaves    # the functions that it is built from, with repeats; 0 if it is one itself
+    cdef bint reads_shape  # it holds an Along, so it must be shown the shape of its own point
+    cdef bint is_complex   # it holds a complex array, so it is restated before any of the methods below is called
     cdef object known_lipschitz, known_modulus
 
     cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil
@@ -88,6 +90,8 @@ cdef class Function:
     cdef Elastic as_elastic(self)
     cdef Pairing pairing(self, Elastic other) noexcept
 
+
+cdef class Function(Oracle):
     cdef Parameter take(self, object value, str name, int allowed)
     cdef int count_in(self, Function inner) except -1
     cdef int adopt(self, Function inner) except -1

@@ -37,6 +37,7 @@ cdef extern from "Python.h":
 cnp.import_array()
 
 include "base/traits.pxi"
+include "base/oracle.pxi"
 include "base/function.pxi"
 include "base/calls.pxi"
 include "base/differences.pxi"

@@ -6,7 +6,9 @@ import numpy as np
 
 from fastprox._core.functions import penalties, sets
 from fastprox._core.functions.base import brief, receiver, rules
-from fastprox._core.functions.indices import as_indices, extent, resolve, selection
+from fastprox._core.functions.indices import (
+    as_axes, as_indices, extent, on_each_slice, resolve, selection, slice_places,
+)
 from fastprox._core.functions.losses import LeastSquares
 from fastprox._core.functions.penalties import L1Norm, Zero
 from fastprox._core.runtime import pickling
@@ -48,6 +50,8 @@ include "calculus/orthogonal.pxi"
 include "calculus/duals.pxi"
 include "calculus/conjugate.pxi"
 include "calculus/separable_sum.pxi"
+include "calculus/slices.pxi"
+include "calculus/along.pxi"
 include "calculus/distance.pxi"
 include "calculus/intersection.pxi"
 include "calculus/envelope.pxi"
@@ -57,4 +61,4 @@ include "calculus/form.pxi"
 include "calculus/restate.pxi"
 include "calculus/written.pxi"
 
-rules.update(precompose=precompose, conjugate=conjugate, envelope=envelope, smooth=smooth)
+rules.update(along=Along, precompose=precompose, conjugate=conjugate, envelope=envelope, smooth=smooth)

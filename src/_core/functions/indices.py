@@ -1,11 +1,15 @@
-"""The index arithmetic of SeparableSum."""
+"""The index arithmetic of SeparableSum and `along`."""
 
 from collections.abc import Sequence
-from operator import index
+from functools import reduce
+from math import prod
+from operator import index, matmul
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from fastprox._core.operators.linear import product
 
 Indices: TypeAlias = slice | NDArray[Any]
 
@@ -97,3 +101,55 @@ def selection(indices: Indices, n: int) -> tuple[Any, Any]:
     places = np.arange(n)[indices]
     offset = np.zeros(places.shape, np.float32) if places.ndim > 1 else 0.0
     return eye_array(n, format="csr", dtype=np.float32)[places.ravel()], offset
+
+
+def as_axes(axis: Any) -> int | tuple[int, ...]:
+    try:
+        return tuple(map(index, axis)) if isinstance(axis, tuple) else index(axis)
+    except TypeError:
+        raise TypeError(f"axis must be an integer or a tuple of integers, got {axis!r}") from None
+
+
+def slice_places(axis: int | tuple[int, ...], shape: tuple[int, ...]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each slice along `axis` starts in a flat point; and its entries' offsets from there, in its shape."""
+    given = axis if isinstance(axis, tuple) else (axis,)
+    for position in given:
+        if not -len(shape) <= position < len(shape):
+            raise np.exceptions.AxisError(
+                f"axis {position} is out of bounds for x of shape {shape}; in a solve, x0 can give x its axes"
+            )
+    axes = [position % len(shape) for position in given]
+    if len(set(axes)) < len(axes):
+        raise ValueError(f"axis must not repeat an axis, got {axis}")
+
+    def places(axes: Sequence[int]) -> NDArray[np.intp]:
+        total = np.zeros((), np.intp)
+        for k in axes:
+            total = np.add.outer(total, prod(shape[k + 1 :]) * np.arange(shape[k], dtype=np.intp))
+        return np.ascontiguousarray(total)
+
+    return places([k for k in range(len(shape)) if k not in axes]).ravel(), places(axes)
+
+
+def on_each_slice(factors: Sequence[Any], places: NDArray[np.intp]) -> Any:
+    """The map from a point to the products of its slices, whose entries are the rows of `places`, with the factors."""
+    import scipy.sparse as sp
+    from scipy.sparse.linalg import LinearOperator
+
+    picks = sp.eye_array(places.size, format="csr", dtype=np.float32)[places.ravel()]
+    if not any(hasattr(factor, "matvec") for factor in factors):
+        return sp.kron(sp.eye_array(len(places), dtype=np.float32), reduce(matmul, factors), format="csr") @ picks
+
+    def through(chain: Sequence[Any], is_adjoint: bool, x: NDArray[Any]) -> NDArray[Any]:
+        rows = list(x.reshape(len(places), -1))
+        for K in chain:
+            is_free = hasattr(K, "matvec")
+            rows = [product(K, is_adjoint, row) if is_free else (K.T if is_adjoint else K) @ row for row in rows]
+        return np.concatenate(rows)
+
+    return LinearOperator(
+        (len(places) * factors[0].shape[0], places.size),
+        lambda x: through(factors[::-1], False, picks @ x),
+        lambda y: picks.T @ through(factors, True, y),
+        dtype=np.result_type(np.float32, *(getattr(factor, "dtype", float) for factor in factors)),
+    )

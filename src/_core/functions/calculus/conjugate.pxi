@@ -1,4 +1,4 @@
-# Uses: duals.pxi, relay.pxi
+# Uses: along.pxi, duals.pxi, relay.pxi
 @cython.final
 cdef class KnownConjugate(Scaled):
     """A conjugate that is itself in the catalogue, as `inner`, and so has all of that function's traits and speed."""
@@ -206,5 +206,7 @@ def conjugate(Function f not None):
         raise UnsupportedError(f"{f!r} is not convex, so the Moreau identity fails for it; use its own prox")
     if not (f.traits.has_prox or f.traits.has_conjugate):
         lacks(f, "prox from which to find its conjugate's", "take the conjugate of each term or outer function")
+    if isinstance(f, Along):
+        return Along(conjugate((<Along>f).inner), (<Along>f).axis)
     dual = CONJUGATES[type(f)](f) if type(f) in CONJUGATES else None
     return Conjugate(f) if dual is None else KnownConjugate(f, dual)

@@ -1,4 +1,4 @@
-# Uses: affine.pxi, precompose.pxi
+# Uses: affine.pxi, along.pxi, precompose.pxi
 # The normal form of an objective. Every route reads it, so equivalent spellings take the same one.
 
 cdef Parameter NO_SHIFT = parameter(0.0, "", FINITE)
@@ -60,14 +60,18 @@ cdef class Fit:
 
 @cython.final
 cdef class Form:
-    """A sum of functions, as a constant, an entrywise part and a list of terms."""
+    """A sum of functions, as a constant, an entrywise part and a list of terms. x0 may give x its axes."""
 
-    def __cinit__(self, *functions):
+    def __cinit__(self, *functions, x0=None):
         self.functions, self.terms, self.is_convex = functions, [], True
         cdef Function f
         for f in functions:
             self.shape = common_shape(self.shape, f.shape, "the functions of x")
             self.is_convex &= f.traits.is_convex
+        for f in functions:
+            if f.reads_shape:
+                f = with_axes(f, self.shape if x0 is None else common_shape(
+                    shape_of(real_array(x0, "x0")), self.shape, "x0 and the problem"))
             if isinstance(f, Sum):
                 self.constant += (<Sum>f).constant
                 for part in (<Sum>f).parts:

@@ -35,7 +35,7 @@ cdef Parameter carried(Operator matrix, Parameter shift):
 
 cdef Function shifted(Function f, Parameter shift, tuple shape):
     """f(z + shift) for z of this shape. Solvers call it while their workspace describes x, not z."""
-    if equals(&shift.entries, 0) and len(shape) == 1 and not f.traits.calls_python:
+    if equals(&shift.entries, 0) and len(shape) == 1 and not (f.traits.calls_python or f.reads_shape):
         return f
     cdef Affine outer = new_affine(f, ONE, shift)
     outer.shape, outer.view, outer.keeps_view = shape, view_of(shape), True

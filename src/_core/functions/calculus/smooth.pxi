@@ -1,4 +1,4 @@
-# Uses: affine.pxi, envelope.pxi, soft.pxi
+# Uses: affine.pxi, along.pxi, envelope.pxi, soft.pxi
 cdef tuple KINDS = ("quadratic", "sqrt", "entropy")
 
 
@@ -58,6 +58,9 @@ cdef Function smoothed_or_none(Function f, Smoothing smoothing, double factor):
     if isinstance(f, Affine):
         inner = smoothed_or_none((<Affine>f).inner, smoothing, factor)
         return None if inner is None else precomposed_like(inner, <Affine>f)
+    if isinstance(f, Along):
+        inner = smoothed_or_none((<Along>f).inner, smoothing, factor)
+        return None if inner is None else Along(inner, (<Along>f).axis)
 
     if quadratic:
         return new_envelope(f, smoothing, factor) if f.traits.has_prox else f if f.traits.is_smooth else None

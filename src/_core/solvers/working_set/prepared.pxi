@@ -88,6 +88,8 @@ def prepare(Function f not None, Function g not None, bint for_path):
     factor, loss = ((<Scaled>rest).factor, (<Scaled>rest).inner) if isinstance(rest, Scaled) else (1.0, rest)
     if not (isinstance(loss, Loss) and (<Loss>loss).operator is not None and f.traits.is_smooth and g.traits.has_prox):
         return None
+    if g.reads_shape and len(f.shape) < 2:  # x0 may give x other axes
+        return None
     if g.shape is None:
         try:
             g.check_shape(f.shape)
