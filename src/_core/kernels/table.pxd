@@ -121,6 +121,16 @@ cdef struct Loops:
     void (*cross)(const Lines* left, const intp* rows, intp row_count, const Lines* right, const intp* columns,
                   intp column_count, intp diagonal, double* out, intp stride) noexcept nogil
 
+    # several.pxi
+    void (*sparse_line)(const int* indices, const double* values, intp count, bint gathers, const double* x,
+                        double* out, intp k) noexcept nogil
+    double (*multinomial)(const double* z, const double* labels, const double* weights, double* shares, double* slopes,
+                          intp k, intp m) noexcept nogil
+    double (*multinomial_conjugate)(const double* u, const double* labels, const double* weights, double room, intp k,
+                                    intp m) noexcept nogil
+    void (*couple)(const double* diagonal, const double* roots, const double* v, double* out, intp k,
+                   intp m) noexcept nogil
+
 
 cdef inline Lines lines_from(const Lines* lines, intp first) noexcept nogil:
     cdef Lines rest = lines[0]

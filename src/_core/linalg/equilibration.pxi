@@ -156,6 +156,9 @@ cdef int probe_squares(Operator A, const double* weights, bint per_row, int coun
 cdef int estimate_squares(Operator A, const double* weights, bint per_row, double* out, Workspace work) except -1 nogil:
     """As `probe_squares`, but estimates that differ no more than chance would have them are replaced by their mean."""
     cdef intp i, length = A.m if per_row else A.n
+    if is_several_stored(A):  # which needs no estimate
+        clear(out, length)
+        return add_several_squares(<Several>A, weights, per_row, out, work)
     probe_squares(A, weights, per_row, PROBES, out, work)
     cdef double middle = simd.sum(out, length) / length, least = middle
     for i in range(length):

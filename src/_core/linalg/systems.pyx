@@ -15,6 +15,7 @@ from cpython.pythread cimport (
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcmp
 
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve, eigh, matmul
 from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
@@ -22,7 +23,10 @@ from fastprox._core.kernels.table cimport Lines
 from fastprox._core.linalg.ldl cimport (
     Triplets, add_triplet, analyse, fill_limit, list_entries, new_ldl, reserve_triplets, split_symmetric,
 )
-from fastprox._core.operators.linear cimport Dense, Identity, Sparse, add_outer_products, as_operator, mirror, transpose
+from fastprox._core.operators.linear cimport (
+    Dense, Identity, Several, Sparse, add_outer_products, as_operator, is_several_stored, mirror, transpose,
+    transpose_dense,
+)
 from fastprox._core.runtime.inputs cimport new_array
 from fastprox._core.runtime.workspace cimport Slot, new_workspace
 
@@ -32,6 +36,7 @@ include "systems/gram.pxi"
 include "systems/dense.pxi"
 include "systems/sparse.pxi"
 include "systems/system.pxi"
+include "systems/several.pxi"
 include "systems/resolvent.pxi"
 include "conjugate_gradients.pxi"
 include "equilibration.pxi"

@@ -26,6 +26,7 @@ cdef class Operator:
     cdef double cost      # about the multiplications in one product
     cdef bint calls_python
     cdef bint by_columns  # the adjoint is the product to do first, when two are fused
+    cdef intp targets     # of a Several; 0 for any other
 
     cdef int forward(self, const double* x, double* out, Workspace work) except -1 nogil
     cdef int adjoint(self, const double* u, double* out, Workspace work) except -1 nogil
@@ -42,6 +43,12 @@ cdef class Identity(Operator):
 @cython.final
 cdef class Product(Operator):
     cdef Operator left, right
+
+
+@cython.final
+cdef class Several(Operator):
+    cdef Operator inner
+    cdef bint is_stored  # inner is
 
 
 cdef class Stored(Operator):
@@ -106,7 +113,12 @@ cdef class Sparse(Stored):
 cdef Operator as_operator(object A, str name)
 cdef Identity identity(intp n)
 cdef int transpose(const Compressed* lines, intp length, Compressed* out, Workspace work) except -1 nogil
+cdef void transpose_dense(const double* x, intp rows, intp columns, double* out) noexcept nogil
 cdef void add_outer_products(const Compressed* rows, const double* weights, intp start, double* out,
                              intp stride) noexcept nogil
 cdef void mirror(double* matrix, intp start, intp count, intp stride) noexcept nogil
 cdef int read_answer(object answer, str name, double* out, intp n) except -1
+
+
+cdef inline bint is_several_stored(Operator A) noexcept nogil:
+    return A.targets and (<Several>A).is_stored

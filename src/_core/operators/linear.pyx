@@ -1,5 +1,7 @@
 """Dense, sparse and matrix-free operators behind one interface."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from fastprox._core.runtime.compressed import malformed, to_compressed
@@ -12,7 +14,8 @@ from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from fastprox._core.kernels.simd cimport clear, copy, simd
+from fastprox._core.kernels.blas cimport matmul
+from fastprox._core.kernels.simd cimport clear, copy, norm, simd, squared_distance
 from fastprox._core.kernels.table cimport lines_from
 from fastprox._core.runtime.inputs cimport (
     DOUBLE, SINGLE, is_single, new_array, precision_of, read_only, real_array, shape_of,
@@ -30,6 +33,7 @@ include "sparse.pxi"
 include "matrix_free.pxi"
 include "centred.pxi"
 include "product.pxi"
+include "several.pxi"
 
 
 cdef Operator as_operator(object A, str name):

@@ -16,9 +16,10 @@ cdef int read_answer(object answer, str name, double* out, intp n) except -1:
     return 0
 
 
-cdef int call_product(object source, str name, const double* x, intp n, double* out, intp m, bint single) except -1:
+cdef int call_product(object source, str name, const double* x, intp n, double* out, intp m, bint single,
+                      tuple shape=None) except -1:
     """The product with an iterate that is diverging may overflow; that is for the solver to report."""
-    read_answer(getattr(source, name)(new_array(x, n, None, single)), name, out, m)
+    read_answer(getattr(source, name)(new_array(x, n, shape, single)), name, out, m)
     if not isfinite(simd.max_abs(out, m)) and simd.max_abs(x, n) < (1e15 if single else 1e100):
         raise ValueError(f"{name} returned NaN or infinity for a finite argument")
     return 0

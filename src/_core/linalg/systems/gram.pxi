@@ -2,7 +2,7 @@
 cdef class Gram:
     cdef int apply(self, const double* x, const double* target, double* out, Workspace work) except -1 nogil:
         """out = A.T @ (weights * (A @ x - target)), where target may be NULL; or factor * A @ x."""
-        cdef intp m = self.A.m
+        cdef intp t, m = self.A.m, length = m // (self.A.targets or 1)
         work.poll(2 * self.A.cost)
         if not self.weights:
             self.A.forward(x, out, work)
@@ -10,12 +10,11 @@ cdef class Gram:
             return 0
         cdef size_t mark = work.used
         cdef double* image = work.doubles(m)
-        cdef double mass = simd.sum(self.weights, m) if self.centred else 0
         self.A.forward(x, image, work)
         if target:
             simd.axpby(1, image, -1, target, image, m)
-        if mass > 0:
-            simd.affine(1, image, False, -simd.dot(self.weights, image, m) / mass, image, False, m)
+        for t in range((self.A.targets or 1) if self.centred else 0):
+            centre(image + t * length, self.weights + t * length, length)
         simd.multiply(self.weights, image, image, m)
         self.A.adjoint(image, out, work)
         work.release(mark)
@@ -25,6 +24,8 @@ cdef class Gram:
         """out += A**2 @ weights if per_row, else weights @ A**2. A matrix-free A counts as having equal entries."""
         if self.is_dense or self.is_sparse:
             return add_entries(<Stored>self.A, weights, per_row, True, out, work)
+        if is_several_stored(self.A):
+            return add_several_squares(<Several>self.A, weights, per_row, out, work)
         cdef double total = mean_square(self, work) * simd.sum(weights, self.A.n if per_row else self.A.m)
         simd.affine(1, out, False, total, out, False, self.A.m if per_row else self.A.n)
         return 0
@@ -43,6 +44,12 @@ cdef class Gram:
 
 cdef inline bint is_sparse(Stored A) noexcept nogil:
     return (<PyObject*>A).ob_type == <PyTypeObject*>Sparse
+
+
+cdef void centre(double* z, const double* weights, intp m) noexcept nogil:
+    cdef double mass = simd.sum(weights, m)
+    if mass > 0:
+        simd.affine(1, z, False, -simd.dot(weights, z, m) / mass, z, False, m)
 
 
 cdef double diagonal_entry(Stored A, intp i) noexcept nogil:
@@ -92,6 +99,27 @@ cdef int add_entries(Stored A, const double* weights, bint per_row, bint squared
             out[i] += total
     work.release(mark)
     return work.poll(A.cost)
+
+
+cdef int add_several_squares(Several A, const double* weights, bint per_row, double* out,
+                             Workspace work) except -1 nogil:
+    """As Gram.add_squares; NULL weights are ones. A target with the weights of the one before takes no pass."""
+    cdef size_t mark = work.used
+    cdef intp i, t, k = A.targets, width = (A.n if per_row else A.m) // k, length = (A.m if per_row else A.n) // k
+    cdef double* lines = work.doubles(k * width)
+    cdef double* squares = work.doubles(length)
+    if not weights:
+        fill(lines, 1, k * width)
+    else:
+        transpose_dense(weights, width if per_row else 1, k if per_row else k * width, lines)
+    for t in range(k):
+        if t == 0 or memcmp(lines + t * width, lines + (t - 1) * width, width * sizeof(double)):
+            clear(squares, length)
+            add_entries(<Stored>A.inner, lines + t * width, per_row, True, squares, work)
+        for i in range(length):
+            out[t * length + i if per_row else i * k + t] += squares[i]
+    work.release(mark)
+    return 0
 
 
 cdef Gram new_gram(Operator A, double* weights, bint centred):
@@ -144,6 +172,10 @@ cdef void read_line(Dense A, intp i, intp first, intp count, double* out) noexce
 
 cdef double least_curvature(Operator A, const double* weights, bint centred) except -1:
     """A lower bound on the smallest eigenvalue of A.T @ diag(weights) @ A; 0 where that is too large to form."""
+    cdef cnp.ndarray least
+    if A.targets:  # each row's least weight bounds every target's
+        least = (new_array(weights, A.m, None, False) if weights else np.ones(A.m)).reshape(A.targets, -1).min(axis=0)
+        return least_curvature((<Several>A).inner, <double*>cnp.PyArray_DATA(least), centred) if least.any() else 0
     if not isinstance(A, Stored) or A.n > min(A.m, DENSE_LIMIT):
         return 0
     cdef Workspace work = new_workspace(False)

@@ -27,8 +27,10 @@ cdef class System:
             is_stored &= term.is_dense or term.is_sparse
             is_wide &= term.is_dense and term.weights != NULL and n_rows < n
             term.gram, term.by_rows.starts = NULL, NULL  # they belong to the last factorisation
-        cdef intp side = n_rows if is_wide else n
-        if is_stored and side <= DENSE_LIMIT and (is_wide or side <= SMALL or dense_entries >= DENSE_SHARE * n * n):
+        cdef intp side = n_rows if is_wide else n, blocks = count_blocks(self)
+        if blocks:
+            self.factorisation = ByTarget(self, blocks, work)
+        elif is_stored and side <= DENSE_LIMIT and (is_wide or side <= SMALL or dense_entries >= DENSE_SHARE * n * n):
             self.factorisation = (Woodbury if is_wide else Cholesky)(self, side, dense_entries)
         elif is_stored and dense_entries <= MAX_LISTED and n + n_rows < 2**31 - 2:
             self.factorisation = SaddlePoint(self, n + n_rows, work)
