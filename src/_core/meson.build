@@ -29,6 +29,7 @@ modules = [
   'kernels/points',
   'kernels/blas',
   'kernels/simd',
+  'kernels/threads',
   'runtime/inputs',
   'runtime/workspace',
   'capi/api',
@@ -85,7 +86,8 @@ foreach path : modules
     fs.name(path), path + '.pyx',
     cython_args: cython_args + ['--module-name', 'fastprox._core.' + path.replace('/', '.')],
     c_args: c_args,
-    dependencies: dependencies,
+    include_directories: path == 'kernels/threads' ? ['kernels'] : [],
+    dependencies: dependencies + (path == 'kernels/threads' ? [dependency('threads')] : []),
     # Level 2 builds faster, but would not vectorise the loops that copy every call's result.
     override_options: get_option('optimization') == '3' and path != 'runtime/inputs' ? ['optimization=2'] : [],
     subdir: package / fs.parent(path),

@@ -1,7 +1,7 @@
 """Many solves, a batch or a path, with one Result and one warning for them all."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import inf, prod
@@ -104,6 +104,14 @@ class Job:
         warn_of_failures(result, self.tol)
         return result
 
+    def _share(
+        self, jobs: Sequence[int], work: Callable[[Iterator[int]], None], threads: int, cancel: Callable[[], None]
+    ) -> None:
+        if self.targets is None:  # a path has no workers, so BLAS keeps its threads
+            work(iter(jobs))
+        else:
+            share_out(jobs, work, threads, cancel)
+
     def _starts(self, shape: tuple[int, ...] | None) -> NDArray[Any] | None:
         """x0, with a row per problem."""
         if self.x0 is None:
@@ -144,7 +152,7 @@ class Job:
                 tick(count)
             prepared.idle.append(worker)
 
-        share_out(range(0, rows, size), work, threads, batch.cancel)
+        self._share(range(0, rows, size), work, threads, batch.cancel)
         result = from_batch(batch)
 
         def redo(slow_rows: Iterator[int]) -> None:
@@ -160,7 +168,7 @@ class Job:
 
         if batch.first_failure < rows and self.tol != 0:  # these go on to the later stages
             is_slow = np.isin(result.status, (Status.MAX_ITER, Status.STALLED)) & (result.nit != self.max_iter)
-            share_out(np.flatnonzero(is_slow).tolist(), redo, threads, lambda: None)
+            self._share(np.flatnonzero(is_slow).tolist(), redo, threads, lambda: None)
         return result
 
     def _one_by_one(self, prepared: Prepared | None, threads: int, tick: Callable[[int], object]) -> Result:
@@ -179,7 +187,7 @@ class Job:
                     results[row] = solve_one(self.f, self.g, prepared, b, lam, settings)
                 tick(1)
 
-        share_out(range(len(self.lams)), work, threads, lambda: None)
+        self._share(range(len(self.lams)), work, threads, lambda: None)
         result = from_results([results[row] for row in range(len(results))])
         if not results:
             result.x = np.empty((0, *(point_shape(self.f) or ())))

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from fastprox._core.kernels.threads import Hold
 from fastprox._core.runtime.convert import to_whole
 from fastprox._core.runtime.workspace import shared_errors
 
@@ -21,7 +22,10 @@ def count_workers(workers: int) -> int:
 def share_out(
     jobs: Sequence[Any], work: Callable[[Iterator[Any]], None], threads: int, cancel: Callable[[], None]
 ) -> None:
-    """Run `work` on this thread and threads - 1 others, all drawing from one queue. An error in one stops them all."""
+    """Run `work` on this thread and threads - 1 others, all drawing from one queue. An error in one stops them all.
+
+    BLAS has one thread meanwhile, lest its threads multiply ours; even for one worker, since its count sets the bits.
+    """
     queue, lock = iter(jobs), threading.Lock()
     errors: list[BaseException] = []
 
@@ -45,11 +49,12 @@ def share_out(
 
     others = [threading.Thread(target=guarded) for _ in range(min(threads, len(jobs)) - 1)]
     try:
-        for thread in others:
-            thread.start()
-        guarded()
-        for thread in others:
-            thread.join()
+        with Hold(bool(others)):
+            for thread in others:
+                thread.start()
+            guarded()
+            for thread in others:
+                thread.join()
     except BaseException as error:  # Ctrl-C while waiting
         errors.insert(0, error)
         cancel()

@@ -88,3 +88,12 @@ def test_the_bits_do_not_depend_on_where_the_matrix_lies(rng, order):
         moved[:] = A
         answers.append(fp.proximal_gradient(fp.LeastSquares(moved, b), fp.L1Norm(5.0)).x)
         assert_array_equal(answers[-1], answers[0])
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_a_gram_matrix_that_grows_by_many_columns_at_once(rng, order):
+    A, b = np.asarray(rng.standard_normal((400, 330)), order=order), rng.standard_normal(400)
+    x = fp.lasso(A, b, 0.5, max_iter=30).x
+    slopes = A.T @ (b - A @ x)
+    assert np.count_nonzero(x) > 300
+    assert_allclose(np.where(x, slopes, 0), 0.5 * np.sign(x), atol=1e-9)

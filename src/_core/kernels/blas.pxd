@@ -11,6 +11,8 @@ cdef bint cholesky(double* matrix, intp n, intp stride) noexcept nogil
 cdef void cholesky_solve(const double* factor, intp n, intp stride, double* x) noexcept nogil
 cdef void cholesky_inverse(double* factor, intp n) noexcept nogil
 cdef void symmetric_product(const double* a, intp rows, intp columns, bint of_columns, double* out) noexcept nogil
+cdef void symmetric_update(const double* a, intp a_stride, intp rows, intp columns, bint of_columns, double beta,
+                           double* out, intp stride) noexcept nogil
 cdef intp eigh_above(double* matrix, intp n, double level, double* values, double* vectors,
                      Workspace work) except -2 nogil
 cdef bint eigh(double* matrix, intp n, double* values, bint with_vectors, Workspace work) except -1 nogil

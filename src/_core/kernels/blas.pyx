@@ -41,11 +41,17 @@ cdef void cholesky_inverse(double* factor, intp n) noexcept nogil:
 
 cdef void symmetric_product(const double* a, intp rows, intp columns, bint of_columns, double* out) noexcept nogil:
     """The lower triangle of a.T @ a if of_columns, else of a @ a.T."""
-    cdef int n = columns if of_columns else rows, k = rows if of_columns else columns, lda = max(columns, 1)
-    cdef int ldc = max(n, 1)
+    symmetric_update(a, columns, rows, columns, of_columns, 0, out, columns if of_columns else rows)
+
+
+cdef void symmetric_update(const double* a, intp a_stride, intp rows, intp columns, bint of_columns, double beta,
+                           double* out, intp stride) noexcept nogil:
+    """out = that product + beta * out"""
+    cdef int n = columns if of_columns else rows, k = rows if of_columns else columns, lda = max(a_stride, 1)
+    cdef int ldc = max(stride, 1)
     cdef char form = c'N' if of_columns else c'T'
-    cdef double one = 1, zero = 0
-    dsyrk("U", &form, &n, &k, &one, <double*>a, &lda, &zero, out, &ldc)
+    cdef double one = 1
+    dsyrk("U", &form, &n, &k, &one, <double*>a, &lda, &beta, out, &ldc)
 
 
 cdef int workspace_size(double wanted) except -1 nogil:

@@ -16,6 +16,7 @@ cdef extern from "simd.h" nogil:
     ctypedef double vec  # to Cython a number, so that arithmetic is written plainly
     enum: LANES
     enum: TILE
+    enum: DEPTH
     const double ROUNDER
     vec splat(double)
     vec lane_numbers()
@@ -33,6 +34,12 @@ cdef extern from "simd.h" nogil:
     void store64(double*, intp count, vec)
     void store32(float*, intp count, vec)
     void clip_floats(bint excess, double lower, double upper, const float* x, float* out)
+    ctypedef float floats
+    enum: FLOAT_LANES
+    floats splat_floats(float)
+    floats load_floats(const float*, intp count)
+    floats join(vec low, vec high)
+    vec half_of(floats, bint is_high)
     int any_above(vec, vec)
     int list_lanes(int lanes, intp first, intp* out)
     double lane_sum(vec)
@@ -68,3 +75,4 @@ include "loops/curve_proxes.pxi"
 include "loops/grid.pxi"
 include "loops/lines.pxi"
 include "loops/several.pxi"
+include "loops/narrow.pxi"

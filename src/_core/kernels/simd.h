@@ -27,6 +27,9 @@
 /* Rows in a tile of `cross`, so that its accumulators stay in registers. */
 #define TILE (LANES == 8 ? 4 : LANES == 4 ? 3 : 2)
 
+/* Lines that are read at once from beyond the second-level cache: as many as the registers allow. */
+#define DEPTH (LANES == 8 ? 8 : 4)
+
 #if LANES > 1
 #define INLINE static inline __attribute__((always_inline))
 #undef CYTHON_INLINE
@@ -174,6 +177,48 @@ INLINE void clip_floats(int excess, float lower, float upper, const float *x, fl
         out[i] = excess ? x[i] - clipped : clipped;
     }
 #endif
+}
+
+/* A vector of floats, as many bytes as a vec. */
+#if LANES > 1
+#define FLOAT_LANES (2 * LANES)
+typedef float floats __attribute__((vector_size(8 * LANES)));
+#else
+#define FLOAT_LANES 1
+typedef float floats;
+#endif
+
+INLINE floats splat_floats(float a) { floats zero = {0}; return a - zero; }
+
+INLINE floats join(vec low, vec high) {
+#if LANES == 8
+    return _mm512_insertf32x8(_mm512_castps256_ps512(NARROW(low)), NARROW(high), 1);
+#elif LANES == 4
+    return _mm256_insertf128_ps(_mm256_castps128_ps256(NARROW(low)), NARROW(high), 1);
+#elif LANES == 2
+    return (floats){low[0], low[1], high[0], high[1]};
+#else
+    return (float)low;
+#endif
+}
+
+INLINE vec half_of(floats v, int is_high) {
+#if LANES == 8
+    return WIDEN(is_high ? _mm512_extractf32x8_ps(v, 1) : _mm512_castps512_ps256(v));
+#elif LANES == 4
+    return WIDEN(is_high ? _mm256_extractf128_ps(v, 1) : _mm256_castps256_ps128(v));
+#elif LANES == 2
+    return is_high ? (vec){v[2], v[3]} : (vec){v[0], v[1]};
+#else
+    return is_high ? 0 : v;
+#endif
+}
+
+INLINE floats load_floats(const float *p, ptrdiff_t count) {
+    floats v;
+    if (count < FLOAT_LANES) return join(load32(p, count), count > LANES ? load32(p + LANES, count - LANES) : splat(0));
+    memcpy(&v, p, sizeof v);
+    return v;
 }
 
 INLINE vec lane_numbers(void) { static const double numbers[8] = {0, 1, 2, 3, 4, 5, 6, 7}; return load64(numbers, LANES); }

@@ -111,6 +111,10 @@ cdef struct Loops:
     double (*grid_variation)(const Grid* grid, const double* x, double scale) noexcept nogil
     double (*grid_bound)(const Grid* grid) noexcept nogil
 
+    # narrow.pxi
+    void (*narrow_dots)(const Lines* lines, intp count, const double* x, double* out) noexcept nogil
+    void (*narrow_combine)(const Lines* lines, intp count, const double* weights, double* total) noexcept nogil
+
     # lines.pxi
     void (*dots)(const Lines* lines, const intp* which, intp count, const double* x, double* out) noexcept nogil
     void (*combine)(const Lines* lines, const intp* which, intp count, const double* weights,

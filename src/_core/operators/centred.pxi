@@ -18,9 +18,11 @@ cdef class Centred(Operator):
     cdef cnp.ndarray means_array
     cdef double* means
 
-    def __cinit__(self, Operator A not None, cnp.ndarray shares not None):
+    def __cinit__(self, Operator A not None, cnp.ndarray shares):
         self.inner, self.m, self.n, self.precision = A, A.m, A.n, A.precision
         self.cost, self.calls_python, self.by_columns = A.cost, A.calls_python, A.by_columns
+        if shares is None:  # the caller has the means
+            return
         self.means_array = np.empty(A.n)
         self.means = <double*>cnp.PyArray_DATA(self.means_array)
         cdef const double* data = <const double*>cnp.PyArray_DATA(shares)
@@ -54,6 +56,14 @@ cdef class Centred(Operator):
 
     cdef double offset(self, const double* x) noexcept nogil:
         return self.inner.offset(x) + simd.dot(self.means, x, self.n)
+
+    cdef Operator recurrent(self):
+        cdef Centred other = Centred(self.inner.recurrent(), None)
+        other.means_array, other.means = self.means_array, self.means
+        return other
+
+    cdef bint begin(self, bint may_round) noexcept nogil:
+        return self.inner.begin(may_round)
 
 
 cdef inline void correct(double* product, const double* means, double amount, intp n) noexcept nogil:

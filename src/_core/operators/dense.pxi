@@ -1,7 +1,8 @@
-# Uses: stored.pxi
+# Uses: operator.pxi, passes.pxi, recurrent.pxi, stored.pxi
 cdef enum:
     PANEL = 256  # rows and columns of the piece of a matrix that a Gram product keeps in the second-level cache
-    CACHED_BYTES = 1 << 21  # the most that a second-level cache can be expected to hold
+    BLAS_PANEL = 1 << 17  # entries packed for one call of BLAS, if that makes more rows
+    POLL_PRODUCTS = 1 << 30  # multiplications in one call of BLAS, so that Ctrl-C is heard
 
 
 cdef inline void pack_columns(const real* data, intp row_step, const intp* columns, intp count, intp rows,
@@ -58,13 +59,16 @@ cdef class Dense(Stored):
         if self.shift:
             return Stored.sweep(self, first, count, x, out, weights, total, work)
         cdef Lines lines = lines_from(&self.lines, first)
-        simd.sweep(&lines, count, x, out, weights, total, self.cost * (4 if lines.single else 8) > CACHED_BYTES)
+        simd.sweep(&lines, count, x, out, weights, total, streams(self))
         return 0
 
     cdef int add_squares(self, double* out, Workspace work) except -1 nogil:
         cdef intp i, count = self.n if self.by_columns else self.m
+        cdef Pass job = new_pass(self, NULL, out, NULL, NULL if self.by_columns else out, work)
         if not self.shift:
-            simd.squares(&self.lines, count, self.by_columns, out)
+            divide(&job, self.cost)
+            run_parts(square_part, &job, job.parts)
+            add_totals(&job)
             return 0
         cdef Lines line = Lines(work.doubles(self.lines.length), 0, self.lines.length, False)
         for i in range(count):
@@ -89,23 +93,29 @@ cdef class Dense(Stored):
 
     cdef int gram(self, const intp* columns, intp start, intp count, const double* weights, double* out, intp stride,
                   Workspace work) except -1 nogil:
-        # Packing aligns the columns, which repays its cost only when each is used many times.
-        cdef bint in_place = self.by_columns and not self.shift and not weights and count - start < 48
+        cdef bint by_blas = suits_blas(self.m, start, count), in_place = not (self.shift or weights)
+        if by_blas:
+            in_place &= not self.lines.single and is_run(columns, count)
+        else:  # packing aligns the columns, which repays its cost only when each is used many times
+            in_place &= self.by_columns and count - start < BLAS_COLUMNS
         cdef size_t mark = work.used
-        cdef intp i, j, row, rows, skip, height = min(<intp>PANEL, (self.m + 7) // 8 * 8)
-        cdef intp pitch = height + (8 if height == PANEL else 0)  # a power of two would crowd the cache's sets
+        cdef intp i, j, row, rows, skip, height = PANEL
+        if by_blas:
+            height = max(height, POLL_PRODUCTS // count // count if in_place else BLAS_PANEL // count)
+        height = (min(height, self.m) + 7) // 8 * 8
+        cdef intp pitch = height | 8  # a power of two would crowd the cache's sets
         cdef double* panel = work.doubles(0 if in_place else count * pitch)
-        cdef double* roots = work.doubles(height)
+        cdef double* roots = work.doubles(height if weights else 0)
         cdef intp* places = work.indices(count)
         cdef Lines lines = self.lines if in_place else Lines(panel, pitch, 0, False)
         for j in range(count):
             places[j] = columns[j] if in_place else j
         for j in range(start, count):
             clear(out + j * stride, count)
-        for row from 0 <= row < self.m by PANEL:
-            lines.length = rows = min(<intp>PANEL, self.m - row)
+        for row from 0 <= row < self.m by height:
+            lines.length = rows = min(height, self.m - row)
             if in_place:
-                lines.data = <const char*>self.lines.data + row * (4 if lines.single else 8)
+                lines.data = <const char*>self.lines.data + row * (1 if self.by_columns else self.n) * self.entry_bytes
             else:
                 self.pack(columns, count, row, rows, panel, pitch)
             if weights:
@@ -113,6 +123,10 @@ cdef class Dense(Stored):
                     roots[i] = sqrt(weights[row + i])
                 for j in range(count):
                     simd.multiply(roots, panel + j * pitch, panel + j * pitch, rows)
+            if by_blas:
+                add_gram(&lines, self.by_columns or not in_place, places[0], start, count, out, stride)
+                work.poll(<double>count * rows * (count - start))
+                continue
             for j from 0 <= j < count by PANEL:
                 skip = max(start, j)
                 simd.cross(&lines, places + skip, count - skip, &lines, places + j, min(<intp>PANEL, count - j),
@@ -125,6 +139,36 @@ cdef class Dense(Stored):
     cdef Stored twin(self):
         return wrap_dense(self.source)
 
+    cdef Operator recurrent(self):
+        return recurrent(self)
+
+
+cdef void square_part(void* context, int part) noexcept nogil:
+    cdef const Pass* job = <Pass*>context
+    cdef Lines lines = lines_from(&(<Dense>job.A).lines, part * job.share)
+    simd.squares(&lines, lines_at(job, part, 0), not job.total,
+                 total_of(job, part) if job.total else job.image + part * job.share)
+
+
+cdef inline bint is_run(const intp* columns, intp count) noexcept nogil:
+    cdef intp j = 1
+    while j < count and columns[j] == columns[0] + j:
+        j += 1
+    return j == count
+
+
+cdef void add_gram(const Lines* panel, bint by_columns, intp first, intp start, intp count, double* out,
+                   intp stride) noexcept nogil:
+    """out[start:] += C[:, start:].T @ C, up to the diagonal. C has panel.length rows, and columns from `first` on."""
+    cdef intp step = panel.stride if by_columns else 1, added = count - start, rows = panel.length
+    cdef const double* old = <const double*>panel.data + first * step
+    cdef const double* new = old + start * step
+    symmetric_update(new, panel.stride, added if by_columns else rows, rows if by_columns else added, not by_columns, 1,
+                     out + start * stride + start, stride)
+    if start:
+        matmul(new, panel.stride, not by_columns, old, panel.stride, by_columns, out + start * stride, stride, added,
+               start, rows, 1, 1)
+
 
 cdef Dense wrap_dense(cnp.ndarray array):
     cdef Dense A = Dense.__new__(Dense)
@@ -134,6 +178,7 @@ cdef Dense wrap_dense(cnp.ndarray array):
     A.by_columns = cnp.PyArray_IS_F_CONTIGUOUS(array) and (A.m > 1 or not cnp.PyArray_IS_C_CONTIGUOUS(array))
     cdef intp length = A.m if A.by_columns else A.n
     A.lines = Lines(cnp.PyArray_DATA(array), length, length, is_single(array))
+    A.entry_bytes = cnp.PyArray_ITEMSIZE(array)
     return A
 
 

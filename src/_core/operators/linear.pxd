@@ -33,6 +33,8 @@ cdef class Operator:
     cdef int there_and_back(self, bint adjoint_first, const double* x, double* image, Relay relay, void* context,
                             bint in_blocks, const double* weights, double* total, Workspace work) except -1 nogil
     cdef double offset(self, const double* x) noexcept nogil
+    cdef Operator recurrent(self)
+    cdef bint begin(self, bint may_round) noexcept nogil
 
 
 @cython.final
@@ -57,6 +59,7 @@ cdef class Stored(Operator):
     cdef double* column_squares
     cdef double* shift  # subtracted from each column, or NULL
     cdef object squares_array, shift_array
+    cdef intp entry_bytes  # or 0, unless `dots`, `combine` and `sweep` use no workspace, so that threads may share them
 
     cdef int dots(self, intp first, intp count, const double* x, double* out, Workspace work) except -1 nogil
     cdef int combine(self, intp first, intp count, const double* weights, double* total, Workspace work) except -1 nogil

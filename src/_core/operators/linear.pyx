@@ -11,12 +11,13 @@ cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.float cimport DBL_MIN
-from libc.math cimport INFINITY, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from fastprox._core.kernels.blas cimport matmul
-from fastprox._core.kernels.simd cimport clear, copy, norm, simd, squared_distance
+from fastprox._core.kernels.simd cimport clear, copy, is_finite, norm, simd, squared_distance
+from fastprox._core.kernels.blas cimport matmul, symmetric_update
 from fastprox._core.kernels.table cimport lines_from
+from fastprox._core.kernels.threads cimport count_parts, run_parts
 from fastprox._core.runtime.inputs cimport (
     DOUBLE, SINGLE, is_single, new_array, precision_of, read_only, real_array, shape_of,
 )
@@ -26,8 +27,10 @@ from fastprox._core.runtime.workspace cimport LONG_RUN, new_workspace
 cnp.import_array()
 
 include "operator.pxi"
+include "passes.pxi"
 include "stored.pxi"
 include "dense.pxi"
+include "recurrent.pxi"
 include "loan.pxi"
 include "sparse.pxi"
 include "matrix_free.pxi"

@@ -27,6 +27,15 @@ cdef class Operator:
         """What `forward` leaves out of every entry of the user's A @ x; see Stored.centred."""
         return 0
 
+    cdef Operator recurrent(self):
+        """The same map, for one iteration's own use: it may carry work over from each product to the next."""
+        return self
+
+    cdef bint begin(self, bint may_round) noexcept nogil:
+        """Drop what is carried over. Returns whether products will now have float32's rounding, and so be unfit for a
+        certificate."""
+        return False
+
 
 @cython.final
 cdef class Identity(Operator):

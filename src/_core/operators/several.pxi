@@ -1,4 +1,4 @@
-# Uses: dense.pxi, matrix_free.pxi, operator.pxi, product.pxi, sparse.pxi
+# Uses: dense.pxi, matrix_free.pxi, operator.pxi, product.pxi, sparse.pxi, stored.pxi
 cdef const double AGREES = 1e-4  # of a product: matmat and matvec may differ by rounding, even float32's, but no more
 
 

@@ -1,9 +1,4 @@
-# Uses: operator.pxi
-cdef enum:
-    BLOCK_ENTRIES = 2048  # in a block of lines, so that two blocks stay in the first-level cache
-    CACHED_ENTRIES = 4096  # a matrix this small gains nothing from blocks
-
-
+# Uses: operator.pxi, passes.pxi
 cdef class Stored(Operator):
     cdef int dots(self, intp first, intp count, const double* x, double* out, Workspace work) except -1 nogil:
         """out[i] = line (first + i) . x"""
@@ -38,36 +33,16 @@ cdef class Stored(Operator):
         raise NotImplementedError
 
     cdef int forward(self, const double* x, double* out, Workspace work) except -1 nogil:
-        if not self.by_columns:
-            return self.dots(0, self.m, x, out, work)
-        clear(out, self.m)
-        return self.combine(0, self.n, x, out, work)
+        return multiply_all(self, False, x, out, work)
 
     cdef int adjoint(self, const double* u, double* out, Workspace work) except -1 nogil:
-        if self.by_columns:
-            return self.dots(0, self.n, u, out, work)
-        clear(out, self.n)
-        return self.combine(0, self.m, u, out, work)
+        return multiply_all(self, True, u, out, work)
 
     cdef int there_and_back(self, bint adjoint_first, const double* x, double* image, Relay relay, void* context,
                             bint in_blocks, const double* weights, double* total, Workspace work) except -1 nogil:
         if not in_blocks or adjoint_first != self.by_columns or self.cost <= CACHED_ENTRIES:
             return Operator.there_and_back(self, adjoint_first, x, image, relay, context, False, weights, total, work)
-        cdef intp lines = self.n if self.by_columns else self.m
-        cdef intp block = 4 * max(1, <intp>(BLOCK_ENTRIES / 4 * lines / self.cost))
-        cdef intp first = 0, count = min(block, lines)
-        clear(total, self.m if self.by_columns else self.n)
-        self.dots(0, count, x, image, work)
-        while count:
-            relay(context, first, count)
-            if first + 2 * block <= lines:
-                self.sweep(first, block, x, image + first + block, weights + first, total, work)
-            else:
-                self.combine(first, count, weights + first, total, work)
-                self.dots(first + count, lines - first - count, x, image + first + count, work)
-            first += count
-            count = min(block, lines - first)
-        return 0
+        return read_once(self, x, image, relay, context, weights, total, work)
 
     cdef double offset(self, const double* x) noexcept nogil:
         return simd.dot(self.shift, x, self.n) if self.shift else 0
@@ -115,7 +90,7 @@ cdef class Stored(Operator):
         if not needed:
             return self
         cdef Stored shifted = self.twin()
-        shifted.shift, shifted.shift_array = shift, means
+        shifted.shift, shifted.shift_array, shifted.entry_bytes = shift, means, 0
         shifted.measure("A")
         return shifted
 

@@ -2,6 +2,7 @@ cimport cython
 
 from fastprox._core.functions.base cimport Function
 from fastprox._core.kernels.simd cimport simd
+from fastprox._core.operators.linear cimport Operator
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace
 from fastprox._core.solvers.driver cimport Method, Objective, Schedule, Settings
@@ -62,6 +63,9 @@ cdef class Metric:
 
 cdef class ProximalGradient(Method):
     cdef Objective objective
+    cdef Operator A          # the objective's, for the products of `advance`
+    cdef bint may_round      # they may be taken in float32,
+    cdef bint is_rough       # and are, until the run first concludes
     cdef Function f
     cdef Metric metric
     cdef StepRule rule

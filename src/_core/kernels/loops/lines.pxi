@@ -6,10 +6,10 @@ cdef inline const real* line(const real* data, const Lines* lines, const intp* w
     return data + (which[i] if which else i) * lines.stride
 
 
-cdef inline void dot_step(const real** a, intp i, intp count, const double* x, vec* sums) noexcept nogil:
+cdef inline void dot_step(const real** a, int width, intp i, intp count, const double* x, vec* sums) noexcept nogil:
     cdef vec v = load64(x + i, count)
     cdef int k
-    for k in range(4):
+    for k in range(width):
         sums[k] += load(a[k] + i, count) * v
 
 
@@ -34,10 +34,10 @@ cdef inline void dots_of(const real* data, const Lines* lines, const intp* which
             sums[k] = splat(0)
         i = 0
         while i + LANES <= n:
-            dot_step(a, i, LANES, x, sums)
+            dot_step(a, 4, i, LANES, x, sums)
             i += LANES
         if i < n:
-            dot_step(a, i, n - i, x, sums)
+            dot_step(a, 4, i, n - i, x, sums)
         if first + 4 <= count:
             lane_sums(sums[0], sums[1], sums[2], sums[3], out + first)
         else:
@@ -106,34 +106,35 @@ cdef void combine(const Lines* lines, const intp* which, intp count, const doubl
 
 cdef inline void sweep_of(const real* data, const Lines* lines, intp count, const double* x, double* out,
                           const double* factors, double* total, bint streams) noexcept nogil:
-    cdef const real* ahead[4]
-    cdef const real* behind[4]
-    cdef vec sums[4]
-    cdef vec weights[4]
-    cdef intp first, i, k, n = lines.length, size = sizeof(real), lead = 128 * LANES // size
-    for first in range(0, count, 4):
-        for k in range(4):
+    cdef const real* ahead[8]
+    cdef const real* behind[8]
+    cdef vec sums[8]
+    cdef vec weights[8]
+    cdef intp first, i, k, n = lines.length, whole = n - n % LANES, size = sizeof(real), lead = 128 * LANES // size
+    cdef int width = DEPTH if streams else 4
+    for first from 0 <= first < count by width:
+        for k in range(width):
             behind[k], ahead[k] = line(data, lines, NULL, first + k), line(data, lines, NULL, count + first + k)
             sums[k], weights[k] = splat(0), splat(factors[first + k])
-        i = 0
-        while i + LANES <= n:
-            if streams:  # near the end of a line, ask for the start of the one that takes its place
+        for i from 0 <= i < whole by LANES:
+            if streams and width == 4:  # near the end of a line, ask for the start of the one that takes its place
                 for k in range(4):
                     prefetch(ahead[k] + i, size * (lead if i + lead < n else lead + 4 * lines.stride - n))
-            dot_step(ahead, i, LANES, x, sums)
-            add_step(behind, weights, 4, i, LANES, total)
-            i += LANES
-        if i < n:
-            dot_step(ahead, i, n - i, x, sums)
-            add_step(behind, weights, 4, i, n - i, total)
-        lane_sums(sums[0], sums[1], sums[2], sums[3], out + first)
+            dot_step(ahead, width, i, LANES, x, sums)
+            # The ends of long lines are still in the first cache.
+            add_step(behind, weights, width, whole - LANES - i if streams else i, LANES, total)
+        if whole < n:
+            dot_step(ahead, width, whole, n - whole, x, sums)
+            add_step(behind, weights, width, whole, n - whole, total)
+        for k in range(0, width, 4):
+            lane_sums(sums[k], sums[k + 1], sums[k + 2], sums[k + 3], out + first + k)
 
 
 cdef void sweep(const Lines* lines, intp count, const double* x, double* out, const double* weights, double* total,
                 bint streams) noexcept nogil:
-    """`combine` on the first count lines (a multiple of 4), which are in cache, while `dots` waits for the next.
+    """`combine` on the first count lines, which are in cache, while `dots` waits for the next.
 
-    A matrix that `streams` is too large for the second-level cache, and the hardware fetches it too late.
+    count is a multiple of 4; or of 8, for a matrix that `streams`, being too large for the second-level cache.
     """
     cdef Lines ahead = lines_from(lines, count)
     cdef intp i, used = 0
@@ -142,9 +143,11 @@ cdef void sweep(const Lines* lines, intp count, const double* x, double* out, co
     if 2 * used < count:
         combine(lines, NULL, count, weights, total)
         dots(&ahead, NULL, count, x, out)
+    elif lines.single and streams:  # as a constant, so that the loop holds no test
+        sweep_of(<const float*>lines.data, lines, count, x, out, weights, total, True)
     elif lines.single:
-        sweep_of(<const float*>lines.data, lines, count, x, out, weights, total, streams)
-    elif streams:  # as a constant, so that the loop holds no test
+        sweep_of(<const float*>lines.data, lines, count, x, out, weights, total, False)
+    elif streams:
         sweep_of(<const double*>lines.data, lines, count, x, out, weights, total, True)
     else:
         sweep_of(<const double*>lines.data, lines, count, x, out, weights, total, False)

@@ -1,4 +1,4 @@
-# Uses: dense.pxi, gram.pxi, linalg/conjugate_gradients.pxi, sparse.pxi
+# Uses: dense.pxi, gram.pxi, linalg/conjugate_gradients.pxi, several.pxi, sparse.pxi
 cdef enum:
     SMALL = 40  # a sparse matrix with no more columns than this is factored as a dense one
 

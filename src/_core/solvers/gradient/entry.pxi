@@ -14,7 +14,7 @@ cdef ProximalGradient new_proximal_gradient(Function f, Function g, Settings set
                                "move its smooth terms to f, or use minimize, which splits it")
     cdef ProximalGradient method = ProximalGradient.__new__(ProximalGradient)
     method.prepare("proximal_gradient", settings, (f, g), None, NO_ARRAYS)
-    method.f = f
+    method.f, method.may_round = f, True
     method.first_step = NAN if settings.earlier is None else getattr(settings.earlier, "_step", NAN)
     if isnan(method.first_step) and isinstance(f, Custom) and f.lipschitz:  # given, so it costs nothing
         method.first_step = 1 / <double>f.lipschitz

@@ -19,9 +19,8 @@ cdef class ProximalGradient(Method):
             if self.has_gradient:
                 prox_gradient_step(self, 0, self.n)
             else:  # the gradient, that step and z_next = A x_next, by blocks of columns
-                self.objective.A.there_and_back(True, self.here.slopes, self.here.gradient, descend, <void*>self,
-                                                self.objective.g.traits.is_entrywise, self.x_next, self.z_next,
-                                                self.work)
+                self.A.there_and_back(True, self.here.slopes, self.here.gradient, descend, <void*>self,
+                                      self.objective.g.traits.is_entrywise, self.x_next, self.z_next, self.work)
             growth = step_growth(self)
             self.step_next, self.beta, self.momentum_next = next_step(self, growth), 0, 1
             if self.accelerates and not (self.restarts
@@ -52,6 +51,7 @@ cdef class ProximalGradient(Method):
     cdef int configure(self, Objective objective, object step, StepRule rule, bint accelerate, bint restarts) except -1:
         cdef intp m = objective.m
         self.objective, self.rule, self.accelerates, self.restarts = objective, rule, accelerate, restarts
+        self.A = objective.A.recurrent()
         self.schedule = new_schedule(step, self.max_iter, False) if rule == GIVEN else None
         if self.metric is None:
             self.metric = new_metric(None if rule == GIVEN else self.f, objective.g, False, self.n, self.work)
@@ -80,6 +80,7 @@ cdef class ProximalGradient(Method):
 
     cdef int start(self) except -1 nogil:
         self.objective.calibrate(self.x)
+        self.is_rough = self.A.begin(self.may_round and self.work.single and not self.thorough)
         self.objective.A.forward(self.x, self.z, self.work)
         self.restart()
         cdef double slope = self.metric.length(self.here.gradient, True), length = self.metric.length(self.x, False)
@@ -111,6 +112,8 @@ cdef class ProximalGradient(Method):
         return examine(self, False)
 
     cdef int conclude(self) except -1 nogil:
+        if self.is_rough:  # then the bound so far was only an estimate
+            self.is_rough, self.objective.bound = self.A.begin(False), -INFINITY
         if self.work.single or self.status != RUNNING:  # else z is the product with this very x
             round_point(self.x, self.n, self.work)
             self.objective.A.forward(self.x, self.z, self.work)
@@ -139,11 +142,11 @@ cdef inline int linearise_ahead(ProximalGradient self) except -1 nogil:
     """z_next = A x_next, and the tangent at the next y, in the order that reads A once."""
     self.ahead.value, self.smooth_value = 0, NAN
     if not defers_gradient(self):
-        return self.objective.A.there_and_back(False, self.x_next, self.z_next, differentiate, <void*>self,
-                                               self.objective.outer.traits.is_entrywise, self.ahead.slopes,
-                                               self.ahead.gradient, self.work)
+        return self.A.there_and_back(False, self.x_next, self.z_next, differentiate, <void*>self,
+                                     self.objective.outer.traits.is_entrywise, self.ahead.slopes, self.ahead.gradient,
+                                     self.work)
     if self.has_gradient:  # else z_next came with the gradient
-        self.objective.A.forward(self.x_next, self.z_next, self.work)
+        self.A.forward(self.x_next, self.z_next, self.work)
     self.has_gradient = True
     return differentiate_slice(self, 0, self.objective.m)
 
