@@ -33,7 +33,7 @@ from arguments import (
     y,
 )
 from scipy import sparse
-from table import FUNCTIONS, ROWS
+from table import FUNCTIONS, ROWS, deviance
 
 import fastprox as fp
 from fastprox._core.functions.base import traits
@@ -299,6 +299,9 @@ MODELS = {
     "AbsoluteLoss": lambda x, A, b, sample_weight, **_: [sample_weight @ cp.abs(A @ x - b)],
     "QuantileLoss": lambda x, A, b, sample_weight, **_: [sample_weight @ cp.maximum(b - A @ x, 3 * (A @ x - b)) / 4],
     "PoissonLoss": lambda x, A, counts, sample_weight, **_: [sample_weight @ (cp.exp(A @ x) - np.diag(counts) @ A @ x)],
+    "TweedieLoss": lambda x, A, y, power, sample_weight, offset, **_: [
+        sample_weight @ deviance(A @ x + offset, y, power)
+    ],
     "MaxAffine": lambda x, A, b, **_: [cp.max(A @ x + b)],
     "Quadratic": lambda x, P, q, **_: [cp.quad_form(x, P) / 2 + q @ x],
     "AffineSet": lambda x, A, b, **_: [cp.Constant(0), A @ x == b],

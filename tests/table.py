@@ -107,6 +107,14 @@ def margins(x, d):
     return cp.multiply(d.y, x)
 
 
+def deviance(z, y, power):
+    """Half of Tweedie's."""
+    a, b, y = 2 - power, 1 - power, np.asarray(y, float)
+    if power == 2:
+        return z - np.log(y) + cp.multiply(y, cp.exp(-z)) - 1
+    return cp.exp(a * z) / a + cp.multiply(y / -b, cp.exp(b * z)) + y**a / (a * b)
+
+
 # fmt: off
 ROWS = {
     "Zero": Row(lambda d: fp.Zero(), lambda x, d: 0 * cp.sum(x)),
@@ -176,6 +184,20 @@ ROWS = {
         lambda d: fp.PoissonLoss(None, d.counts, sample_weight=d.k),
         lambda x, d: d.k @ (cp.exp(x) - cp.multiply(d.counts, x)), has_units=False,
         takes={"A": A, "counts": replace(b, traits="target weight"), "sample_weight": SAMPLES}),
+    "TweedieLoss": Row(
+        lambda d: fp.TweedieLoss(None, d.counts, 1.25, sample_weight=d.k, offset=d.a),
+        lambda x, d: d.k @ deviance(x + d.a, d.counts, 1.25), has_units=False,
+        takes={"A": A, "y": replace(b, traits="target weight"), "power": Argument(1.5, "", "weight"),
+               "sample_weight": SAMPLES, "offset": Argument([1, 0, 2, 0], "m", "column")}),
+    "TweedieLoss for Gamma": Row(
+        lambda d: fp.TweedieLoss(None, d.counts + 1, 2, sample_weight=d.k),
+        lambda x, d: d.k @ deviance(x, d.counts + 1, 2), has_units=False),
+    "LogisticLoss with an offset": Row(
+        lambda d: fp.LogisticLoss(None, d.y, offset=d.a), lambda x, d: cp.sum(cp.logistic(-margins(x + d.a, d))),
+        has_units=False),
+    "HingeLoss with an offset": Row(
+        lambda d: fp.HingeLoss(None, d.y, offset=d.a), lambda x, d: cp.sum(cp.pos(1 - margins(x + d.a, d))),
+        has_units=False),
     "MaxAffine": Row(
         lambda d: fp.MaxAffine(None, d.c), lambda x, d: cp.max(x + d.c), least=1, has_units=False,
         takes={"A": A, "b": b}),

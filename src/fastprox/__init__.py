@@ -24,6 +24,7 @@ from fastprox._core.functions.losses import (
     Quadratic as Quadratic,
     QuantileLoss as QuantileLoss,
     SquaredHingeLoss as SquaredHingeLoss,
+    TweedieLoss as TweedieLoss,
 )
 from fastprox._core.functions.penalties import (
     MCP as MCP,

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from fastprox._core.functions.base import Composite, Function
 from fastprox._core.runtime.convert import Array, Matrix
 
-class HuberLoss(SmoothLoss):
+class HuberLoss(Loss):
     def __new__(
         cls,
         A: Matrix | None,
@@ -14,22 +14,35 @@ class HuberLoss(SmoothLoss):
         *,
         intercept: bool = False,
         sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
     ) -> Self: ...
     @property
     def b(self) -> Array: ...
     @property
     def delta(self) -> float: ...
 
-class SquaredHingeLoss(SmoothLoss):
+class SquaredHingeLoss(Loss):
     def __new__(
-        cls, A: Matrix | None, y: ArrayLike, *, intercept: bool = False, sample_weight: ArrayLike | None = None
+        cls,
+        A: Matrix | None,
+        y: ArrayLike,
+        *,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
     ) -> Self: ...
     @property
     def y(self) -> Array: ...
 
-class PoissonLoss(SmoothLoss):
+class PoissonLoss(Loss):
     def __new__(
-        cls, A: Matrix | None, counts: ArrayLike, *, intercept: bool = False, sample_weight: ArrayLike | None = None
+        cls,
+        A: Matrix | None,
+        counts: ArrayLike,
+        *,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
     ) -> Self: ...
     @property
     def counts(self) -> Array: ...
@@ -39,24 +52,52 @@ class Loss(Composite):
     def A(self) -> Matrix | None: ...
     @property
     def sample_weight(self) -> Array | None: ...
-
-class SmoothLoss(Loss):
+    @property
+    def offset(self) -> Array | float | None: ...
     @property
     def intercept(self) -> bool: ...
 
-class LeastSquares(SmoothLoss):
+class LeastSquares(Loss):
     def __new__(
-        cls, A: Matrix | None, b: ArrayLike, *, intercept: bool = False, sample_weight: ArrayLike | None = None
+        cls,
+        A: Matrix | None,
+        b: ArrayLike,
+        *,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
     ) -> Self: ...
     @property
     def b(self) -> Array: ...
 
-class LogisticLoss(SmoothLoss):
+class LogisticLoss(Loss):
     def __new__(
-        cls, A: Matrix | None, y: ArrayLike, *, intercept: bool = False, sample_weight: ArrayLike | None = None
+        cls,
+        A: Matrix | None,
+        y: ArrayLike,
+        *,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
     ) -> Self: ...
     @property
     def y(self) -> Array: ...
+
+class TweedieLoss(Loss):
+    def __new__(
+        cls,
+        A: Matrix | None,
+        y: ArrayLike,
+        power: float,
+        *,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self: ...
+    @property
+    def y(self) -> Array: ...
+    @property
+    def power(self) -> float: ...
 
 class Quadratic(Function):
     def __new__(cls, P: Matrix, q: ArrayLike) -> Self: ...
@@ -66,13 +107,28 @@ class Quadratic(Function):
     def q(self) -> Array: ...
 
 class AbsoluteLoss(Loss):
-    def __new__(cls, A: Matrix | None, b: ArrayLike, *, sample_weight: ArrayLike | None = None) -> Self: ...
+    def __new__(
+        cls,
+        A: Matrix | None,
+        b: ArrayLike,
+        *,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self: ...
     @property
     def b(self) -> Array: ...
 
 class QuantileLoss(Loss):
     def __new__(
-        cls, A: Matrix | None, b: ArrayLike, quantile: float, *, sample_weight: ArrayLike | None = None
+        cls,
+        A: Matrix | None,
+        b: ArrayLike,
+        quantile: float,
+        *,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
     ) -> Self: ...
     @property
     def b(self) -> Array: ...
@@ -80,7 +136,15 @@ class QuantileLoss(Loss):
     def quantile(self) -> float: ...
 
 class HingeLoss(Loss):
-    def __new__(cls, A: Matrix | None, y: ArrayLike, *, sample_weight: ArrayLike | None = None) -> Self: ...
+    def __new__(
+        cls,
+        A: Matrix | None,
+        y: ArrayLike,
+        *,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self: ...
     @property
     def y(self) -> Array: ...
 

@@ -15,7 +15,7 @@ from fastprox._core.functions.base cimport convex_traits
 from fastprox._core.functions.penalties cimport Peak, nth_largest
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
 from fastprox._core.kernels.simd cimport clamp, clear, copy, norm, scale, simd, squared_distance
-from fastprox._core.kernels.table cimport HUBER, LOGISTIC, POISSON, SQUARED_HINGE, Curve, CurveKind
+from fastprox._core.kernels.table cimport HUBER, LOGISTIC, POISSON, SQUARED_HINGE, Curve, CurveKind, Deviance
 from fastprox._core.linalg.systems cimport (
     Resolvent, check_semidefinite, find_diagonal, least_curvature, new_gram, quadratic_resolvent, squares_resolvent,
     symmetric_part,
@@ -35,6 +35,8 @@ include "losses/loss.pxi"
 include "losses/least_squares.pxi"
 include "losses/curves.pxi"
 include "losses/logistic.pxi"
+include "losses/tweedie.pxi"
 include "losses/piecewise_linear.pxi"
+include "losses/kinked_intercept.pxi"
 include "losses/max_affine.pxi"
 include "losses/quadratic.pxi"

@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.stdint cimport uint64_t
 
 from fastprox._core.kernels.table cimport (
-    BARRIER, ENTROPY, HUBER, LOGISTIC, NONZERO, POISSON, SQUARED_HINGE, Curve, CurveKind, Grid, GridStep, Lines, Loops,
-    Terms, lines_from,
+    BARRIER, ENTROPY, HUBER, LOGISTIC, NONZERO, POISSON, SQUARED_HINGE, Curve, CurveKind, Deviance, Grid, GridStep,
+    Lines, Loops, Terms, lines_from,
 )
 from fastprox._core.runtime.types cimport Entries, equals, intp, real
 
@@ -72,6 +72,7 @@ include "loops/simplex.pxi"
 include "loops/logistic.pxi"
 include "loops/curves.pxi"
 include "loops/curve_proxes.pxi"
+include "loops/tweedie.pxi"
 include "loops/grid.pxi"
 include "loops/lines.pxi"
 include "loops/several.pxi"

@@ -33,6 +33,13 @@ cdef struct Curve:
     Entries weight
     double delta          # Huber's
 
+# Half the Tweedie deviance: sum_i sizes_i * term(z_i - origins_i)
+cdef struct Deviance:
+    const double* y
+    const double* origins  # log y - offset
+    const double* sizes    # weight * y^a
+    double a               # 2 - power
+
 # Denoising an image: min over x of |x - b|^2 / 2 + sum of radius * weight * |(x's step down, x's step right)|.
 cdef struct Grid:
     intp rows, columns
@@ -98,8 +105,15 @@ cdef struct Loops:
     void (*curve_prox)(const Curve* curve, intp first, double step, const double* x, double* out, intp n) noexcept nogil
     void (*squares_prox)(const double* target, const double* weights, double step, const double* x, double* out,
                          intp n) noexcept nogil
-    void (*kinked_prox)(const double* target, const double* weights, double step, double low, double skew,
+    void (*kinked_prox)(const double* target, const double* labels, const double* weights, double step, double low,
                         double spread, const double* x, double* out, intp n) noexcept nogil
+
+    # tweedie.pxi
+    void (*tweedie_load)(const double* y, double a, double* origins, double* sizes, intp n) noexcept nogil
+    double (*tweedie_derivatives)(const Deviance* terms, const double* z, double* slopes, double* curvatures,
+                                  intp n) noexcept nogil
+    double (*tweedie_conjugate)(const Deviance* terms, const double* v, intp n) noexcept nogil
+    void (*tweedie_prox)(const Deviance* terms, double step, const double* x, double* out, intp n) noexcept nogil
 
     # grid.pxi
     void (*grid_steps)(const Grid* grid, const double* steps, intp count, double* scratch) noexcept nogil

@@ -9,8 +9,9 @@ cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, frexp, isfinite, ldexp, sqrt
 
-from fastprox._core.functions.base cimport Function
+from fastprox._core.functions.base cimport Function, scaled
 from fastprox._core.functions.calculus cimport Term
+from fastprox._core.functions.losses cimport KinkedIntercept
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, simd
 from fastprox._core.linalg.saddle cimport EXACT, new_saddle
 from fastprox._core.linalg.systems cimport find_diagonal
@@ -22,6 +23,7 @@ cnp.import_array()
 
 include "interior/pieces.pxi"
 include "interior/lowering.pxi"
+include "interior/intercepts.pxi"
 include "interior/rounding.pxi"
 include "interior/step.pxi"
 include "interior/units.pxi"

@@ -13,7 +13,7 @@ from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.functions.base cimport Elastic, Function, Sum
 from fastprox._core.functions.calculus cimport Form, Term
-from fastprox._core.functions.losses cimport Intercept
+from fastprox._core.functions.losses cimport Intercept, KinkedIntercept
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance
 from fastprox._core.kernels.table cimport Terms
 from fastprox._core.linalg.ldl cimport Factorisation

@@ -168,6 +168,14 @@ cdef class KinkedEnvelope(Envelope):
 
 
 @cython.final
+cdef class InterceptEnvelope(Envelope):
+    """Of a KinkedIntercept. Its slopes add up to zero however small mu is."""
+
+    cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
+        return (<KinkedIntercept>self.inner).envelope_at(x, self.width(), out, work)
+
+
+@cython.final
 cdef class PeakEnvelope(Envelope):
     """Its gradient is a projection; taken directly, that stays in the conjugate's domain however small mu is."""
 
@@ -184,4 +192,5 @@ cdef class PeakEnvelope(Envelope):
 
 cdef Function new_envelope(Function f, Smoothing smoothing, double factor):
     kind = KinkedEnvelope if isinstance(f, Kinked) else PeakEnvelope if isinstance(f, Peak) else Envelope
+    kind = InterceptEnvelope if isinstance(f, KinkedIntercept) else kind
     return (<Smoother>kind.__new__(kind)).wrap(f, smoothing, factor)

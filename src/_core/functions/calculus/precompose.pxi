@@ -18,8 +18,14 @@ cdef class Precomposed(Composite):
 
 
 cdef tuple split_inside(Function f):
-    """A function with an intercept stays whole, since the intercept depends on the point before its matrix."""
-    return (f, None) if f.traits.has_intercept else f.split()
+    """A smooth function with an intercept stays whole, since what its matrix takes from the columns goes into the
+    intercept. Any other must show its prox, so it reads the columns as they were given."""
+    if f.traits.has_intercept and f.traits.is_smooth:
+        return f, None
+    outer, matrix = f.split()
+    if isinstance(matrix, Stored) and (<Stored>matrix).shift:
+        matrix = as_operator((<Stored>matrix).source, "A")
+    return outer, matrix
 
 
 cdef Parameter carried(Operator matrix, Parameter shift):

@@ -29,7 +29,8 @@ cdef Function smoothed(Function f, Smoothing smoothing, double factor):
                                "use subgradient_method")
     raise UnsupportedError(
         f"kind={KINDS[smoothing.kind]!r} applies to L1Norm with finite weights, AbsoluteLoss, HingeLoss and "
-        f"QuantileLoss{', Max, MaxAffine and LinfNorm' if smoothing.kind == BY_ENTROPY else ''}, "
+        f"QuantileLoss{' with no intercept' if f.traits.has_intercept else ''}"
+        f"{', Max, MaxAffine and LinfNorm' if smoothing.kind == BY_ENTROPY else ''}, "
         f"but not to {f!r}; use kind='quadratic'")
 
 

@@ -88,7 +88,7 @@ cdef Function new_soft_kinks(Function f, Smoothing smoothing, double factor):
         soft.l1 = (<Elastic>f).terms.l1
         return soft
     soft.terms = <Kinked>f
-    if soft.terms.skew or soft.terms.spread != 2 * soft.terms.option:  # a tilted term dips below zero, by less than mu
+    if soft.terms.labels or soft.terms.spread != 2 * soft.terms.option:  # a tilted term dips below zero, by under mu
         soft.traits.floor = -soft.width() * soft.terms.size
     return soft
 

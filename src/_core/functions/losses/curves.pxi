@@ -16,16 +16,25 @@ cdef class CurveTerms(Pointwise):
     cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:
         cdef Curve curve = self.curve()
-        return simd.curve_derivatives(&curve, work.first, z, slopes, curvatures, n)
+        cdef size_t mark = work.used
+        cdef double value = simd.curve_derivatives(&curve, work.first, with_offset(self, z, n, work), slopes,
+                                                   curvatures, n)
+        work.release(mark)
+        return value
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         cdef Curve curve = self.curve()
-        simd.curve_prox(&curve, work.first, step, x, out, n)
+        cdef size_t mark = work.used
+        cdef const double* moved = with_offset(self, x, n, work)
+        simd.curve_prox(&curve, work.first, step, moved, out, n)
+        if moved != x:
+            simd.axpby(1, out, -1, self.offset + work.first, out, n)
+        work.release(mark)
         return 0
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         cdef Curve curve = self.curve()
-        return simd.curve_conjugate(&curve, work.first, v, n)
+        return simd.curve_conjugate(&curve, work.first, v, n) - offset_product(self, v, n, work)
 
 
 @cython.final
@@ -65,11 +74,10 @@ cdef class Poisson(CurveTerms):
     def __cinit__(self):
         self.curve_kind, self.kind = POISSON, COUNTS
 
-    cdef int load(self, const void* target, bint single) except -1 nogil:
+    cdef int derive(self) except -1 nogil:
         """Each term is least at z = log(count)."""
         cdef double count, term, total = 0, size = 0
         cdef intp i
-        Pointwise.load(self, target, single)
         for i in range(self.size):
             count = self.target[i]
             if count and (not self.weights or self.weights[i]):
@@ -85,19 +93,21 @@ cdef class Poisson(CurveTerms):
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         """Half the deviance. Large counts make it a small difference, which is then taken row by row."""
         cdef double count, weight, excess, height = self.value_at(x, n, work) - self.traits.floor
+        cdef size_t mark = work.used
         cdef intp i
         if n < self.size or height < CANCELLED * fabs(self.traits.floor):
-            height = 0
+            x, height = with_offset(self, x, n, work), 0
             for i in range(n):
                 count, weight = self.target[work.first + i], self.weights[work.first + i] if self.weights else 1
                 if weight:
                     excess = x[i] - log(count) if count else 0
                     height += weight * (count * (expm1(excess) - excess) if count else exp(x[i]))
+        work.release(mark)
         return height if 0 < height < INFINITY else 0
 
 
-cdef class HuberLoss(SmoothLoss):
-    """HuberLoss(A, b, delta=1.0, *, intercept=False, sample_weight=None)\n--\n
+cdef class HuberLoss(Loss):
+    """HuberLoss(A, b, delta=1.0, *, intercept=False, sample_weight=None, offset=None)\n--\n
     Per residual ``r = A @ x - b``, ``r**2 / 2`` within `delta`, and ``delta * (abs(r) - delta / 2)`` beyond.
 
     `delta` is positive. The other arguments are those of `LeastSquares`.
@@ -109,21 +119,21 @@ cdef class HuberLoss(SmoothLoss):
     (18.5, array([1., 2.]))
     """
 
-    _arguments = ("A", "b", "delta", "intercept", "sample_weight")
+    _arguments = ("A", "b", "delta", "intercept", "sample_weight", "offset")
     cdef readonly object b
     cdef readonly double delta
 
-    def __cinit__(self, A, b, delta=1.0, *, intercept=False, sample_weight=None):
+    def __cinit__(self, A, b, delta=1.0, *, intercept=False, sample_weight=None, offset=None):
         cdef Huber terms = Huber.__new__(Huber)
         self.delta = terms.option = number(delta, "delta", POSITIVE)
-        self.b = self.build(terms, A, b, "b", sample_weight, intercept)
+        self.b = self.build(terms, A, b, "b", sample_weight, intercept, offset)
         if A is None and not intercept:
             terms.traits.is_coercive = not terms.weights or (<Parameter>terms.weights_owner).least > 0
             self.traits.is_coercive = terms.traits.is_coercive
 
 
-cdef class SquaredHingeLoss(SmoothLoss):
-    """SquaredHingeLoss(A, y, *, intercept=False, sample_weight=None)\n--\n
+cdef class SquaredHingeLoss(Loss):
+    """SquaredHingeLoss(A, y, *, intercept=False, sample_weight=None, offset=None)\n--\n
     ``sum(sample_weight * maximum(0, 1 - y * (A @ x))**2)``.
 
     The arguments are those of `LogisticLoss`.
@@ -134,15 +144,15 @@ cdef class SquaredHingeLoss(SmoothLoss):
     9.0
     """
 
-    _arguments = ("A", "y", "intercept", "sample_weight")
+    _arguments = ("A", "y", "intercept", "sample_weight", "offset")
     cdef readonly object y
 
-    def __cinit__(self, A, y, *, intercept=False, sample_weight=None):
-        self.y = self.build(SquaredHinge.__new__(SquaredHinge), A, y, "y", sample_weight, intercept)
+    def __cinit__(self, A, y, *, intercept=False, sample_weight=None, offset=None):
+        self.y = self.build(SquaredHinge.__new__(SquaredHinge), A, y, "y", sample_weight, intercept, offset)
 
 
-cdef class PoissonLoss(SmoothLoss):
-    """PoissonLoss(A, counts, *, intercept=False, sample_weight=None)\n--\n
+cdef class PoissonLoss(Loss):
+    """PoissonLoss(A, counts, *, intercept=False, sample_weight=None, offset=None)\n--\n
     ``sum(sample_weight * (exp(z) - counts * z))`` with ``z = A @ x``: Poisson regression with a log link.
 
     `counts` are not negative, and need not be whole. The other arguments are those of `LeastSquares`. The gradient has
@@ -154,8 +164,8 @@ cdef class PoissonLoss(SmoothLoss):
     array([ 1., -2.])
     """
 
-    _arguments = ("A", "counts", "intercept", "sample_weight")
+    _arguments = ("A", "counts", "intercept", "sample_weight", "offset")
     cdef readonly object counts
 
-    def __cinit__(self, A, counts, *, intercept=False, sample_weight=None):
-        self.counts = self.build(Poisson.__new__(Poisson), A, counts, "counts", sample_weight, intercept)
+    def __cinit__(self, A, counts, *, intercept=False, sample_weight=None, offset=None):
+        self.counts = self.build(Poisson.__new__(Poisson), A, counts, "counts", sample_weight, intercept, offset)

@@ -1,10 +1,9 @@
-# Uses: pointwise.pxi
+# Uses: kinked_intercept.pxi, pointwise.pxi
 cdef const double BALANCED = 1e-13  # of the slopes' magnitudes, up to which their sum is their own rounding
 
 
-@cython.final
 cdef class Intercept(Function):
-    """min over c of inner(z + c): a smooth loss with an intercept.
+    """min over c of inner(z + c): a loss with an intercept. KinkedIntercept is for terms that are not smooth.
 
     Its gradient adds up to zero, and on such vectors its conjugate is the inner one's.
     """
@@ -124,8 +123,9 @@ cdef class Intercept(Function):
 
 
 cdef Intercept with_intercept(Pointwise inner):
-    cdef Intercept f = Intercept.__new__(Intercept)
+    kind = Intercept if inner.traits.is_smooth else KinkedIntercept
+    cdef Intercept f = kind.__new__(kind)
     f.inner, f.traits, f.shape, f.precision = inner, inner.traits, inner.shape, inner.precision
     f.traits.is_entrywise = f.traits.is_coercive = False
-    f.traits.has_intercept = True
+    f.traits.has_intercept, f.traits.has_nearest = True, inner.traits.is_smooth
     return f

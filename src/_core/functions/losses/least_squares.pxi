@@ -63,8 +63,8 @@ cdef class Squares(Pointwise):
         return (<Parameter>self.weights_owner).least if self.weights and self.size else 1
 
 
-cdef class LeastSquares(SmoothLoss):
-    """LeastSquares(A, b, *, intercept=False, sample_weight=None)\n--\n
+cdef class LeastSquares(Loss):
+    """LeastSquares(A, b, *, intercept=False, sample_weight=None, offset=None)\n--\n
     ``sum(sample_weight * (A @ x - b)**2) / 2``.
 
     Its prox factors the smaller side of `A` on first use, and keeps the factor. It takes conjugate gradients where
@@ -77,9 +77,11 @@ cdef class LeastSquares(SmoothLoss):
         and then `b` may have any shape.
     b : array_like
     intercept : bool
-        Minimise over an unpenalised offset to ``A @ x``, which solvers report as ``result.intercept``.
+        Minimise over an unpenalised constant added to ``A @ x``, which solvers report as ``result.intercept``.
     sample_weight : array_like, optional
         One weight per row, not negative.
+    offset : float or array_like, optional
+        A known term, one per row: ``A @ x + offset`` stands for ``A @ x``.
 
     Examples
     --------
@@ -88,12 +90,12 @@ cdef class LeastSquares(SmoothLoss):
     (5.0, array([-4., -3.]))
     """
 
-    _arguments = ("A", "b", "intercept", "sample_weight")
+    _arguments = ("A", "b", "intercept", "sample_weight", "offset")
     cdef readonly object b
     cdef Resolvent resolvent
 
-    def __cinit__(self, A, b, *, intercept=False, sample_weight=None):
-        self.b = self.build(Squares.__new__(Squares), A, b, "b", sample_weight, intercept)
+    def __cinit__(self, A, b, *, intercept=False, sample_weight=None, offset=None):
+        self.b = self.build(Squares.__new__(Squares), A, b, "b", sample_weight, intercept, offset)
         if A is None and not intercept:
             self.traits.is_coercive = self.outer.traits.is_coercive = self.outer.find_modulus() > 0
         if A is not None:

@@ -6,8 +6,11 @@ cdef class Logistic(CurveTerms):
 
     cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:
-        return simd.logistic(z, self.target + work.first, self.weights + work.first if self.weights else NULL, slopes,
-                             curvatures, n)
+        cdef size_t mark = work.used
+        cdef double value = simd.logistic(with_offset(self, z, n, work), self.target + work.first,
+                                          self.weights + work.first if self.weights else NULL, slopes, curvatures, n)
+        work.release(mark)
+        return value
 
     def _recession(self, n):
         slopes = -self.target_array.ravel() * row_weights(self)
@@ -15,11 +18,11 @@ cdef class Logistic(CurveTerms):
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return simd.logistic_conjugate(v, self.target + work.first, self.weights + work.first if self.weights else NULL,
-                                       n)
+                                       n) - offset_product(self, v, n, work)
 
 
-cdef class LogisticLoss(SmoothLoss):
-    """LogisticLoss(A, y, *, intercept=False, sample_weight=None)\n--\n
+cdef class LogisticLoss(Loss):
+    """LogisticLoss(A, y, *, intercept=False, sample_weight=None, offset=None)\n--\n
     ``sum(sample_weight * log(1 + exp(-y * (A @ x))))``.
 
     `y` holds any two values, of which the larger counts as +1 and the other as -1. The other arguments are those of
@@ -31,8 +34,8 @@ cdef class LogisticLoss(SmoothLoss):
     array([-1.])
     """
 
-    _arguments = ("A", "y", "intercept", "sample_weight")
+    _arguments = ("A", "y", "intercept", "sample_weight", "offset")
     cdef readonly object y
 
-    def __cinit__(self, A, y, *, intercept=False, sample_weight=None):
-        self.y = self.build(Logistic.__new__(Logistic), A, y, "y", sample_weight, intercept)
+    def __cinit__(self, A, y, *, intercept=False, sample_weight=None, offset=None):
+        self.y = self.build(Logistic.__new__(Logistic), A, y, "y", sample_weight, intercept, offset)

@@ -6,7 +6,7 @@ cdef class Loss(Composite):
     _has_target = True
 
     cdef object build(self, Pointwise pointwise, object A, object target, str name, object sample_weight,
-                      bint intercept):
+                      bint intercept, object offset):
         """Check the arguments that all losses share. Returns the target, for the subclass's attribute."""
         cdef Operator matrix
         matrix, source = (None, None) if A is None else weighted_rows(A, sample_weight)
@@ -36,7 +36,10 @@ cdef class Loss(Composite):
 
         pointwise.has_intercept = intercept
         pointwise.traits.has_nearest |= pointwise.traits.is_smooth
-        cdef bint is_as_given = pointwise.kind == VALUES and not intercept and (
+        if offset is not None:
+            self.offset = take_offset(pointwise, offset, matrix)
+        pointwise.allocate()
+        cdef bint is_as_given = pointwise.kind == VALUES and not intercept and offset is None and (
             sample_weight is None or weights.least > 0)  # so `load` would change nothing
         pointwise.target_array = given.storage if is_as_given else cnp.PyArray_NewCopy(given.storage, cnp.NPY_CORDER)
         pointwise.target = <double*>cnp.PyArray_DATA(pointwise.target_array)
@@ -48,6 +51,26 @@ cdef class Loss(Composite):
         self.compose(with_intercept(pointwise) if intercept else pointwise, matrix)
         self.depth = 0
         return given.value
+
+    @property
+    def intercept(self):
+        return self.pointwise.has_intercept
+
+
+cdef object take_offset(Pointwise f, object offset, Operator matrix):
+    """Returns it, for the attribute. An intercept takes over its common level, which would cost z its digits."""
+    cdef cnp.ndarray array = real_array(offset, "offset")
+    if array.ndim and matrix is not None:
+        array = vector(array, "offset", matrix.m, FINITE).value
+    cdef Parameter given = f.take(array, "offset", FINITE)
+    f.offset_array = np.full(f.size, given.value) if given.shape is None else given.storage.flatten()
+    f.offset = <double*>cnp.PyArray_DATA(f.offset_array)
+    if f.has_intercept and f.kind != VALUES:
+        f.centre = -common_level(f, f.offset)
+        f.offset_array += f.centre
+    if f.weights:
+        f.offset_array[row_weights(f) == 0] = 0
+    return given.value
 
 
 cdef tuple weighted_rows(object A, object sample_weight):
@@ -90,9 +113,3 @@ cdef Operator masked(Operator A, cnp.ndarray kept):
 cdef object with_rows_cleared(object A, cnp.ndarray kept):
     factors = kept.astype(A.dtype)[:, None]
     return A.multiply(factors).asformat(A.format) if is_sparse(A) else np.multiply(A, factors, out=np.empty_like(A))
-
-
-cdef class SmoothLoss(Loss):
-    @property
-    def intercept(self):
-        return self.pointwise.has_intercept

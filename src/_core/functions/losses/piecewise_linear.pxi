@@ -1,6 +1,6 @@
 # Uses: loss.pxi, pointwise.pxi
 cdef class Kinked(Pointwise):
-    """A term is max(low * r, (low + spread) * r) of r = z - target, where low = -option - skew * target."""
+    """A term is max(low * r, (low + spread) * r) of r = z - target, where low = -option - label / 2."""
 
     def __cinit__(self):
         self.traits.has_nearest = True
@@ -16,7 +16,7 @@ cdef class Kinked(Pointwise):
             slopes = work.doubles(n)
         simd.axpby(1, z, -1, self.target + first, residuals, n)
         choices[:] = [-self.option, 0, self.spread - self.option]  # a branch on the sign could not be predicted
-        if self.weights or self.skew:
+        if self.weights or self.labels:
             for i in range(n):
                 ends = self.slopes_at(first + i)
                 choices[0], choices[2] = ends.low, ends.high
@@ -44,8 +44,9 @@ cdef class Kinked(Pointwise):
         return value
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        simd.kinked_prox(self.target + work.first, self.weights + work.first if self.weights else NULL, step,
-                         -self.option, self.skew, self.spread, x, out, n)
+        simd.kinked_prox(self.target + work.first, self.labels + work.first if self.labels else NULL,
+                         self.weights + work.first if self.weights else NULL, step, -self.option, self.spread, x, out,
+                         n)
         return 0
 
     cdef int scaled_prox_at(self, const double* x, const double* steps, double* out, intp n,
@@ -77,7 +78,7 @@ cdef class Kinked(Pointwise):
         return capped_height(self, x, n, work)
 
     def _layers(self):
-        low = -self.option - self.skew * self.target_array.ravel() if self.skew else -self.option
+        low = -self.option - 0.5 * self.labels_array.ravel() if self.labels else -self.option
         return weighted_layer(self, low, low + self.spread, 0)
 
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
@@ -110,22 +111,30 @@ cdef class Hinge(Kinked):
     """max(0, 1 - y z) has its kink at z = y, since y is +1 or -1."""
 
     def __cinit__(self):
-        self.option, self.spread, self.skew, self.kind = 0.5, 1, 0.5, LABELS
+        self.option, self.spread, self.kind = 0.5, 1, LABELS
+
+    cdef int place_kinks(self) except -1:
+        """Once it is built. From then on its target has absorbed the offset, as that of any Kinked has."""
+        self.labels, self.labels_array = self.target, self.target_array
+        self.target_array, self.offset = kinks_of(self), NULL
+        self.target = <double*>cnp.PyArray_DATA(self.target_array)
+        return 0
 
 
-cdef object build_regression(Loss loss, Kinked terms, object A, object b, object sample_weight):
-    b = loss.build(terms, A, b, "b", sample_weight, False)
+cdef object build_regression(Loss loss, Kinked terms, object A, object b, object sample_weight, bint intercept,
+                             object offset):
+    b = loss.build(terms, A, b, "b", sample_weight, intercept, offset)
     terms.traits.is_coercive = 0 < terms.option < terms.spread and (
         not terms.weights or (<Parameter>terms.weights_owner).least > 0)
-    loss.traits.is_coercive = A is None and terms.traits.is_coercive
+    loss.traits.is_coercive = A is None and not intercept and terms.traits.is_coercive
     return b
 
 
 cdef class AbsoluteLoss(Loss):
-    """AbsoluteLoss(A, b, *, sample_weight=None)\n--\n
+    """AbsoluteLoss(A, b, *, intercept=False, sample_weight=None, offset=None)\n--\n
     ``sum(sample_weight * abs(A @ x - b))``: least absolute deviations.
 
-    The arguments are those of `LeastSquares`. For an intercept, give `A` a column of ones.
+    The arguments are those of `LeastSquares`.
 
     Examples
     --------
@@ -134,18 +143,18 @@ cdef class AbsoluteLoss(Loss):
     (4.0, array([ 0., -1.]))
     """
 
-    _arguments = ("A", "b", "sample_weight")
+    _arguments = ("A", "b", "intercept", "sample_weight", "offset")
     cdef readonly object b
 
-    def __cinit__(self, A, b, *, sample_weight=None):
-        self.b = build_regression(self, Absolute.__new__(Absolute), A, b, sample_weight)
+    def __cinit__(self, A, b, *, intercept=False, sample_weight=None, offset=None):
+        self.b = build_regression(self, Absolute.__new__(Absolute), A, b, sample_weight, intercept, offset)
 
 
 cdef class QuantileLoss(Loss):
-    """QuantileLoss(A, b, quantile, *, sample_weight=None)\n--\n
+    """QuantileLoss(A, b, quantile, *, intercept=False, sample_weight=None, offset=None)\n--\n
     ``sum(sample_weight * maximum(quantile * r, (quantile - 1) * r))`` with ``r = b - A @ x``.
 
-    `quantile` lies between 0 and 1. The other arguments are those of `AbsoluteLoss`.
+    `quantile` lies between 0 and 1. The other arguments are those of `LeastSquares`.
 
     Examples
     --------
@@ -153,24 +162,24 @@ cdef class QuantileLoss(Loss):
     array([ 0.75, -0.25])
     """
 
-    _arguments = ("A", "b", "quantile", "sample_weight")
+    _arguments = ("A", "b", "quantile", "intercept", "sample_weight", "offset")
     cdef readonly object b
     cdef readonly double quantile
 
-    def __cinit__(self, A, b, quantile, *, sample_weight=None):
+    def __cinit__(self, A, b, quantile, *, intercept=False, sample_weight=None, offset=None):
         cdef Pinball terms = Pinball.__new__(Pinball)
         terms.option = self.quantile = number(quantile, "quantile", FINITE)
         if not 0 <= self.quantile <= 1:
             raise ValueError(f"quantile must lie between 0 and 1, got {self.quantile:g}")
-        self.b = build_regression(self, terms, A, b, sample_weight)
+        self.b = build_regression(self, terms, A, b, sample_weight, intercept, offset)
 
 
 cdef class HingeLoss(Loss):
-    """HingeLoss(A, y, *, sample_weight=None)\n--\n
+    """HingeLoss(A, y, *, intercept=False, sample_weight=None, offset=None)\n--\n
     ``sum(sample_weight * maximum(0, 1 - y * (A @ x)))``; with a `SquaredNorm`, a support vector machine.
 
     `y` holds any two values, of which the larger counts as +1 and the other as -1. The other arguments are those of
-    `AbsoluteLoss`.
+    `LeastSquares`.
 
     Examples
     --------
@@ -178,8 +187,10 @@ cdef class HingeLoss(Loss):
     0.5
     """
 
-    _arguments = ("A", "y", "sample_weight")
+    _arguments = ("A", "y", "intercept", "sample_weight", "offset")
     cdef readonly object y
 
-    def __cinit__(self, A, y, *, sample_weight=None):
-        self.y = self.build(Hinge.__new__(Hinge), A, y, "y", sample_weight, False)
+    def __cinit__(self, A, y, *, intercept=False, sample_weight=None, offset=None):
+        cdef Hinge terms = Hinge.__new__(Hinge)
+        self.y = self.build(terms, A, y, "y", sample_weight, intercept, offset)
+        terms.place_kinks()

@@ -42,19 +42,23 @@ cdef class Pointwise(Function):
         """Take a finite target. Only a constructor calls this, or a prepared solver on its own twin."""
         cdef intp i
         simd.affine(1, target, single, 0, self.target, False, self.size)
+        if self.offset and self.kind == VALUES:
+            simd.axpby(1, self.target, -1, self.offset, self.target, self.size)
         if self.weights:
             clear_unweighted(self)
         if self.kind == LABELS:
             encode_labels(self.target, self.size)
-        if self.kind == COUNTS:
-            for i in range(self.size):
-                if self.target[i] < 0:
-                    fail("counts must not be negative")
+        for i in range(self.size if self.kind == COUNTS or self.kind == AMOUNTS else 0):
+            if self.target[i] < 0 and self.kind == COUNTS:
+                fail("counts must not be negative")
+            elif self.target[i] < 0:
+                fail("y must not be negative")
+        self.derive()
         if not self.has_intercept:
             return 0
         cdef double rest, mean = weighted_mean(self, self.target)
         if self.kind == VALUES and not self.traits.is_quadratic:  # an outlier would drag the mean far from the rest
-            self.centre = common_level(self)
+            self.centre = common_level(self, self.target)
             simd.affine(1, self.target, False, -self.centre, self.target, False, self.size)
         elif self.kind == VALUES:  # so that a large mean costs no digits
             simd.affine(1, self.target, False, -mean, self.target, False, self.size)
@@ -65,6 +69,16 @@ cdef class Pointwise(Function):
             fail("y has only one class of positive weight, so no intercept is best; drop intercept=True")
         elif self.kind == COUNTS and mean == 0:
             fail("counts are all zero, so no intercept is best; drop intercept=True")
+        elif self.kind == AMOUNTS and mean == 0:
+            fail("y is all zero, so no intercept is best; drop intercept=True")
+        return 0
+
+    cdef int allocate(self) except -1:
+        """Room for what `derive` keeps."""
+        return 0
+
+    cdef int derive(self) except -1 nogil:
+        """Whatever else follows from the target, once that has changed."""
         return 0
 
     cdef Pointwise twin(self):
@@ -72,11 +86,33 @@ cdef class Pointwise(Function):
         cdef Pointwise other = type(self).__new__(type(self))
         other.traits, other.shape, other.precision, other.size = self.traits, self.shape, self.precision, self.size
         other.weights, other.weights_owner, other.total_weight = self.weights, self.weights_owner, self.total_weight
+        other.offset, other.offset_array = self.offset, self.offset_array
         other.has_intercept, other.centre = self.has_intercept, self.centre
         other.max_curvature, other.option = self.max_curvature, self.option
         other.target_array = self.target_array.copy()
         other.target = <double*>cnp.PyArray_DATA(other.target_array)
+        other.allocate()
+        other.derive()
         return other
+
+
+cdef const double* with_offset(Pointwise f, const double* z, intp n, Workspace work) except? NULL nogil:
+    """The argument of the terms: z itself, or its sum with the offset, on the scratch stack."""
+    if not f.offset or f.kind == VALUES:
+        return z
+    cdef double* moved = work.doubles(n)
+    simd.axpby(1, z, 1, f.offset + work.first, moved, n)
+    return moved
+
+
+cdef double offset_product(Pointwise f, const double* v, intp n, Workspace work) noexcept nogil:
+    """What the offset takes from the conjugate."""
+    return simd.dot(v, f.offset + work.first, n) if f.offset and f.kind != VALUES else 0
+
+
+cdef object kinks_of(Pointwise f):
+    """The z at which each term's argument meets its target."""
+    return f.target_array.ravel() - f.offset_array if f.offset and f.kind != VALUES else f.target_array.ravel()
 
 
 cdef object row_weights(Pointwise f):
@@ -86,11 +122,11 @@ cdef object row_weights(Pointwise f):
 cdef list weighted_layer(Pointwise f, object low, object high, double softness):
     """The layers of a loss whose terms have these slopes and this softness, and a kink at the target."""
     if not f.weights:
-        return [(f.target_array.ravel(), low, high, softness)]
+        return [(kinks_of(f), low, high, softness)]
     weights = (<Parameter>f.weights_owner).storage.ravel()
     divisors = np.where(weights > 0, weights, 1.0)
     with np.errstate(over="ignore"):
-        return [(np.where(weights > 0, f.target_array.ravel(), INFINITY), divisors * low, divisors * high,
+        return [(np.where(weights > 0, kinks_of(f), INFINITY), divisors * low, divisors * high,
                  softness / divisors)]
 
 
@@ -141,13 +177,13 @@ cdef double minority_spread(Pointwise f, intp n, double* buffer, Workspace work)
     return nth_largest(buffer, others, others // 2 + 1) if 0 < others <= lead else 0
 
 
-cdef double common_level(Pointwise f) noexcept nogil:
-    """The point of the targets' range that is nearest to zero. Taking it away makes none of them larger."""
+cdef double common_level(Pointwise f, const double* values) noexcept nogil:
+    """The point of the rows' range of values that is nearest to zero. Taking it away makes none of them larger."""
     cdef double low = INFINITY, high = -INFINITY
     cdef intp i
     for i in range(f.size):
         if not f.weights or f.weights[i]:
-            low, high = min(low, f.target[i]), max(high, f.target[i])
+            low, high = min(low, values[i]), max(high, values[i])
     return clamp(0, low, high)
 
 

@@ -168,14 +168,15 @@ cdef void squares_prox(const double* target, const double* weights, double step,
         i += LANES
 
 
-cdef void kinked_prox(const double* target, const double* weights, double step, double low, double skew, double spread,
-                      const double* x, double* out, intp n) noexcept nogil:
-    """The slope is weight * (low - skew * target) below the target, and weight * spread more above it."""
+cdef void kinked_prox(const double* target, const double* labels, const double* weights, double step, double low,
+                      double spread, const double* x, double* out, intp n) noexcept nogil:
+    """The slope is weight * (low - label / 2) below the target, and weight * spread more above it."""
     cdef vec v, kink, weight, slope
     cdef intp i = 0
     while i < n:
         v, kink = load64(x + i, n - i), load64(target + i, n - i)
-        weight, slope = load64(weights + i, n - i) if weights else splat(1), low - skew * kink
+        weight = load64(weights + i, n - i) if weights else splat(1)
+        slope = low - 0.5 * load64(labels + i, n - i) if labels else splat(low)
         store64(out + i, n - i,
                 vmin(vmax(kink, v - step * (weight * (slope + spread))), v - step * (weight * slope)))
         i += LANES

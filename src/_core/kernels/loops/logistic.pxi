@@ -2,14 +2,24 @@
 # The logistic loss, on exponentials and logarithms that are vectorised and good to a few roundings.
 
 
-cdef inline vec exp_of_negative(vec a) noexcept nogil:
-    """e^-a for a >= -709.4, as 2^k e^r with |r| <= log(2)/2."""
-    cdef vec x = vmax(splat(-708), -a), shifted = 1.4426950408889634 * x + ROUNDER, k = shifted - ROUNDER
-    cdef vec r = (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10  # log 2, in two parts
+cdef inline vec reduced_exponent(vec x, vec k) noexcept nogil:
+    """x - k log 2, with the logarithm in two parts."""
+    return (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10
+
+
+cdef inline vec exponential_tail(vec r) noexcept nogil:
+    """e^r - 1 - r for |r| <= log(2)/2."""
     cdef vec q = r * r
     cdef vec even = 1 / 2. + q * (1 / 24. + q * (1 / 720. + q * (1 / 40320. + q * (1 / 3628800. + q * 2.087676e-9))))
     cdef vec odd = 1 / 6. + q * (1 / 120. + q * (1 / 5040. + q * (1 / 362880. + q * (1 / 39916800. + q * 1.6059e-10))))
-    return if_above(a, splat(708), splat(0), (1.0 + (r + q * (even + r * odd))) * power_of_two(shifted))
+    return q * (even + r * odd)
+
+
+cdef inline vec exp_of_negative(vec a) noexcept nogil:
+    """e^-a for a >= -709.4, as 2^k e^r with |r| <= log(2)/2."""
+    cdef vec x = vmax(splat(-708), -a), shifted = 1.4426950408889634 * x + ROUNDER, k = shifted - ROUNDER
+    cdef vec r = reduced_exponent(x, k)
+    return if_above(a, splat(708), splat(0), (1.0 + (r + exponential_tail(r))) * power_of_two(shifted))
 
 
 cdef inline vec log_of_ratio(vec s) noexcept nogil:

@@ -1,4 +1,4 @@
-# Uses: pieces.pxi, units.pxi
+# Uses: intercepts.pxi, pieces.pxi, units.pxi
 # From terms h(K x) to pieces of the rows of one matrix.
 
 cdef const double NO_BOUND = 1e20  # a bound this far is infinite,
@@ -11,17 +11,19 @@ cdef const double MOST_LISTED = 5e6    # dense entries that are worth copying in
 cdef Pieces new_pieces(list terms, intp n, Workspace work):
     """A term is (h, K or None, whether `read_term` must serve it).
 
-    None unless every h is piecewise linear-quadratic, every K is stored, and a factorisation is affordable.
+    None unless every h is piecewise linear-quadratic, every K is stored, and a factorisation is affordable. Intercepts
+    add to the n unknowns, in the order of their terms.
     """
     cdef list layers = [], quadratics = [], matrices = []
     cdef Function h
     cdef Operator K
-    cdef intp rows = 0, capacity = 0
+    cdef intp rows = 0, capacity = 0, entries = n
     for h, K, _ in terms:
-        own = h._layers()
+        inner = None if K is None else without_intercept(h)
+        own, n = (h._layers(), n) if inner is None else (inner._layers(), n + 1)
         if own is None and K is None and is_stored(Term(h).h.hessian()):
             quadratics.append(h)
-        elif own is None or (K is not None and not is_stored(K)):
+        elif own is None or not (K is None or is_stored(K) or (inner is not None and isinstance(K, Stored))):
             return None
         layers.append(own or [])
         capacity += len(own or []) * (n if K is None else K.m)
@@ -31,6 +33,9 @@ cdef Pieces new_pieces(list terms, intp n, Workspace work):
     if n == 0 or (min(rows, n) > DENSE_LIMIT and sum([
             K.cost for K in matrices if isinstance(K, Dense)]) > MOST_LISTED):
         return None
+    if n > entries:
+        terms = with_intercept_columns(terms)
+        matrices = [K for _, K, _ in terms if K is not None]
     cdef Pieces self = Pieces.__new__(Pieces)
     self.work, self.n, self.size, self.n_terms = work, n, n + rows, len(terms)
     self.pieces = <Piece*>work.doubles(capacity * (sizeof(Piece) // 8))
@@ -40,8 +45,8 @@ cdef Pieces new_pieces(list terms, intp n, Workspace work):
     self.centre, self.moved, self.slope = work.zeros(n), work.doubles(n), work.doubles(n)
     self.stationarity, self.rhs = work.doubles(self.size), work.doubles(self.size)
     self.step, self.image, self.terms = work.zeros(self.size), work.zeros(self.size), work.doubles(self.size)
-    list_pieces(self, terms, layers)
-    cdef Operator P = add_quadratics(self, quadratics)
+    list_pieces(self, terms, layers, entries)
+    cdef Operator P = add_quadratics(self, quadratics, entries)
     cdef intp p
     self.is_strong, self.is_linear = all_positive(self.curvature, n), P is None and not simd.max_abs(self.curvature, n)
     for p in range(self.count):
@@ -83,13 +88,13 @@ cdef object matrix_of(Operator K):
     return K.source.astype(float, copy=False)
 
 
-cdef int list_pieces(Pieces self, list terms, list layers) except -1:
+cdef int list_pieces(Pieces self, list terms, list layers, intp entries) except -1:
     cdef intp t, offset = self.n
     cdef Operator K
     cdef Span* span
     for t, (_, K, is_read) in enumerate(terms):
         span = &self.spans[t]
-        span.offset, span.rows = 0 if K is None else offset, self.n if K is None else K.m
+        span.offset, span.rows = 0 if K is None else offset, entries if K is None else K.m
         span.first, span.is_one_layer = self.count, len(layers[t]) == 1
         for layer in layers[t]:
             add_layer(self, span, layer, is_read)
@@ -162,7 +167,7 @@ cdef inline bint is_far_bound(const Outline* outline) noexcept:
         outline.kink <= -NO_BOUND and outline.high == 0 and outline.low == -INFINITY)
 
 
-cdef Operator add_quadratics(Pieces self, list quadratics):
+cdef Operator add_quadratics(Pieces self, list quadratics, intp entries):
     """Add their slopes at zero to the tilt. Returns the sum of their matrices, or None."""
     cdef Function h
     cdef Term term
@@ -170,11 +175,11 @@ cdef Operator add_quadratics(Pieces self, list quadratics):
     for h in quadratics:
         term = Term(h)
         parts.append(term.weight * term.slope**2 * matrix_of(term.h.hessian()))
-        h.gradient_at(self.centre, self.image, self.n, self.work)
-        simd.axpby(1, self.tilt, 1, self.image, self.tilt, self.n)
+        h.gradient_at(self.centre, self.image, entries, self.work)
+        simd.axpby(1, self.tilt, 1, self.image, self.tilt, entries)
     if not parts:
         return None
-    cdef Operator P = as_operator(sum(parts[1:], parts[0]), "P")
+    cdef Operator P = as_operator(padded(sum(parts[1:], parts[0]), self.n), "P")
     find_diagonal(P, self.curved, self.work)
     return P
 

@@ -37,6 +37,7 @@ cdef class Block:
     cdef bint is_entrywise
     cdef bint is_constraint     # h is infinite somewhere, by design
     cdef Elastic elastic        # h, if it is of that family
+    cdef KinkedIntercept kinked  # h is a multiple of this; or None
     cdef bint is_dear           # its prox or value takes a factorisation or an iteration
     cdef bint is_barrier        # smooth, with no floor and no bound on its curvature
     cdef bint is_opaque         # it has no value or is not convex, so only its prox or gradient says anything of it
@@ -101,6 +102,8 @@ cdef class Block:
             self.square.factor = self.factor = term.weight * term.slope**2
         elif not by_prox and K is not None and isinstance(term.h, Intercept):
             self.is_centred = self.has_hessian = True
+        elif isinstance(term.h, KinkedIntercept) and term.is_plain():
+            self.kinked = <KinkedIntercept>term.h
 
     cdef int allocate(self, Workspace work) except -1:
         cdef intp m = self.m

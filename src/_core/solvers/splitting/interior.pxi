@@ -19,7 +19,8 @@ cdef class InteriorPoint(Splitting):
     cdef double goal          # for the gap, over the height
     cdef double rough_height, gap_at_height
     cdef const double** multipliers  # by block, from an earlier run of this method; or NULL
-    cdef double* origin       # the first x
+    cdef double* origin       # the first point
+    cdef double* point        # x, then the intercepts
     cdef intp spare
     cdef bint is_ripe         # the gap is down to the goal
     cdef bint is_published    # x and the blocks hold the point to be judged
@@ -48,8 +49,8 @@ cdef class InteriorPoint(Splitting):
 
     cdef int advance(self) except -1 nogil:
         if self.nit == 0:
-            copy(self.x, self.origin, self.n)
-            self.pieces.start(self.x, self.multipliers)
+            self.place_origin()
+            self.pieces.start(self.origin, self.multipliers)
         cdef int status = STALLED if self.spare > SPARE_STEPS else self.pieces.advance(self.spare > 0)
         if status == STALLED and self.has_kept and self.goal < self.tol:
             # With no interior, or no end to the minimisers, the path can pass good points and then lose its digits.
@@ -63,9 +64,23 @@ cdef class InteriorPoint(Splitting):
             self.evaluate()
         return status
 
+    cdef int place_origin(self) except -1 nogil:
+        """At x, with its best intercepts."""
+        cdef intp b, column = self.n
+        copy(self.x, self.origin, self.n)
+        for b in range(self.problem.count):
+            if (<Block>self.problem.items[b]).kinked is not None:
+                self.origin[column] = best_intercept(<Block>self.problem.items[b], self.x)
+                column += 1
+        return 0
+
+    cdef void read_point(self, bint snaps) noexcept nogil:
+        self.pieces.read_point(self.point, snaps)
+        copy(self.point, self.x, self.n)
+
     cdef int ripen(self, double gap) except -1 nogil:
         if gap <= max(self.goal * self.rough_height, STALE_HEIGHT * self.gap_at_height):
-            self.pieces.read_point(self.x, False)
+            self.read_point(False)
             self.rough_height, self.gap_at_height = self.height_of_x(), gap
         cdef bint is_spent = gap <= max(ROUNDING_GAP * self.rough_height, self.pieces.least_gap,
                                         NO_GAP * self.pieces.fitted_level)
@@ -78,11 +93,12 @@ cdef class InteriorPoint(Splitting):
         return 0
 
     cdef int publish(self) except -1 nogil:
-        cdef intp b
+        cdef intp b, column = self.n
         if not self.is_published:
-            self.pieces.read_point(self.x, self.is_ripe)
+            self.read_point(self.is_ripe)
             for b in range(self.problem.count):
-                read_block(<Block>self.problem.items[b], self.pieces, b, self.x)
+                read_block(<Block>self.problem.items[b], self.pieces, b, self.point, column)
+                column += (<Block>self.problem.items[b]).kinked is not None
         self.is_published = True
         return 0
 
@@ -136,10 +152,26 @@ cdef double height_at_point(Block block, const double* x) except? -1 nogil:
     return block_height(block, block.u)
 
 
-cdef int read_block(Block block, Pieces pieces, intp term, const double* x) except -1 nogil:
-    if block.role == NONSMOOTH:
-        block.K.forward(x, block.u, block.work)
+cdef double best_intercept(Block block, const double* x) except? -1 nogil:
+    block.K.forward(x, block.u, block.work)
+    return block.kinked.find(block.u, 0, block.work)
+
+
+cdef int read_block(Block block, Pieces pieces, intp term, const double* point, intp column) except -1 nogil:
+    """If it has an intercept, that is point[column]."""
+    if block.role != NONSMOOTH:
+        return 0
+    block.K.forward(point, block.u, block.work)
+    if block.kinked is None:
         pieces.read_term(term, block.u, block.z, block.y)
+        return 0
+    cdef size_t mark = block.work.used
+    cdef double* moved = block.work.doubles(block.m)
+    simd.affine(1, block.u, False, point[column], moved, False, block.m)
+    pieces.read_term(term, moved, block.z, block.y)
+    simd.affine(1, block.z, False, -point[column], block.z, False, block.m)
+    block.kinked.balance(block.y)
+    block.work.release(mark)
     return 0
 
 
@@ -149,7 +181,7 @@ def interior_point(Form form not None, list blocks, Settings settings not None, 
         return None
     cdef Block block
     for block in blocks:
-        if not (block.is_entrywise or block.square is not None):
+        if not (block.is_entrywise or block.square is not None or block.kinked is not None):
             return None
     cdef InteriorPoint method = InteriorPoint()
     method.open("interior_point", settings, form.functions, None, 0)
@@ -163,7 +195,7 @@ def interior_point(Form form not None, list blocks, Settings settings not None, 
         method.multipliers = <const double**>method.work.indices(len(blocks))
         for b, block in enumerate(blocks):
             method.multipliers[b] = block.multiplier
-    method.origin = method.work.doubles(method.n)
+    method.origin, method.point = method.work.doubles(method.pieces.n), method.work.doubles(method.pieces.n)
     method.set_limits(settings, method.tol, MAX_INTERIOR_STEPS)
     method.constant, method.cost = form.constant, method.cost + method.pieces.saddle.effort
     method.goal = max(ROUNDING_GAP, SINGLE_GAP * method.work.eps) if isnan(settings.tol) else settings.tol

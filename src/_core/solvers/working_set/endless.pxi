@@ -13,8 +13,10 @@ cdef const double HUGE_BOUND = 1e20  # and beyond is infinite
 cdef bint is_separating(WorkingSet method) noexcept nogil:
     """Whether the objective is falling along a direction that g leaves free, so that there is no minimiser."""
     return method.is_endless or (
-        method.objective.may_lack_minimiser() and method.objective.outer.traits.floor == 0
-        and 0 <= method.fun <= VANISHED * method.structure.factor * method.structure.pointwise.total_weight)
+        method.objective.may_lack_minimiser()
+        and 0 <= method.fun <= VANISHED * method.structure.factor * method.structure.pointwise.total_weight
+        and (method.structure.pointwise.kind == LABELS
+             or simd.max_abs(method.structure.pointwise.target, method.objective.m) == 0))
 
 
 cdef double asymptote_unit(WorkingSet method) noexcept nogil:
@@ -41,6 +43,7 @@ cdef bint find_faint_rows(WorkingSet method, double* slopes, double* curvatures)
     """Their slopes, with zeros for the rest, and every row's curvature. Rows far out along their asymptotes are drawn
     back to one depth, since whether a minimiser exists depends only on the side that each lies on."""
     cdef const double* weights = method.structure.pointwise.weights
+    cdef const double* offset = method.structure.pointwise.offset
     cdef const double* z = method.z
     cdef double unit = max(method.measure_slopes(), asymptote_unit(method)), side
     cdef intp i, m = method.objective.m
@@ -48,7 +51,8 @@ cdef bint find_faint_rows(WorkingSet method, double* slopes, double* curvatures)
         z = method.structure.offset.moved(z, method.work)
     for i in range(m):
         side, slopes[i], curvatures[i] = fading_side(method, i), method.slopes[i], method.curvatures[i]
-        if side * z[i] < 0 and fabs(slopes[i]) < LOST * unit and (not weights or weights[i]):
+        if side * (z[i] + offset[i] if offset else z[i]) < 0 and fabs(slopes[i]) < LOST * unit and (
+                not weights or weights[i]):
             slopes[i], curvatures[i] = side * LOST * unit, LOST * unit
         elif not max(fabs(slopes[i]), curvatures[i]) < FAINT * unit:
             slopes[i] = 0

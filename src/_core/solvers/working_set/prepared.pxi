@@ -123,7 +123,8 @@ cdef class Worker:
                 self.loss.load(b, single)
             else:
                 copy(self.original.target, self.loss.target, self.loss.size)
-                self.loss.centre, self.loss.traits.floor = self.original.centre, self.original.traits.floor
+                self.loss.centre = self.original.centre
+                self.loss.derive()
             self.unscaled.traits.floor = self.loss.traits.floor  # Poisson's changes with its target
             self.objective.outer.traits.floor = self.factor * self.loss.traits.floor
             if x0:
