@@ -99,16 +99,14 @@ cdef class Form:
         for term in self.terms:
             (nonsmooth if not term.function.traits.is_smooth else barriers if is_barrier(term) else smooth).append(
                 term.function)
-        choices = [(smooth, barriers + nonsmooth + entrywise), (smooth + entrywise, barriers + nonsmooth)]
-        if barriers:
-            choices += [(smooth + barriers, nonsmooth + entrywise), (smooth + barriers + entrywise, nonsmooth)]
-        for first, second in choices:
-            if first and (f := total(first)).is_smooth and (g := total(second)).has_prox:
-                return f, g
-        if not entrywise or (equals(&self.elastic.terms.l2, 0) and equals(&self.elastic.terms.linear, 0)):
-            return None
-        g = total([*barriers, *nonsmooth, self.elastic.kinks()])
-        return (total([*smooth, self.elastic.smooth_part()]), g) if g.has_prox else None
+        for curved, kinked in [(smooth, barriers + nonsmooth), (smooth + barriers, nonsmooth)][:1 + bool(barriers)]:
+            for first, second in (curved, kinked + entrywise), (curved + entrywise, kinked):
+                if first and (f := total(first)).is_smooth and (g := total(second)).has_prox:
+                    return f, g
+            if entrywise and not (equals(&self.elastic.terms.l2, 0) and equals(&self.elastic.terms.linear, 0)):
+                if (g := total([*kinked, self.elastic.kinks()])).has_prox:
+                    return total([*curved, self.elastic.smooth_part()]), g
+        return None
 
     cpdef Fit fit(self, tuple shape):
         """The sum as a weighted squared distance from a point, plus the rest; None if it holds no such distance."""
