@@ -12,12 +12,9 @@ pytestmark = pytest.mark.parametrize("first", range(0, 400, 100))
 # Uneven columns may defeat these within their default limits.
 FIRST_ORDER = {"primal_dual", "proximal_gradient", "proximal_point", "smoothed_gradient", "subgradient_method"}
 
-# An open fault, which the manual lists: by the build's rounding, a matrix-free ray 1e7 from the origin is missed.
-HIDDEN_RAY = 79
-
 
 def without_faults(family: str, first: int) -> list[Outcome]:
-    seeds = [seed for seed in range(first, first + 100) if family_of(seed) == family and seed != HIDDEN_RAY]
+    seeds = [seed for seed in range(first, first + 100) if family_of(seed) == family]
     outcomes = [draw(seed).run() for seed in seeds]
     assert [(outcome.description, outcome.faults) for outcome in outcomes if outcome.faults] == []
     assert sum(not outcome.has_oracle for outcome in outcomes) <= 2

@@ -172,4 +172,6 @@ cdef Schedule new_schedule(object step, intp last, bint allows_zero)
 cdef intp decrement_products(Method method) noexcept nogil
 cdef Objective new_objective(Function f, Function g, intp n, Workspace work, bint has_residual=*)
 cdef tuple find_asymptotes(Function f, intp n)
+cdef bint is_short_step(double reach) noexcept nogil
+cdef double draw_back(double* curvatures, const double* slopes, double terms, double* change, intp m) noexcept nogil
 cdef tuple without_constant(Function f)

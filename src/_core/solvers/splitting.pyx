@@ -26,8 +26,8 @@ from fastprox._core.runtime.inputs cimport FINITE, POSITIVE, Parameter, new_arra
 from fastprox._core.runtime.types cimport entry, intp
 from fastprox._core.runtime.workspace cimport View, Workspace, new_workspace, view_of
 from fastprox._core.solvers.driver cimport (
-    DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, find_asymptotes, median, null_height, relative_resolution,
-    round_point, run, shortfall, term_resolution,
+    DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, draw_back, find_asymptotes, is_short_step, median,
+    null_height, relative_resolution, round_point, run, shortfall, term_resolution,
 )
 from fastprox._core.solvers.interior cimport Pieces, new_pieces
 

@@ -39,8 +39,8 @@ from fastprox._core.runtime.inputs cimport (
 from fastprox._core.runtime.types cimport Entries, entry, equals, intp
 from fastprox._core.runtime.workspace cimport Workspace, fail, free_blocks
 from fastprox._core.solvers.driver cimport (
-    CONVERGED, DIVERGED, RUNNING, STALLED, Linearisation, drive, exact_allowance, explain, new_objective, round_point,
-    run, shortfall, without_constant,
+    CONVERGED, DIVERGED, RUNNING, STALLED, Linearisation, drive, exact_allowance, explain, is_short_step, new_objective,
+    round_point, run, shortfall, without_constant,
 )
 from fastprox._core.solvers.gradient cimport BACKTRACKING, ProximalGradient, gradient_budget, new_proximal_gradient
 

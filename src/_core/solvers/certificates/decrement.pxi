@@ -1,9 +1,8 @@
-# Uses: driver/method.pxi, objective.pxi, stationarity.pxi
+# Uses: asymptotes.pxi, driver/method.pxi, objective.pxi, rule.pxi, stationarity.pxi
 # The Newton decrement r . inv(H) r / 2 of a stationarity error r, on the face of g that x is on: what a Newton step
 # would gain. Conjugate gradients approach it from below, on true products, so no Gram matrix squares the condition.
 
 cdef const intp LEAST_PRODUCTS = 100  # that a decrement may take, however short the run
-cdef const double SHORT_STEP = 0.5    # in z. Towards an asymptote a Newton step is about 1, however little it gains
 cdef const double FLAT_FACE = 1e-5    # a prox whose derivative is this near a projection's has no curvature
 cdef const double DIFFERENCED = 1e-3  # of the residual: below this, a lack of curvature may be the error in differences
 
@@ -34,6 +33,13 @@ cdef double* diagonal_curvatures(Objective objective, const double* z) except? N
     return curvatures if objective.outer.curvature_at(z, curvatures, objective.m, objective.work) else NULL
 
 
+cdef void follow_intercept(Objective objective, const double* curvatures, double* image) noexcept nogil:
+    """Add to a change of z what the intercept, if there is one, then moves by."""
+    cdef intp m = objective.m
+    for _ in range(2 if objective.outer.traits.has_intercept else 0):  # twice, since it may dwarf what is left
+        simd.affine(1, image, False, -simd.dot(curvatures, image, m) / (simd.sum(curvatures, m) or 1), image, False, m)
+
+
 cdef int apply_hessian(Objective objective, const Linearisation* at, const double* curvatures, const double* v,
                        double* out, Workspace work) except -1 nogil:
     """Of outer(A x). It is NaN where a user's gradient is not defined beside x."""
@@ -43,9 +49,7 @@ cdef int apply_hessian(Objective objective, const Linearisation* at, const doubl
     cdef double* change = work.doubles(m)
     objective.A.forward(v, image, work)
     if curvatures:
-        if objective.outer.traits.has_intercept:
-            simd.affine(1, image, False, -simd.dot(curvatures, image, m) / (simd.sum(curvatures, m) or 1), image, False,
-                        m)
+        follow_intercept(objective, curvatures, image)
         simd.multiply(curvatures, image, change, m)
     elif objective.outer.traits.calls_python:
         with gil:
@@ -140,7 +144,8 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
                                 work.doubles(n), work.doubles(n), work.zeros(n), enough, False)
     cdef double* residual = work.doubles(n)
     cdef double* units = work.doubles(n)
-    cdef double diagonal, floor = found.floor
+    cdef double* hidden = work.zeros(n)
+    cdef double diagonal, floor = found.floor, seen = reveal_asymptotes(&newton, hidden, work)
     cdef bint is_own = newton.curvatures != NULL and not objective.has_matrix
     cdef double typical = simd.sum(newton.curvatures, objective.m) / objective.m if (
         newton.curvatures != NULL and objective.column_scales != NULL) else objective.curvature
@@ -153,10 +158,10 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
                 newton.g_hessian[j] = 0
             diagonal = (newton.curvatures[j] if is_own else typical / scale_of(objective, j) ** 2) + newton.g_hessian[j]
             newton.roots[j] = 1 / sqrt(diagonal) if diagonal else scale_of(objective, j)
-            newton.rhs[j] = -newton.roots[j] * (at.gradient[j] if is_idle else found.errors[j])
+            newton.rhs[j] = -newton.roots[j] * ((at.gradient[j] if is_idle else found.errors[j]) + hidden[j])
     else:
         for j in range(n):
-            newton.roots[j], residual[j] = sqrt(found.steps[j]), -found.steps[j] * found.errors[j]
+            newton.roots[j], residual[j] = sqrt(found.steps[j]), -found.steps[j] * (found.errors[j] + hidden[j])
             floor = max(floor, 8 * DBL_EPSILON * fabs(found.before[j]) / found.steps[j] * scale_of(objective, j))
         along_face(&newton, residual, newton.rhs)
         for j in range(n):
@@ -167,27 +172,65 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
     cdef double first = simd.max_abs(residual, n)
     copy(newton.rhs, residual, n)
     cdef Equations equations = Equations(n, &newton, multiply_newton, NULL, units)
-    conjugate_gradients(&equations, residual, newton.solution, max(floor, tol * first), at.products, work)
+    conjugate_gradients(&equations, residual, newton.solution, min(max(floor, tol * first), seen), at.products, work)
     simd.multiply(units, residual, residual, n)
     newton.is_flat &= newton.g_hessian != NULL or simd.max_abs(residual, n) > DIFFERENCED * first
     cdef double decrement = 0.5 * simd.dot(newton.rhs, newton.solution, n)
     if newton.is_flat or not decrement <= enough:
         return decrement if decrement > enough else INFINITY
+    simd.multiply(newton.roots, newton.solution, residual, n)
     if objective.may_lack_minimiser():
-        simd.multiply(newton.roots, newton.solution, residual, n)
         with gil:
-            if not longest_move(objective, residual) < SHORT_STEP:
+            if not is_short_step(longest_move(objective, newton.curvatures, residual)):
                 return INFINITY
-    return max(decrement, 0)
+    return max(decrement, gain_beyond(objective, at, residual, enough, work) if at.rise else 0, 0)
 
 
-cdef double longest_move(Objective objective, const double* step) except? -1:
-    """In the argument of any term with an asymptote. A short Newton step proves that a minimiser exists (Bach 2010)."""
+cdef double gain_beyond(Objective objective, const Linearisation* at, const double* step, double enough,
+                        Workspace work) except? -1 nogil:
+    """Of ever longer steps. A smoothed kink's curvature soon ends, and past it the slope may go on."""
+    cdef intp m = objective.m, n = objective.n
+    cdef double* image = work.doubles(m)
+    cdef double* z = work.doubles(m)
+    cdef double* x = work.doubles(n)
+    cdef double start = objective.outer.value_at(at.z, m, work) + objective.g.value_at(at.x, n, work)
+    cdef double length = 1, gain = 0, best = 0, rounding = ROUNDING_ULPS * DBL_EPSILON * fabs(start)
+    objective.A.forward(step, image, work)
+    while best - rounding <= gain <= enough and length * DBL_EPSILON < 1:
+        length *= 4
+        simd.axpby(1, at.z, length, image, z, m)
+        simd.axpby(1, at.x, length, step, x, n)
+        gain = start - objective.outer.value_at(z, m, work) - objective.g.value_at(x, n, work)
+        best = max(best, gain)
+    return best
+
+
+cdef double reveal_asymptotes(Newton* newton, double* change, Workspace work) except? -1 nogil:
+    """Draw the faint rows back, and set the change in the gradient. Returns the residual that could hide a ray."""
+    cdef intp j, m = (<Objective>newton.objective).m
+    if not ((<Objective>newton.objective).may_lack_minimiser() and newton.curvatures):
+        return INFINITY
+    cdef double* slopes = work.doubles(m)
+    for j in range((<Objective>newton.objective).n):
+        change[j] = newton.at.x[j] / scale_of(<Objective>newton.objective, j)
+    cdef double terms = norm(change, (<Objective>newton.objective).n)
+    cdef double least = draw_back(newton.curvatures, newton.at.slopes, terms, slopes, m)
+    if (<Objective>newton.objective).outer.traits.has_intercept:
+        simd.axpby(1, slopes, -simd.sum(slopes, m) / (simd.sum(newton.curvatures, m) or 1), newton.curvatures, slopes,
+                   m)
+    (<Objective>newton.objective).A.adjoint(slopes, change, work)
+    return least / max(terms, 1)
+
+
+cdef double longest_move(Objective objective, const double* curvatures, const double* step) except? -1:
+    """In the argument of any term with an asymptote."""
     cdef Operator A
     cdef double* image
     cdef double longest = 0
     for A in objective.asymptotes:
         image = objective.work.doubles(A.m)
         A.forward(step, image, objective.work)
+        if curvatures and A is objective.A:
+            follow_intercept(objective, curvatures, image)
         longest = max(longest, simd.max_abs(image, A.m))
     return longest

@@ -1,5 +1,6 @@
 # Uses: decrement.pxi, driver/method.pxi, existence.pxi, rule.pxi, scales.pxi, stationarity.pxi
 cdef const double USELESS = 1e4      # times what tol allows: a gap still so large at a stationary point decides nothing
+cdef const double ESTIMATED = 0.1    # of what tol allows, for the decrement, which is approached from below
 
 
 @cython.final
@@ -110,15 +111,16 @@ cdef class Objective:
             return 0
 
         # Stationarity cannot see nearly dependent columns; the Newton decrement can.
-        cdef double allowed = method.tol * method.height + found.allowance
+        cdef double allowed = ESTIMATED * method.tol * method.height + found.allowance
         if method.nit >= self.decrement_due or method.status != RUNNING:
-            self.decrement = 0
+            self.decrement, self.decrement_due = 0, 0
             if is_final and method.residual <= method.tol and method.tol > 0:
                 self.decrement = INFINITY if slides_down_barrier(self, at) else find_decrement(
                     self, at, &found, allowed, method.tol, self.work)
                 self.decrement_due = 0 if self.decrement <= allowed else next_review(method)
-        if self.decrement:
-            method.residual = max(method.residual, method.tol * self.decrement / allowed)
+        if self.decrement:  # one that was too large is only a lower bound, so it fails until it is taken again
+            method.residual = max(method.residual,
+                                  method.tol * max(self.decrement / allowed, 2 if self.decrement_due else 0))
         method.by_gap = self.has_gap and not method.residual <= method.tol
         if not isfinite(bound):  # an estimate shows whether the run is gaining fast, but must not end it
             method.error = max(found.gain, self.decrement, 2 * exact_allowance(method)) or NAN

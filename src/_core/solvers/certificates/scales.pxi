@@ -30,7 +30,8 @@ cdef double term_resolution(Function h, const double* u, intp n, double share, d
 
 
 cdef double null_height(Function h, const double* u, intp n, Workspace work) except? -1 nogil:
-    """The height of h had the fit u been a constant, its median. A few far or heavy entries do not inflate it."""
+    """The height of h had the fit u been a constant: its median, or zero if that is better. A few far or heavy
+    entries do not inflate it."""
     if h.traits.is_set:
         return 0
     cdef size_t mark = work.used
@@ -54,6 +55,9 @@ cdef double null_height(Function h, const double* u, intp n, Workspace work) exc
     for i in range(n):
         null[i] = clamp(centre, u[i] - cap / roots[i], u[i] + cap / roots[i]) if roots[i] else u[i]
     cdef double height = h.height_at(null, n, work) if isfinite(cap) else 0
+    clear(null, n)
+    if not h.traits.calls_python:  # a user's callable need not be defined there
+        height = min(height, h.height_at(null, n, work) or height)
     work.release(mark)
     return height
 
@@ -78,8 +82,10 @@ cdef double find_resolution(Objective objective, Method method, const double* z)
             noise += (method.x[j] / objective.column_scales[j]) ** 2
         noise = min(ROUNDING_ULPS * DBL_EPSILON * sqrt(noise), sqrt(DBL_EPSILON) * norm(z, objective.m))
         noise /= sqrt(objective.m or 1)
-    cdef double resolution = (term_resolution(objective.outer, z, objective.m, share, noise, objective.work)
-                              + term_resolution(objective.g, method.x, objective.n, share, 0, objective.work))
+    cdef double resolution = term_resolution(objective.outer, z, objective.m, share, noise, objective.work)
+    if objective.outer.traits.is_smooth and not (objective.g.traits.is_smooth or objective.g.traits.is_iterative):
+        share = relative_resolution(0, objective.work)  # a prox lands on its kinks, whose gains would dwarf the loss's
+    resolution += term_resolution(objective.g, method.x, objective.n, share, 0, objective.work)
     objective.work.release(mark)
     return resolution
 

@@ -55,12 +55,14 @@ cdef int find_stationarity(Objective objective, Method method, const Linearisati
         lenience = found.allowance if found.allowance > method.tol * height else method.resolution
         lenience /= method.tol * method.tol
     if is_loss:
-        size, found.floor = at.slope_size * sqrt(1 + lenience / height), at.slope_size
+        size = at.slope_size * sqrt(1 + lenience / height)
     else:
         for j in range(n):
             size = max(size, fabs(at.gradient[j]) * scale_of(objective, j))
         found.floor = size + sqrt(objective.curvature) * sqrt(objective.stiffness)
         size = max(size, sqrt(2 * objective.curvature) * sqrt((at.rise or height) + lenience))
+    if objective.has_matrix and objective.column_scales != NULL:  # rounding in the slopes is no error in A.T @ slopes
+        found.floor = at.slope_size
     found.floor *= (8 + sqrt(objective.m)) * (work.eps if outer.calls_python or objective.A.calls_python
                                               else DBL_EPSILON)
     for j in range(n):

@@ -226,7 +226,8 @@ cdef class Certificate:
                    ratio(self.slack, height + min(self.rounding, sqrt(self.tol) * height) / self.tol))
 
     cdef double error(self, double enough) except? -1 nogil:
-        """For an exact fit. Where a term has no floor, r counts too, by true curvatures; if that can matter."""
+        """For an exact fit. Where a term has no floor, r counts too, if that can matter: by true curvatures, or where
+        there is none, over a move as large as the terms' arguments."""
         if self.has_asymptote:
             return INFINITY
         if self.has_floor or self.excess + self.slack > enough:
@@ -238,7 +239,11 @@ cdef class Certificate:
         for b in range(self.problem.count):
             add_curvature(<Block>self.problem.items[b], curvature)
         for j in range(self.n):
-            fall += ratio(self.r[j] * self.r[j], 2 * curvature[j])
+            if curvature[j] or not self.resolution:
+                fall += ratio(self.r[j] * self.r[j], 2 * curvature[j])
+            else:
+                fall += ratio(fabs(self.r[j]) * self.problem.inverse_columns[j],
+                              self.problem.scale * self.problem.is_stiff) * self.resolution / self.share
         self.work.release(mark)
         return self.excess + self.slack + max(fall, self.decrement)
 
@@ -255,18 +260,28 @@ cdef class Certificate:
         copy(self.r, slope, self.n)
         for b in range(self.problem.count):
             set_resistance(<Block>self.problem.items[b], self.problem.scale)
-            reveal_asymptote(<Block>self.problem.items[b], slope)
+            reveal_asymptote(<Block>self.problem.items[b], self.terms[b], slope)
         self.hessian.set_damping(LEAST_CURVATURE * (ASYMPTOTE_DAMPING if self.has_asymptote else 1)
                                  * self.problem.scale, FACTOR_LIFT * self.problem.scale)
         self.hessian.assemble(self.work)
-        self.hessian.solve(slope, step, self.tol * (self.tol if self.hessian.factorisation.is_direct else 1),
-                           max(products, <intp>LEAST_PRODUCTS), self.work)
-        self.decrement = max(self.decrement, 0.5 * simd.dot(slope, step, self.n))
+        cdef double aim = self.tol * (self.tol if self.hessian.factorisation.is_direct or self.has_asymptote else 1)
+        cdef double reached = self.hessian.solve(slope, step, aim, max(products, <intp>LEAST_PRODUCTS), self.work)
+        self.decrement = max(self.decrement, 0.5 * simd.dot(slope, step, self.n) + (
+            self.gain_left(slope, step) if reached > aim and self.hessian.factorisation.is_direct else 0))
         for b in range(self.problem.count):
             if nears_asymptote(<Block>self.problem.items[b], step):
                 self.decrement = INFINITY
         self.work.release(mark)
         return 0
+
+    cdef double gain_left(self, const double* slope, const double* step) except? -1 nogil:
+        """By the factor alone, where conjugate gradients broke down: along a ray, rounding is all the curvature."""
+        cdef double* residual = self.work.doubles(self.n)
+        cdef double* rest = self.work.doubles(self.n)
+        self.hessian.multiply(step, residual, self.work)
+        simd.axpby(1, slope, -1, residual, residual, self.n)
+        self.hessian.precondition(residual, rest, self.work)
+        return 0.5 * fabs(simd.dot(residual, rest, self.n))
 
     cdef double distance_to_feasibility(self) except? -1 nogil:
         """The least moves to it, by Farkas: misses w are normals, so w . K (x - x') >= w . w for a feasible x'.

@@ -1,9 +1,7 @@
 # Uses: splitting/block.pxi, splitting/curvature.pxi
 # What the certificate of a sum does to its twin of one block.
 
-cdef const double FAR_ROW = 100     # times the median
-cdef const double SHORT_STEP = 0.5  # towards an asymptote a Newton step is about 1, however little it gains
-cdef const double VISIBLE = 1e-8    # of a term's largest curvature: the least that a solve can be sure to see
+cdef const double FAR_ROW = 100  # times the median
 
 
 cdef int take_multiplier(Block block, Block source, const double* x) except -1 nogil:
@@ -119,24 +117,20 @@ cdef int set_resistance(Block block, double height) except -1 nogil:
     return 0
 
 
-cdef int reveal_asymptote(Block block, double* slope) except -1 nogil:
-    """After set_resistance. Rows that are too far along one to be seen are taken back, slope and curvature alike."""
-    if not (block.has_asymptote and block.role == SMOOTH):
+cdef int reveal_asymptote(Block block, const double* terms, double* slope) except -1 nogil:
+    """After set_resistance."""
+    if not (block.has_asymptote and block.h.traits.is_smooth):
         return 0
-    cdef double* weights = block.rows.weights
-    cdef double* change = block.work.zeros(block.m)
-    cdef double least = VISIBLE * simd.max_abs(weights, block.m)
-    cdef intp i
-    for i in range(block.m):
-        if 0 < weights[i] < least and fabs(block.y[i]) <= 2 * weights[i]:
-            change[i], weights[i] = block.y[i] / weights[i] * least - block.y[i], least
+    cdef double* change = block.work.doubles(block.m)
+    if block.role != SMOOTH:  # a prox's derivative rounds a faint curvature away
+        block.h.curvature_at(block.z, block.rows.weights, block.m, block.work)
+    draw_back(block.rows.weights, block.y, norm(terms, block.m), change, block.m)
     return block.add_adjoint(change, slope)
 
 
 cdef bint nears_asymptote(Block block, const double* step) except -1 nogil:
-    """A Newton step that is short in the argument of each such term proves that a minimiser exists (Bach 2010)."""
     if not block.has_asymptote:
         return False
     cdef double* image = block.work.doubles(block.m)
     block.K.forward(step, image, block.work)
-    return not simd.max_abs(image, block.m) < SHORT_STEP
+    return not is_short_step(simd.max_abs(image, block.m))

@@ -1,7 +1,6 @@
 # Uses: products.pxi, rounds.pxi
 # Descents with no end: towards an asymptote of the loss, or down a linear term.
 
-cdef const double SHORT_STEP = 0.5   # in z. Towards an asymptote a Newton step is about 1, however little it gains
 cdef const double VANISHED = 1e-9    # of the height or the weight: gains this small, by long steps, have no end
 cdef const double FAINT = 1e-5       # of the slopes' norm: beside nearly dependent columns, it may go unseen
 cdef const double LOST = 1e-14       # of the same: a slope this small is lost even among the faint ones
@@ -93,7 +92,7 @@ cdef bint has_hidden_ray(WorkingSet method, const Terms* terms) except -1 nogil:
                 set_weights(method, curvatures)
             method.structure.A.adjoint(slopes, gradient, method.work)
             method.refinement.solve(&cone, method.work.zeros(n), slopes, gradient)
-            if method.refinement.reach < SHORT_STEP:
+            if is_short_step(method.refinement.reach):
                 return False
             if not follow_step(method, slopes, curvatures) > STRAY * method.refinement.reach:
                 break

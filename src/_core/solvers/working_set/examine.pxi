@@ -124,7 +124,7 @@ cdef int refine(WorkingSet method) except -1 nogil:
     cdef bint is_bound = method.refinement.infeasibility <= FEASIBLE and method.structure.groups is None
     cdef double gap, gain = method.refinement.gain
     method.is_refined = True
-    if method.objective.may_lack_minimiser() and not method.refinement.reach < SHORT_STEP:
+    if method.objective.may_lack_minimiser() and not is_short_step(method.refinement.reach):
         method.is_endless, is_solved = has_vanished(method, &terms, gain), False
     if method.structure.groups is not None:
         gap = gain_from_groups(method)

@@ -1,0 +1,67 @@
+"""Errors that a small gradient hides: rays among cancelling terms, narrow valleys, and kinks far from the origin."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.sparse.linalg import aslinearoperator
+
+import fastprox as fp
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("loss, level", [(fp.LogisticLoss, 1), (fp.PoissonLoss, 1e5)])
+def test_a_ray_does_not_hide_among_an_operators_means(rng, loss, level, intercept):
+    for _ in range(3):
+        is_level = np.arange(40) >= 37
+        A = np.c_[is_level, rng.standard_normal(40)] + 1e7 * rng.random(2)
+        f = loss(aslinearoperator(A if intercept else np.c_[np.ones(40), A]),
+                 ~is_level * (np.arange(40) % 2 if level == 1 else rng.poisson(level, 40)), intercept=intercept)
+        assert not fp.minimize(f, max_iter=1200).success
+
+
+def test_a_quadratics_ray_does_not_hide_behind_a_far_origin(rng):
+    for _ in range(8):
+        factor, ray = rng.integers(-2, 3, (5, 4)).astype(float), np.r_[1, rng.integers(-2, 3, 4)]
+        factor, inside = np.c_[-factor @ ray[1:], factor], 1e5 * rng.standard_normal(5)
+        P = factor.T @ factor
+        f = fp.Quadratic(P, -P @ inside - 0.01 * ray)
+        assert not fp.method_of_multipliers(f, [-ray], [-ray @ inside], inequality=True).success
+
+
+def test_a_valley_is_not_passed_on_an_old_decrement():
+    rng, spectrum = np.random.default_rng(2), np.geomspace(1e-10, 1, 10)
+    basis = np.linalg.qr(rng.standard_normal((10, 10)))[0]
+    P, x = basis * spectrum @ basis.T, basis @ (rng.standard_normal(10) / spectrum**0.25)
+    result = fp.proximal_gradient(fp.Quadratic((P + P.T) / 2, -P @ x), max_iter=10_000)
+    assert not result.success or (result.x - x) @ P @ (result.x - x) <= 1e-6 * x @ P @ x
+
+
+def test_a_smoothed_kink_does_not_hide_the_slope_beyond_it(rng):
+    u = rng.standard_normal(52)
+    y = np.where(u + 0.5 * rng.standard_normal(52) > -0.5, 1.0, -1.0)
+    best = fp.minimize(fp.HingeLoss(np.c_[np.ones(52), u], y)).fun
+    result = fp.smoothed_gradient(fp.HingeLoss(np.c_[np.ones(52), 1e7 + u], y), max_iter=3000)
+    assert not result.success or result.fun == pytest.approx(best, rel=1e-4)
+
+
+@pytest.mark.parametrize("g", [fp.TotalVariation(7.0), fp.GroupNorm([0, 0, 1, 1, 2, 2], 12.0)], ids=repr)
+def test_a_penaltys_kinks_far_from_the_origin_excuse_no_error(rng, g):
+    A, b, origin = rng.standard_normal((37, 6)), 3 * rng.standard_normal(37), 1e7 * rng.standard_normal(6)
+    moved = fp.minimize(fp.LeastSquares(A, b + A @ origin), g.precompose(1.0, -origin))
+    assert moved.success
+    assert_allclose(moved.x - origin, fp.minimize(fp.LeastSquares(A, b), g, tol=1e-12).x, atol=2e-4)
+
+
+def test_an_exact_chebyshev_fit_succeeds(rng):
+    A, b = rng.standard_normal((6, 16)), rng.standard_normal(6)
+    result = fp.minimize(fp.MaxAffine(np.r_[A, -A], np.r_[-b, b]))
+    assert result.success and result.fun <= 1e-10
+
+
+def test_an_entropy_on_a_box_may_leave_an_entry_at_almost_nothing():
+    c, weights = np.array([-1.5, 1.5]), np.array([0.006, 0.003])
+    result = fp.minimize(fp.Linear(c) + fp.NegativeEntropy(weights), fp.LinfBall(0.6))
+    assert result.success
+    assert_allclose(result.x, [0.6, 0], atol=1e-9)
