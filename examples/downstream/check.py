@@ -20,6 +20,11 @@ with ThreadPoolExecutor(2) as pool:
     halves = pool.map(lambda half: sparsecode.encode(solver, half, lam)[0], np.split(signals, 2))
 assert np.array_equal(np.vstack(list(halves)), codes)
 
+drifting = dictionary + 0.05 * rng.standard_normal((100, 32, 64))
+own = sparsecode.encode_each(solver, drifting, signals[:100], lam)
+pull = np.einsum("kij,ki->kj", drifting, signals[:100] - np.einsum("kij,kj->ki", drifting, own))
+assert np.abs(pull).max() < lam + 1e-7 and np.allclose(pull[own != 0], lam * np.sign(own[own != 0]))
+
 try:
     sparsecode.encode(solver, np.full((1, 32), np.nan), lam)
 except ValueError as error:

@@ -34,6 +34,30 @@ def encode(solver, const double[:, ::1] signals, double lam):
     return np.asarray(codes), np.asarray(gaps)
 
 
+def encode_each(solver, const double[:, :, ::1] dictionaries, const double[:, ::1] signals, double lam):
+    """A code for each signal, in a dictionary of its own."""
+    cdef capi.SolverHandle* handle = capi.solver_new(solver)
+    cdef double[:, ::1] codes
+    cdef Py_ssize_t row = 0, m = capi.solver_rows(handle), n = capi.solver_columns(handle)
+    cdef int code = capi.OK
+    try:
+        if dictionaries.base.shape != (signals.shape[0], m, n) or signals.shape[1] != m:
+            raise ValueError(f"each signal must have {m} entries, and a {m} by {n} dictionary")
+        codes = np.empty((signals.shape[0], n))
+        with nogil:
+            for row in range(signals.shape[0]):
+                code = capi.solve_with_f64(handle, &signals[row, 0], &dictionaries[row, 0, 0], NULL, lam, NULL,
+                                           &codes[row, 0])
+                if code != capi.OK:
+                    break
+        capi.solver_raise(handle)
+        if code != capi.OK:
+            raise RuntimeError(f"signal {row} did not converge (status {code})")
+    finally:
+        capi.solver_free(handle)
+    return np.asarray(codes)
+
+
 def shrink(penalty, float[:, ::1] codes, double step):
     """Replace each row by its prox under any fastprox function."""
     cdef capi.ProxHandle* handle = capi.prox_new(penalty, codes.shape[1])

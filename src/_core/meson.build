@@ -42,7 +42,7 @@ python_files = {
   'kernels': ['__init__.py'],
   'operators': ['__init__.py', 'differences.py'],
   'linalg': ['__init__.py', 'spectrum.py', 'subspaces.py'],
-  'functions': ['__init__.py', 'indices.py', 'pieces.py', 'recession.py', 'subclasses.py'],
+  'functions': ['__init__.py', 'compiled.py', 'indices.py', 'pieces.py', 'recession.py', 'subclasses.py'],
   'solvers': ['__init__.py', 'causes.py', 'result.py'],
   'solvers/certificates': ['__init__.py', 'proofs.py'],
   'capi': ['__init__.py'],

@@ -11,18 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastprox._core.functions.base import Function, point_shape
-from fastprox._core.functions.calculus import Form, with_target, with_weight
+from fastprox._core.functions.calculus import Form, with_data, with_weight
 from fastprox._core.runtime.convert import to_number, to_real
-from fastprox._core.runtime.errors import unwarned, warn_unconverged
+from fastprox._core.runtime.errors import is_endless_intercept, unwarned, warn_unconverged
 from fastprox._core.runtime.extras import require
 from fastprox._core.solvers import working_set
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start, Status
 from fastprox._core.solvers.working_set import Batch, Prepared
 from fastprox._routes import LaterStages, dispatch, first_method, specialist
+from fastprox._stacks import CHUNK_ENTRIES, Collector, Stacks, check_entries, is_dense
 from fastprox._threads import share_out
 
-_CHUNK_ENTRIES = 2**18  # of targets and solutions, handed to a worker at a time
+_COPIED_ENTRIES = 2**20  # of a problem's own matrix: a larger one is read in place, and dwarfs a set-up in Python
 _FEW_ENTRIES = 30_000  # of a matrix, below which setting up each solve in Python costs what a specialist gains
 _MESSAGES = np.array([status.name.lower() for status in Status], object)
 _CRITERIA = np.array(["residual", "gap"], object)
@@ -59,33 +60,54 @@ def unless_outrun(prepared: Prepared | None, f: Function, g: Function) -> Prepar
     return None if is_large and specialist(form, Settings()) else prepared
 
 
-def _restated(f: Function, g: Function, b: Any, lam: Any) -> tuple[Function, Function]:
+def _restated(f: Function, g: Function, b: Any, lam: Any, A: Any, weights: Any) -> tuple[Function, Function]:
     factor = float(check_lams(to_number(lam, "lam"), "lam"))
-    return f if b is None else with_target(f, b), with_weight(g, factor)
+    return with_data(f, b, A, weights), with_weight(g, factor)
 
 
-def _later_stages(f: Function, g: Function, b: Any, lam: Any) -> LaterStages:
-    return LaterStages(lambda: Form(*_restated(f, g, b, lam)))
+def _later_stages(*problem: Any) -> LaterStages:
+    return LaterStages(lambda: Form(*_restated(*problem)))
 
 
-def solve_one(f: Function, g: Function, prepared: Prepared | None, b: Any, lam: Any, settings: Settings) -> Result:
-    """f + lam * g, with b for f's target unless it is None."""
+def _varying(prepared: Prepared | None, A: Any, weights: Any) -> Prepared | None:
+    """Workers for problems with their own dense matrix or weights, each unless it is None."""
+    if prepared is None or (A is None and weights is None):
+        return prepared
+    if prepared.target_size * prod(prepared.shape) > _COPIED_ENTRIES or not is_dense(A):
+        return None
+    return prepared.varying(A is not None, weights is not None)
+
+
+def solve_one(
+    f: Function,
+    g: Function,
+    prepared: Prepared | None,
+    b: Any,
+    lam: Any,
+    settings: Settings,
+    A: Any = None,
+    weights: Any = None,
+) -> Result:
+    """f + lam * g, with b, A and the weights for those of f's loss, each unless it is None."""
+    if A is not None or weights is not None:
+        prepared = _varying(prepared, A, weights)
     if prepared is None:
-        return dispatch(*_restated(f, g, b, lam), settings)
+        return dispatch(*_restated(f, g, b, lam, A, weights), settings)
     worker = prepared.borrow()
-    result = worker.solve(b, lam, settings, (_later_stages, f, g, b, lam))
+    result = worker.solve(b, lam, settings, (_later_stages, f, g, b, lam, A, weights), A, weights)
     prepared.idle.append(worker)  # not after an exception, which may have left it halfway
     return result
 
 
 @dataclass
 class Job:
-    """A problem for each of `lams`: with its row of `targets`, or without them, each starting from the one before."""
+    """A problem for each of `lams`: with its row of each of `stacks`, or on a path, where those are None, each starting
+    from the one before."""
 
     f: Function
     g: Function
     lams: NDArray[np.float64]
-    targets: NDArray[Any] | None
+    stacks: Stacks | None
     x0: Start
     tol: float | None
     max_iter: int | None
@@ -96,18 +118,23 @@ class Job:
 
     def run(self, prepared: Prepared | None, threads: int, label: str) -> Result:
         settings = Settings(None, self.tol, self.max_iter, self.max_time, self.callback, self.history)
+        stacks = self.stacks or {}
+        for name, stack in stacks.items():
+            check_entries(name, stack, threads)
+        A, weights = stacks.get("A"), stacks.get("sample_weight")
+        workers = None if isinstance(A, list) else _varying(prepared, A, weights)
         with progress_bar(self.progress, len(self.lams), label) as tick:
-            if prepared is None or (len(self.lams) and (self.callback is not None or self.history)):
+            if workers is None or (len(self.lams) and (self.callback is not None or self.history)):
                 result = self._one_by_one(prepared, threads, tick)
             else:
-                result = self._compiled(prepared, settings, threads, tick)
+                result = self._compiled(workers, settings, threads, tick)
         warn_of_failures(result, self.tol)
         return result
 
     def _share(
         self, jobs: Sequence[int], work: Callable[[Iterator[int]], None], threads: int, cancel: Callable[[], None]
     ) -> None:
-        if self.targets is None:  # a path has no workers, so BLAS keeps its threads
+        if self.stacks is None:  # a path has no workers, so BLAS keeps its threads
             work(iter(jobs))
         else:
             share_out(jobs, work, threads, cancel)
@@ -119,36 +146,50 @@ class Job:
         starts = to_real(self.x0.x if isinstance(self.x0, Result) else self.x0, "x0")
         if not np.isfinite(starts).all():
             raise ValueError("x0 must not contain NaN or infinity")
-        rows, one = len(self.lams), starts.shape[-1:] if shape is None and self.targets is not None else shape
+        rows, one = len(self.lams), starts.shape[-1:] if shape is None and self.stacks is not None else shape
         if one is None or starts.shape == one or (starts.size == prod(one) and starts.shape != (rows, *one)):
             return np.broadcast_to(starts, (rows, *starts.shape))
-        if self.targets is None or starts.shape != (rows, *one):
-            either = "" if self.targets is None else f" or {(rows, *one)}"
+        if self.stacks is None or starts.shape != (rows, *one):
+            either = "" if self.stacks is None else f" or {(rows, *one)}"
             raise ValueError(f"x0 must have shape {one}{either}, got {starts.shape}")
         return starts
 
+    def _solve(self, prepared: Prepared | None, row: int, settings: Settings) -> Result:
+        own = {name: stack[row] for name, stack in (self.stacks or {}).items()}
+        b, A, weights = map(own.get, ("B", "A", "sample_weight"))
+        try:
+            with unwarned():
+                return solve_one(self.f, self.g, prepared, b, float(self.lams[row]), settings, A, weights)
+        except ValueError as error:
+            if not is_endless_intercept(error):
+                error.add_note(f"in problem {row}")
+                raise
+            x = np.full(point_shape(self.f) or (), np.nan, np.float32)
+            result = Result(x=x, fun=np.nan, success=False, status=Status.UNBOUNDED, message=str(error), nit=0)
+            result.method, result.criterion = "", "residual"
+            return result
+
     def _compiled(self, prepared: Prepared, settings: Settings, threads: int, tick: Callable[[int], object]) -> Result:
-        targets, starts, rows = self.targets, self._starts(prepared.shape), len(self.lams)
-        if targets is not None and targets.shape[1] != prepared.target_size:
-            raise ValueError(f"B must have {prepared.target_size} columns, one per row of A; got shape {targets.shape}")
-        given = [to_real(array[:0], "B").dtype for array in (targets, starts) if array is not None]
+        stacks, starts, rows = self.stacks or {}, self._starts(prepared.shape), len(self.lams)
+        is_path = self.stacks is None
+        given = [to_real(each[:0], name).dtype for name, each in {**stacks, "x0": starts}.items() if each is not None]
         deadline = inf if self.max_time is None else time.monotonic() + self.max_time
         batch = Batch(
             self.lams, prepared.shape, prepared.is_single and all(kind == np.float32 for kind in given), settings
         )
-        if targets is None:  # a path is one chain of solves, broken only to show progress
+        if is_path:  # it is one chain of solves, broken only to show progress
             size = 1 if self.progress else rows + 1
         else:
-            fitting = _CHUNK_ENTRIES // (prepared.target_size + prod(prepared.shape) + 1)
-            size = max(1, min(fitting, rows // (16 * threads)), min(rows // threads, 4))
+            entries = sum(prod(stack.shape[1:]) for stack in stacks.values()) + prod(prepared.shape) + 1
+            size = max(1, min(CHUNK_ENTRIES // entries, rows // (16 * threads)), min(rows // threads, 4))
 
         def work(firsts: Iterator[int]) -> None:
             worker = prepared.borrow()
             for first in firsts:
-                count = min(size, rows - first)
-                b = None if targets is None else np.ascontiguousarray(to_real(targets[first : first + count], "B"))
-                x0 = None if starts is None else np.ascontiguousarray(starts[first : first + count], np.float64)
-                worker.solve_rows(batch, first, count, b, x0, targets is None)
+                part, count = slice(first, first + size), min(size, rows - first)
+                chunks = {name: np.ascontiguousarray(to_real(stack[part], name)) for name, stack in stacks.items()}
+                x0 = None if starts is None else np.ascontiguousarray(starts[part], np.float64)
+                worker.solve_rows(batch, first, count, is_path, x0, **chunks)
                 tick(count)
             prepared.idle.append(worker)
 
@@ -157,11 +198,9 @@ class Job:
 
         def redo(slow_rows: Iterator[int]) -> None:
             for row in slow_rows:
-                b, x0 = (None, result.x[row]) if targets is None else (targets[row], None)
-                x0 = x0 if targets is None or starts is None else starts[row].reshape(prepared.shape)
+                x0 = result.x[row] if is_path else None if starts is None else starts[row].reshape(prepared.shape)
                 rest = Settings(x0, self.tol, self.max_iter, max(deadline - time.monotonic(), 0.0))
-                with unwarned():
-                    fields = vars(solve_one(self.f, self.g, prepared, b, self.lams[row], rest))
+                fields = vars(self._solve(prepared, row, rest))
                 for name, field in vars(result).items():
                     if isinstance(field, np.ndarray):
                         field[row] = np.nan if fields[name] is None else fields[name]
@@ -172,24 +211,24 @@ class Job:
         return result
 
     def _one_by_one(self, prepared: Prepared | None, threads: int, tick: Callable[[int], object]) -> Result:
-        """For pairs that no compiled worker takes, and for callbacks and histories."""
+        """For problems that no compiled worker takes, and for callbacks and histories."""
         starts = self._starts(point_shape(self.f) or point_shape(self.g))
         deadline = inf if self.max_time is None else time.monotonic() + self.max_time
-        results: dict[int, Result] = {}
+        collector = Collector(len(self.lams))
 
         def work(rows: Iterator[int]) -> None:
+            last = None
             for row in rows:
-                b, lam = None if self.targets is None else self.targets[row], float(self.lams[row])
-                x0: Start = results[row - 1] if b is None and row else None if starts is None else starts[row]
+                x0: Start = last if self.stacks is None and row else None if starts is None else starts[row]
                 left = max(deadline - time.monotonic(), 0.0)
                 settings = Settings(x0, self.tol, self.max_iter, left, self.callback, self.history)
-                with unwarned():
-                    results[row] = solve_one(self.f, self.g, prepared, b, lam, settings)
+                last = self._solve(prepared, row, settings)
+                collector.put(row, last)
                 tick(1)
 
         self._share(range(len(self.lams)), work, threads, lambda: None)
-        result = from_results([results[row] for row in range(len(results))])
-        if not results:
+        result = collector.result()
+        if not len(self.lams):
             result.x = np.empty((0, *(point_shape(self.f) or ())))
         return result
 
@@ -203,20 +242,6 @@ def from_batch(batch: Batch) -> Result:
     if batch.first_failure < len(x):
         result.message[batch.first_failure] = batch.explanation
     return result
-
-
-def from_results(results: list[Result]) -> Result:
-    stacked = Result(method=", ".join(dict.fromkeys(result.method for result in results)))
-    for name in ("x", "fun", "success", "status", "nit", "intercept", "z", "dual", "violation", "gap", "residual"):
-        values = [getattr(result, name) for result in results]
-        if name in ("gap", "residual"):
-            setattr(stacked, name, np.array([np.nan if value is None else value for value in values], np.float64))
-        elif all(value is not None for value in values) and len({np.shape(value) for value in values}) <= 1:
-            setattr(stacked, name, np.array(values))
-    for name in ("message", "criterion", "history"):
-        if all(getattr(result, name) is not None for result in results):
-            setattr(stacked, name, np.array([getattr(result, name) for result in results], object))
-    return stacked
 
 
 def failed_rows(result: Result, tol: float | None) -> NDArray[np.intp]:

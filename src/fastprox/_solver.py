@@ -1,19 +1,20 @@
-"""A problem prepared once, and solved for many targets."""
+"""A problem prepared once, and solved for many targets, matrices or weights."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastprox._core.functions.base import Function, check_function
 from fastprox._core.functions.penalties import Zero
 from fastprox._core.runtime import pickling
-from fastprox._core.runtime.convert import to_real
+from fastprox._core.runtime.convert import Matrix, to_real
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
 from fastprox._many import Job, check_lams, prepare, solve_one, unless_outrun
+from fastprox._stacks import split_arguments
 from fastprox._threads import count_workers
 
 _KEYWORDS = ("x0", "tol", "max_iter", "max_time", "callback", "history", "progress")
@@ -21,7 +22,7 @@ _NOTHING_GIVEN = (None,) * len(_KEYWORDS)
 
 
 class Solver:
-    """``f + lam * g``, prepared for many targets of the loss `f`, or many values of `lam`.
+    """``f + lam * g``, prepared for many targets, matrices or weights of the loss `f`, or many values of `lam`.
 
     It keeps Gram matrices and workspace between calls, but no answer depends on an earlier call or on another row. It
     is safe to share between threads, and pickles.
@@ -95,6 +96,8 @@ class Solver:
     def solve(
         self,
         b: ArrayLike | None = None,
+        A: Matrix | None = None,
+        sample_weight: ArrayLike | None = None,
         *,
         lam: float = 1.0,
         x0: Start = None,
@@ -105,15 +108,18 @@ class Solver:
         history: bool | None = None,
         progress: bool | None = None,
     ) -> Result:
-        """Minimise ``f + lam * g``, with `b` in place of the loss's target if it is given."""
+        """Minimise ``f + lam * g``. For this call only, `b`, `A` and `sample_weight` replace the loss's target, matrix
+        and weights, whose shapes they keep."""
         given = (x0, tol, max_iter, max_time, callback, history, progress)
         unchanged = x0 is None and given == _NOTHING_GIVEN  # an array would not compare
         settings = self._settings if unchanged else Settings(*self._merged(*given))
-        return solve_one(self._f, self._g, self._fastest, b, lam, settings)
+        return solve_one(self._f, self._g, self._fastest, b, lam, settings, A, sample_weight)
 
     def solve_many(
         self,
-        B: ArrayLike,
+        B: ArrayLike | None = None,
+        A: Matrix | None = None,
+        sample_weight: ArrayLike | None = None,
         *,
         lam: ArrayLike = 1.0,
         workers: int = 1,
@@ -125,12 +131,19 @@ class Solver:
         history: bool | None = None,
         progress: bool | None = None,
     ) -> Result:
-        """Solve a problem for each row of `B`.
+        """Solve a problem for each row of `B`, `A`, `sample_weight` and `lam`.
+
+        An argument that is left out, or has no leading axis, is shared. A stack may be memory-mapped.
 
         Parameters
         ----------
-        B : array_like
-            Two axes, with a target in each row.
+        B : array_like, optional
+            A target in each row: ``(count, m)``.
+        A : array_like, optional
+            A matrix in each row, in the shape of the loss's own: ``(count, m, n)``, or a list of sparse matrices or
+            operators.
+        sample_weight : array_like, optional
+            ``(count, m)``.
         lam : float or array_like
             One value, or one per row.
         workers : int
@@ -145,14 +158,9 @@ class Solver:
         Result
             Each field has a leading axis. One warning covers every row that did not converge.
         """
-        targets: NDArray[Any] = B if type(B) is np.ndarray or isinstance(B, np.memmap) else to_real(B, "B")
-        if targets.ndim != 2:
-            raise ValueError(f"B must have two axes, with a target in each row; got shape {targets.shape}")
         lams = check_lams(lam, "lam")
-        if lams.shape not in ((), targets.shape[:1]):
-            raise ValueError(
-                f"lam must be a scalar or have one entry for each of B's {len(targets)} rows, got {lams.shape}"
-            )
+        f, stacks, count = split_arguments(self._f, B, A, sample_weight, lams)
+        fastest = self._fastest if f is self._f else unless_outrun(prepare(f, self._g, False), f, self._g)
         options = self._merged(x0, tol, max_iter, max_time, callback, history, progress)
-        job = Job(self._f, self._g, np.broadcast_to(lams, len(targets)), targets, *options)
-        return job.run(self._fastest, count_workers(workers), "solve_many")
+        job = Job(f, self._g, np.broadcast_to(lams, count), stacks, *options)
+        return job.run(fastest, count_workers(workers), "solve_many")

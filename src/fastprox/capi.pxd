@@ -15,7 +15,7 @@ cdef extern from *:
     ctypedef struct SolverHandle "fastprox_solver"
 
 cdef enum:
-    API_VERSION = 1
+    API_VERSION = 2
 
 # What calls return. Treat a code that is not listed by its sign.
 cdef enum:
@@ -67,6 +67,13 @@ cdef Py_ssize_t solver_target_size(const SolverHandle* handle) noexcept nogil  #
 # x = solver.solve(b, lam=lam, x0=x0).x, with a code in place of a warning. b and x0 may each be NULL, for None.
 cdef int solve_f32(SolverHandle* handle, const float* b, double lam, const float* x0, float* x) noexcept nogil
 cdef int solve_f64(SolverHandle* handle, const double* b, double lam, const double* x0, double* x) noexcept nogil
+# Since version 2. x = solver.solve(b, A, sample_weight, lam=lam, x0=x0).x. Each but x may be NULL, for None.
+cdef Py_ssize_t solver_rows(const SolverHandle* handle) noexcept nogil  # of A; 0 if f has no one matrix
+cdef Py_ssize_t solver_columns(const SolverHandle* handle) noexcept nogil
+cdef int solve_with_f32(SolverHandle* handle, const float* b, const float* A, const float* sample_weight, double lam,
+                        const float* x0, float* x) noexcept nogil
+cdef int solve_with_f64(SolverHandle* handle, const double* b, const double* A, const double* sample_weight, double lam,
+                        const double* x0, double* x) noexcept nogil
 # The latest solve's Result. NaN stands for None; after a negative code all are NaN, and nit is 0.
 cdef double solver_fun(const SolverHandle* handle) noexcept nogil
 cdef double solver_gap(const SolverHandle* handle) noexcept nogil

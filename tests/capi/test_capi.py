@@ -56,7 +56,7 @@ def test_the_exported_signatures_never_change():
     """Compiled packages check these strings at import. Add lines to the file; never edit one."""
     pinned = dict(line.split(": ") for line in Path(__file__).with_name("signatures.txt").read_text().splitlines())
     assert {name: signature(name) for name in capi.__pyx_capi__} == pinned
-    assert call("api_version") == 1
+    assert call("api_version") == 2
 
 
 def test_the_declarations_stand_alone_and_keep_their_codes():
@@ -65,7 +65,7 @@ def test_the_declarations_stand_alone_and_keep_their_codes():
     constants = {name: int(value) for name, _, value in (line.partition(" = ") for line in lines) if value}
     statuses = {status.name: status.value for status in fp.Status if status}
     errors = {"INVALID_ARGUMENT": -1, "NO_MEMORY": -2, "INTERRUPTED": -3, "FAILED": -4}
-    assert constants == {"API_VERSION": 1, "OK": 0} | statuses | errors
+    assert constants == {"API_VERSION": 2, "OK": 0} | statuses | errors
 
 
 KERNELS = {
@@ -215,6 +215,21 @@ def test_a_solve_gives_the_bits_of_its_python_form(name, dtype, rng):
             assert_array_equal(x, expected.x)
             for field in ("fun", "gap", "residual", "intercept", "nit"):
                 assert_array_equal(call(f"solver_{field}", handle), np.array(getattr(expected, field), float))
+
+
+@pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
+@pytest.mark.parametrize("name", SOLVERS)
+def test_one_handle_takes_a_new_matrix_or_weights_or_neither(name, dtype, rng):
+    A, new, b, weights = (rng.random(shape).astype(dtype) for shape in ((12, 5), (12, 5), 12, 12))
+    solver, x, solve = SOLVERS[name](A, b), np.empty(5, dtype), "solve_with" + suffix(dtype)
+    with opened("solver", solver) as handle:
+        assert (call("solver_rows", handle), call("solver_columns", handle)) == (12, 5)
+        for given in (-b, new, None), (None, None, weights), (None, None, None), (None, new, weights):
+            assert call(solve, handle, None, np.nan * new, None, 0.1, None, x) == INVALID_ARGUMENT
+            assert call(solve, handle, None, None, -weights, 0.1, None, x) == INVALID_ARGUMENT
+            expected = solver.solve(*given, lam=0.1)
+            assert call(solve, handle, *given, 0.1, None, x) == expected.status
+            assert_array_equal(x, expected.x)
 
 
 @pytest.mark.parametrize("extra", [0, fp.SquaredNorm()], ids=["compiled", "through python"])

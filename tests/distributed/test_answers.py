@@ -198,6 +198,20 @@ def test_solve_many_takes_a_lam_and_a_start_for_each_row(A, rng, dtype):
         distributed.solve_many(solver, split(A))
 
 
+def test_solve_many_takes_a_stack_of_matrices_and_weights(rng):
+    stack, B, W = rng.standard_normal((9, 12, 4)), rng.standard_normal((9, 12)), rng.random((9, 12))
+    solver, lazy = fp.Solver(fp.LeastSquares(stack[0], B[0]), fp.NonNegative()), da.from_array(stack, (4, 6, 4))
+    found = distributed.solve_many(solver, da.from_array(B, 5), lazy, W)
+    assert found.chunks[0] == (4, 4, 1)
+    assert_allclose(found.compute(), solver.solve_many(B, stack, W).x, atol=1e-12)
+    shared = distributed.solve_many(solver, B[1], lazy).compute()
+    assert_allclose(shared, [fp.nnls(A, B[1]).x for A in stack], atol=1e-9)
+    with pytest.raises(ValueError, match="B must have two axes, with a row for each of the 9"):
+        distributed.solve_many(solver, B[1:], lazy)
+    with pytest.raises(ValueError, match="each matrix in A"):
+        distributed.solve_many(solver, A=lazy[:, 1:])
+
+
 def test_solve_many_is_lazy_and_marks_rows_that_fail(A, b):
     solver = fp.Solver(fp.LeastSquares(A, b), fp.L1Norm(), max_iter=0)
     lazy = distributed.solve_many(solver, da.from_array(np.stack([0 * b, 0 * b, b]), (2, -1)))

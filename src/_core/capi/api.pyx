@@ -4,7 +4,7 @@ from math import prod
 
 import numpy as np
 
-from fastprox._core.functions.calculus import target_shape
+from fastprox._core.functions.calculus import matrix_shape, target_shape
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.functions.base import point_shape
 from fastprox._solver import Solver

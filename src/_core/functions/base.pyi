@@ -1,10 +1,20 @@
+from _ctypes import CFuncPtr
 from collections.abc import Callable
-from typing import Any, Literal, Self
+from typing import Any, Literal, Protocol, Self, TypeAlias, type_check_only
 
 from numpy.typing import ArrayLike
+from scipy import LowLevelCallable
 
 from fastprox._core.functions.recession import Bounds, Recession
 from fastprox._core.runtime.convert import Array, Matrix
+
+@type_check_only
+class _CFunc(Protocol):  # Numba's
+    @property
+    def address(self) -> int: ...
+
+_Compiled: TypeAlias = LowLevelCallable[Any, Any] | _CFunc | CFuncPtr
+_OfPoint: TypeAlias = Callable[[Array], ArrayLike] | _Compiled
 
 class Oracle: ...
 
@@ -47,17 +57,21 @@ class Composite(Function): ...
 class Custom(Function):
     def __new__(
         cls,
-        value: Callable[[Array], ArrayLike] | None = None,
+        value: _OfPoint | None = None,
         *,
-        gradient: Callable[[Array], ArrayLike] | None = None,
-        subgradient: Callable[[Array], ArrayLike] | None = None,
-        prox: Callable[[Array, float], ArrayLike] | None = None,
+        gradient: _OfPoint | None = None,
+        subgradient: _OfPoint | None = None,
+        prox: Callable[[Array, float], ArrayLike] | _Compiled | None = None,
+        curvature: _OfPoint | None = None,
+        conjugate: _OfPoint | None = None,
         lipschitz: float | None = None,
         strong_convexity: float = 0.0,
         is_convex: bool = True,
     ) -> Self: ...
     @property
-    def value(self) -> Callable[[Array], ArrayLike] | None: ...
+    def value(self) -> _OfPoint | None: ...
+    @property
+    def curvature(self) -> _OfPoint | None: ...
 
 def check_function(f: object, name: str) -> Function: ...
 def traits(f: object, name: str = "f") -> dict[str, Any]: ...

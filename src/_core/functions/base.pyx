@@ -1,11 +1,13 @@
 """The Function interface, and what its own methods build: sums, multiples, and the entrywise family."""
 
 from numbers import Real
+from types import FunctionType
 
 import numpy as np
 
 from fastprox._core.functions.recession import domain_of_layers, recession_of_layers
 from fastprox._core.functions import subclasses
+from fastprox._core.functions.compiled import capsule_of
 from fastprox._core.linalg.spectrum import lanczos
 from fastprox._core.runtime import pickling
 from fastprox._core.runtime.errors import UnsupportedError, warn_unconverged
@@ -13,13 +15,14 @@ from fastprox._core.runtime.errors import UnsupportedError, warn_unconverged
 cimport cython
 cimport numpy as cnp
 from cpython.object cimport Py_TYPE, PyTypeObject
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.kernels.blas cimport cholesky, eigh, matmul, svd
 from fastprox._core.kernels.points cimport axis_index, map_points
-from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, poison, scale, simd
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, poison, scale, simd
 from fastprox._core.linalg.systems cimport fill_signs, least_curvature
 from fastprox._core.operators.linear cimport mirror, read_answer
 from fastprox._core.runtime.inputs cimport (
@@ -48,6 +51,7 @@ include "calculus/scaled.pxi"
 include "calculus/sum.pxi"
 include "calculus/sum_steps.pxi"
 include "calculus/sum_squares.pxi"
+include "base/callables.pxi"
 include "base/custom.pxi"
 include "base/singular_values.pxi"
 include "base/eigenvalues.pxi"

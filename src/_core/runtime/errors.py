@@ -41,3 +41,8 @@ def unwarned() -> Iterator[None]:
         yield
     finally:
         _UNWARNED.reset(token)
+
+
+def is_endless_intercept(error: ValueError) -> bool:
+    """Whether a loss refused its target because the intercept would fall for ever. In a batch, that is a status."""
+    return "no intercept is best" in str(error)

@@ -29,15 +29,19 @@ class Worker:
         lam: float,
         settings: Settings,
         stages: tuple[Any, ...],
+        A: ArrayLike | None,
+        sample_weight: ArrayLike | None,
     ) -> Result: ...
     def solve_rows(
         self,
         batch: Batch,
         first: int,
         count: int,
-        targets: NDArray[Any] | None,
-        starts: NDArray[Any] | None,
         warm: bool,
+        x0: NDArray[Any] | None = None,
+        B: NDArray[Any] | None = None,
+        A: NDArray[Any] | None = None,
+        sample_weight: NDArray[Any] | None = None,
     ) -> None: ...
 
 @final
@@ -52,6 +56,7 @@ class Prepared:
     def is_single(self) -> bool: ...
     @property
     def name(self) -> str: ...
+    def varying(self, matrix: bool, weights: bool) -> Prepared | None: ...
     def borrow(self) -> Worker: ...
 
 def prepare(f: Function, g: Function, for_path: bool) -> Prepared | None: ...

@@ -7,7 +7,9 @@ Saunders 2014).
 
 import numpy as np
 
+from fastprox._core.functions.base import Custom
 from fastprox._core.functions.penalties import Zero
+from fastprox._core.runtime.errors import is_endless_intercept
 
 cimport cython
 cimport numpy as cnp
@@ -22,7 +24,7 @@ from fastprox._core.functions.losses cimport LABELS, VALUES, Intercept, Loss, wi
 from fastprox._core.functions.penalties cimport GroupNorm, nth_largest
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
-from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, simd
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd
 from fastprox._core.kernels.table cimport Lines, Terms
 from fastprox._core.linalg.systems cimport (
     Anderson, Equations, conjugate_gradients, extrapolate_steps, record_step, restart_anderson, start_anderson,
@@ -31,21 +33,24 @@ from fastprox._core.linalg.triangle cimport (
     Factor, Square, accept_row, delete_row, make_room, row_of, rows_of, short_argmax, short_dot, solve_backward,
     solve_forward,
 )
-from fastprox._core.operators.linear cimport Compressed, Dense, Sparse, Stored
+from fastprox._core.operators.linear cimport Compressed, Sparse, Stored, as_operator
 from fastprox._core.runtime.inputs cimport (
-    DOUBLE, FINITE, NON_NEGATIVE, NO_ARRAYS, SINGLE, Parameter, common_shape, is_single, number, parameter, real_array,
-    shape_of, vector,
+    DOUBLE, FINITE, NON_NEGATIVE, NO_ARRAYS, SINGLE, Parameter, c_ordered, common_shape, is_single, number, parameter,
+    precision_of, real_array, shape_of, vector,
 )
-from fastprox._core.runtime.types cimport Entries, entry, equals, intp
-from fastprox._core.runtime.workspace cimport Workspace, fail, free_blocks
+from fastprox._core.runtime.types cimport Entries, entry, equals
+from fastprox._core.runtime.workspace cimport View, fail, free_blocks, view_of
 from fastprox._core.solvers.driver cimport (
-    CONVERGED, DIVERGED, RUNNING, STALLED, Linearisation, drive, exact_allowance, explain, is_short_step, new_objective,
-    round_point, run, shortfall, without_constant,
+    CONVERGED, DIVERGED, RUNNING, STALLED, UNBOUNDED, Linearisation, drive, exact_allowance, explain, is_short_step,
+    new_objective, round_point, run, shortfall, without_constant,
 )
-from fastprox._core.solvers.gradient cimport BACKTRACKING, ProximalGradient, gradient_budget, new_proximal_gradient
+from fastprox._core.solvers.gradient cimport (
+    BACKTRACKING, ProximalGradient, gradient_budget, new_metric, new_proximal_gradient,
+)
 
 cnp.import_array()
 
+include "working_set/guide.pxi"
 include "working_set/structure.pxi"
 include "working_set/products.pxi"
 include "working_set/model.pxi"
@@ -61,5 +66,6 @@ include "working_set/endless.pxi"
 include "working_set/examine.pxi"
 include "working_set/step.pxi"
 include "working_set/entry.pxi"
+include "working_set/loading.pxi"
 include "working_set/batch.pxi"
 include "working_set/prepared.pxi"

@@ -24,18 +24,18 @@ def by_rows(array: Lazy, name: str) -> Lazy:
         raise TypeError(f"{name} must be a Dask array, got {type(array).__name__}; see dask.array.from_array")
     if array.ndim != 2:
         raise ValueError(f"{name} must be a matrix with two axes, got shape {array.shape}")
-    array = _with_known_sizes(array)
+    array = with_known_sizes(array)
     check_axes((max(array.chunks[0]), array.shape[1]), name)
     return array if array.numblocks[1] == 1 else array.rechunk({1: -1})
 
 
-def _with_known_sizes(array: Lazy) -> Lazy:
+def with_known_sizes(array: Lazy) -> Lazy:
     return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
 
 
 def per_row(values: Any, name: str, sizes: Sequence[int]) -> Lazy:
     """A Dask vector in chunks of these sizes, from a Dask or in-memory vector or column."""
-    vector = _with_known_sizes(values) if isinstance(values, da.Array) else to_real(values, name)
+    vector = with_known_sizes(values) if isinstance(values, da.Array) else to_real(values, name)
     if vector.shape not in ((sum(sizes),), (sum(sizes), 1)):
         raise ValueError(f"{name} must have one entry for each of the {sum(sizes)} rows, got shape {vector.shape}")
     return in_chunks(vector[:, 0] if vector.ndim == 2 else vector, sizes)

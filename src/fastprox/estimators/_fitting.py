@@ -15,10 +15,10 @@ from fastprox._core.functions.sets import NonNegative
 from fastprox._core.runtime.convert import Array, Matrix
 from fastprox._core.runtime.errors import ConvergenceWarning, unwarned
 from fastprox._core.solvers.result import Result, Status
-from fastprox._many import from_results
 from fastprox._minimize import minimize
 from fastprox._path import solve_path
 from fastprox._solver import Solver
+from fastprox._stacks import from_results
 
 _BATCH_FROM = 8  # targets; fewer do not repay a Solver's Gram matrix
 

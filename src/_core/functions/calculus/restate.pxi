@@ -1,3 +1,4 @@
+# Uses: precompose.pxi
 # The problems that a prepared solver or a path derives from the one that it was given.
 
 cdef Function map_terms(Function f, object change, double unit=1):
@@ -9,25 +10,60 @@ cdef Function map_terms(Function f, object change, double unit=1):
     return change(f)
 
 
-cdef list losses_of(Function f):
+cdef list terms_under(Function f):
+    """f's sums and multiples."""
     if isinstance(f, Sum):
-        return [loss for term in (<Sum>f).terms for loss in losses_of(term)]
-    return losses_of((<Scaled>f).inner) if type(f) is Scaled else [f] if f._has_target else []
+        return [inner for term in (<Sum>f).terms for inner in terms_under(term)]
+    return terms_under((<Scaled>f).inner) if type(f) is Scaled else [f]
+
+
+cdef list losses_of(Function f):
+    """Its losses; failing any, the functions that it precomposes with a matrix."""
+    terms = terms_under(f)
+    return [term for term in terms if term._has_target] or [term for term in terms if isinstance(term, Precomposed)]
 
 
 def target_shape(Function f not None):
     """Of the target of f's loss; None unless it has exactly one."""
     losses = losses_of(f)
-    return getattr(losses[0], losses[0]._arguments[1]).shape if len(losses) == 1 else None
+    return getattr(losses[0], losses[0]._arguments[1]).shape if len(losses) == 1 and losses[0]._has_target else None
 
 
-def with_target(Function f not None, target):
-    """f with the target of its one loss replaced."""
+def matrix_shape(Function f not None):
+    """Of the matrix of f's loss; None unless it has exactly one."""
     losses = losses_of(f)
     if len(losses) != 1:
-        raise UnsupportedError(f"b replaces the target of a loss, but {f!r} holds {len(losses)} losses")
-    loss, names = losses[0], losses[0]._arguments
-    other = type(loss)(**{name: getattr(loss, name) for name in names} | {names[1]: target})
+        return None
+    matrix = (<Precomposed>losses[0]).a if isinstance(losses[0], Precomposed) else losses[0].A
+    return None if matrix is None else tuple(matrix.shape)
+
+
+def check_replaceable(Function f not None, b, A, sample_weight):
+    """Raise unless f has a place for each that is not None."""
+    if (b is not None or sample_weight is not None) and target_shape(f) is None:
+        count = sum([term._has_target for term in terms_under(f)])
+        replaces = "sample_weight replaces the weights" if b is None else "b replaces the target"
+        raise UnsupportedError(f"{replaces} of a loss, but {f!r} holds {count} losses")
+    if A is not None and matrix_shape(f) is None:
+        raise UnsupportedError(f"A replaces the matrix of a loss, but {f!r} does not hold exactly one")
+
+
+def with_data(Function f not None, b, A, sample_weight):
+    """f with the target, the matrix and the weights of its one loss replaced, each unless it is None."""
+    if b is None and A is None and sample_weight is None:
+        return f
+    check_replaceable(f, b, A, sample_weight)
+    if A is not None:
+        A = A if is_sparse(A) or hasattr(A, "matvec") else real_array(A, "A")
+        if tuple(A.shape) != matrix_shape(f):
+            raise ValueError(f"A must have the shape of the matrix that it replaces, {matrix_shape(f)}, got {A.shape}")
+    loss, = losses_of(f)
+    if isinstance(loss, Precomposed):
+        other = precompose((<Precomposed>loss).inner, A, (<Precomposed>loss).b)
+    else:
+        given = {"A": A, loss._arguments[1]: b, "sample_weight": sample_weight}
+        other = type(loss)(**{name: getattr(loss, name) for name in loss._arguments}
+                           | {name: value for name, value in given.items() if value is not None})
     return map_terms(f, lambda term: other if term is loss else term)
 
 

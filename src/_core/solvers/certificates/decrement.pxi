@@ -54,7 +54,7 @@ cdef int apply_hessian(Objective objective, const Linearisation* at, const doubl
     elif objective.outer.traits.calls_python:
         with gil:
             try:
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), nogil:
                     objective.outer.hessian_at(at.z, at.slopes, image, change, m, work)
             except (ArithmeticError, ValueError):
                 fill(change, NAN, m)

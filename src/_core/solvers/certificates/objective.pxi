@@ -93,7 +93,8 @@ cdef class Objective:
                 or 32 * DBL_EPSILON * fabs(method.fun) > allowed)
 
     cdef bint may_lack_minimiser(self) noexcept nogil:
-        return self.asymptotes is not None and not self.has_gap
+        return self.asymptotes is not None and not (self.has_gap and (
+            self.g.traits.is_coercive or not self.g.traits.calls_python))  # a user's g may be flat, and have a gap
 
     cdef int set_residual(self, Method method, const Linearisation* at, bint is_final) except -1 nogil:
         """After set_gap. It also chooses the criterion: the gap, unless there is none or it is useless."""
@@ -171,7 +172,7 @@ cdef Objective new_objective(Function f, Function g, intp n, Workspace work, bin
 
     cdef Function outer = objective.outer
     if (outer.traits.is_convex and outer.traits.has_value and g.traits.is_convex and g.traits.has_value
-            and g.traits.has_conjugate and is_coercive_without_huge_bounds(g)):
+            and g.traits.has_conjugate and (g.traits.calls_python or is_coercive_without_huge_bounds(g))):
         objective.tries_unscaled = g.traits.is_bounded or (not g.traits.is_homogeneous and (
             g.as_elastic() is not None or g.strong_convexity > 0))
         objective.has_gap = outer.traits.has_conjugate or g.traits.is_bounded or isfinite(outer.traits.floor)

@@ -1,3 +1,27 @@
+cdef struct Rows:  # of a stack in C order
+    const char* data  # NULL if there is none
+    intp step
+    bint single
+
+
+cdef struct Chunk:  # the problems that a worker takes at a time
+    intp first, count, done
+    bint is_warm
+    Rows starts, targets, matrices, weights
+    intp block  # of targets whose first gradients are formed together; 0 if they are not
+    double* gradients
+
+
+cdef inline Rows rows_in(cnp.ndarray stack) noexcept:
+    if stack is None:
+        return Rows(NULL, 0, False)
+    return Rows(cnp.PyArray_BYTES(stack), cnp.PyArray_NBYTES(stack) // max(stack.shape[0], 1), is_single(stack))
+
+
+cdef inline const char* row_at(Rows rows, intp i) noexcept nogil:
+    return rows.data + i * rows.step if rows.data else NULL
+
+
 @cython.final
 cdef class Batch:
     """The arrays that workers fill in, a row per problem, and the limits that they share."""
@@ -32,3 +56,12 @@ cdef class Batch:
         self.numbers[2 * self.rows + row], self.numbers[3 * self.rows + row] = method.residual, intercept
         self.codes[row], self.codes[self.rows + row] = method.status, method.nit
         self.codes[2 * self.rows + row] = method.by_gap
+
+    cdef void note_failure(self, intp row, str explanation) noexcept:
+        if row < self.first_failure:
+            self.first_failure, self.explanation = row, explanation
+
+    cdef int record_unbounded(self, intp row, str explanation) except -1:
+        self.arrays[0][row], self.arrays[1][:, row], self.arrays[2][:, row] = NAN, NAN, (UNBOUNDED, 0, False)
+        self.note_failure(row, explanation)
+        return 0

@@ -1,4 +1,4 @@
-# Uses: active_set.pxi, model.pxi, refinement.pxi, rounds.pxi, selection.pxi, structure.pxi
+# Uses: active_set.pxi, guide.pxi, model.pxi, refinement.pxi, rounds.pxi, selection.pxi, structure.pxi
 cdef enum:
     MAX_ROUNDS = 1000
 
@@ -28,15 +28,25 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
     model.sums, model.squares, model.diagonal = work.doubles(n), work.doubles(n), work.doubles(n)
     if not method.is_quadratic or structure.pointwise.weights or structure.factor != 1:
         model.weights = method.curvatures = work.zeros(m)
-        for i in range(m):
-            method.curvatures[i] = structure.factor * (
-                structure.pointwise.weights[i] if structure.pointwise.weights else 1)
-    method.max_curvature = simd.max_abs(model.weights, m) if model.weights else 1
-    model.mass = 0 if structure.offset is None else structure.factor * structure.pointwise.total_weight
+    if structure.guide is not None:
+        structure.guide.allocate(work)
+        method.budget = GUIDED_ROUNDS if f.traits.is_convex and g.traits.is_convex else 0
     method.model, method.active_set = model, new_active_set(model, n)
     method.selection = new_selection(structure, model, method.active_set, &method.terms)
     method.refinement = new_refinement(model, method.selection)
+    read_weights(method)
     return method
+
+
+cdef void read_weights(WorkingSet method) noexcept nogil:
+    """The model's, from the loss's."""
+    cdef const double* weights = method.structure.pointwise.weights
+    cdef double factor = method.structure.factor
+    cdef intp i, m = method.objective.m
+    for i in range(m if method.curvatures else 0):
+        method.curvatures[i] = factor * weights[i] if weights else factor
+    method.max_curvature = simd.max_abs(method.curvatures, m) if method.curvatures else 1
+    method.model.mass = 0 if method.structure.offset is None else factor * method.structure.pointwise.total_weight
 
 
 def route(Form form not None, Settings settings not None):

@@ -98,8 +98,8 @@ cdef double gain_from_factor(WorkingSet method) except? -1 nogil:
 
 
 cdef bint can_refine(WorkingSet method, bint at_any_cost) noexcept nogil:
-    """It takes the Gram matrix of the set, which the rounds may have done without."""
-    return method.n > 0 and (
+    """It takes the Gram matrix of the set, which the rounds may have done without, and the true curvature."""
+    return method.n > 0 and method.structure.guide is None and (
         method.shared is not None or method.model.known == method.model.size
         or method.model.size <= (LARGEST_GRAM if at_any_cost else SMALL_GRAM))
 

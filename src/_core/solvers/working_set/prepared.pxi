@@ -1,4 +1,4 @@
-# Uses: batch.pxi, entry.pxi, inner.pxi, model.pxi, products.pxi, rounds.pxi, structure.pxi
+# Uses: batch.pxi, entry.pxi, inner.pxi, loading.pxi, model.pxi, products.pxi, rounds.pxi, structure.pxi
 # One loss and penalty, solved for many targets or many multiples of the penalty.
 
 cdef enum:
@@ -20,13 +20,17 @@ cdef class Prepared:
     cdef readonly intp target_size
     cdef readonly bint is_single
     cdef readonly str name  # of its method
+    cdef bint owns_matrix, owns_weights  # each worker has its own, for each problem to overwrite
+    cdef dict variants      # that do, by owns_weights
 
-    def __cinit__(self, Loss loss not None, double factor, double constant, Function g not None, bint for_path):
+    def __cinit__(self, Loss loss not None, double factor, double constant, Function g not None, bint for_path,
+                  bint owns_matrix=False, bint owns_weights=False):
         self.loss, self.factor, self.constant, self.g = loss, factor, constant, g
+        self.owns_matrix, self.owns_weights, self.variants = owns_matrix, owns_weights, {}
         cdef Worker worker = self.worker()
         self.idle, self.shape, self.target_size = [worker], worker.method.work.shape, worker.loss.size
         self.is_single, self.name = worker.method.work.single, worker.method.name
-        if not worker.is_working_set:
+        if owns_matrix or not worker.is_working_set:
             return
         cdef WorkingSet method = <WorkingSet>worker.method
         cdef intp unit, n = method.n
@@ -37,6 +41,16 @@ cdef class Prepared:
                     method.selection.admit(unit)
                 method.model.extend_gram()
             self.shared, self.idle = method.model, []
+
+    def varying(self, bint matrix, bint weights):
+        """For problems that each bring a dense matrix, or weights, or both; None if no worker can take them."""
+        if (matrix or weights, weights) == (self.owns_matrix, self.owns_weights):
+            return self
+        if not (matrix or cnp.PyArray_Check(self.loss.A)):
+            return None
+        if weights not in self.variants:
+            self.variants[weights] = Prepared(self.loss, self.factor, self.constant, self.g, False, True, weights)
+        return self.variants[weights]
 
     def borrow(self):
         """A worker that no other thread has. Put it in `idle` afterwards, unless an exception left it halfway."""
@@ -53,7 +67,9 @@ cdef class Prepared:
         cdef Loss loss
         loss, factor, worker.f_constant = self.loss, self.factor, self.constant
         worker.original, worker.loss = loss.pointwise, loss.pointwise.twin()
-        f.compose(with_intercept(worker.loss) if loss.traits.has_intercept else worker.loss, loss.operator)
+        worker.own = new_own_data(loss, worker.loss, self.owns_weights) if self.owns_matrix else None
+        f.compose(with_intercept(worker.loss) if loss.traits.has_intercept else worker.loss,
+                  worker.own.A if self.owns_matrix else loss.operator)
         worker.unscaled, worker.factor = f.outer, factor
         g, worker.g_constant = without_constant(self.g)
         if isinstance(g, Folded):
@@ -70,6 +86,7 @@ cdef class Prepared:
         if structure is None:
             worker.method = fallback = new_proximal_gradient(smooth, tunable, settings)
             worker.objective = new_objective(smooth, tunable, fallback.n, fallback.work)
+            fallback.metric = open_metric(tunable, fallback.n, fallback.work) if self.owns_matrix else None
             fallback.configure(worker.objective, None, BACKTRACKING, True, True)
             fallback.budget = gradient_budget(fallback) if g.traits.is_convex else 0
         else:
@@ -114,6 +131,19 @@ cdef class Worker:
         self.method.set_limits(settings, 1e-4 if work.single else 1e-6, MAX_ROUNDS if self.is_working_set else 100_000)
         return 0
 
+    cdef int replace(self, const void* A, bint single, const void* weights, bint single_weights) except -1 nogil:
+        """Before `load`. A is in C order, or NULL for the loss's own. There are weights just if the worker owns its."""
+        self.method.work.release(self.ground)
+        if weights:
+            self.own.take_weights(weights, single_weights, self.loss)
+        self.own.take_matrix(A, single, self.loss, self.method.work)
+        if self.is_working_set:
+            (<WorkingSet>self.method).selection.scale_groups()
+            read_weights(<WorkingSet>self.method)
+        elif (<ProximalGradient>self.method).metric.curves:
+            self.own.set_metric((<ProximalGradient>self.method).metric, self.loss, self.method.work)
+        return 0
+
     cdef int load(self, const void* b, bint single, double lam, const double* x0, bint warm) except -1 nogil:
         """b is finite, or NULL for the loss's own target; x0 may be NULL. If `warm`, only lam changes."""
         self.method.work.release(self.ground)
@@ -121,6 +151,8 @@ cdef class Worker:
             self.method.work.forget()
             if b:
                 self.loss.load(b, single)
+            elif self.own is not None and self.own.target:
+                self.loss.load(self.own.target, False)
             else:
                 copy(self.original.target, self.loss.target, self.loss.size)
                 self.loss.centre = self.original.centre
@@ -153,8 +185,9 @@ cdef class Worker:
         """A x, after a solve by the working-set method in double."""
         return (<WorkingSet>self.method).z
 
-    def solve(self, b, lam, Settings settings not None, stages):
-        cdef Parameter target = None, start = None
+    def solve(self, b, lam, Settings settings not None, stages, A, sample_weight):
+        cdef Parameter target = None, start = None, weights = None
+        cdef cnp.ndarray matrix = None
         cdef int precision = NO_ARRAYS
         if b is not None:
             array = real_array(b, "b")
@@ -166,51 +199,86 @@ cdef class Worker:
             start = parameter(real_array(settings.x0, "x0"), "x0", FINITE, False)
             common_shape(start.shape or (), self.method.work.shape, "x0 and the problem")
             precision |= start.precision
+        if A is not None:
+            matrix = real_array(A, "A")
+            if matrix.ndim != 2 or matrix.shape[0] != self.own.A.m or matrix.shape[1] != self.own.A.n:
+                raise ValueError("A must have the shape of the matrix that it replaces, "
+                                 f"{(self.own.A.m, self.own.A.n)}, got {shape_of(matrix)}")
+            matrix = c_ordered(matrix, is_single(matrix))
+            precision |= precision_of(matrix)
+        if sample_weight is not None:
+            array = real_array(sample_weight, "sample_weight")
+            weights = vector(array if array.ndim else np.full(self.loss.size, array), "sample_weight", self.loss.size,
+                             NON_NEGATIVE)
+            precision |= weights.precision if array.ndim else NO_ARRAYS
         self.configure(settings, precision)
+        if self.own is not None:
+            self.replace(rows_in(matrix).data, rows_in(matrix).single, data_of(weights), False)
         self.load(data_of(target), False, number(lam, "lam", NON_NEGATIVE), data_of(start), False)
         return run(self.method, settings, stages)
 
-    def solve_rows(self, Batch batch not None, intp first, intp count, cnp.ndarray targets, cnp.ndarray starts,
-                   bint warm):
+    def solve_rows(self, Batch batch not None, intp first, intp count, bint warm, cnp.ndarray x0=None,
+                   cnp.ndarray B=None, cnp.ndarray A=None, cnp.ndarray sample_weight=None):
         """Fill in rows first .. first + count of the batch.
 
-        `targets` and `starts` are C-ordered with a row each, or None. If `warm`, each solve after the batch's first
-        starts from the one before.
+        The arrays are finite and C-ordered, with a row each, and x0 is in double. If `warm`, each solve after the
+        batch's first starts from the one before.
         """
-        cdef const char* b = NULL if targets is None else cnp.PyArray_BYTES(targets)
-        cdef const double* x0 = NULL if starts is None else <double*>cnp.PyArray_DATA(starts)
-        cdef bint single = targets is not None and is_single(targets)
-        cdef intp i, m = self.loss.size, n = self.method.n, step = m * (4 if single else 8)
-        cdef intp block = max(1, min(<intp>BLOCK, 2**19 // (m + n + 1)))
-        cdef bint together = (self.is_working_set and b != NULL and x0 == NULL and isinstance(self.objective.A, Dense))
+        cdef Chunk chunk
+        chunk.first, chunk.count, chunk.done, chunk.is_warm, chunk.block = first, count, 0, warm, 0
+        chunk.starts, chunk.targets = rows_in(x0), rows_in(B)
+        chunk.matrices, chunk.weights = rows_in(A), rows_in(sample_weight)
+        if self.is_working_set and self.own is None and isinstance(self.objective.A, Dense):
+            if B is not None and x0 is None:
+                chunk.block = max(1, min(<intp>BLOCK, 2**19 // (self.loss.size + self.method.n + 1)))
         cdef size_t ground = self.ground
-        if b and not isfinite(simd.norm(b, count * m, single)) and not np.isfinite(targets).all():
-            raise ValueError("B must not contain NaN or infinity")
         cdef Workspace work = self.method.work
         self.configure(batch.settings, SINGLE if batch.single else DOUBLE)
         work.deadline, work.cancelled = batch.deadline, &batch.cancelled
         work.expired = monotonic() >= batch.deadline
         work.release(ground)
-        cdef double* gradients = work.doubles(block * n if together else 0)
-        self.ground = work.used
+        chunk.gradients = work.doubles(chunk.block * self.method.n)
+        self.ground, batch.method = work.used, self.method.name
         try:
-            with nogil:
-                for i in range(count):
-                    if together and i % block == 0:
-                        first_gradients(self, b + i * step, single, min(block, count - i), gradients)
-                    self.load(b + i * step if b else NULL, single, batch.lams[first + i], x0 + i * n if x0 else NULL,
-                              warm and first + i > 0)
-                    if together:
-                        (<WorkingSet>self.method).first_gradient = gradients + i % block * n
-                    drive(self.method, None, self.method.budget)
-                    batch.record(first + i, self.method, self.intercept())
-                    if self.method.status != CONVERGED and first + i < batch.first_failure:
-                        with gil:
-                            if first + i < batch.first_failure:
-                                batch.first_failure, batch.explanation = first + i, explain(self.method)
+            while chunk.done < count:
+                try:
+                    with nogil:
+                        solve_chunk(self, batch, &chunk)
+                except ValueError as error:
+                    if chunk.block > 1:  # any target of the block may be at fault
+                        chunk.block = 1
+                    elif is_endless_intercept(error):
+                        batch.record_unbounded(first + chunk.done, str(error))
+                        chunk.done += 1
+                    else:
+                        error.add_note(f"in problem {first + chunk.done}")
+                        raise
         finally:
             self.ground, work.cancelled = ground, NULL
-        batch.method = self.method.name
+
+
+cdef int solve_chunk(Worker worker, Batch batch, Chunk* chunk) except -1 nogil:
+    cdef intp i, row
+    for i in range(chunk.done, chunk.count):
+        row = chunk.first + i
+        if chunk.block and i % chunk.block == 0:
+            first_gradients(worker, row_at(chunk.targets, i), chunk.targets.single, min(chunk.block, chunk.count - i),
+                            chunk.gradients)
+        if worker.own is not None:
+            worker.replace(row_at(chunk.matrices, i), chunk.matrices.single, row_at(chunk.weights, i),
+                           chunk.weights.single)
+            worker.method.work.poll(worker.own.A.cost)
+        worker.load(row_at(chunk.targets, i), chunk.targets.single, batch.lams[row],
+                    <const double*>row_at(chunk.starts, i), chunk.is_warm and row > 0)
+        if chunk.block:
+            (<WorkingSet>worker.method).first_gradient = chunk.gradients + i % chunk.block * worker.method.n
+        drive(worker.method, None, worker.method.budget)
+        batch.record(row, worker.method, worker.intercept())
+        if worker.method.status != CONVERGED and row < batch.first_failure:
+            with gil:
+                batch.note_failure(row, explain(worker.method))
+        chunk.done += 1
+    return 0
 
 
 cdef inline const double* data_of(Parameter given) noexcept:

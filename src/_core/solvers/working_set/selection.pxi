@@ -32,6 +32,14 @@ cdef class Selection:
         cdef double weight = entry(&self.groups.weights, unit)
         return weight if weight == INFINITY else factor * weight
 
+    cdef void scale_groups(self) noexcept nogil:
+        """Each by its longest column."""
+        cdef intp k, unit
+        for unit in range(0 if self.groups is None else self.units):
+            self.scales[unit] = INFINITY
+            for k in range(self.width(unit)):
+                self.scales[unit] = min(self.scales[unit], self.model.A.column_scales[self.column(unit, k)])
+
     cdef void drop_groups(self, double* x) noexcept nogil:
         """Zero those of infinite weight."""
         cdef intp k, unit
@@ -209,7 +217,7 @@ cdef class Selection:
 cdef Selection new_selection(Structure structure, Model model, ActiveSet active_set, const Terms* terms):
     cdef Selection selection = Selection.__new__(Selection)
     cdef Workspace work = model.work
-    cdef intp i, k, unit, n = model.A.n
+    cdef intp i, n = model.A.n
     selection.model, selection.active_set, selection.groups = model, active_set, structure.groups
     selection.units = n if structure.groups is None else structure.groups.count
     selection.scales, selection.scores, selection.chosen = model.A.column_scales, work.doubles(n), work.indices(n)
@@ -218,8 +226,5 @@ cdef Selection new_selection(Structure structure, Model model, ActiveSet active_
     if structure.groups is not None:
         model.group_starts, model.group_weights = work.indices(n + 1), work.doubles(n)
         selection.scales = work.doubles(n)
-        for unit in range(selection.units):  # that of its longest column
-            selection.scales[unit] = INFINITY
-            for k in range(selection.width(unit)):
-                selection.scales[unit] = min(selection.scales[unit], model.A.column_scales[selection.column(unit, k)])
+        selection.scale_groups()
     return selection

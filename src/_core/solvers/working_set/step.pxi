@@ -36,6 +36,11 @@ cdef int weigh_rows(WorkingSet method) except -1 nogil:
     cdef const double* weights = method.structure.pointwise.weights
     cdef const double* target = method.structure.pointwise.target
     cdef double least, distance
+    if method.structure.guide is not None:
+        method.structure.guide.weigh(z, method.slopes, method.damping, method.nit == 0, method.curvatures, method.work)
+        method.max_curvature = simd.max_abs(method.curvatures, m)
+        method.model.mass = simd.sum(method.curvatures, m) if method.structure.guide.is_balanced else 0
+        return 0
     if method.structure.offset is not None:
         z = method.structure.offset.moved(z, method.work)
     method.structure.pointwise.derivatives(z, NULL, method.curvatures, m, method.work)

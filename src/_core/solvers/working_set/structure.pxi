@@ -1,3 +1,4 @@
+# Uses: guide.pxi
 @cython.final
 cdef class Structure:
     """factor * (a smooth Pointwise of A x, perhaps with an intercept) + an Elastic + at most one other penalty."""
@@ -6,6 +7,7 @@ cdef class Structure:
     cdef Stored A
     cdef Pointwise pointwise
     cdef Intercept offset  # None without an intercept
+    cdef Guide guide       # None unless the loss is a Custom; `pointwise` is then blank
     cdef double factor
     cdef Elastic elastic
     cdef GroupNorm groups
@@ -25,9 +27,12 @@ cdef Structure recognise(Form form):
     cdef Function h = loss.h
     if isinstance(h, Intercept):
         found.offset, h = <Intercept>h, (<Intercept>h).inner
-    if not (isinstance(loss.K, Stored) and isinstance(h, Pointwise) and h.traits.is_smooth and loss.weight > 0
-            and loss.is_plain()):
+    if not (isinstance(loss.K, Stored) and h.traits.is_smooth and loss.weight > 0):
         return None
+    if not (isinstance(h, Pointwise) and loss.is_plain()):
+        found.guide, h = new_guide(loss), Pointwise.__new__(Pointwise)
+        if found.guide is None:
+            return None
     found.A, found.pointwise, found.factor = <Stored>loss.K, <Pointwise>h, loss.weight
     found.loss, found.penalty = loss.function, form.without(loss)
     found.elastic = Zero() if form.elastic is None else form.elastic

@@ -1,0 +1,136 @@
+"""The arguments of a batch that differ from problem to problem, and the stacking of its results."""
+
+import threading
+from collections.abc import Iterator
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastprox._core.functions.base import Function
+from fastprox._core.functions.calculus import check_replaceable, matrix_shape, target_shape, with_data
+from fastprox._core.runtime.compressed import to_compressed
+from fastprox._core.runtime.convert import is_sparse, to_real
+from fastprox._core.solvers.result import Result
+from fastprox._threads import share_out
+
+Stacks: TypeAlias = dict[str, Any]  # by argument: an array with a row per problem, or a list of matrices
+
+CHUNK_ENTRIES = 2**18  # of a batch's data and solutions, handed to a worker at a time
+_FIELDS = ("x", "fun", "success", "status", "nit", "intercept", "z", "dual", "violation", "gap", "residual")
+_OBJECTS = ("message", "criterion", "history")
+_NAN_FOR_NONE = ("gap", "residual", "intercept")
+
+
+def is_dense(matrix: Any) -> bool:
+    return type(matrix) is np.ndarray or not (is_sparse(matrix) or hasattr(matrix, "matvec"))
+
+
+def _unread(value: Any, name: str) -> Any:
+    """An array is left as it is, since it may be memory-mapped; each chunk is converted in its turn."""
+    if value is None or type(value) in (np.ndarray, np.memmap) or (name == "A" and not is_dense(value)):
+        return value
+    if name == "A" and isinstance(value, list | tuple) and value and len(np.shape(value[0])) == 2:
+        matrices = [to_real(each, f"A[{row}]") if is_dense(each) else each for row, each in enumerate(value)]
+        if not all(map(is_dense, matrices)) or len({each.shape for each in matrices}) > 1:
+            return matrices
+    return to_real(value, name)
+
+
+def split_arguments(f: Function, B: Any, A: Any, weights: Any, lams: NDArray[Any]) -> tuple[Function, Stacks, int]:
+    """(f with the arguments that all problems share, the others, the count of problems)"""
+    check_replaceable(f, B, A, weights)
+    B, A, weights = _unread(B, "B"), _unread(A, "A"), _unread(weights, "sample_weight")
+    target = target_shape(f) or ()
+    stacks: Stacks = {}
+    if isinstance(A, list) or (A is not None and len(A.shape) > 2):
+        stacks["A"], A = A, None
+        shapes = [each.shape for each in stacks["A"]] if isinstance(stacks["A"], list) else [stacks["A"].shape[1:]]
+        for row, shape in enumerate(shapes):
+            if tuple(shape) != matrix_shape(f):
+                raise ValueError(f"each matrix in A must have shape {matrix_shape(f)}, but A[{row}] has shape {shape}")
+    if weights is not None and weights.ndim > 1 and weights.shape != target:
+        stacks["sample_weight"], weights = weights, None
+        if (shape := stacks["sample_weight"].shape[1:]) not in (target, target[:1]):
+            raise ValueError(f"each row of sample_weight must have shape {target}, but row 0 has shape {shape}")
+    if B is not None and not (B.ndim <= len(target) and B.size == prod(target) and (stacks or lams.ndim)):
+        stacks["B"], B = B, None
+        if (shape := stacks["B"].shape)[1:] != target and len(shape) != 2:
+            raise ValueError(f"B must have two axes, with a target in each row; got shape {shape}")
+        if matrix_shape(f) and prod(shape[1:]) != prod(target):
+            raise ValueError(f"B must have {prod(target)} columns, one per row of A; got shape {shape}")
+    counts = {name: len(stack) for name, stack in stacks.items()}
+    if not counts and lams.ndim != 1:
+        raise ValueError("solve_many needs a leading axis on B, A, sample_weight or lam; for one problem, use solve")
+    if len(set(counts.values())) > 1:
+        given = ", ".join(f"{name} has {count}" for name, count in counts.items())
+        raise ValueError(f"the leading axes must agree on the count of problems, but {given}")
+    count = max(counts.values()) if counts else len(lams)
+    if lams.shape not in ((), (count,)):
+        raise ValueError(f"lam must be a scalar or have one entry for each of the {count} problems, got {lams.shape}")
+    return with_data(f, B, A, weights), stacks, count
+
+
+def check_entries(name: str, stack: Any, threads: int) -> None:
+    """Raise for the first problem whose entries are not allowed. It takes the memory of a chunk."""
+    faults: list[int] = []
+    size = 1 if isinstance(stack, list) else max(1, CHUNK_ENTRIES // max(prod(stack.shape[1:]), 1))
+
+    def scan(firsts: Iterator[int]) -> None:
+        for first in firsts:
+            if not isinstance(stack, list):
+                chunk = to_real(stack[first : first + size], name)
+            elif is_sparse(stack[first]):
+                chunk = to_compressed(stack[first], f"{name}[{first}]").data[None]
+            else:
+                chunk = stack[first][None] if is_dense(stack[first]) else np.empty(0)
+            allowed = np.isfinite(chunk) & (chunk >= 0) if name == "sample_weight" else np.isfinite(chunk)
+            if not allowed.all():
+                faults.append(first + int(allowed.reshape(len(chunk), -1).all(axis=1).argmin()))
+                return
+
+    share_out(range(0, len(stack), size), scan, threads, lambda: None)
+    if faults:
+        kinds = "NaN, infinity or a negative number" if name == "sample_weight" else "NaN or infinity"
+        raise ValueError(f"{name} must not contain {kinds}, but does in problem {min(faults)}")
+
+
+class Collector:
+    """Stacks results as they come, from any thread. A field is kept if they all have it, in one shape."""
+
+    def __init__(self, count: int) -> None:
+        self.count, self.lock = count, threading.Lock()
+        self.fields: dict[str, NDArray[Any] | None] = {}
+        self.methods: dict[str, int] = {}  # with the first row of each
+
+    def put(self, row: int, result: Result) -> None:
+        with self.lock:
+            self.methods[result.method] = min(row, self.methods.get(result.method, row))
+            for name in _FIELDS + _OBJECTS:
+                value = getattr(result, name)
+                self._put(name, row, np.nan if value is None and name in _NAN_FOR_NONE else value)
+
+    def _put(self, name: str, row: int, value: Any) -> None:
+        like = np.empty((), object) if name in _OBJECTS else np.asarray(value)
+        field = self.fields[name] if name in self.fields else np.empty((self.count, *like.shape), like.dtype)
+        if field is None or value is None or field.shape[1:] != like.shape:
+            self.fields[name] = None
+            return
+        self.fields[name] = field = field.astype(np.promote_types(field.dtype, like.dtype), copy=False)
+        field[row] = value
+
+    def result(self) -> Result:
+        stacked = Result(method=", ".join(sorted(filter(None, self.methods), key=self.methods.__getitem__)))
+        for name in _FIELDS + _OBJECTS:
+            field = self.fields.get(name, np.empty(0, object if name in _OBJECTS else float))
+            if field is not None and not (name == "intercept" and np.isnan(field).all()):
+                setattr(stacked, name, field)
+        return stacked
+
+
+def from_results(results: list[Result]) -> Result:
+    collector = Collector(len(results))
+    for row, result in enumerate(results):
+        collector.put(row, result)
+    return collector.result()
