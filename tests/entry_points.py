@@ -226,6 +226,20 @@ add_solver(
     lambda x, A, b, min_ratio, **_: lasso_model(x, A, b, min_ratio * np.abs(b @ A).max()),
 )
 add_solver(
+    "cross_validate",
+    lambda A, b, **rest: one_row(fp.cross_validate(fp.LeastSquares(A, b), fp.L1Norm(), **rest).path),
+    {"A": A, "b": b, "lams": Argument([4, 2], "r", "weight labels lam")}
+    | {"folds": Argument([0, 1, 1, 0], "m", "labels")},
+    lambda x, A, b, lams, **_: lasso_model(x, A, b, lams[-1]),
+    needs="m",
+)
+add_solver(
+    "cross_validate on its own grid",
+    lambda A, b, **rest: one_row(fp.cross_validate(fp.LeastSquares(A, b), fp.L1Norm(), folds=2, **rest).path),
+    {"A": A, "b": b, "n_lams": THREE, "min_ratio": HALF},
+    needs="m",
+)
+add_solver(
     "proximal_point",
     lambda A, b, **rest: fp.proximal_point(fp.LeastSquares(A, b), **rest),
     {"A": A, "b": b, "step": SIZE},
@@ -315,6 +329,16 @@ for name, row in ROWS.items():
         add_solver(f"minimize {name}", call, arguments, model, needs="m" if row.least else "")
 
 
+def slope_with_offset(name, offset):
+    return getattr(fp, name)(**clean(FUNCTIONS[name], np.float32), offset=offset).subgradient(np.float32(X.value))
+
+
+for name, takes in FUNCTIONS.items():  # the stored pickles follow `takes`, and the first of them had no offset
+    if "sample_weight" in takes and "offset" not in takes:
+        offsets = {"offset": Argument([1, 0, 2, 0], "o", "column")}
+        ENTRIES[f"{name} with an offset"] = Entry(partial(slope_with_offset, name), offsets)
+
+
 # Estimators, which take what scikit-learn's do.
 
 SAMPLED = {
@@ -346,6 +370,7 @@ if find_spec("sklearn"):
         ("GroupLasso", {"fit_intercept": False}, ALPHA, mean_lasso),
         ("ElasticNet", {}, ALPHA | {"l1_ratio": HALF}, None),
         ("LassoCV", {"cv": 2, "alphas": 3}, {"eps": HALF}, None),
+        ("ElasticNetCV", {"cv": 2, "alphas": 3}, {"eps": HALF, "l1_ratio": HALF}, None),
         ("SparseLogisticRegression", {}, ALPHA | {"y": replace(y, traits="labels")}, None),
     ]:
         estimator = partial(getattr(fp.estimators, name), **fixed)
@@ -354,6 +379,14 @@ if find_spec("sklearn"):
             if hasattr(estimator.func, method):
                 call = partial(predicted, estimator().fit(np.float32(A.value), y.value), method)
                 ENTRIES[f"estimators.{name}.{method}"] = Entry(call, {"X": SAMPLED["X"]}, 1e-6, needs="mn")
+    ENTRIES["estimators.QuantileRegressor.fit"] = Entry(
+        partial(fitted, partial(fp.estimators.QuantileRegressor, quantile=0.35)),
+        {key: given for key, given in (SAMPLED | ALPHA).items() if key != "tol"},
+        5e-3,
+        needs="mn",
+    )
+    quantiles = fp.estimators.QuantileRegressor().fit(np.float32(A.value), y.value)
+    ENTRIES["estimators.QuantileRegressor.predict"] = Entry(quantiles.predict, {"X": SAMPLED["X"]}, 1e-6, needs="mn")
     ENTRIES["estimators.ElasticNet.path"] = Entry(
         lambda **given: fp.estimators.ElasticNet.path(**given)[1],
         SAMPLED | {"alphas": Argument([2, 1], "r", "weight labels")},

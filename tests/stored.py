@@ -62,6 +62,7 @@ KINDS = {
     "Result-qp": lambda: fp.solve_qp(**PROGRAM, tol=1e-10),
     "Result-subgradient": lambda: fp.subgradient_method(LOSS, step=0.05, tol=0, max_iter=5),
     "Result-batch": lambda: fp.Solver(LOSS, PENALTY, tol=1e-12).solve_many([TARGET, 2 * TARGET]),
+    "CrossValidation": lambda: fp.cross_validate(LOSS, PENALTY, n_lams=3, folds=2, tol=1e-12),
     "Result-path": lambda: fp.solve_path(LOSS, PENALTY, n_lams=3, tol=1e-12, history=True),
 }
 if find_spec("sklearn"):
@@ -70,6 +71,8 @@ if find_spec("sklearn"):
         "estimators.ElasticNet": partial(fitted, "ElasticNet", np.c_[TARGET, LABELS], alpha=0.1, tol=1e-12),
         "estimators.GroupLasso": partial(fitted, "GroupLasso", TARGET, alpha=0.1, groups=[0, 0, 1], tol=1e-12),
         "estimators.LassoCV": partial(fitted, "LassoCV", TARGET, alphas=[1.0, 0.1], cv=2, tol=1e-12),
+        "estimators.ElasticNetCV": partial(fitted, "ElasticNetCV", TARGET, alphas=[1.0, 0.1], cv=2, tol=1e-12),
+        "estimators.QuantileRegressor": partial(fitted, "QuantileRegressor", TARGET, alpha=0.1),
         "estimators.SparseLogisticRegression": partial(fitted, "SparseLogisticRegression", ["b", "a", "a", "b"]),
     }
 

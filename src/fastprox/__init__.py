@@ -83,6 +83,7 @@ from fastprox._core.runtime.inputs import publish as _publish
 from fastprox._core.runtime.pickling import keep_former_modules as _keep_former_modules
 from fastprox._core.runtime.pickling import restore as _restore  # noqa: F401 (stored pickles call it)
 from fastprox._core.solvers.result import Result as Result, Status as Status
+from fastprox._cross_validate import CrossValidation as CrossValidation, cross_validate as cross_validate
 from fastprox._gradient import proximal_gradient as proximal_gradient
 from fastprox._minimize import lasso as lasso, minimize as minimize, nnls as nnls
 from fastprox._nonsmooth import (

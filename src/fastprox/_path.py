@@ -64,6 +64,18 @@ def largest_lam(f: Function, g: Function, x0: Start) -> float:
     return size * _flattening_step(g, v)
 
 
+def grid_of(f: Function, g: Function, lams: Any, n_lams: int, min_ratio: float, x0: Start) -> NDArray[np.float64]:
+    if lams is None:
+        n_lams, min_ratio = to_whole(n_lams, "n_lams", 1), to_number(min_ratio, "min_ratio")
+        if not 0 < min_ratio <= 1:
+            raise ValueError(f"min_ratio must be above 0 and at most 1, got {min_ratio:g}")
+        lams = largest_lam(f, tangent_at_zero(g), x0) * np.geomspace(1, min_ratio, n_lams)
+    grid = check_lams(lams, "lams")
+    if grid.ndim != 1:
+        raise ValueError(f"lams must have one axis, got shape {grid.shape}")
+    return grid
+
+
 def solve_path(
     f: Function,
     g: Function,
@@ -109,14 +121,7 @@ def solve_path(
     """
     check_function(f, "f")
     check_function(g, "g")
-    if lams is None:
-        n_lams, min_ratio = to_whole(n_lams, "n_lams", 1), to_number(min_ratio, "min_ratio")
-        if not 0 < min_ratio <= 1:
-            raise ValueError(f"min_ratio must be above 0 and at most 1, got {min_ratio:g}")
-        lams = largest_lam(f, tangent_at_zero(g), x0) * np.geomspace(1, min_ratio, n_lams)
-    grid = check_lams(lams, "lams")
-    if grid.ndim != 1:
-        raise ValueError(f"lams must have one axis, got shape {grid.shape}")
+    grid = grid_of(f, g, lams, n_lams, min_ratio, x0)
     order = np.argsort(-grid, kind="stable")
     job = Job(f, g, grid[order], None, x0, tol, max_iter, max_time, callback, history, progress)
     result = job.run(unless_outrun(prepare(f, g, True), f, g), 1, "solve_path")

@@ -10,6 +10,7 @@ import numpy as np
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.extras import require
 from fastprox._core.solvers.result import Result
+from fastprox._cross_validate import CrossValidation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,15 +80,16 @@ def convergence(
     return ax
 
 
-def path(result: Result, *, labels: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
+def path(result: Result | CrossValidation, *, labels: Sequence[str] | None = None, ax: Axes | None = None) -> Axes:
     """Draw the coefficients against a logarithmic `lam`: the ten largest in colour, and none that is always zero.
 
+    For a cross-validation, draw its mean score with standard errors, and a line at each of the two chosen values.
     A cross on the axis marks a solve that did not converge. A `lam` of zero is left out.
 
     Parameters
     ----------
-    result : Result
-        From `solve_path`.
+    result : Result or CrossValidation
+        From `solve_path` or `cross_validate`.
     labels : sequence of str, optional
         One per coefficient, for the legend.
     ax : matplotlib.axes.Axes, optional
@@ -103,12 +105,16 @@ def path(result: Result, *, labels: Sequence[str] | None = None, ax: Axes | None
     >>> fp.plot.path(fp.solve_path(f, fp.L1Norm()), labels=["age", "dose"]).get_xscale()
     'log'
     """
-    if not isinstance(result, Result) or result.lams is None:
-        raise ValueError("result must come from solve_path")
+    if not isinstance(result, Result | CrossValidation) or result.lams is None:
+        raise ValueError("result must come from solve_path or cross_validate")
     rows = np.argsort(result.lams)
     rows = rows[result.lams[rows] > 0]
     if not len(rows):
         raise ValueError("result has no positive lam to draw on a logarithmic axis")
+    if isinstance(result, CrossValidation):
+        if labels is not None:
+            raise ValueError("labels name coefficients, which are drawn for result.path")
+        return _scores(result, rows, _new_axes() if ax is None else ax)
     lams, coefficients = result.lams[rows], result.x[rows].reshape(len(rows), -1)
     if labels is not None:
         _check_labels(labels, coefficients.shape[1], "coefficients")
@@ -120,15 +126,32 @@ def path(result: Result, *, labels: Sequence[str] | None = None, ax: Axes | None
     for j in order[:_MOST_NAMED]:
         ax.plot(lams, coefficients[:, j], marker=marker, label=f"x[{j}]" if labels is None else list(labels)[j])
     ax.plot(lams, coefficients[:, order[_MOST_NAMED:]], marker=marker, color="0.7", linewidth=0.7, zorder=1.9)
-    failed = lams[~result.success[rows]]
-    if len(failed):
-        place = ax.get_xaxis_transform()
-        ax.plot(failed, np.zeros_like(failed), "kx", transform=place, clip_on=False, label="not converged")
+    _mark_failures(failed := lams[~result.success[rows]], ax)
     ax.set(xlabel="lam", ylabel="coefficient", xscale="log")
     ax.grid(alpha=0.3)
     if len(order) or len(failed):
         ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
+
+
+def _scores(cv: CrossValidation, rows: Array, ax: Axes) -> Axes:
+    lams = cv.lams[rows]
+    ax.errorbar(lams, cv.mean[rows], cv.standard_error[rows], fmt=".", ecolor="0.7", elinewidth=1)
+    for name, style in (("lam_min", "--"), ("lam_1se", ":")):
+        if (lam := getattr(cv, name)) > 0:
+            ax.axvline(lam, color="k", linestyle=style, linewidth=1, label=f"{name} = {lam:.3g}")
+    _mark_failures(lams[~cv.success[:, rows].all(axis=0)], ax)
+    ax.set(xlabel="lam", ylabel="held-out loss", xscale="log")
+    ax.grid(alpha=0.3)
+    if cv.lam_1se > 0:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def _mark_failures(lams: Array, ax: Axes) -> None:
+    if len(lams):
+        place = ax.get_xaxis_transform()
+        ax.plot(lams, np.zeros_like(lams), "kx", transform=place, clip_on=False, label="not converged")
 
 
 def _history(result: Result) -> Any:

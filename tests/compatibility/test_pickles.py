@@ -79,6 +79,9 @@ def check(old, name):
         check_function(old, new, name)
     elif isinstance(new, fp.Result):
         check_result(old, new)
+    elif isinstance(new, fp.CrossValidation):
+        check_result(old.path, new.path)
+        close(np.r_[old.scores.ravel(), old.lam_1se], np.r_[new.scores.ravel(), new.lam_1se])
     elif isinstance(new, fp.Solver | fp.QPSolver):
         found, expected = old.solve(), new.solve()
         check_result(found, expected)

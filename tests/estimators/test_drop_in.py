@@ -1,4 +1,4 @@
-"""Lasso, ElasticNet and LassoCV, against scikit-learn's."""
+"""The estimators that scikit-learn has too, against its own."""
 
 import inspect
 import pickle
@@ -12,7 +12,7 @@ import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import linear_model
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GroupKFold
+from sklearn.model_selection import GroupKFold, ShuffleSplit
 
 import fastprox as fp
 from fastprox import estimators
@@ -39,7 +39,7 @@ def assert_alike(ours, theirs, tolerance=1e-7):
             assert_allclose(mine, other, rtol=tolerance, atol=tolerance, err_msg=name)
 
 
-@pytest.mark.parametrize("name", ["Lasso", "ElasticNet", "LassoCV"])
+@pytest.mark.parametrize("name", ["Lasso", "ElasticNet", "LassoCV", "ElasticNetCV", "QuantileRegressor"])
 def test_the_arguments_and_defaults_are_scikit_learns(name):
     def described(module):
         return [(p.name, p.kind, p.default) for p in inspect.signature(getattr(module, name)).parameters.values()]
@@ -105,6 +105,20 @@ def test_a_given_grid_matches(alphas, problem):
     assert_alike(*fit_both("LassoCV", {"alphas": alphas, "cv": 3, "n_jobs": 2}, *problem))
 
 
+@pytest.mark.parametrize("l1_ratio", [0.6, [0.2, 1.0]], ids=str)
+@pytest.mark.parametrize("alphas", [4, [0.1, 1.0, 0.3]], ids=str)
+def test_a_search_over_the_ratio_matches(l1_ratio, alphas, problem):
+    options = {"l1_ratio": l1_ratio, "alphas": alphas, "cv": ShuffleSplit(3, train_size=20, random_state=0)}
+    assert_alike(*fit_both("ElasticNetCV", options, *problem))
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("options", [{"alpha": 0}, {"alpha": 0.05, "quantile": 0.2}, {"fit_intercept": False}], ids=str)
+def test_quantile_regression_matches(form, options, problem, rng):
+    (X, y), weights = problem, rng.random(40)
+    assert_alike(*(m.QuantileRegressor(**options).fit(form(X), y, weights) for m in (estimators, linear_model)))
+
+
 def test_a_constant_target_gives_no_coefficients(problem):
     assert_alike(*fit_both("LassoCV", {"alphas": 3}, problem[0], np.full(40, 2.0)))
 
@@ -148,6 +162,8 @@ def test_a_pickle_keeps_feature_names_and_refers_to_the_public_module(problem):
         (estimators.Lasso(selection="greedy"), None, "selection"),
         (estimators.ElasticNet(l1_ratio=2), None, "l1_ratio"),
         (estimators.LassoCV(alphas=[-1.0]), None, "alphas"),
+        (estimators.ElasticNetCV(l1_ratio=[0.5, 2]), None, "l1_ratio"),
+        (estimators.QuantileRegressor(quantile=1), None, "quantile"),
         (estimators.LassoCV(eps=0), None, "eps"),
         (estimators.LassoCV(), np.arange(40) > 10, "fold"),
         (estimators.Lasso(), -np.ones(40), "sample_weight"),

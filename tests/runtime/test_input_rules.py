@@ -37,12 +37,12 @@ pytestmark = pytest.mark.filterwarnings("error::fastprox.ConvergenceWarning", "e
 TAKE_NO_NUMBERS = {
     *("Function", "Result", "Status", "ConvergenceWarning", "UnsupportedError", "show_config", "QPSolver.reset"),
     *("steps.Adaptive", "steps.Backtracking", "steps.DoWG", "plot.convergence", "plot.path"),
-    *("estimators.LassoCV.get_metadata_routing",),
+    *("estimators.LassoCV.get_metadata_routing", "estimators.ElasticNetCV.get_metadata_routing", "CrossValidation"),
 }
 NOT_NUMBERS = {
     *("self", "f", "g", "h", "constraint", "operator", "loss", "solver", "set", "sets", "blocks", "keywords"),
     *("arguments", "value", "gradient", "subgradient", "prox", "callback", "axis", "out", "workers", "averaging"),
-    *("accelerate", "restart", "history", "progress"),
+    *("accelerate", "restart", "history", "progress", "curvature", "conjugate"),
 }
 
 

@@ -1,4 +1,4 @@
-from typing import Self
+from typing import ClassVar, Self
 
 from numpy.typing import ArrayLike
 
@@ -48,6 +48,8 @@ class PoissonLoss(Loss):
     def counts(self) -> Array: ...
 
 class Loss(Composite):
+    _arguments: ClassVar[tuple[str, ...]]
+    _has_labels: ClassVar[bool]
     @property
     def A(self) -> Matrix | None: ...
     @property

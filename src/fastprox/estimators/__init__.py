@@ -5,8 +5,17 @@ from fastprox._core.runtime.extras import require as _require
 
 _require("sklearn", "sklearn", "fastprox.estimators")
 
-from fastprox.estimators._cross_validated import LassoCV
+from fastprox.estimators._cross_validated import ElasticNetCV, LassoCV
 from fastprox.estimators._logistic import SparseLogisticRegression
+from fastprox.estimators._quantile import QuantileRegressor
 from fastprox.estimators._regression import ElasticNet, GroupLasso, Lasso
 
-__all__ = ["ElasticNet", "GroupLasso", "Lasso", "LassoCV", "SparseLogisticRegression"]
+__all__ = [
+    "ElasticNet",
+    "ElasticNetCV",
+    "GroupLasso",
+    "Lasso",
+    "LassoCV",
+    "QuantileRegressor",
+    "SparseLogisticRegression",
+]

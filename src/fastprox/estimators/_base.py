@@ -71,14 +71,19 @@ class LinearModel(BaseEstimator):
     def _check_arguments(self) -> None:
         """Those that this estimator has; scikit-learn asks that `fit` check them, not the constructor."""
         given = vars(self)
-        for name, most in (("alpha", inf), ("tol", inf), ("l1_ratio", 1.0)):
-            check_number(given.get(name, 0), name, most)
-        check_count(self.max_iter, "max_iter")
+        for name in ("alpha", "tol"):
+            check_number(given.get(name, 0), name)
+        for ratio in self._l1_ratios():
+            check_number(ratio, "l1_ratio", 1)
+        check_count(given.get("max_iter", 1), "max_iter")
         for name in _FLAGS:
             if not isinstance(given.get(name, False), bool | np.bool_):
                 raise TypeError(f"{name} must be True or False, got {given[name]!r}")
         if given.get("selection", "cyclic") not in ("cyclic", "random"):
             raise ValueError(f"selection must be 'cyclic' or 'random', got {self.selection!r}")
+
+    def _l1_ratios(self) -> list[Any]:
+        return [getattr(self, "l1_ratio", 1)]
 
     def _starts(self, X: Matrix, rows: int) -> Array | None:
         if not (getattr(self, "warm_start", False) and hasattr(self, "coef_")):

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn import exceptions
 
 from fastprox._core.functions.base import Function
-from fastprox._core.functions.losses import LeastSquares, LogisticLoss
+from fastprox._core.functions.losses import LeastSquares, LogisticLoss, Loss
 from fastprox._core.functions.penalties import ElasticNet, L1Norm
 from fastprox._core.functions.sets import NonNegative
 from fastprox._core.runtime.convert import Array, Matrix
@@ -59,35 +59,35 @@ class Problem:
     def total_weight(self) -> float:
         return float(self.X.shape[0] if self.weights is None else self.weights.sum(dtype=np.float64))
 
-    def loss_for(self, target: Array) -> Function:
+    def loss_for(self, target: Array) -> Loss:
         return self.loss(self.X, target, intercept=self.fit_intercept, sample_weight=self.weights)
 
     def solve(self, targets: Array, alpha: float, starts: Array | None) -> Fits:
         """For each row of `targets`."""
-        lam, limits = float(alpha) * self.total_weight, self._limits()
+        lam, limits = float(alpha) * self.total_weight, self.limits()
         with unwarned():
             if len(targets) >= _BATCH_FROM:
                 solver = Solver(self.loss_for(targets[0]), self.penalty, **limits)
-                return self._fits(solver.solve_many(targets, lam=lam, x0=starts), targets)
+                return self.fits(solver.solve_many(targets, lam=lam, x0=starts), targets)
             results = [
                 minimize(
                     self.loss_for(target), lam * self.penalty, x0=None if starts is None else starts[row], **limits
                 )
                 for row, target in enumerate(targets)
             ]
-        return self._fits(from_results(results), targets)
+        return self.fits(from_results(results), targets)
 
     def solve_path(self, target: Array, alphas: Array, start: Array | None = None) -> Fits:
         with unwarned():
             path = solve_path(
-                self.loss_for(target), self.penalty, alphas * self.total_weight, x0=start, **self._limits()
+                self.loss_for(target), self.penalty, alphas * self.total_weight, x0=start, **self.limits()
             )
-        return self._fits(path, target[None])
+        return self.fits(path, target[None])
 
-    def _limits(self) -> dict[str, Any]:
+    def limits(self) -> dict[str, Any]:
         return {"tol": float(self.tol), "max_iter": self.max_iter}
 
-    def _fits(self, result: Result, targets: Array) -> Fits:
+    def fits(self, result: Result, targets: Array) -> Fits:
         # Where the solver has no dual point, as with no penalty, zero is one: the objective is never negative.
         gaps, missed = np.fmin(result.gap, result.fun) / self.total_weight, ~result.success
         if missed.any() and self.loss is LeastSquares:
@@ -115,4 +115,8 @@ def warn_of_misses(fits: Sequence[Fits]) -> None:
         subject = (
             "the fit did not converge:" if total == 1 else f"{len(misses)} of {total} fits did not converge; in one,"
         )
-        warnings.warn(f"{subject} {misses[0]}", _EitherConvergenceWarning, stacklevel=3)
+        warn(f"{subject} {misses[0]}", 4)
+
+
+def warn(message: str, stacklevel: int = 3) -> None:
+    warnings.warn(message, _EitherConvergenceWarning, stacklevel=stacklevel)

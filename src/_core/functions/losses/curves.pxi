@@ -145,6 +145,7 @@ cdef class SquaredHingeLoss(Loss):
     """
 
     _arguments = ("A", "y", "intercept", "sample_weight", "offset")
+    _has_labels = True
     cdef readonly object y
 
     def __cinit__(self, A, y, *, intercept=False, sample_weight=None, offset=None):

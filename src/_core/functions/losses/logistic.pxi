@@ -35,6 +35,7 @@ cdef class LogisticLoss(Loss):
     """
 
     _arguments = ("A", "y", "intercept", "sample_weight", "offset")
+    _has_labels = True
     cdef readonly object y
 
     def __cinit__(self, A, y, *, intercept=False, sample_weight=None, offset=None):

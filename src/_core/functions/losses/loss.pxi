@@ -4,6 +4,7 @@ cdef const double SWAMPED = 1e-4  # of a column's squared norm: the rest is in r
 
 cdef class Loss(Composite):
     _has_target = True
+    _has_labels = False  # the target names two classes, of which the larger is +1
 
     cdef object build(self, Pointwise pointwise, object A, object target, str name, object sample_weight,
                       bint intercept, object offset):
