@@ -423,7 +423,9 @@ if find_spec("dask"):
     add_solver(
         "distributed.minimize",
         distributed_lasso,
-        LASSO | {"A": replace(A, traits="matrix stored"), "sample_weight": SAMPLES},
+        LASSO
+        | {"A": replace(A, traits="matrix stored"), "sample_weight": SAMPLES}
+        | {"offset": Argument([0, 0, 0, 0], "m", "column")},
         lambda x, A, b, weight, sample_weight, **_: [sample_weight @ (A @ x - b) ** 2 / 2 + weight * cp.norm1(x)],
     )
     batch = ENTRIES["Solver.solve_many"]

@@ -97,6 +97,22 @@ def test_losses_with_kinks_match_cvxpy(A, b, loss, arguments, terms, method):
     assert result.fun - result.gap - 1e-6 <= optimum <= result.fun + 1e-5
 
 
+@pytest.mark.parametrize(
+    ("loss", "arguments"),
+    [(fp.LeastSquares, {}), (fp.LogisticLoss, {}), (fp.TweedieLoss, {"power": 1.5}), (fp.TweedieLoss, {"power": 2}),
+     (fp.QuantileLoss, {"quantile": 0.8}), (fp.HingeLoss, {})],
+)  # fmt: skip
+def test_an_offset_beside_an_intercept_matches_one_machine(A, b, rng, loss, arguments, method):
+    y = np.floor(np.exp(b / 3)) + (arguments["power"] == 2) if loss is fp.TweedieLoss else target(loss, b)
+    options = arguments | {"intercept": True, "offset": 1e4 + rng.standard_normal(200)}
+    f, g = loss(A, y, **options), fp.L1Norm(4.0)
+    tol = 1e-6 if method == "newton" or f.is_smooth else 1e-2
+    result, expected = distributed.minimize(loss, split(A), y, g, tol=tol, **options), fp.minimize(f, g, tol=1e-10)
+    assert result.success and result.criterion == "gap" and result.fun - result.gap <= expected.fun * (1 + 1e-9)
+    fit = loss(None, y, **options | {"intercept": False})(A @ result.x + result.intercept)
+    assert fit + g(result.x) == pytest.approx(result.fun)
+
+
 @pytest.mark.parametrize("loss", [fp.LogisticLoss, fp.PoissonLoss, fp.HuberLoss])
 def test_the_gap_is_true_at_every_iteration(A, b, loss, method):
     y, g = target(loss, b), fp.ElasticNet(4.0, 1.0)
@@ -182,7 +198,7 @@ def test_bad_input_is_named(A, b):
         (TypeError, "A must be a Dask array", (fp.LeastSquares, A, b), {}),
         (TypeError, "loss must be a class", (fp.LeastSquares(A, b), split(A), b), {}),
         (TypeError, "toll", (fp.LeastSquares, split(A), b), {"toll": 1}),
-        (fp.UnsupportedError, "no intercept", (fp.AbsoluteLoss, split(A), b), {"intercept": True}),
+        (ValueError, "offset must be finite", (fp.AbsoluteLoss, split(A), b), {"offset": np.full(200, np.inf)}),
     ]:
         with pytest.raises(error, match=match):
             distributed.minimize(*arguments, **keywords)

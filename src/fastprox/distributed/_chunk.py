@@ -25,25 +25,37 @@ class Family:
 
     @property
     def target(self) -> str:
-        """ "b" for values, "y" for labels, or "counts"."""
+        """Its name."""
         return str(self.loss._arguments[1])
+
+    @property
+    def has_labels(self) -> bool:
+        return bool(self.loss._has_labels)
+
+    @property
+    def has_values(self) -> bool:
+        """Whether it depends on z - target alone."""
+        return self.target == "b"
 
 
 class Chunk:
     """Some rows of the data, checked."""
 
-    def __init__(self, A: Matrix, b: Any, weights: Any, family: Family) -> None:
+    def __init__(self, A: Matrix, b: Any, weights: Any, offset: Any, family: Family) -> None:
         if hasattr(A, "asformat") and not is_sparse(A):  # of the sparse package, in any of its formats
             A = A.asformat("coo")
         self.rows = Rows(A.tocsr() if hasattr(A, "tocsr") and not is_sparse(A) else A)
         self.b = to_real(b, family.target).astype(np.float64)
         self.weights = None if weights is None else to_real(weights, "sample_weight").astype(np.float64)
-        if family.target != "y":
-            family(None, self.b, self.weights)
+        self.offset = None if offset is None else to_real(offset, "offset").astype(np.float64)
+        if not family.has_labels:
+            family(None, self.b, self.weights, offset=self.offset)
         elif np.isfinite(self.b).all():  # one chunk cannot tell whether its labels are valid
-            family(None, np.ones_like(self.b), self.weights)
+            family(None, np.ones_like(self.b), self.weights, offset=self.offset)
         else:
             family(None, self.b)
+        if family.has_values and self.offset is not None:
+            self.b, self.offset = self.b - self.offset, None
 
     def __sizeof__(self) -> int:
         """The scheduler moves tasks to their data only if it knows the data to be large."""
@@ -56,9 +68,13 @@ def survey(chunk: Chunk, family: Family, intercept: bool) -> tuple[Report, dict[
     """Sums over the rows; and the weight of each label, of which three are enough to show that there are too many."""
     weights = np.ones_like(chunk.b) if chunk.weights is None else chunk.weights
     sums = {"weight": weights.sum(), "target": weights @ chunk.b, "size": weights @ np.abs(chunk.b)}
+    sums |= {"offset": 0.0 if chunk.offset is None else weights @ chunk.offset}
     if intercept:
-        sums |= {"sums": chunk.rows.adjoint(np.ones_like(chunk.b)), "squares": chunk.rows.column_squares}
-    labels = np.unique(chunk.b)[:3] if family.target == "y" else ()
+        with np.errstate(over="ignore"):
+            sums |= {"target_squares": weights * chunk.b @ chunk.b, "squares": chunk.rows.column_squares}
+    if intercept or not (family.has_values or family.has_labels):
+        sums |= {"sums": chunk.rows.adjoint(np.ones_like(chunk.b))}
+    labels = np.unique(chunk.b)[:3] if family.has_labels else ()
     return sums, {float(label): float(weights @ (chunk.b == label)) for label in labels}
 
 

@@ -50,7 +50,7 @@ class Consensus:
 
     def apply_hessian(self, point: Point, step: Array) -> Array:
         problem = self.problem
-        sums = problem.total(Shard.apply_hessian, problem.join(point.x, point.offset), step, problem.width)
+        sums = problem.total(Shard.apply_hessian, problem.join(point.x, point.level), step, problem.width)
         product: Array = sums["product"]
         return product - sums["sums"] * (sums["lift"] / sums["mass"]) if problem.intercept and sums["mass"] else product
 

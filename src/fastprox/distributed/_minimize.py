@@ -33,6 +33,7 @@ def minimize(
     *,
     intercept: bool = False,
     sample_weight: Any = None,
+    offset: Any = None,
     x0: Start = None,
     tol: float | None = None,
     max_iter: int | None = None,
@@ -55,12 +56,12 @@ def minimize(
     g : Function, optional
         A penalty or a set, with a prox.
     intercept : bool
-        For a smooth loss, fit an unpenalised offset, ``result.intercept``.
-    sample_weight : dask.array.Array or array_like, optional
+        Fit an unpenalised constant, ``result.intercept``.
+    sample_weight, offset : dask.array.Array, array_like or float, optional
     x0, tol, max_iter, max_time, callback, history, progress
         As for `fastprox.minimize`. `max_time` is checked between iterations.
     **arguments
-        The loss's own: `delta` or `quantile`.
+        The loss's own: `delta`, `quantile` or `power`.
 
     Returns
     -------
@@ -84,22 +85,25 @@ def minimize(
     family, g = Family(loss, arguments), Zero() if g is None else check_function(g, "g")
     if not g.has_prox:
         raise UnsupportedError(f"g must have a prox, and {g!r} has none; fastprox.minimize splits it on one machine")
-    if intercept and not family(None, [1.0]).is_smooth:
+    if intercept and "intercept" not in loss._arguments:
         raise UnsupportedError(f"{loss.__name__} takes no intercept; give A a column of ones")
 
     A = by_rows(A, "A")
     sizes = [size for size in A.chunks[0] if size] or [0]
-    b, weights = per_row(b, family.target, sizes), sample_weight
+    b = per_row(b, family.target, sizes)
     single = A.dtype.type is b.dtype.type is np.float32  # in either byte order
-    if weights is not None and np.ndim(weights) == 0:
-        weights = da.full(A.shape[0], to_real(weights, "sample_weight").item(), chunks=(tuple(sizes),))
-    elif weights is not None:
-        weights = per_row(weights, "sample_weight", sizes)
-        single &= weights.dtype.type is np.float32
+    vectors = [b]
+    for name, given in (("sample_weight", sample_weight), ("offset", offset)):
+        if given is not None and np.ndim(given) == 0:
+            given = da.full(A.shape[0], to_real(given, name).item(), chunks=(tuple(sizes),))
+        elif given is not None:
+            given = per_row(given, name, sizes)
+            single &= given.dtype.type is np.float32
+        vectors.append(given)
     if A.shape[0] == 0:
         empty = np.empty(A.shape, np.float32 if single else np.float64)
         return dispatch(family(empty, empty.sum(axis=1), **({"intercept": True} if intercept else {})), g, settings)
 
-    problem = Problem(family, g, A, b, weights, bool(intercept))
+    problem = Problem(family, g, A, vectors, bool(intercept))
     steps = Newton(problem) if problem.n <= FEW_COLUMNS else Consensus(problem)
     return remote.solve(steps, problem.example, g, problem.n, single, settings)

@@ -53,7 +53,7 @@ class Newton:
 
     def advance(self, error: float) -> Point | None:
         problem, here = self.problem, self.point
-        v = problem.join(here.x, here.offset)
+        v = problem.join(here.x, here.level)
         gradient = problem.join(here.report["gradients"].sum(axis=0), here.report["totals"].sum())
         goal, penalty = self._minimise_model(v, gradient), problem.penalty(here.x)
         decrease = penalty - problem.penalty(goal[: problem.n]) - gradient @ (goal - v)
@@ -102,7 +102,7 @@ class Newton:
     def _minimise_model(self, v: Array, gradient: Array) -> Array:
         """With H = R.T @ R, the model is ||R @ (u - v) + R^-T @ gradient||**2 / 2, less a constant."""
         problem, n = self.problem, self.problem.n
-        # The offset goes first, so that the factor's other rows are those of the model with the offset eliminated.
+        # The intercept goes first, so that the factor's other rows are those of the model with it eliminated.
         order = np.roll(np.arange(len(v)), len(v) - n)
         R = self._factor(order)
         target = R @ v[order] - solve_triangular(R, gradient[order], trans="T")

@@ -25,10 +25,10 @@ EPS = float(np.finfo(np.float64).eps)
 
 @dataclass(frozen=True)
 class Point:
-    """What a round found: the loss at `x` and `offset`, and the sums of a dual point u that stays on the workers."""
+    """What a round found: the loss at `x` and the intercept `level`, and the sums of the workers' dual point u."""
 
     x: Array
-    offset: float
+    level: float
     report: Report
     value: float
     height: float
@@ -48,12 +48,13 @@ class Point:
 class Problem:
     """The loss over all chunks, and g."""
 
-    def __init__(self, family: Family, g: Function, A: Lazy, b: Lazy, weights: Lazy | None, intercept: bool) -> None:
+    def __init__(self, family: Family, g: Function, A: Lazy, vectors: list[Lazy | None], intercept: bool) -> None:
+        """The vectors are the target, the weights and the offset."""
         self.family, self.g, self.intercept = family, g, intercept
         self.example = family(None, [1.0])
         self.m, self.n = A.shape
         self.sizes = np.array([size for size in A.chunks[0] if size])
-        self._blocks = _graph.blocks(A), _graph.blocks(b), repeat(None) if weights is None else _graph.blocks(weights)
+        self._blocks = [repeat(None) if array is None else _graph.blocks(array) for array in (A, *vectors)]
         self.width = 0.0  # to which kinks are rounded
 
     def open(self, x0: Array, tol: float, curvature: Curvature | None) -> tuple[Point, Array]:
@@ -68,6 +69,8 @@ class Problem:
         self.unit_step = 1 / (self.mean_curvature * self.squares.sum() or 1.0)
         self.floor, self.allowance = float(found["floor"]), 0.0
         self.vanishes_at_zero = bool(report["height"] == 0 and self.penalty(x0 * 0) == 0)
+        if not (np.isfinite(report["value"]) or x0.any()):  # a mean count of zero: start from a flat image instead
+            x0 = x0 + self.flat_start
         start = self.g.prox(x0, self.unit_step) if self.penalty(x0) == np.inf else x0
         return self.point(self.join(x0.ravel() * 0), report), start.ravel()
 
@@ -82,20 +85,24 @@ class Problem:
         summary = (list(classes), list(classes.values())) if classes else ([mean], [sums["weight"]])
         loss = family(np.zeros((len(summary[0]), 1)), *summary, **({"intercept": True} if self.intercept else {}))
         self.means = shift = np.zeros(self.n)
-        self.first_offset = centre = 0.0
+        self.first_level = centre = 0.0
+        self.flat_start = mean * self.m / (np.sum(sums.get("sums", 0)) or 1.0)
+        size = sums["size"] / (sums["weight"] or 1.0)
         if self.intercept:
             means = sums["sums"] / self.m
             shift = np.where(means * sums["sums"] > 0.999 * sums["squares"], means, 0.0)  # they would cost digits
             self.means = means - shift
-            if family.target == "b":
-                centre = mean
+            if family.has_values:
+                variance = sums["target_squares"] / sums["weight"] - mean * mean
+                centre, size = mean, np.sqrt(variance) if 0 < variance < np.inf else size
             else:
-                self.first_offset = _minimise(loss, Zero(), np.zeros(1), 1e-6).intercept
+                centre = -sums["offset"] / sums["weight"]
+                self.first_level = _minimise(loss, Zero(), np.zeros(1), 1e-6).intercept
         label = None if not classes else max(classes) if len(classes) == 2 else 1.0
         self.plan = Plan(family, self.intercept, shift, centre, label)
         self.shards = _graph.keep(_graph.tasks(Shard, chunks, repeat(self.plan)))
         if not self.example.is_smooth:
-            self.width = 1.0 if classes else sums["size"] / (sums["weight"] or 1.0) or 1.0
+            self.width = 1.0 if classes else size or 1.0
 
     def tasks(self, method: Callable[..., Any], *arguments: Any) -> list[Lazy]:
         return _graph.tasks(method, self.shards, *map(repeat, arguments))
@@ -105,12 +112,12 @@ class Problem:
         report: Report = _graph.fetch([_graph.fold(_graph.add, self.tasks(method, *arguments))])[0]
         return report
 
-    def join(self, x: Array, offset: float | None = None) -> Array:
-        """The vector that workers take. The default offset keeps the mean prediction where it is best at x = 0."""
-        return np.append(x, self.first_offset - self.means @ x if offset is None else offset) if self.intercept else x
+    def join(self, x: Array, level: float | None = None) -> Array:
+        """The vector that workers take. The default level keeps the mean prediction where it is best at x = 0."""
+        return np.append(x, self.first_level - self.means @ x if level is None else level) if self.intercept else x
 
-    def evaluate(self, x: Array, offset: float | None, curvature: Curvature | None = None) -> Point:
-        v = self.join(x, offset)
+    def evaluate(self, x: Array, level: float | None, curvature: Curvature | None = None) -> Point:
+        v = self.join(x, level)
         return self.point(v, self.total(Shard.evaluate, v, self.width, curvature))
 
     def point(self, v: Array, report: Report) -> Point:
@@ -119,15 +126,15 @@ class Problem:
         with np.errstate(invalid="ignore", over="ignore"):  # a step may have gone too far
             if self.intercept and (sizes := np.abs(report["totals"])).any():
                 balance = np.divide(sizes.min(), sizes, out=balance, where=sizes > sizes.min())
-                defect = abs(sizes[0] - sizes[1]) / sizes.sum()
+                defect = max(defect, abs(sizes[0] - sizes[1]) / sizes.sum())
             gradient = balance @ report["gradients"]
-        offset = float(v[-1]) if self.intercept else 0.0
+        level = float(v[-1]) if self.intercept else 0.0
         value, height, slope_size = report["value"], report["height"], np.sqrt(report["slope_squares"])
-        return Point(v[: self.n], offset, report, value, height, slope_size, balance, gradient, bias, defect)
+        return Point(v[: self.n], level, report, value, height, slope_size, balance, gradient, bias, defect)
 
     def find_scales(self, point: Point, share: float) -> Array:
         """The resolution and the baseline, by which an exact fit is judged. They take a round."""
-        scales: Array = self.total(Shard.exact_scales, self.join(point.x, point.offset), share)["scales"]
+        scales: Array = self.total(Shard.exact_scales, self.join(point.x, point.level), share)["scales"]
         self.allowance = scales[0]
         return scales
 
@@ -144,7 +151,7 @@ class Problem:
         return bool(point.bias > max(0.25 * self.tol, 1e3 * EPS) * self.scale(point.height))
 
     def intercept_at(self, point: Point) -> float | None:
-        return float(point.offset + self.plan.centre - self.plan.shift @ point.x) if self.intercept else None
+        return float(point.level + self.plan.centre - self.plan.shift @ point.x) if self.intercept else None
 
     def penalty(self, x: Array) -> float:
         """g, or 0 where it is known only by its prox."""

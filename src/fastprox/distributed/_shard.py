@@ -20,12 +20,13 @@ from fastprox.distributed._graph import Report
 # The multiples of the slopes at which the conjugate is taken. The one that makes them dual feasible is known only once
 # every chunk has answered, but the conjugate is convex, so interpolation bounds it from above without another round.
 SHARES = np.array([0.0, 0.5, 0.9, 0.999, 1.0])
+_LONG_STEP = 1e30  # of a prox, which then all but minimises each term
 _PROX_ROUNDS = 30  # of a local solve: it starts warm, and the next goes on from it
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What all chunks must agree on. The loss is taken at ``(A - shift) @ x + offset`` against ``b - centre``."""
+    """What all chunks must agree on. The loss is taken at ``(A - shift) @ x + level + centre``, and the offset."""
 
     family: Family
     intercept: bool
@@ -43,13 +44,17 @@ class Curvature:
 
 
 class Shard:
-    """A chunk's part of the loss. A point `v` is x and then, with an intercept, the offset."""
+    """A chunk's part of the loss. A point `v` is x and then, with an intercept, its level."""
 
     def __init__(self, chunk: Chunk, plan: Plan) -> None:
         self.chunk, self.plan, self.rows = chunk, plan, shifted(chunk.rows, plan.shift)
         label = plan.positive_label
-        self.target = chunk.b - plan.centre if label is None else np.where(chunk.b == label, 1.0, -1.0)
-        self.terms = plan.family(None, self.target, chunk.weights)
+        self.target = chunk.b if label is None else np.where(chunk.b == label, 1.0, -1.0)
+        self.offset = None if chunk.offset is None else chunk.offset + plan.centre
+        if plan.family.has_values:
+            self.target = self.target - plan.centre
+        self.terms = plan.family(None, self.target, chunk.weights, offset=self.offset)
+        self.kinks = self.target if self.offset is None else self.target - self.offset  # if it has any
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Shard, (self.chunk, self.plan)
@@ -58,10 +63,10 @@ class Shard:
         return self.chunk.__sizeof__() * (1 if self.rows is self.chunk.rows else 2)
 
     @cached_property
-    def _kinks(self) -> tuple[Array, Array]:
-        """A term with a kink is ``weight * abs(r) + linear * r``, with ``r = z - target``."""
-        offset = 1 + np.abs(self.target)
-        low, high = self.terms.subgradient(self.target - offset), self.terms.subgradient(self.target + offset)
+    def _slopes(self) -> tuple[Array, Array]:
+        """A term with a kink is ``weight * abs(r) + linear * r``, with ``r = z - kink``."""
+        away = 1 + np.abs(self.kinks)
+        low, high = self.terms.subgradient(self.kinks - away), self.terms.subgradient(self.kinks + away)
         return (high - low) / 2, (high + low) / 2
 
     @cached_property
@@ -70,11 +75,11 @@ class Shard:
 
     @cached_property
     def _loss(self) -> Function:
-        return self.plan.family(self._design, self.target, self.chunk.weights)
+        return self.plan.family(self._design, self.target, self.chunk.weights, offset=self.offset)
 
     def _smoothed(self, A: Matrix, width: float) -> Function:
         """The abs(r) parts, each made a parabola within `width` of its kink."""
-        return HuberLoss(A, self.target, width, sample_weight=self._kinks[0] / width)
+        return HuberLoss(A, self.kinks, width, sample_weight=self._slopes[0] / width)
 
     def _image(self, v: Array) -> Array:
         return self.rows.forward(v[:-1]) + v[-1] if self.plan.intercept else self.rows.forward(v)
@@ -83,14 +88,17 @@ class Shard:
         if not width:
             return remote.derivatives(self.terms, z)
         value, slopes, curvatures = remote.derivatives(self._smoothed(None, width), z)
-        linear = self._kinks[1]
-        return value + float(linear @ (z - self.target)), slopes + linear, curvatures
+        linear = self._slopes[1]
+        return value + float(linear @ (z - self.kinks)), slopes + linear, curvatures
 
     def scales(self, width: float) -> Report:
         """The columns' squared norms, the rows' total curvature where it is greatest, and their least value."""
-        z = self.target * 0 if self.plan.family.target != "b" and not width else self.target
-        if self.plan.family.target == "counts":
-            z = np.log(self.target + (self.target.mean() or 1.0))
+        if width or self.plan.family.has_values:
+            z = self.kinks
+        elif self.plan.family.has_labels:
+            z = self.kinks - self.target
+        else:  # where it fits best
+            z = self.terms.prox(np.zeros_like(self.target), _LONG_STEP)
         curvature = self._derivatives(z, width)[2].sum()
         return {"squares": self.rows.column_squares, "curvature": curvature, "floor": remote.least_value(self.terms)}
 
@@ -127,7 +135,7 @@ class Shard:
                 "conjugates": np.array([[remote.conjugate(self.terms, s * part) for s in SHARES] for part in parts]),
             }
             if width:  # the Fenchel-Young gaps of the slopes: the second is the price of the rounding alone
-                conjugate = report["conjugates"][0, -1]
+                conjugate = report["conjugates"][:, -1].sum()  # it is linear where it is finite
                 report["slack"] = report["value"] + conjugate - slopes @ z
                 report["bias"] = self.terms(tangent) + conjugate - slopes @ tangent
             if curvature is not None:
@@ -136,9 +144,9 @@ class Shard:
 
     def _hessian(self, z: Array, slopes: Array, curvatures: Array, width: float, curvature: Curvature) -> Array:
         if width or isinstance(self.terms, HuberLoss):  # the majorant is that of iteratively reweighted least squares
-            flat = np.flatnonzero((curvatures == 0) & (z != self.target))
-            centred = slopes - self._kinks[1] if width else slopes
-            curvatures[flat] = curvature.damping * np.abs(centred[flat] / (z[flat] - self.target[flat]))
+            flat = np.flatnonzero((curvatures == 0) & (z != self.kinks))
+            centred = slopes - self._slopes[1] if width else slopes
+            curvatures[flat] = curvature.damping * np.abs(centred[flat] / (z[flat] - self.kinks[flat]))
         rows = self.rows
         if curvature.stride > 1:
             sample = curvatures[:: curvature.stride]
@@ -155,14 +163,15 @@ class Shard:
         terms = self._smoothed(None, width) if width else self.terms
         values = np.array([terms(z + length * change) for length in lengths])
         if width:
-            values += self._kinks[1] @ (z - self.target) + lengths * (self._kinks[1] @ change)
+            values += self._slopes[1] @ (z - self.kinks) + lengths * (self._slopes[1] @ change)
         return {"values": values}
 
     def prox(self, centre: Array, metric: Array, start: Array, width: float, tol: float) -> Array:
         """The minimiser of the rounded loss plus ``sum(metric * (v - centre)**2) / 2``, to a relative gap of `tol`."""
         loss, linear = self._loss, metric * centre
         if width:
-            loss, linear = self._smoothed(self._design, width), linear - self.rows.adjoint(self._kinks[1])
+            tilt = np.append(self.rows.adjoint(self._slopes[1]), [self._slopes[1].sum()] * self.plan.intercept)
+            loss, linear = self._smoothed(self._design, width), linear - tilt
         with unwarned():
             g = SquaredNorm(metric) + Linear(-linear)
             result = dispatch(loss, g, Settings(start, tol, _PROX_ROUNDS))

@@ -95,7 +95,7 @@ cdef class Rounds(Method):
     cdef int revisit(self, object x) except -1:
         """Every point comes from a pass over the data, so only one that rounding has moved needs another."""
         point = self.ray.point
-        return self.move_to(point if np.array_equal(x, point.x) else self.steps.problem.evaluate(x, point.offset), True)
+        return self.move_to(point if np.array_equal(x, point.x) else self.steps.problem.evaluate(x, point.level), True)
 
     cdef int keep(self) except -1 nogil:
         with gil:
