@@ -138,6 +138,10 @@ cdef struct Loops:
     void (*squares)(const Lines* lines, intp count, bint per_line, double* out) noexcept nogil
     void (*cross)(const Lines* left, const intp* rows, intp row_count, const Lines* right, const intp* columns,
                   intp column_count, intp diagonal, double* out, intp stride) noexcept nogil
+    void (*narrow)(double a, const void* x, bint single, double b, const double* factors, float* out,
+                   intp n) noexcept nogil
+    void (*rough_cross)(const Lines* left, intp row_count, const Lines* right, intp column_count, intp diagonal,
+                        double* out, intp stride) noexcept nogil
 
     # several.pxi
     void (*sparse_line)(const int* indices, const double* values, intp count, bint gathers, const double* x,

@@ -188,7 +188,7 @@ cdef void squares(const Lines* lines, intp count, bint per_line, double* out) no
         squares_of(<const double*>lines.data, lines, count, per_line, out)
 
 
-cdef inline void cross_step(const real** a, const real** b, intp i, intp count, vec* sums) noexcept nogil:
+cdef inline void cross_step(const real** a, const real** b, intp i, intp count, vec* sums, bint paired) noexcept nogil:
     cdef vec v[4]
     cdef vec w
     cdef int r, c
@@ -197,12 +197,12 @@ cdef inline void cross_step(const real** a, const real** b, intp i, intp count, 
     for c in range(4):
         w = load(b[c] + i, count)
         for r in range(TILE):
-            sums[4 * r + c] += v[r] * w
+            sums[4 * r + c] = pair_product(v[r], w, sums[4 * r + c]) if paired else sums[4 * r + c] + v[r] * w
 
 
 cdef inline void cross_of(const real* data, const Lines* left, const intp* rows, intp row_count, const Lines* right,
-                          const intp* columns, intp column_count, intp diagonal, double* out,
-                          intp stride) noexcept nogil:
+                          const intp* columns, intp column_count, intp diagonal, double* out, intp stride,
+                          bint paired) noexcept nogil:
     cdef const real* a[4]
     cdef const real* b[4]
     cdef vec sums[16]
@@ -219,10 +219,12 @@ cdef inline void cross_of(const real* data, const Lines* left, const intp* rows,
                 sums[r] = splat(0)
             i = 0
             while i + LANES <= n:
-                cross_step(a, b, i, LANES, sums)
+                cross_step(a, b, i, LANES, sums, paired)
                 i += LANES
             if i < n:
-                cross_step(a, b, i, n - i, sums)
+                cross_step(a, b, i, n - i, sums, paired)
+            for r in range(4 * TILE if paired else 0):
+                sums[r] = pair_sums(sums[r])
             for r in range(TILE):
                 lane_sums(sums[4 * r], sums[4 * r + 1], sums[4 * r + 2], sums[4 * r + 3], tile)
                 place = out + (row + r) * stride + column
@@ -240,9 +242,38 @@ cdef void cross(const Lines* left, const intp* rows, intp row_count, const Lines
                 intp column_count, intp diagonal, double* out, intp stride) noexcept nogil:
     """out[i, j] += left line i . right line j, at least for j <= diagonal + i. Both sides have one precision."""
     if left.single:
-        cross_of(<const float*>left.data, left, rows, row_count, right, columns, column_count, diagonal, out, stride)
+        cross_of(<const float*>left.data, left, rows, row_count, right, columns, column_count, diagonal, out, stride,
+                 False)
     else:
-        cross_of(<const double*>left.data, left, rows, row_count, right, columns, column_count, diagonal, out, stride)
+        cross_of(<const double*>left.data, left, rows, row_count, right, columns, column_count, diagonal, out, stride,
+                 False)
+
+
+cdef void rough_cross(const Lines* left, intp row_count, const Lines* right, intp column_count, intp diagonal,
+                      double* out, intp stride) noexcept nogil:
+    """`cross` in float32 arithmetic, at twice the rate. The lines are float32, of even length and stride."""
+    cdef Lines a = Lines(left.data, left.stride // 2, left.length // 2, False)
+    cdef Lines b = Lines(right.data, right.stride // 2, right.length // 2, False)
+    cross_of(<const double*>a.data, &a, NULL, row_count, &b, NULL, column_count, diagonal, out, stride, True)
+
+
+cdef inline void narrow_of(double a, const real* x, double b, const double* factors, float* out, intp n) noexcept nogil:
+    cdef vec v
+    cdef intp i = 0
+    while i < n:
+        v = a * (load(x + i, n - i) + b)
+        store32(out + i, n - i, v * load64(factors + i, n - i) if factors else v)
+        i += LANES
+
+
+cdef void narrow(double a, const void* x, bint single, double b, const double* factors, float* out,
+                 intp n) noexcept nogil:
+    """out = a * (x + b) * factors, which may be NULL."""
+    if single:
+        narrow_of(a, <const float*>x, b, factors, out, n)
+    else:
+        narrow_of(a, <const double*>x, b, factors, out, n)
 
 
 loops.dots, loops.combine, loops.sweep, loops.squares, loops.cross = dots, combine, sweep, squares, cross
+loops.rough_cross, loops.narrow = rough_cross, narrow
