@@ -195,12 +195,14 @@ class Job:
 
         self._share(range(0, rows, size), work, threads, batch.cancel)
         result = from_batch(batch)
+        methods: dict[int, str] = {}  # of the rows that were solved again
 
         def redo(slow_rows: Iterator[int]) -> None:
             for row in slow_rows:
                 x0 = result.x[row] if is_path else None if starts is None else starts[row].reshape(prepared.shape)
                 rest = Settings(x0, self.tol, self.max_iter, max(deadline - time.monotonic(), 0.0))
                 fields = vars(self._solve(prepared, row, rest))
+                methods[row] = fields["method"]
                 for name, field in vars(result).items():
                     if isinstance(field, np.ndarray):
                         field[row] = np.nan if fields[name] is None else fields[name]
@@ -208,6 +210,7 @@ class Job:
         if batch.first_failure < rows and self.tol != 0:  # these go on to the later stages
             is_slow = np.isin(result.status, (Status.MAX_ITER, Status.STALLED)) & (result.nit != self.max_iter)
             self._share(np.flatnonzero(is_slow).tolist(), redo, threads, lambda: None)
+            result.method = ", ".join(dict.fromkeys(methods.get(row, result.method) for row in range(rows)))
         return result
 
     def _one_by_one(self, prepared: Prepared | None, threads: int, tick: Callable[[int], object]) -> Result:
