@@ -16,7 +16,7 @@ cimport numpy as cnp
 from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memcpy, memset
 
 from fastprox._core.functions.base cimport Composite, Elastic, scaled
 from fastprox._core.functions.calculus cimport Form, Term
@@ -25,7 +25,8 @@ from fastprox._core.functions.penalties cimport GroupNorm, nth_largest
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd
-from fastprox._core.kernels.table cimport Lines, Terms
+from fastprox._core.kernels.table cimport Lines, Terms, lines_from
+from fastprox._core.kernels.threads cimport count_parts, run_parts
 from fastprox._core.linalg.systems cimport (
     Anderson, Equations, conjugate_gradients, extrapolate_steps, record_step, restart_anderson, start_anderson,
 )
@@ -33,13 +34,13 @@ from fastprox._core.linalg.triangle cimport (
     Factor, Square, accept_row, delete_row, make_room, row_of, rows_of, short_argmax, short_dot, solve_backward,
     solve_forward,
 )
-from fastprox._core.operators.linear cimport Compressed, Sparse, Stored, as_operator
+from fastprox._core.operators.linear cimport Compressed, Loan, Sparse, Stored, as_operator, mirror
 from fastprox._core.runtime.inputs cimport (
     DOUBLE, FINITE, NON_NEGATIVE, NO_ARRAYS, SINGLE, Parameter, c_ordered, common_shape, is_single, number, parameter,
     precision_of, real_array, shape_of, vector,
 )
 from fastprox._core.runtime.types cimport Entries, entry, equals
-from fastprox._core.runtime.workspace cimport View, fail, free_blocks, view_of
+from fastprox._core.runtime.workspace cimport Block, View, fail, free_blocks, take_block, view_of
 from fastprox._core.solvers.driver cimport (
     CONVERGED, DIVERGED, RUNNING, STALLED, UNBOUNDED, Linearisation, drive, exact_allowance, explain, is_short_step,
     new_objective, round_point, run, shortfall, without_constant,
@@ -53,6 +54,9 @@ cnp.import_array()
 include "working_set/guide.pxi"
 include "working_set/structure.pxi"
 include "working_set/products.pxi"
+include "working_set/gram.pxi"
+include "working_set/columns.pxi"
+include "working_set/screen.pxi"
 include "working_set/model.pxi"
 include "working_set/active_set.pxi"
 include "working_set/coordinate.pxi"
@@ -64,6 +68,7 @@ include "working_set/refinement.pxi"
 include "working_set/rounds.pxi"
 include "working_set/endless.pxi"
 include "working_set/examine.pxi"
+include "working_set/reuse.pxi"
 include "working_set/step.pxi"
 include "working_set/entry.pxi"
 include "working_set/loading.pxi"

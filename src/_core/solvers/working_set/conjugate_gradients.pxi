@@ -29,14 +29,10 @@ cdef int apply_hessian(Model model, const double* step, double* out) except -1 n
     else:
         whole = model.work.zeros(model.A.n)
         model.put(step, whole)
-        sparse_image(model.A, False, whole, image, model.work)
+        model.reader.image(whole, image)
         if model.weights:
             simd.multiply(model.weights, image, image, model.A.m)
-        if model.A.by_columns and model.A.shift == NULL:
-            simd.dots(&(<Dense>model.A).lines, model.columns, model.size, image, out)
-        else:
-            model.A.adjoint(image, whole, model.work)
-            model.take(whole, out)
+        model.reader.dots(model.columns, model.size, image, out)
     if model.mass:
         simd.axpby(1, out, -simd.dot(model.sums, step, model.size) / model.mass, model.sums, out, model.size)
     model.work.release(mark)

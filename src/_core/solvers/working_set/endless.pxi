@@ -1,4 +1,4 @@
-# Uses: products.pxi, rounds.pxi
+# Uses: rounds.pxi
 # Descents with no end: towards an asymptote of the loss, or down a linear term.
 
 cdef const double VANISHED = 1e-9    # of the height or the weight: gains this small, by long steps, have no end
@@ -146,7 +146,7 @@ cdef bint slides_down_slope(WorkingSet method) except -1 nogil:
     cdef double descent = fall - simd.dot(method.gradient, ray, n)
     cdef bint slides = descent > 0.5 * fall > 0  # at a minimiser, the loss rises as fast as g falls
     if slides:
-        sparse_image(method.structure.A, method.model.is_sparse, ray, image, method.work)
+        method.model.reader.image(ray, image)
         if method.model.mass:
             mean = (simd.dot(weights, image, m) if weights else simd.sum(image, m)) / method.model.mass
         for i in range(m):

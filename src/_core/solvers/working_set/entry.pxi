@@ -1,4 +1,5 @@
-# Uses: active_set.pxi, guide.pxi, model.pxi, refinement.pxi, rounds.pxi, selection.pxi, structure.pxi
+# Uses: active_set.pxi, columns.pxi, guide.pxi, model.pxi, refinement.pxi, rounds.pxi, screen.pxi, selection.pxi,
+#   structure.pxi
 cdef enum:
     MAX_ROUNDS = 1000
 
@@ -24,6 +25,9 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
     cdef Model model = Model.__new__(Model)
     model.work, model.A, model.columns = work, structure.A, work.indices(n)
     model.is_sparse, model.on_simplex = isinstance(structure.A, Sparse), structure.simplex is not None
+    model.reader = new_columns(structure.A, work)
+    method.screen = new_screen(model.reader, structure.groups is None and structure.simplex is None
+                               and structure.folded is None and equals(&method.terms.linear, 0))
     model.x, model.gradient, model.scales = work.doubles(n), work.doubles(n), work.doubles(n)
     model.sums, model.squares, model.diagonal = work.doubles(n), work.doubles(n), work.doubles(n)
     if not method.is_quadratic or structure.pointwise.weights or structure.factor != 1:
@@ -31,6 +35,9 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
     if structure.guide is not None:
         structure.guide.allocate(work)
         method.budget = GUIDED_ROUNDS if f.traits.is_convex and g.traits.is_convex else 0
+    if not method.is_quadratic:
+        method.trend.x, method.trend.gradient = work.doubles(n), work.doubles(n)
+        method.trend.move, method.trend.change = work.doubles(n), work.doubles(n)
     method.model, method.active_set = model, new_active_set(model, n)
     method.selection = new_selection(structure, model, method.active_set, &method.terms)
     method.refinement = new_refinement(model, method.selection)

@@ -1,4 +1,4 @@
-# Uses: endless.pxi, inner.pxi, model.pxi, rounds.pxi, step.pxi
+# Uses: endless.pxi, inner.pxi, model.pxi, reuse.pxi, rounds.pxi, step.pxi
 # The certificate of a round. The gap at the scaled slopes is tried first. Where there is none, or it is useless, a
 # Newton step makes the slopes dual feasible, and its gain is the gap.
 
@@ -25,6 +25,9 @@ cdef int examine(WorkingSet method, bint is_final) except -1 nogil:
         return 0
     cdef bint is_stationary = ((worst <= method.tol * size and method.objective.is_gap_useless(method))
                                or worst <= NOISE_ROOM * gradient_noise(method, size))
+    if is_stationary or is_final:
+        method.complete_gradient()
+        method.score()
     gain = gain_from_factor(method) if is_stationary else INFINITY
     if gain <= (method.tol - 2 * DBL_EPSILON) * method.height:
         return set_gain(method, gain, True)
@@ -75,7 +78,8 @@ cdef double gain_from_factor(WorkingSet method) except? -1 nogil:
     """Of a Newton step on least squares, with no product: inf unless the active set's factor is sound, and the step
     is too short to make any other entry violate."""
     cdef intp i, j, place, size = method.active_set.factor.size
-    if not method.is_quadratic or method.model.on_simplex or method.structure.groups is not None:
+    if not method.is_quadratic or method.model.is_rough or method.model.on_simplex or (
+            method.structure.groups is not None):
         return INFINITY
     cdef size_t mark = method.work.used
     cdef double* rhs = method.work.doubles(size)
@@ -108,8 +112,11 @@ cdef int refine(WorkingSet method) except -1 nogil:
     """Find the model's exact minimiser, which the next step goes to, and certify x by it."""
     cdef size_t mark = method.work.used
     if method.drift:
-        method.drift = method.margin = 0
-        method.structure.A.adjoint(method.slopes, method.gradient, method.work)
+        method.find_gradient()
+    method.complete_gradient()
+    if method.model.is_rough:
+        renounce(method)
+    method.model.may_round, method.is_stale, method.misfit = False, False, INFINITY
     if not method.is_quadratic:
         method.damping = min(method.damping, EXACT_DAMPING)
         weigh_rows(method)

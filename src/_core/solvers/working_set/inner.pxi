@@ -1,4 +1,4 @@
-# Uses: active_set.pxi, conjugate_gradients.pxi, coordinate.pxi, group_newton.pxi, model.pxi, products.pxi
+# Uses: active_set.pxi, conjugate_gradients.pxi, coordinate.pxi, group_newton.pxi, model.pxi
 # The rule that chooses among the inner solvers: take whichever looks to be the least work.
 #
 # - Dense columns get a Gram matrix, unless it would be far larger than they are. Sparse ones get it if it costs only a
@@ -46,9 +46,9 @@ cdef int minimise_model(Model model, ActiveSet active_set, Goal goal, Preference
                                             + (0 if active_set.factor.size else factor_cost))
     cdef bint suits = size <= SMALL_GRAM + 2 * m or model.known == model.size
     if model.is_sparse and model.known < model.size:
-        stored = sparse_entries(<Sparse>model.A, model.columns, model.size)
+        stored = model.reader.entries(model.columns, model.size)
         gram_cost = 8 * stored * (6 + 0.75 * stored / m * (1 - model.known / size)) + 4 * size * (size - model.known)
-        if not (model.known or model.A.by_columns):  # it is formed without the transposition that sweeps would need
+        if not (model.known or model.A.by_columns or size <= model.reader.capacity):  # sweeps would need a transpose
             gram_cost -= 8 * 8 * stored
         suits = gram_cost < 128 * stored + 1e5 and size * (size - SMALL_GRAM) <= 8 * stored
     suits = preference[0] != NO_GRAM and (suits or (preference[0] == WANTS_GRAM and size <= LARGEST_GRAM))

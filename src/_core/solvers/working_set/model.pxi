@@ -1,6 +1,7 @@
-# Uses: products.pxi
+# Uses: columns.pxi, products.pxi
 cdef const double SINGULAR = 1e-13  # a pivot this small beside its column's squared norm is rounding
 cdef const double SINGLE_SINGULAR = 1e-10  # and this is the rounding of float32 data
+cdef const double ROUGH_COST = 4e6  # rows times the set's size squared, from which float32 products repay a round
 
 cdef enum:
     CHUNK = 32  # dense columns gathered at a time
@@ -16,6 +17,7 @@ cdef class Model:
 
     cdef Workspace work
     cdef Stored A
+    cdef Columns reader
     cdef bint is_sparse
     cdef intp size
     cdef intp* columns
@@ -40,6 +42,8 @@ cdef class Model:
     cdef bint has_gram
     cdef Square gram
     cdef intp known             # leading rows of gram that are up to date
+    cdef bint may_round         # it may be formed from float32 products
+    cdef bint is_rough          # some of it was
 
     cdef double* residual       # sqrt(weights) * (C @ (the move so far))
     cdef double lift            # the move's weighted mean
@@ -53,19 +57,11 @@ cdef class Model:
 
     cdef int sum_columns(self, intp first) except -1 nogil:
         cdef size_t mark = self.work.used
-        cdef intp j
         cdef const double* weights = self.weights
-        cdef double* totals = self.work.doubles(0 if self.A.by_columns else self.A.n)
         if not weights:
             weights = self.work.doubles(self.A.m)
             fill(<double*>weights, 1, self.A.m)
-        if not self.A.by_columns and first < self.size:
-            self.A.adjoint(weights, totals, self.work)
-        for j in range(first, self.size):
-            if self.A.by_columns:
-                self.A.dots(self.columns[j], 1, weights, self.sums + j, self.work)
-            else:
-                self.sums[j] = totals[self.columns[j]]
+        self.reader.dots(self.columns + first, self.size - first, weights, self.sums + first)
         self.work.release(mark)
         return 0
 
@@ -76,7 +72,9 @@ cdef class Model:
         if known == self.size:
             return 0
         make_room(&self.gram, self.size, known)
-        self.A.gram(self.columns, known, self.size, self.weights, self.gram.data, self.gram.stride, self.work)
+        cdef bint may_round = self.may_round and <double>self.A.m * self.size * self.size >= ROUGH_COST
+        self.is_rough &= known > 0
+        self.is_rough |= self.reader.gram(self.columns, known, self.size, self.weights, may_round, &self.gram)
         if self.mass:
             self.sum_columns(known)
         for j in range(0 if self.mass else known, self.size):
@@ -100,7 +98,9 @@ cdef class Model:
     cdef int gather_columns(self) except -1 nogil:
         """The form without a Gram matrix, on the scratch stack."""
         cdef intp i, j, k, m = self.A.m
-        self.has_gram, self.known, self.lift, self.chunk_first = False, 0, 0, -CHUNK
+        cdef const intp* places = self.columns
+        cdef void* source
+        self.has_gram, self.is_rough, self.known, self.lift, self.chunk_first = False, False, 0, 0, -CHUNK
         self.residual, self.roots, self.packed.values = self.work.zeros(m), NULL, NULL
         if self.weights:
             self.roots = self.work.doubles(m)
@@ -109,7 +109,8 @@ cdef class Model:
         if self.mass:
             self.sum_columns(0)
         if self.is_sparse:
-            (<Sparse>self.A).pack(self.columns, self.size, &self.packed, self.work)
+            source = self.reader.reach(&places, self.size)
+            (<Sparse>source).pack(places, self.size, &self.packed, self.work)
             for k in range(self.packed.starts[self.size] if self.weights else 0):
                 self.packed.values[k] *= self.roots[self.packed.indices[k]]
         else:

@@ -1,35 +1,8 @@
-# Products that use what the working-set method knows: that x is sparse, or that many vectors come at once.
+# Products with many vectors at once, and with one sparse line.
 
 cdef enum:
     PANEL_ROWS = 256
     PANEL_COLUMNS = 128
-
-
-cdef int sparse_image(Stored A, bint is_sparse, const double* x, double* z, Workspace work) except -1 nogil:
-    """z = A @ x, reading only the columns where x is not zero, unless A's layout makes that no cheaper."""
-    cdef size_t mark = work.used
-    cdef intp* support = work.indices(A.n)
-    cdef intp j, first, count = simd.find_nonzero(x, A.n, support)
-    cdef double* values = work.doubles(count)
-    cdef Lines panel
-    for j in range(count):
-        values[j] = x[support[j]]
-    clear(z, A.m)
-    if A.by_columns and (is_sparse or A.shift != NULL):
-        for j in range(count):
-            A.combine(support[j], 1, values + j, z, work)
-    elif A.by_columns:
-        simd.combine(&(<Dense>A).lines, support, count, values, z)
-    elif is_sparse or 8 * count > A.n:
-        A.forward(x, z, work)
-    else:
-        panel = Lines(work.doubles(16 * count), 16, 0, False)
-        for first in range(0, A.m, 16):
-            panel.length = min(16, A.m - first)
-            (<Dense>A).pack(support, count, first, panel.length, <double*>panel.data, 16)
-            simd.combine(&panel, NULL, count, values, z + first)
-    work.release(mark)
-    return 0
 
 
 cdef int adjoint_of_rows(Dense A, const double* rows, intp count, intp stride, double* out,
@@ -54,16 +27,6 @@ cdef int adjoint_of_rows(Dense A, const double* rows, intp count, intp stride, d
             work.poll(<double>count * width * height)
     work.release(mark)
     return 0
-
-
-cdef double sparse_entries(Sparse A, const intp* columns, intp count) noexcept nogil:
-    """In those columns; by rows, an estimate."""
-    cdef intp j, total = 0
-    if not A.by_columns:
-        return A.cost * sqrt(<double>count / A.n)  # the chosen columns tend to be the fuller ones
-    for j in range(count):
-        total += A.starts[columns[j] + 1] - A.starts[columns[j]]
-    return total
 
 
 cdef inline double dot_line(const Compressed* lines, intp j, const double* x) noexcept nogil:

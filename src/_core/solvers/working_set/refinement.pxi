@@ -1,4 +1,4 @@
-# Uses: active_set.pxi, inner.pxi, model.pxi, products.pxi, selection.pxi
+# Uses: active_set.pxi, inner.pxi, model.pxi, selection.pxi
 cdef const double FACTOR_DAMPING = 10  # times the model's `dependent`, which is added to the factor's diagonal
 cdef const intp SPARE_PRODUCTS = 200, PRODUCTS_PER_COLUMN = 20  # in one solve; then the next round goes on
 
@@ -225,7 +225,7 @@ cdef class Refinement:
         for i in range(self.factor.size):
             whole[self.free[i]] = direction[i]
             curvature += entry(&self.terms.l2, self.free[i]) * direction[i] ** 2
-        sparse_image(self.A, self.model.is_sparse, whole, image, self.work)
+        self.model.reader.image(whole, image)
         for _ in range(2 if self.model.mass else 0):  # twice, since the mean may dwarf what is left
             room = simd.dot(self.model.weights, image, m) if self.model.weights else simd.sum(image, m)
             simd.affine(1, image, False, -room / self.model.mass, image, False, m)
@@ -264,12 +264,12 @@ cdef class Refinement:
         return 0
 
     cdef int update_gradient(self) except -1 nogil:
-        """At least on the free entries."""
+        """On the free entries. The scratch memory is the caller's to release."""
         cdef intp i
-        if not self.A.by_columns:
-            return self.A.adjoint(self.dual, self.gradient, self.work)
+        cdef double* values = self.work.doubles(self.factor.size)
+        self.model.reader.dots(self.free, self.factor.size, self.dual, values)
         for i in range(self.factor.size):
-            self.A.dots(self.free[i], 1, self.dual, self.gradient + self.free[i], self.work)
+            self.gradient[self.free[i]] = values[i]
         return 0
 
 

@@ -1,7 +1,16 @@
-# Uses: active_set.pxi, endless.pxi, examine.pxi, inner.pxi, model.pxi, products.pxi, refinement.pxi, selection.pxi,
-#   step.pxi, structure.pxi
+# Uses: active_set.pxi, coordinate.pxi, endless.pxi, examine.pxi, inner.pxi, model.pxi, refinement.pxi, reuse.pxi,
+#   screen.pxi, selection.pxi, step.pxi, structure.pxi
 cdef const intp SLOW_ROUNDS = 3           # in a row, after which the Gram matrix is taken to have lost its digits
 cdef const intp DECREMENT_PRODUCTS = 100  # for a set too large to factor: about the work of a few rounds
+
+
+cdef struct Trend:  # of a path
+    double lam, lam_step  # of this solve, and from the one before
+    double* x             # where this solve began, and the gradient there
+    double* gradient
+    double* move          # that x is predicted to make in it, and the change in the gradient
+    double* change
+    bint is_known
 
 
 @cython.final
@@ -12,6 +21,7 @@ cdef class WorkingSet(Method):
     cdef ActiveSet active_set
     cdef Selection selection
     cdef Refinement refinement
+    cdef Screen screen
     cdef bint is_quadratic
     cdef double lam            # multiplies the whole penalty
     cdef Terms terms           # its entrywise part; for a Folded, the tangent L1 norm at x
@@ -22,6 +32,10 @@ cdef class WorkingSet(Method):
     cdef double value, penalty  # of the loss, and of g
     cdef double* curvatures    # the model's weights
     cdef double max_curvature
+    cdef bint is_stale         # they are from a point before this round's
+    cdef double misfit         # of the model, at the end of the last step; see reuse.pxi
+    cdef double rent           # the cost of the rounds taken on stale weights
+    cdef Trend trend
     cdef double damping        # how much of a majorant's curvature is put under them
     cdef double last_worst     # violation, in the round before
     cdef double tightening     # scales the inner goal down, when meeting it has not brought the violation down
@@ -55,6 +69,8 @@ cdef class WorkingSet(Method):
         self.objective.scales_due = self.max_iter + 1  # `examine` asks for them, once the cheaper tests have failed
         self.scale_terms()
         if not self.is_quadratic:
+            follow_path(self)
+        if not (self.is_quadratic or self.is_warm):
             self.max_curvature = self.structure.factor
         self.damping, self.tightening, self.last_worst = 1, 1, INFINITY
         self.at_zero = self.is_scored = self.is_certified = self.is_refined = self.is_refining = self.is_endless = False
@@ -68,12 +84,16 @@ cdef class WorkingSet(Method):
             self.make_feasible()
         if self.structure.folded is not None:
             self.linearise(NULL, n, self.x, <double*>self.terms.l1.data)
+        self.model.may_round = (self.model.may_round or not self.is_warm) and self.objective.has_gap
         if self.is_warm:
+            self.settle_gradient()
             self.penalty = self.objective.g.value_at(self.x, n, self.work)
             self.fun = self.value + self.penalty
             return RUNNING
 
         self.at_zero = simd.max_abs(self.x, n) == 0
+        self.model.reader.forget()
+        self.screen.passes = self.screen.radius = self.model.is_rough = self.is_stale = 0
         if self.shared is None:
             self.selection.begin(&self.terms, self.x)
         self.evaluate()
@@ -83,7 +103,7 @@ cdef class WorkingSet(Method):
         if self.at_zero and self.first_gradient:
             copy(self.first_gradient, self.gradient, n)
         else:
-            self.structure.A.adjoint(self.slopes, self.gradient, self.work)
+            self.find_gradient()
         if self.at_zero:
             self.objective.first_height = self.fun - self.objective.outer.traits.floor  # that test is spared
         return RUNNING
@@ -130,11 +150,33 @@ cdef class WorkingSet(Method):
         if self.at_zero:
             clear(self.z, self.objective.m)
         else:
-            sparse_image(self.structure.A, self.model.is_sparse, self.x, self.z, self.work)
+            self.model.reader.image(self.x, self.z)
         self.value = self.objective.outer.gradient_at(self.z, self.slopes, self.objective.m, self.work)
         self.penalty = self.objective.g.value_at(self.x, self.n, self.work)
         self.fun = self.value + self.penalty
         self.is_certified, self.is_refined, self.is_scored, self.slope_size = False, False, False, NAN
+        return 0
+
+    cdef int find_gradient(self) except -1 nogil:
+        """From the slopes. It is exact on the set and at every violator, which is all that a gap depends on."""
+        self.drift = self.margin = 0
+        if not (self.screen.passes and self.objective.has_gap and self.shared is None
+                and 2 * self.model.size < self.n):
+            return self.screen.read_all(self.slopes, self.gradient)
+        self.screen.estimate(self.slopes, self.gradient)
+        return self.settle_gradient()
+
+    cdef int settle_gradient(self) except -1 nogil:
+        """The same, once the penalty has changed."""
+        if not self.objective.has_gap:
+            return self.complete_gradient()
+        return self.screen.settle(&self.terms, self.x, self.model.columns, self.model.size, self.slopes, self.gradient)
+
+    cdef int complete_gradient(self) except -1 nogil:
+        """Make every entry exact."""
+        if self.screen.radius:
+            self.screen.read_all(self.slopes, self.gradient)
+            self.is_scored = False
         return 0
 
     cdef inline double measure_slopes(self) noexcept nogil:
@@ -163,16 +205,22 @@ cdef class WorkingSet(Method):
         self.score()
         if not self.selection.worst > 0:
             return STALLED
-        if not self.is_quadratic:
-            self.model.known = self.active_set.factor.size = 0
+        self.is_stale = not self.is_quadratic and keeps_hessian(self)
+        if not (self.is_quadratic or self.is_stale):
+            self.model.known = self.active_set.factor.size = self.rent = 0
         if self.shared is not None:
             self.selection.review(&self.terms, self.x)
         else:
-            self.selection.choose(&self.terms, self.x, self.is_quadratic)
+            self.selection.choose(&self.terms, self.x, self.is_quadratic or self.is_stale)
+        self.screen.read(self.model.columns, self.model.size, self.slopes, self.gradient)
         self.is_scored = False
-        self.selection.gather(&self.terms, self.lam * self.structure.penalty_factor, self.x, self.gradient)
         cdef double weighted_norm = build_model(self)
-        solve_model(self)
+        cdef Goal goal = choose_goal(self)
+        solve_model(self, goal)
+        if is_too_rough(self):
+            renounce(self)
+            build_model(self)
+            solve_model(self, goal)
         return take_step(self, weighted_norm)
 
     cdef int take_refined_step(self) except -1 nogil:
@@ -259,7 +307,7 @@ cdef class WorkingSet(Method):
         copy(self.x, self.best, self.n)
         self.exact_fun, self.is_rounded, self.is_certified = self.fun, True, False
         round_point(self.x, self.n, self.work)
-        sparse_image(self.structure.A, self.model.is_sparse, self.x, z, self.work)
+        self.model.reader.image(self.x, z)
         self.fun = (self.objective.outer.gradient_at(z, slopes, self.objective.m, self.work)
                     + self.objective.g.value_at(self.x, self.n, self.work))
         cdef double gap = self.gap + (self.fun - self.exact_fun), excess = self.excess + (self.fun - self.exact_fun)

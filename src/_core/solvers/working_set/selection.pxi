@@ -5,6 +5,16 @@ cdef const double LEAST_ROOM = 16       # columns admitted in a round, since a r
 cdef const double OVERFULL = 1.1        # how far the set may outgrow its room, since evicting rewrites the Gram matrix
 
 
+cdef struct Appetite:  # for new columns in a round
+    double breadth  # the least count squared, over the columns of A: the cost of a pass beside that of a Gram entry
+    double growth   # or this many for each free one
+    double most     # a share of all columns: once so many are free or violate, all are taken
+
+cdef Appetite CACHED = Appetite(1.5, 0.5, 0.5), SPARSE = Appetite(8, 0.5, 0.5)
+cdef Appetite WIDE = Appetite(3, 0.5, 0.5)
+cdef Appetite TALL = Appetite(20, 1, 0.97)  # its rounds are dear beside its inner solves, and so is a whole Gram matrix
+
+
 @cython.final
 cdef class Selection:
     """Chooses the working set among units: columns, or groups of them. A unit's score is its scaled violation."""
@@ -131,14 +141,16 @@ cdef class Selection:
                 held[i], self.scores[self.chosen[i]] = INFINITY, -INFINITY
                 free += 1
 
-        # Room for so many that their Gram matrix costs about one pass over A; for more once the support is large. A
-        # pass costs more for each entry when A is sparse or out of cache, and a Gram matrix more when it is not kept.
+        # Room for so many that they cost about one pass over A; for more once the support is large. A Gram matrix costs
+        # more when it is not kept.
         cdef double width = <double>self.model.A.n / self.units, cutoff = -NEAR_VIOLATION * self.worst
-        cdef bint slow = self.model.is_sparse or self.model.A.cost > CACHED_COST
-        cdef double breadth = (3 if slow else 1.5) * (1 if keeps_gram else 0.5)
-        cdef intp room = 1 + <intp>max(max(sqrt(breadth * self.model.A.n), LEAST_ROOM) / width, free // 2)
+        cdef Appetite appetite = (SPARSE if self.model.is_sparse else CACHED if self.model.A.cost <= CACHED_COST
+                                  else TALL if self.model.A.n <= self.model.A.m else WIDE)
+        cdef double least = max(sqrt(appetite.breadth * (1 if keeps_gram else 0.5) * self.model.A.n), LEAST_ROOM)
+        cdef intp room = 1 + <intp>max(least / width, appetite.growth * free)
         found = violators = simd.find_above(self.scores, self.units, 0, candidates)
-        if self.model.A.n <= self.model.A.m and 2 * (found + free) >= self.units and 6 * (room + free) >= self.units:
+        if self.model.A.n <= self.model.A.m and found + free >= appetite.most * self.units and (
+                6 * (room + free) >= self.units):
             cutoff, room = -1e300, self.units  # most will be needed, and each further round would read A again
         if found < room:
             found = simd.find_above(self.scores, self.units, cutoff, candidates)

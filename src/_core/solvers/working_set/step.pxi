@@ -1,4 +1,4 @@
-# Uses: coordinate.pxi, examine.pxi, inner.pxi, rounds.pxi
+# Uses: coordinate.pxi, examine.pxi, inner.pxi, reuse.pxi, rounds.pxi
 # The step of a round: build the model on the chosen set, minimise it, and move toward its minimiser.
 
 cdef const double ARMIJO = 1e-4, BACKTRACK_STEP = 0.3, LEAST_STEP = 1e-20  # the line search's
@@ -16,10 +16,13 @@ cdef const intp MAX_REWEIGHTINGS = 50    # of a folded-concave penalty's tangent
 
 cdef double build_model(WorkingSet method) except -1 nogil:
     """Returns its `weighted_norm`."""
+    method.selection.gather(&method.terms, method.lam * method.structure.penalty_factor, method.x, method.gradient)
     cdef double x_size = 0 if method.at_zero else method.model.weighted_norm()
     cdef double size = method.measure_slopes()
-    if not method.is_quadratic:
+    if not (method.is_quadratic or method.is_stale):
         weigh_rows(method)
+    elif method.trend.is_known and method.nit == 0 and 2 * method.model.known >= method.model.size:
+        anticipate(method)
     if method.shared is not None:
         method.model.borrow(method.shared)
     method.model.noise = 2 * DBL_EPSILON * (size + method.max_curvature * x_size)
@@ -57,8 +60,8 @@ cdef int weigh_rows(WorkingSet method) except -1 nogil:
     return 0
 
 
-cdef int solve_model(WorkingSet method) except -1 nogil:
-    """As exactly as the certificate needs, unless the set or the model is still far from final."""
+cdef Goal choose_goal(WorkingSet method) noexcept nogil:
+    """As exact as the certificate needs, unless the set or the model is still far from final."""
     cdef double worst = method.selection.worst, needed = TOL_SHARE / shortfall(method) if method.tol else 0
     cdef Goal goal = Goal(worst * min(needed, REDUCTION), 0, 0, method.selection.support, method.selection.changes)
     if not method.selection.is_partial:
@@ -73,6 +76,11 @@ cdef int solve_model(WorkingSet method) except -1 nogil:
     cdef bint is_slow = method.model.has_gram and method.step == 1 and not method.selection.changes
     method.slow_rounds = method.slow_rounds + 1 if is_slow and worst > SLOW_ROUND * method.last_worst else 0
     method.last_worst = worst
+    return goal
+
+
+cdef int solve_model(WorkingSet method, Goal goal) except -1 nogil:
+    cdef double worst
     cdef double* l1 = <double*>method.model.terms.l1.data
     cdef double* before
     cdef intp j
@@ -121,14 +129,14 @@ cdef int take_step(WorkingSet method, double x_size) except -1 nogil:
     cdef double* point = method.work.doubles(size)
     cdef Origin before = Origin(NULL, NULL, method.value, method.penalty, 0)
     cdef double predicted, change, length = 1, moved, slope_size = method.measure_slopes()
-    cdef bint is_refined = method.is_refined
+    cdef bint is_refined = method.is_refined, is_newton = not (method.is_quadratic or method.is_stale)
     before.rounding = 8 * DBL_EPSILON * (fabs(before.penalty) + x_size * (slope_size + method.model.noise))
     method.model.take(method.x, origin)
     method.model.take(method.gradient, point)
     simd.axpby(1, method.model.x, -1, origin, move, size)
     predicted, moved = simd.dot(point, move, size), simd.sum_abs(move, size)
     if moved == 0:
-        return STALLED
+        return RUNNING if renounce(method) else STALLED
     if method.is_quadratic or not BLIND * DBL_EPSILON * fabs(before.value) > max(fabs(predicted), before.rounding):
         before.rounding += 8 * DBL_EPSILON * fabs(before.value)
     else:
@@ -140,12 +148,14 @@ cdef int take_step(WorkingSet method, double x_size) except -1 nogil:
     change = change_from(method, &before)
     predicted = min(predicted + method.penalty - before.penalty, 0) if isfinite(method.fun) else 0
     while not change <= ARMIJO * length * predicted + before.rounding:
-        length = BACKTRACK_STEP * length if length > LEAST_STEP and isfinite(moved) and not method.is_quadratic else 0
+        length = BACKTRACK_STEP * length if length > LEAST_STEP and isfinite(moved) and is_newton else 0
         simd.axpby(1, origin, length, move, point, size)
         method.model.put(point if length else origin, method.x)
         change = change_from(method, &before)
         if length == 0:
             method.active_set.factor.size = 0
+            if renounce(method):
+                return RUNNING
             if is_refined or method.model.on_simplex or not method.model.has_gram or (
                     method.tol > 0 and can_refine(method, True)):
                 return STALLED if isfinite(moved) or can_refine(method, True) else DIVERGED
@@ -159,8 +169,9 @@ cdef int take_step(WorkingSet method, double x_size) except -1 nogil:
     for j in range(0 if method.structure.folded is None else size):
         method.linearise(columns + j, 1, method.x + columns[j], <double*>method.terms.l1.data + columns[j])
     if is_refined or not take_model_gradient(method):
-        method.drift = method.margin = 0
-        method.structure.A.adjoint(method.slopes, method.gradient, method.work)
+        method.find_gradient()
+    if not (is_refined or method.is_quadratic):
+        measure_misfit(method)
     return RUNNING
 
 
