@@ -30,3 +30,5 @@ def test_prepared_solvers_and_paths_take_newton_steps_too():
     assert one.success and many.success.all() and path.success.all()
     assert [one.fun, *many.fun, path.fun[1]] == pytest.approx([best] * 4, rel=2e-6)
     assert_array_equal(many.x[1], one.x)
+    assert many.method == one.method == "method_of_multipliers"
+    assert fp.solve_path(*SLOW, [1e9, 1.0]).method == "proximal_gradient, method_of_multipliers"
