@@ -20,6 +20,7 @@ from fastprox._core.functions.losses import (
     LeastSquares as LeastSquares,
     LogisticLoss as LogisticLoss,
     MaxAffine as MaxAffine,
+    MultinomialLoss as MultinomialLoss,
     PoissonLoss as PoissonLoss,
     Quadratic as Quadratic,
     QuantileLoss as QuantileLoss,

@@ -48,7 +48,8 @@ def _diagnose(functions: tuple[Function, ...], result: Result, allowance: Allowa
             return True
         points = [] if point is None else [point]
     size = abs(reached).max(initial=0.0) or 1.0
-    if not points or (d := _descent(pieces, reached / size, (result.intercept or 0.0) / size, allowance)) is None:
+    intercepts = np.ravel(0.0 if result.intercept is None else result.intercept)
+    if not points or (d := _descent(pieces, reached / size, intercepts / size, allowance)) is None:
         return False
     d /= abs(d).max()
     for point in (points[0], points[0] + d, (points[0] + x) / 2):  # a barrier needs a point strictly inside
@@ -60,7 +61,7 @@ def _diagnose(functions: tuple[Function, ...], result: Result, allowance: Allowa
     return False
 
 
-def _descent(pieces: list[Piece], x: Array, intercept: float, allowance: Allowance) -> Array | None:
+def _descent(pieces: list[Piece], x: Array, intercepts: Array, allowance: Allowance) -> Array | None:
     """The run's own point is often a ray. Along a given ray, a norm rises by just its value there."""
     each = [slopes_of(piece) for piece in pieces]
     slopes = [part for parts in each for part in parts]
@@ -71,7 +72,7 @@ def _descent(pieces: list[Piece], x: Array, intercept: float, allowance: Allowan
     free = free_entries(slopes, len(x))
     for d in (np.bincount(free, x[free], len(x)), x.copy()):
         norms = [p.weight * p.h(p.K.forward(d).reshape(p.shape)) for p in compress(pieces, is_norm)]
-        if d.any() and is_descent(others, d, np.full(len(others), intercept), sum(norms)):
+        if d.any() and is_descent(others, d, intercepts, sum(norms)):
             return d.astype(float)
     return find_descent(slopes, free, len(x), allowance) if len(free) else None
 

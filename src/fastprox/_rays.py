@@ -100,9 +100,8 @@ def find_descent(pieces: list[Slopes], free: Array, n: int, allowance: Allowance
 
     if not allowance.covers([piece.K for piece in pieces], len(free)):
         return None
-    prices = [piece.price for piece in pieces if piece.price is not None]
-    owner = np.repeat(np.arange(len(pieces)), [piece.K.m for piece in pieces])
-    ones = sp.csr_array(owner[:, None] == np.flatnonzero([piece.price is not None for piece in pieces]))
+    prices = [piece.price for piece in pieces for _ in range(piece.lifts.shape[1])]
+    ones = sp.block_diag([sp.csr_array(piece.lifts) for piece in pieces])
     G = sp.hstack([sp.vstack([piece.K.table(free) for piece in pieces]), ones], format="csr", dtype=float)
     low, high, is_strict = (np.concatenate([piece[part] for piece in pieces]) for part in (1, 2, 3))
 

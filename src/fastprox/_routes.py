@@ -14,6 +14,7 @@ from fastprox._core.solvers import (
     gradient,
     imaging,
     root_search,
+    several_targets,
     splitting,
     working_set,
 )
@@ -55,6 +56,7 @@ _SPECIALISTS = (dual_coordinates.route, root_search.route, clusters.route)
 # The first that applies runs. If it falls short, the later stages go on from its best point.
 _ROUTES = (
     working_set.route,
+    several_targets.route,
     denoise.route,
     imaging.route,
     _on_hard_sets,

@@ -11,6 +11,7 @@ from fastprox._core.functions.indices import (
 )
 from fastprox._core.functions.losses import LeastSquares
 from fastprox._core.functions.penalties import L1Norm, Zero
+from fastprox._core.operators.each_target import EachTarget, by_target
 from fastprox._core.runtime import pickling
 from fastprox._core.runtime.convert import is_sparse
 from fastprox._core.runtime.errors import UnsupportedError
@@ -34,7 +35,7 @@ from fastprox._core.functions.penalties cimport Folded, Peak
 from fastprox._core.functions.sets cimport Set, are_equal, slack
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, simd, squared_distance
 from fastprox._core.linalg.systems cimport Anderson, accelerate, restart_anderson, start_anderson
-from fastprox._core.operators.linear cimport Product, Stored, as_operator
+from fastprox._core.operators.linear cimport Product, Several, Stored, as_operator, identity
 from fastprox._core.runtime.inputs cimport (
     FINITE, POSITIVE, SINGLE, common_shape, number, parameter, real_array, shape_of, whole_number,
 )

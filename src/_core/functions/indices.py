@@ -137,7 +137,7 @@ def on_each_slice(factors: Sequence[Any], places: NDArray[np.intp]) -> Any:
     from scipy.sparse.linalg import LinearOperator
 
     picks = sp.eye_array(places.size, format="csr", dtype=np.float32)[places.ravel()]
-    if not any(hasattr(factor, "matvec") for factor in factors):
+    if all(sp.issparse(factor) or isinstance(factor, np.ndarray) for factor in factors):
         return sp.kron(sp.eye_array(len(places), dtype=np.float32), reduce(matmul, factors), format="csr") @ picks
 
     def through(chain: Sequence[Any], is_adjoint: bool, x: NDArray[Any]) -> NDArray[Any]:

@@ -1,4 +1,5 @@
 cimport cython
+from cpython.ref cimport PyObject
 
 from fastprox._core.functions.base cimport Composite, Function
 from fastprox._core.operators.linear cimport Operator
@@ -74,6 +75,28 @@ cdef class KinkedIntercept(Intercept):
     cdef int move(self, const double* x, const double* steps, double step, double* out, Workspace work) except -1 nogil
 
 
+# The Hessian of a function of k lines of m entries. Between the entries in one place of the lines it is
+# diag(diagonal) - outer(roots, roots).
+cdef struct Curvature:
+    intp k, m
+    double* diagonal
+    double* roots   # or NULL
+    double* masses  # the intercepts' Hessian: its diagonal, or with roots, its Cholesky factor; NULL if there are none
+
+
+cdef class Stacked(Function):
+    cdef intp k, m
+
+    cdef int find_intercepts(self, const double* z, double* out, Workspace work) except -1 nogil
+    cdef int linearise(self, const double* z, double damping, Curvature* out, Workspace work) except -1 nogil
+
+
+@cython.final
+cdef class Intercepts(Stacked):
+    cdef tuple parts
+    cdef PyObject** items
+
+
 cdef class Loss(Composite):
     cdef Pointwise pointwise
     cdef readonly object A, sample_weight, offset
@@ -93,3 +116,5 @@ cdef class Quadratic(Function):
 
 
 cdef Intercept with_intercept(Pointwise inner)
+cdef int apply_curvature(const Curvature* c, const double* v, double* out, Workspace work) except -1 nogil
+cdef int damp_curvature(Pointwise f, const double* z, double damping, double* out, Workspace work) except -1 nogil

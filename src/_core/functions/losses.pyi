@@ -85,6 +85,21 @@ class LogisticLoss(Loss):
     @property
     def y(self) -> Array: ...
 
+class MultinomialLoss(Loss):
+    def __new__(
+        cls,
+        A: Matrix | None,
+        y: ArrayLike,
+        *,
+        intercept: bool = False,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self: ...
+    @property
+    def y(self) -> Array: ...
+    @property
+    def classes(self) -> Array: ...
+
 class TweedieLoss(Loss):
     def __new__(
         cls,

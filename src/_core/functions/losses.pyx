@@ -1,5 +1,7 @@
 """Losses: functions of the product with a matrix, most of them a sum of one term per row."""
 
+from math import prod
+
 import numpy as np
 
 from fastprox._core.functions.recession import Recession
@@ -8,21 +10,22 @@ from fastprox._core.runtime.convert import is_sparse
 
 cimport cython
 cimport numpy as cnp
-from libc.float cimport DBL_EPSILON
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, isfinite, log, sqrt
 
 from fastprox._core.functions.base cimport convex_traits
 from fastprox._core.functions.penalties cimport Peak, nth_largest
-from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
-from fastprox._core.kernels.simd cimport clamp, clear, copy, norm, scale, simd, squared_distance
+from fastprox._core.kernels.blas cimport cholesky, cholesky_solve, matmul
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, simd, squared_distance
 from fastprox._core.kernels.table cimport HUBER, LOGISTIC, POISSON, SQUARED_HINGE, Curve, CurveKind, Deviance
 from fastprox._core.linalg.systems cimport (
     Resolvent, check_semidefinite, find_diagonal, least_curvature, new_gram, quadratic_resolvent, squares_resolvent,
     symmetric_part,
 )
-from fastprox._core.operators.linear cimport Product, Stored, as_operator
+from fastprox._core.operators.linear cimport Product, Several, Stored, as_operator, identity, transpose_dense
 from fastprox._core.runtime.inputs cimport (
-    FINITE, NON_NEGATIVE, POSITIVE, number, parameter, real_array, shape_of, vector,
+    FINITE, NON_NEGATIVE, POSITIVE, Allowed, new_array, number, parameter, precision_of, real_array, shape_of, vector,
 )
 from fastprox._core.runtime.types cimport Entries
 from fastprox._core.runtime.workspace cimport fail, new_workspace
@@ -31,10 +34,13 @@ cnp.import_array()
 
 include "losses/pointwise.pxi"
 include "losses/intercept.pxi"
+include "losses/stacked.pxi"
 include "losses/loss.pxi"
+include "losses/shapes.pxi"
 include "losses/least_squares.pxi"
 include "losses/curves.pxi"
 include "losses/logistic.pxi"
+include "losses/multinomial.pxi"
 include "losses/tweedie.pxi"
 include "losses/piecewise_linear.pxi"
 include "losses/kinked_intercept.pxi"

@@ -12,6 +12,7 @@ import numpy as np
 
 from fastprox._core.functions.base import Function
 from fastprox._core.functions.calculus import as_written, opened, written_terms
+from fastprox._core.operators.each_target import EachTarget
 from fastprox._core.operators.linear import product
 from fastprox._core.runtime.convert import Array, is_sparse
 
@@ -26,7 +27,7 @@ class Chain:
             if (matrix := _as_matrix(factor, self.m)) is not None:
                 self.factors.insert(0, matrix)
                 self.m = matrix.shape[0]
-        self.is_stored = not any(hasattr(factor, "matvec") for factor in self.factors)
+        self.is_stored = not any(hasattr(_inner(factor), "matvec") for factor in self.factors)
 
     def then(self, *factors: Any) -> "Chain":
         return Chain([*factors, *self.factors], self.n)
@@ -52,7 +53,7 @@ class Chain:
 
     def count_entries(self) -> int:
         """About those of the product."""
-        counts = [factor.nnz if is_sparse(factor) else prod(factor.shape) for factor in self.factors]
+        counts = [_count_entries(factor) for factor in self.factors]
         return int(max(counts, default=self.n))
 
     def table(self, columns: Array) -> Any:
@@ -66,9 +67,19 @@ class Chain:
         """As one matrix or operator."""
         from scipy.sparse.linalg import LinearOperator
 
-        if len(self.factors) == 1 or self.is_stored:
+        if (len(self.factors) == 1 or self.is_stored) and all(_inner(factor) is factor for factor in self.factors):
             return Chain(self.factors[:-1], self.factors[-1].shape[0]).forward(self.factors[-1])
         return LinearOperator((self.m, self.n), self.forward, self.adjoint, dtype=float)
+
+
+def _inner(factor: Any) -> Any:
+    return factor.A if isinstance(factor, EachTarget) else factor
+
+
+def _count_entries(factor: Any) -> int:
+    if isinstance(factor, EachTarget):
+        return factor.k * _count_entries(factor.A)
+    return int(factor.nnz if is_sparse(factor) else prod(factor.shape))
 
 
 def _as_matrix(factor: Any, n: int) -> Any:
@@ -76,6 +87,8 @@ def _as_matrix(factor: Any, n: int) -> Any:
     import scipy.sparse as sp
     from scipy.sparse.linalg import LinearOperator
 
+    if isinstance(factor, EachTarget):
+        return EachTarget(_as_matrix(factor.A, n // factor.k), factor.k)
     if hasattr(factor, "matvec"):
         forward, adjoint = (partial(product, factor, is_adjoint) for is_adjoint in (False, True))
         return LinearOperator(factor.shape, lambda x: forward(x.ravel()), lambda y: adjoint(y.ravel()), dtype=float)

@@ -21,8 +21,9 @@ class Bounds(NamedTuple):
 class Recession(NamedTuple):
     """Along d, a function rises no faster than the sum of max(low * z, high * z), for z = rows @ d.
 
-    With a `price`, any one number t may be added to z, at the cost of price * t. Where an entry `is_strict`, its term
-    stays below that rate. The default allows only z = 0, which is true of every function.
+    With a `price`, any one number t may be added to z, at the cost of price * t; with `lifts`, any vector
+    lifts @ t, at that price for each entry of t. Where an entry `is_strict`, its term stays below that rate. The default
+    allows only z = 0, which is true of every function.
     """
 
     low: Any = -inf
@@ -30,6 +31,7 @@ class Recession(NamedTuple):
     rows: Any = None
     is_strict: Any = False
     price: float | None = None
+    lifts: Any = None
 
 
 def _present(layers: Layers) -> Layers:

@@ -18,13 +18,13 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 
 from fastprox._core.functions.base cimport Scaled, Sum, as_function, scaled
 from fastprox._core.functions.calculus cimport Form, Term
-from fastprox._core.functions.losses cimport Intercept, Pointwise
+from fastprox._core.functions.losses cimport Intercept, Intercepts, Pointwise, Stacked
 from fastprox._core.functions.sets cimport are_equal
-from fastprox._core.kernels.simd cimport clear, copy, fill, is_finite, norm, scale, simd, squared_distance
+from fastprox._core.kernels.simd cimport clear, copy, fill, is_finite, norm, scale, squared_distance
 from fastprox._core.linalg.systems cimport estimate_squares, fill_signs, find_diagonal, new_gram
-from fastprox._core.operators.linear cimport Operator, Stored
+from fastprox._core.operators.linear cimport Several, Stored
 from fastprox._core.runtime.inputs cimport NO_ARRAYS, new_array
-from fastprox._core.runtime.workspace cimport View, Workspace, fail, view_of
+from fastprox._core.runtime.workspace cimport View, fail, view_of
 from fastprox._core.solvers.driver cimport (
     DIVERGED, RUNNING, STALLED, Linearisation, decrement_products, new_objective, new_schedule, round_point, run,
     shortfall,

@@ -13,7 +13,7 @@ from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.functions.base cimport Elastic, Function, Sum
 from fastprox._core.functions.calculus cimport Form, Term
-from fastprox._core.functions.losses cimport Intercept, KinkedIntercept
+from fastprox._core.functions.losses cimport Intercept, Intercepts, KinkedIntercept
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance
 from fastprox._core.kernels.table cimport Terms
 from fastprox._core.linalg.ldl cimport Factorisation
@@ -21,7 +21,7 @@ from fastprox._core.linalg.systems cimport (
     Anderson, Gram, System, accelerate, estimate_squares, fill_signs, find_diagonal, new_gram, restart_anderson,
     start_anderson,
 )
-from fastprox._core.operators.linear cimport Operator, Stored, as_operator
+from fastprox._core.operators.linear cimport Operator, Several, Stored, as_operator, is_several_stored
 from fastprox._core.runtime.inputs cimport FINITE, POSITIVE, Parameter, new_array, number, parameter, vector
 from fastprox._core.runtime.types cimport entry, intp
 from fastprox._core.runtime.workspace cimport View, Workspace, new_workspace, view_of

@@ -23,9 +23,13 @@ cdef tuple split_inside(Function f):
     if f.traits.has_intercept and f.traits.is_smooth:
         return f, None
     outer, matrix = f.split()
-    if isinstance(matrix, Stored) and (<Stored>matrix).shift:
-        matrix = as_operator((<Stored>matrix).source, "A")
-    return outer, matrix
+    return outer, unshifted(matrix)
+
+
+cdef Operator unshifted(Operator A):
+    if isinstance(A, Several):
+        return Several(unshifted((<Several>A).inner), A.targets)
+    return as_operator(A.source, "A") if isinstance(A, Stored) and (<Stored>A).shift else A
 
 
 cdef Parameter carried(Operator matrix, Parameter shift):

@@ -21,9 +21,20 @@ def as_written(Function f not None, tuple shape):
     if isinstance(f, Precomposed):
         h, K, c = (<Precomposed>f).inner, (<Precomposed>f).a, (<Precomposed>f).b
         return h, K, c, np.shape(c) if np.ndim(c) > 1 and c.shape[1:] != (1,) else (<Function>h).shape or K.shape[:1]
+    if isinstance(f, Composite) and isinstance((<Composite>f).operator, Several) and f._has_target:
+        return in_columns(<Composite>f)
     if isinstance(f, Composite) and f._has_target:
         return (<Composite>f).outer, f.A, 0.0, shape if f.A is None else f.A.shape[:1]
     return f, None, 0.0, shape
+
+
+cdef tuple in_columns(Composite loss):
+    """`as_written`, for several targets. The loss keeps each one's predictions in a line, and the user in a column."""
+    cdef intp k = loss.operator.targets, m = loss.operator.m // k
+    cdef Composite h = Composite.__new__(Composite)
+    h.compose(loss.outer, Several(identity(m), k))
+    h.shape = m, k
+    return h, None if loss.A is None else EachTarget(loss.A, k), 0.0, h.shape
 
 
 def opened(Function f not None, tuple shape):
@@ -56,4 +67,7 @@ def opened(Function f not None, tuple shape):
 cdef tuple factors_of(Operator matrix):
     if isinstance(matrix, Product):
         return factors_of((<Product>matrix).left) + factors_of((<Product>matrix).right)
+    if isinstance(matrix, Several):
+        each = [EachTarget(A, matrix.targets) for A in factors_of((<Several>matrix).inner) if A is not None]
+        return by_target(matrix.m // matrix.targets, matrix.targets), *each
     return () if matrix is None else (matrix.source,)

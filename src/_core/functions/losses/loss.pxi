@@ -15,9 +15,9 @@ cdef class Loss(Composite):
         cdef Parameter given, weights = None
         if matrix is None:
             given = parameter(array.reshape(1) if array.ndim == 0 else array, name, FINITE)
-        elif array.ndim == 2 and array.shape[1] > 1:
-            raise ValueError(f"{name} has shape {shape_of(array)}, but must be one column of {matrix.m} entries; "
-                             "for several targets, pass them as rows to Solver(f, g).solve_many")
+        elif array.ndim > 1 and shape_of(array) != (matrix.m, 1):
+            self.A = source
+            return build_shaped(self, pointwise, matrix, array, name, sample_weight, intercept, offset)
         else:
             given = vector(array, name, matrix.m, FINITE)
         pointwise.shape, pointwise.size, pointwise.precision = given.shape, given.size, given.precision
@@ -55,7 +55,13 @@ cdef class Loss(Composite):
 
     @property
     def intercept(self):
-        return self.pointwise.has_intercept
+        return self.traits.has_intercept
+
+    cdef double intercept_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        if self.operator is None or not self.operator.targets:
+            return Composite.intercept_at(self, x, n, work)
+        with gil:
+            return several_intercepts(self, x, work)
 
 
 cdef object take_offset(Pointwise f, object offset, Operator matrix):
@@ -81,7 +87,8 @@ cdef tuple weighted_rows(object A, object sample_weight):
     cdef Operator matrix
     cdef cnp.ndarray kept = None, squares
     if sample_weight is not None:
-        kept = np.ravel(real_array(sample_weight, "sample_weight") != 0).astype(float)
+        kept = np.atleast_1d(real_array(sample_weight, "sample_weight") != 0)
+        kept = (kept.any(axis=1) if kept.ndim == 2 and np.shape(A)[:1] == (len(kept),) else kept.ravel()).astype(float)
     if kept is None or kept.all():
         matrix = as_operator(A, "A")
         return matrix, matrix.source

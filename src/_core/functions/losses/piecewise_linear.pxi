@@ -195,3 +195,5 @@ cdef class HingeLoss(Loss):
         cdef Hinge terms = Hinge.__new__(Hinge)
         self.y = self.build(terms, A, y, "y", sample_weight, intercept, offset)
         terms.place_kinks()
+        for part in (<Intercepts>self.outer).parts if isinstance(self.outer, Intercepts) else ():
+            (<Hinge>(<Intercept>part).inner).place_kinks()

@@ -74,7 +74,7 @@ cdef double multinomial_conjugate(const double* u, const double* labels, const d
             total, size, v = total + v, size + vabs(v), v * inverse
             q = if_class(y, t, vmax(zero, 1.0 + v), v)
             s += w * (x_log_x(q) + if_class(y, t, (1.0 - q) + v, zero))  # the last restores what rounding q lost
-        if any_above(vabs(total), room * size) or any_above(size, (2 + 4 * room) * w):
+        if any_above(vabs(total), room * w) or any_above(size, (2 + 4 * room) * w):
             return INFINITY
         i += LANES
     return lane_sum(s)

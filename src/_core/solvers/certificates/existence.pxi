@@ -42,13 +42,14 @@ cdef bint is_coercive_without_huge_bounds(Function g) except -1:
 
 
 cdef tuple find_asymptotes(Function f, intp n):
-    """The matrices of its logistic, Poisson and Tweedie terms, but for Gamma; None if there is none."""
+    """The matrices of its logistic, multinomial, Poisson and Tweedie terms, but for Gamma; None if there is none."""
     cdef Function part
     cdef tuple found = None
     for part in (<Sum>f).others if isinstance(f, Sum) else (f,):
         part, A = part.split()
         part = (<Scaled>part).inner if isinstance(part, Scaled) else part
+        part = (<Intercepts>part).parts[0] if isinstance(part, Intercepts) else part
         part = (<Intercept>part).inner if isinstance(part, Intercept) else part
-        if isinstance(part, (Logistic, Poisson)) or (isinstance(part, Tweedie) and (<Pointwise>part).option):
+        if isinstance(part, (Logistic, Multinomial, Poisson)) or (isinstance(part, Tweedie) and (<Pointwise>part).option):
             found = (*(found or ()), identity(n) if A is None else A)
     return found

@@ -167,6 +167,8 @@ cdef Objective new_objective(Function f, Function g, intp n, Workspace work, bin
         objective.A = identity(n)
     elif isinstance(objective.A, Stored):
         objective.column_scales = (<Stored>objective.A).column_scales
+    elif is_several_stored(objective.A):
+        objective.column_scales = repeated_scales(<Several>objective.A, work)
     objective.g, objective.work, objective.m, objective.n = g, work, objective.A.m, n
     objective.constant = f_constant + g_constant
 
@@ -189,6 +191,14 @@ cdef Objective new_objective(Function f, Function g, intp n, Workspace work, bin
         objective.column_scales = find_column_scales(f, n, work)
     objective.asymptotes = find_asymptotes(f, n)
     return objective
+
+
+cdef const double* repeated_scales(Several A, Workspace work) except NULL:
+    cdef double* scales = work.doubles(A.n)
+    cdef intp j
+    for j in range(A.inner.n):
+        fill(scales + j * A.targets, (<Stored>A.inner).column_scales[j], A.targets)
+    return scales
 
 
 cdef const double* find_column_scales(Function f, intp n, Workspace work) except? NULL:

@@ -4,6 +4,7 @@ Each zero is checked against its own terms, so a proof is exact for matrices who
 at most ROUNDING of themselves.
 """
 
+from itertools import cycle, islice
 from math import inf
 from typing import Any, NamedTuple
 
@@ -33,6 +34,7 @@ class Slopes(NamedTuple):
     high: Array
     is_strict: Array
     price: float | None
+    lifts: Any  # with no columns if there is no price
 
 
 def rows_of(piece: Piece) -> list[Rows]:
@@ -46,13 +48,14 @@ def rows_of(piece: Piece) -> list[Rows]:
 def slopes_of(piece: Piece) -> list[Slopes]:
     """A weight of zero leaves only the domain."""
     kind, found = traits(piece.h), []
-    for low, high, rows, is_strict, price in piece.h._recession(piece.K.m):
+    for low, high, rows, is_strict, price, lifts in piece.h._recession(piece.K.m):
         K = piece.K.then(rows)
         low, high = (np.full(K.m, np.ravel(end), float) for end in (low, high))
         for end in (low, high):
             end[np.isfinite(end)] *= piece.weight
         is_strict = np.full(K.m, is_strict) & (piece.weight > 0)
-        found.append(Slopes(K, low, high, is_strict, None if price is None else piece.weight * price))
+        lifts = np.ones((K.m, int(price is not None))) if lifts is None else lifts
+        found.append(Slopes(K, low, high, is_strict, None if price is None else piece.weight * price, lifts))
     return [] if piece.weight == 0 and (kind["is_norm"] or kind["is_quadratic"]) else found
 
 
@@ -73,16 +76,16 @@ def is_farkas(G: Any, lower: Array, upper: Array, y: Array, room: float) -> bool
 
 def is_descent(pieces: list[Slopes], d: Array, offsets: Array, rest: float = 0.0) -> bool:
     """From every point of its domain, the sum falls for ever along d: at a steady rate, or with a rate of zero that a
-    strict term stays below. `offsets` holds the t of each piece that has a price,
+    strict term stays below. `offsets` holds the t of each piece that has a price, or repeats to do so,
     and `rest` the rate of other terms."""
     rate, size, is_below = rest, rest, False
-    given = iter(offsets)
-    for K, low, high, is_strict, price in pieces:
-        t = 0.0 if price is None else next(given)
-        z, sizes = K.forward(d) + t, K.sizes(d) + abs(t)
+    given = cycle(offsets)
+    for K, low, high, is_strict, price, lifts in pieces:
+        t = np.fromiter(islice(given, lifts.shape[1]), float)
+        z, sizes = K.forward(d) + lifts @ t, K.sizes(d) + abs(lifts) @ abs(t)
         moves = ~(abs(z) <= ROUNDING * sizes)
         slopes = np.where(z > 0, high, low)[moves]
-        rate += slopes @ z[moves] + (price or 0) * t
-        size += abs(slopes) @ np.maximum(sizes, abs(z))[moves] + abs((price or 0) * t)
+        rate += slopes @ z[moves] + (price or 0) * t.sum()
+        size += abs(slopes) @ np.maximum(sizes, abs(z))[moves] + abs((price or 0) * t).sum()
         is_below |= bool(np.any(is_strict & (abs(z) > CLEAR * sizes)))
     return bool(size < inf and (rate < -CLEAR * size or (is_below and rate <= ROUNDING * size)))

@@ -40,6 +40,14 @@ cdef int name_cause(Method method, object result) except -1:
     return 0
 
 
+cdef object several_intercepts(Method method):
+    """Where a Stacked function has been asked for its intercept, it has left them in the workspace."""
+    cdef Function f = [each for each in method.functions if (<Function>each).traits.has_intercept][0]
+    method.work.view = view_of(method.work.shape)
+    f.intercept_at(method.x, method.n, method.work)
+    return <object>method.work.slot(<void*>Stacked, 0).kept
+
+
 cdef object report(Method method):
     """The Result of a concluded method."""
     cdef bint success = method.status == CONVERGED
@@ -58,6 +66,8 @@ cdef object report(Method method):
     if not isnan(method.violation):
         fields["violation"] = method.violation
     fields.update(method.extras())
+    if "intercept" in fields and method.work.slot(<void*>Stacked, 0).kept:
+        fields["intercept"] = several_intercepts(method)
     result = object.__new__(Result)
     result.__dict__ = fields
     return result

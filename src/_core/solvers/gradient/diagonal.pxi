@@ -45,6 +45,16 @@ cdef bint find_diagonals(Function f, bint by_slopes, double* curves, double* kin
 
 cdef bint bound_rows(Function h, double* rows, intp m, Workspace work) except -1:
     """Of a smooth h. Where its curvature has no bound, as Poisson's, that at zero stands in."""
+    cdef intp t
+    if isinstance(h, Intercepts):
+        m //= (<Intercepts>h).k
+        for t, part in enumerate((<Intercepts>h).parts):
+            if not bound_rows(part, rows + t * m, m, work):
+                return False
+        return True
+    if isinstance(h, Stacked):  # multinomial
+        h.curvature_at(work.zeros(m), rows, m, work)
+        return True
     h = (<Intercept>h).inner if isinstance(h, Intercept) else h
     cdef Operator P = h.hessian()
     if P is not None:
@@ -83,6 +93,8 @@ cdef bint slope_rows(Function h, bint by_slopes, double* rows, intp m, Workspace
 
 cdef int add_columns(Operator K, double* rows, bint centres, double* total, Workspace work) except -1:
     """total += rows @ K**2, with the columns centred first if there is an intercept."""
+    if K.targets:
+        return add_targets(<Several>K, rows, centres, total, work)
     cdef double* squares = work.zeros(K.n)
     cdef double* means = work.zeros(K.n)
     cdef double mass = simd.sum(rows, K.m), eps = work.eps if K.calls_python else DBL_EPSILON
@@ -108,6 +120,21 @@ cdef int add_columns(Operator K, double* rows, bint centres, double* total, Work
         elif squares[j] < rounding * rounding * offset:  # constant: a long step would only magnify the rounding
             squares[j] = offset
         total[j] += max(squares[j], rounding * offset)
+    return 0
+
+
+cdef int add_targets(Several K, double* rows, bint centres, double* total, Workspace work) except -1:
+    """`add_columns` for each target, but one whose rows are those of the one before."""
+    cdef intp j, t, m = K.inner.m, n = K.inner.n
+    cdef double* own = work.doubles(n)
+    cdef size_t mark = work.used
+    for t in range(K.targets):
+        if t == 0 or squared_distance(rows + t * m, rows + (t - 1) * m, m):
+            clear(own, n)
+            add_columns(K.inner, rows + t * m, centres, own, work)
+            work.release(mark)
+        for j in range(n):
+            total[j * K.targets + t] += own[j]
     return 0
 
 

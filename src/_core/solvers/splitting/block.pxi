@@ -100,7 +100,7 @@ cdef class Block:
         if not by_prox and K is None and hessian is not None:
             self.square, self.has_hessian = new_gram(hessian, NULL, False), True
             self.square.factor = self.factor = term.weight * term.slope**2
-        elif not by_prox and K is not None and isinstance(term.h, Intercept):
+        elif not by_prox and K is not None and isinstance(term.h, Intercepts if K.targets else Intercept):
             self.is_centred = self.has_hessian = True
         elif isinstance(term.h, KinkedIntercept) and term.is_plain():
             self.kinked = <KinkedIntercept>term.h

@@ -31,6 +31,8 @@ def check_positive(value, str name):
 
 def stored_if_small(Operator A):
     """Tabulating a thin matrix-free operator takes fewer products than a few runs of conjugate gradients."""
+    if A is not None and A.targets:
+        return A if is_several_stored(A) else Several(stored_if_small((<Several>A).inner), A.targets)
     if A is None or isinstance(A, Stored) or min(A.m, A.n) > 200 or <double>A.m * A.n > 1e6:
         return A
     cdef Workspace work = new_workspace(False)

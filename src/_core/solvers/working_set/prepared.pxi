@@ -70,7 +70,7 @@ cdef class Prepared:
         worker.own = new_own_data(loss, worker.loss, self.owns_weights) if self.owns_matrix else None
         f.compose(with_intercept(worker.loss) if loss.traits.has_intercept else worker.loss,
                   worker.own.A if self.owns_matrix else loss.operator)
-        worker.unscaled, worker.factor = f.outer, factor
+        worker.unscaled, worker.factor, f.shape = f.outer, factor, loss.shape
         g, worker.g_constant = without_constant(self.g)
         if isinstance(g, Folded):
             tunable = worker.folded = type(g)(g.weight, g.gamma)
@@ -106,6 +106,8 @@ def prepare(Function f not None, Function g not None, bint for_path):
     if not (isinstance(loss, Loss) and (<Loss>loss).operator is not None and f.traits.is_smooth and g.traits.has_prox):
         return None
     if g.reads_shape and len(f.shape) < 2:  # x0 may give x other axes
+        return None
+    if (<Loss>loss).operator.targets:
         return None
     if g.shape is None:
         try:
@@ -191,6 +193,8 @@ cdef class Worker:
         cdef int precision = NO_ARRAYS
         if b is not None:
             array = real_array(b, "b")
+            if array.ndim > 1 and array.size == self.loss.size:  # an image, which is read flat
+                array = array.ravel()
             if array.ndim == 2 and array.shape[1] > 1:
                 raise ValueError(f"b has shape {shape_of(array)}, but must be one target; for more, use solve_many")
             target = vector(array, "b", self.loss.size, FINITE)
