@@ -339,6 +339,25 @@ for name, takes in FUNCTIONS.items():  # the stored pickles follow `takes`, and 
         ENTRIES[f"{name} with an offset"] = Entry(partial(slope_with_offset, name), offsets)
 
 
+def in_columns(build, **arguments):
+    """For an x with a column for each target or class."""
+    return fp.minimize(build(**arguments), fp.SquaredNorm() + fp.L2Norm(0.5).along(1)).x
+
+
+ENTRIES["MultinomialLoss"] = Entry(
+    partial(in_columns, fp.MultinomialLoss),
+    {"A": A, "y": Argument([2, 0, 1, 1], "m", "column"), "sample_weight": SAMPLES, "offset": y},
+    5e-3,
+    needs="m",
+)
+ENTRIES["LeastSquares of several targets"] = Entry(
+    partial(in_columns, fp.LeastSquares),
+    {"A": A, "b": Argument([[5, 1], [3, 0], [0, 2], [2, 2]], "mr"), "sample_weight": SAMPLES},
+    5e-3,
+    needs="r",
+)
+
+
 # Estimators, which take what scikit-learn's do.
 
 SAMPLED = {

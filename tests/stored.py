@@ -33,6 +33,7 @@ def sparse_program():
 
 KINDS = {
     **{name: partial(getattr(fp, name), **clean(arguments)) for name, arguments in FUNCTIONS.items()},
+    "MultinomialLoss": lambda: fp.MultinomialLoss(MATRIX, [4, 2, 9, 2], intercept=True),
     **{name.replace(" ", "-"): partial(build, **clean(arguments)) for name, (build, arguments) in CALCULUS.items()},
     "Custom": lambda: fp.Custom(math.fsum, gradient=np.ones_like, prox=fp.soft_threshold, lipschitz=0),
     "Function.conjugate-known": lambda: fp.L2Norm(2).conjugate(),

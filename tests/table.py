@@ -198,6 +198,12 @@ ROWS = {
     "HingeLoss with an offset": Row(
         lambda d: fp.HingeLoss(None, d.y, offset=d.a), lambda x, d: cp.sum(cp.pos(1 - margins(x + d.a, d))),
         has_units=False),
+    "LeastSquares of several targets": Row(
+        lambda d: fp.LeastSquares(d.A, np.c_[d.b, -d.b[::-1]]),
+        lambda x, d: cp.sum_squares(d.A @ x - np.c_[d.b, -d.b[::-1]]) / 2, lambda n: (n, 2), accuracy=1e-9),
+    "MultinomialLoss": Row(
+        lambda d: fp.MultinomialLoss(d.A, [5, 7, 6]),
+        lambda x, d: cp.sum(cp.log_sum_exp(d.A @ x, axis=1)) - cp.trace(d.A[[0, 2, 1]] @ x), lambda n: (n, 3)),
     "MaxAffine": Row(
         lambda d: fp.MaxAffine(None, d.c), lambda x, d: cp.max(x + d.c), least=1, has_units=False,
         takes={"A": A, "b": b}),
@@ -303,5 +309,5 @@ ROWS = {
 FUNCTIONS = {
     name: row.takes
     for name, row in ROWS.items()
-    if name in fp.__all__ and name not in ("SeparableSum", "Distance", "Intersection")
+    if name in fp.__all__ and name not in ("SeparableSum", "Distance", "Intersection", "MultinomialLoss")
 }

@@ -46,6 +46,14 @@ class Problem:
         return fp.LogisticLoss(self.A, self.y, intercept=True)
 
     @cached_property
+    def tasks(self):
+        return fp.LeastSquares(self.A, self.B.T)
+
+    @cached_property
+    def multinomial(self):
+        return fp.MultinomialLoss(self.A, (self.b > 0) + (np.arange(self.m) % 3 == 0) * self.y**2, intercept=True)
+
+    @cached_property
     def groups(self):
         return fp.GroupNorm(np.arange(self.n) // 4, self.lam)
 
@@ -77,6 +85,8 @@ SOLVES = {
     "nnls": lambda p, **k: fp.nnls(p.A, p.b, **k),
     "minimize, logistic": lambda p, **k: fp.minimize(p.logistic, 0.2 * p.l1, **k),
     "minimize, groups": lambda p, **k: fp.minimize(p.squares, p.groups, **k),
+    "minimize, several targets": lambda p, **k: fp.minimize(p.tasks, fp.L2Norm(p.lam).along(1), **k),
+    "minimize, multinomial": lambda p, **k: fp.minimize(p.multinomial, 0.2 * p.l1, **k),
     "minimize, MCP": lambda p, **k: fp.minimize(p.squares, fp.MCP(p.lam), **k),
     "minimize, two penalties": lambda p, **k: fp.minimize(p.squares, fp.TotalVariation() + p.groups, **k),
     "minimize, nonsmooth": lambda p, **k: fp.minimize(p.deviations, fp.L1Norm(), **k),

@@ -17,7 +17,7 @@ from .terms import KINKED, SMOOTH, least_terms
 
 ORACLE_ERROR = 1e-9  # of the objective's magnitude
 
-# Of y = x / unit: the function at a weight of 1, its model and its constraints. All are coercive, so there is a minimum.
+# Of y = x / unit: the function at a weight of 1, its model and its constraints. Each ensures a minimiser.
 # fmt: off
 PENALTIES = {
     "L1": (lambda u: fp.L1Norm(1 / u), lambda y: cp.sum(cp.abs(y)), None),

@@ -34,6 +34,10 @@ def test_sets_barriers_and_matrix_functions_converge_to_the_optimum(first: int) 
     assert sum(outcome.success for outcome in defaults) >= 0.8 * len(defaults)
 
 
+def test_several_targets_and_classes_converge_to_the_optimum(first: int) -> None:
+    assert [o.description for o in without_faults("several", first) if o.should_converge and not o.success] == []
+
+
 def test_restating_a_problem_does_not_change_its_fit(first: int) -> None:
     assert sum(outcome.success for outcome in without_faults("restated", first)) >= 32  # of 40; some may fail
 

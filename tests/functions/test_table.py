@@ -54,7 +54,8 @@ def test_the_catalogue_page_lists_every_released_function_with_what_it_offers():
     assert EXPORTED & set(re.findall(r"^\w+", API.read_text(), re.MULTILINE)) <= set(listed) <= EXPORTED
     for name, letters in listed.items():
         f = ROWS[name].build(Data(4))
-        p, offered = f.prox(point(ROWS[name], 4)), ["P", "G"] if f.is_smooth else ["P"]
+        p, offered = point(ROWS[name], 4), ["P"] * f.has_prox + ["G"] * f.is_smooth
+        p = f.prox(p) if f.has_prox else p
         for letter, ask in ("S", f.subgradient), ("C", lambda p, f=f: f.conjugate()(p)):
             with suppress(fp.UnsupportedError):
                 ask(p)

@@ -121,7 +121,7 @@ def malformed():
         ({"A": Y}, ValueError, "A must be a matrix"),
         ({"A": malformed()}, ValueError, "A is a malformed"),
         ({"A": SimpleNamespace(shape=(3, 2), matvec=X.dot)}, TypeError, "A .* rmatvec"),
-        ({"b": X}, ValueError, "b .*solve_many"),
+        ({"b": X.T}, ValueError, r"b must have shape .*\(3, k\)"),
     ],
 )
 def test_bad_data_is_refused_by_name(arguments, error, message):

@@ -22,8 +22,8 @@ class Recession(NamedTuple):
     """Along d, a function rises no faster than the sum of max(low * z, high * z), for z = rows @ d.
 
     With a `price`, any one number t may be added to z, at the cost of price * t; with `lifts`, any vector
-    lifts @ t, at that price for each entry of t. Where an entry `is_strict`, its term stays below that rate. The default
-    allows only z = 0, which is true of every function.
+    lifts @ t, at that price for each entry of t. Where an entry `is_strict`, its term stays below that rate. The
+    default allows only z = 0, which is true of every function.
     """
 
     low: Any = -inf

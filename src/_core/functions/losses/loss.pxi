@@ -1,4 +1,4 @@
-# Uses: intercept.pxi, pointwise.pxi
+# Uses: intercept.pxi, pointwise.pxi, shapes.pxi
 cdef const double SWAMPED = 1e-4  # of a column's squared norm: the rest is in rows of zero weight, and sets no scale
 
 

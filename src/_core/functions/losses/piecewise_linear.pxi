@@ -1,4 +1,4 @@
-# Uses: loss.pxi, pointwise.pxi
+# Uses: intercept.pxi, loss.pxi, pointwise.pxi, stacked.pxi
 cdef class Kinked(Pointwise):
     """A term is max(low * r, (low + spread) * r) of r = z - target, where low = -option - label / 2."""
 

@@ -1,4 +1,4 @@
-# Uses: loss.pxi, pointwise.pxi, stacked.pxi
+# Uses: intercept.pxi, loss.pxi, multinomial.pxi, pointwise.pxi, stacked.pxi
 # Targets that are not vectors: a column for each of several, or an image that is read flat.
 
 

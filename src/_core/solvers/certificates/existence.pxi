@@ -50,6 +50,7 @@ cdef tuple find_asymptotes(Function f, intp n):
         part = (<Scaled>part).inner if isinstance(part, Scaled) else part
         part = (<Intercepts>part).parts[0] if isinstance(part, Intercepts) else part
         part = (<Intercept>part).inner if isinstance(part, Intercept) else part
-        if isinstance(part, (Logistic, Multinomial, Poisson)) or (isinstance(part, Tweedie) and (<Pointwise>part).option):
+        if isinstance(part, (Logistic, Multinomial, Poisson)) or (
+                isinstance(part, Tweedie) and (<Pointwise>part).option):
             found = (*(found or ()), identity(n) if A is None else A)
     return found
