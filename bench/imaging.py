@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, svds
+from scipy.special import kl_div
 
 import fastprox as fp
 from fastprox._core.runtime.convert import Array
@@ -32,6 +33,12 @@ def projections(side: int, angles: int) -> Any:
     return sp.csr_array((np.r_[1 - share, share], places), shape=(angles * detectors, side**2))
 
 
+def squares(b: Array) -> Callable[[float], Any]:
+    import pyproximal
+
+    return lambda unit: pyproximal.L2(b=unit * b, sigma=unit**-2)
+
+
 def race(
     start: Array,
     weight: float,
@@ -39,9 +46,11 @@ def race(
     misfit: Callable[[Array], float],
     prox: Callable[[Array, float], Array],
     ratios: tuple[float, ...],
-    data: tuple[Any, Array] | None = None,
+    data: tuple[Any, Callable[[float], Any]] | None = None,
 ) -> Race:
-    """`ours` and `misfit` are the other terms. PyProximal takes them as `prox`, plus least squares on `data`."""
+    """`ours` and `misfit` are the other terms. PyProximal takes them as `prox`, plus `data`: a matrix, and the loss of
+    its product, given the factor by which the matrix is scaled.
+    """
     import pylops
     import pyproximal
 
@@ -55,10 +64,10 @@ def race(
 
     K, h, norm = pylops.Gradient(start.shape, kind="forward"), pyproximal.L21(2, weight), np.sqrt(8)
     if data is not None:  # both blocks get one norm
-        A, b = aslinearoperator(data[0]), data[1]
+        A, loss = aslinearoperator(data[0]), data[1]
         unit = norm / svds(A, 1, tol=1e-3, return_singular_vectors=False, random_state=0)[0]
         K, norm = pylops.VStack([unit * pylops.aslinearoperator(A), K]), 4
-        h = pyproximal.VStack([pyproximal.L2(b=unit * b, sigma=unit**-2), h], nn=[len(b), 2 * start.size])
+        h = pyproximal.VStack([loss(unit), h], nn=[A.shape[0], 2 * start.size])
     simple = pyproximal.Box()
     simple.prox = prox
 
@@ -98,7 +107,7 @@ def deblurring(options: Options) -> Iterator[Race]:
         b, start = options.cast(blur(picture("camera", side)) + noise, np.zeros((side, side)))
         yield race(
             start, 0.002, lambda: fp.LeastSquares(A, b), lambda x: np.sum((blur(x) - b) ** 2) / 2,
-            lambda x, step: x, (3, 10, 30), (A, b),
+            lambda x, step: x, (3, 10, 30), (A, squares(b)),
         )  # fmt: skip
 
 
@@ -112,7 +121,7 @@ def tomography(options: Options) -> Iterator[Race]:
         yield race(
             start, 2.0, lambda: fp.LeastSquares(A, b) + fp.NonNegative(),
             lambda x: np.sum((A @ x - b) ** 2) / 2 if x.min() >= 0 else np.inf,
-            lambda x, step: np.maximum(x, 0), (0.003, 0.01, 0.03), (A, b),
+            lambda x, step: np.maximum(x, 0), (0.003, 0.01, 0.03), (A, squares(b)),
         )  # fmt: skip
 
 
@@ -140,3 +149,51 @@ def impulse_noise(options: Options) -> Iterator[Race]:
             start, 0.7, lambda: fp.AbsoluteLoss(None, b), lambda x: np.abs(x - b).sum(),
             lambda x, step: x - np.clip(x - b, -step, step), (0.03, 0.1, 0.3),
         )  # fmt: skip
+
+
+@case
+def emission(options: Options) -> Iterator[Race]:
+    """Photon counts along 60 projections, over a background of 1, with x >= 0."""
+    import pyproximal
+
+    for side in options.lengths(96):
+        A = projections(side, 60)
+        counts = np.random.default_rng(0).poisson(5 * A @ picture("shepp_logan_phantom", side).ravel() + 1)
+        A, counts, start = options.cast(A, counts, np.zeros((side, side)))
+
+        def loss(unit: float) -> Any:
+            def prox(z: Array, step: float) -> Any:
+                half = (z / unit + 1 - step / unit**2) / 2
+                return unit * (half + np.sqrt(half**2 + step / unit**2 * counts) - 1)
+
+            divergence = pyproximal.Box()
+            divergence.prox = prox
+            return divergence
+
+        yield race(
+            start, 0.5, lambda: fp.KLDivergence(A, counts, offset=1.0) + fp.NonNegative(),
+            lambda x: kl_div(counts, A @ x + 1).sum() if x.min() >= 0 else np.inf,
+            lambda x, step: np.maximum(x, 0), (0.03, 0.1, 0.3), (A, loss),
+        )  # fmt: skip
+
+
+@case
+def volume(options: Options) -> Iterator[Race]:
+    """Denoising a volume of random cubes, beside scikit-image."""
+    from skimage.restoration import denoise_tv_chambolle
+
+    for side in options.lengths(64):
+        rng = np.random.default_rng(0)
+        cubes = np.kron(rng.random((side // 4,) * 3) < 0.3, np.ones((4, 4, 4)))
+        (b,) = options.cast(cubes + 0.3 * rng.standard_normal(cubes.shape))
+
+        def objective(x: Array) -> float:
+            steps = [np.diff(x.astype(float), axis=axis, append=x.take([-1], axis)) for axis in range(3)]
+            return float(np.sum((x - b) ** 2, dtype=float) / 2 + 0.2 * np.linalg.norm(steps, axis=0).sum())
+
+        def solve(tol: float) -> Array:
+            return fp.minimize(fp.LeastSquares(None, b), fp.TotalVariationND(0.2), tol=tol).x
+
+        best = objective(solve(1e-5))
+        theirs = {"scikit-image": Tuned(lambda tol: denoise_tv_chambolle(b, 0.2, eps=tol / 10, max_num_iter=1000))}
+        yield Race("x".join(map(str, b.shape)), Tuned(solve), theirs, lambda x: max(objective(x) / best - 1, 0), LIMIT)

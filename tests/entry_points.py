@@ -313,6 +313,9 @@ MODELS = {
     "AbsoluteLoss": lambda x, A, b, sample_weight, **_: [sample_weight @ cp.abs(A @ x - b)],
     "QuantileLoss": lambda x, A, b, sample_weight, **_: [sample_weight @ cp.maximum(b - A @ x, 3 * (A @ x - b)) / 4],
     "PoissonLoss": lambda x, A, counts, sample_weight, **_: [sample_weight @ (cp.exp(A @ x) - np.diag(counts) @ A @ x)],
+    "KLDivergence": lambda x, A, counts, sample_weight, offset, **_: [
+        sample_weight @ cp.kl_div(counts, A @ x + offset + 1e-12)  # an answer may be on the wall, to rounding
+    ],
     "TweedieLoss": lambda x, A, y, power, sample_weight, offset, **_: [
         sample_weight @ deviance(A @ x + offset, y, power)
     ],

@@ -29,3 +29,27 @@ def optimum(rest, weight, isotropic=True, shape=SHAPE):
     term, *constraints = given if isinstance(given := rest(cp, x), tuple) else (given,)
     problem = cp.Problem(cp.Minimize(term + variation), constraints)
     return problem.solve(solver="CLARABEL"), x.value.reshape(shape)
+
+
+def _differences(x, axes, channels, isotropic):
+    """The differences of x, which may have one more axis, as (norm, entry under that norm, pixel, ...)."""
+    channels = np.atleast_1d([] if channels is None else channels).astype(int) % (x.ndim - 1)
+    axes = np.setdiff1d(range(x.ndim - 1), channels) if axes is None else np.atleast_1d(axes)
+    steps = np.array([np.diff(x, axis=k, append=x.take([-1], k)) for k in axes])
+    steps = np.moveaxis(steps, channels + 1, range(1, len(channels) + 1))
+    pixels = np.prod(steps.shape[len(channels) + 1 : -1])
+    return steps.reshape(1 if isotropic else len(axes), -1, pixels, x.shape[-1])
+
+
+def variation(x, weight, axes=None, channels=None, isotropic=True):
+    """TotalVariationND, in NumPy."""
+    steps = _differences(x[..., None], axes, channels, isotropic)[..., 0]
+    return np.sum(np.ravel(weight) * np.linalg.norm(steps, axis=1))
+
+
+def variation_model(x, shape, weight, axes=None, channels=None, isotropic=True):
+    """The same, of a flat CVXPY variable."""
+    cp = pytest.importorskip("cvxpy")
+    norms = _differences(np.eye(x.size).reshape(*shape, -1), axes, channels, isotropic)
+    lengths = (cp.norm(cp.reshape(sp.csr_array(np.vstack(D)) @ x, D.shape[:2], order="C"), axis=0) for D in norms)
+    return sum(cp.sum(cp.multiply(np.ravel(weight), length)) for length in lengths)

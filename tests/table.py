@@ -32,6 +32,7 @@ from arguments import (
     b,
     d,
 )
+from imaging import variation_model
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
@@ -145,6 +146,10 @@ ROWS = {
     "TotalVariation2D anisotropic": Row(
         lambda d: fp.TotalVariation2D(d.t, isotropic=False), lambda x, d: d.t * image_variation(x, 1), matrix,
         accuracy=1e-4),
+    "TotalVariationND": Row(
+        lambda d: fp.TotalVariationND(d.t, channel_axis=0),
+        lambda x, d: variation_model(cp.vec(x, order="C"), x.shape, d.t, channels=0), matrix, accuracy=1e-4,
+        takes={"weight": SIZE} | ITERATIVE | {"tol": KEYWORDS["tol"]}, agreement=2e-3),
     "NuclearNorm": Row(lambda d: fp.NuclearNorm(d.t), lambda x, d: d.t * cp.normNuc(x), matrix, takes={"weight": SIZE}),
     "NegativeLogDet": Row(
         lambda d: fp.NegativeLogDet(d.t), lambda x, d: -d.t * cp.log_det(x), square, has_units=False, symmetric=True,
@@ -184,6 +189,12 @@ ROWS = {
         lambda d: fp.PoissonLoss(None, d.counts, sample_weight=d.k),
         lambda x, d: d.k @ (cp.exp(x) - cp.multiply(d.counts, x)), has_units=False,
         takes={"A": A, "counts": replace(b, traits="target weight"), "sample_weight": SAMPLES}),
+    "KLDivergence": Row(
+        lambda d: fp.KLDivergence(None, d.counts + 1, sample_weight=d.k, offset=d.k),
+        lambda x, d: d.k[d.k > 0] @ cp.kl_div(d.counts + 1, x + d.k)[d.k > 0] if d.k.any() else 0 * cp.sum(x),
+        has_units=False,
+        takes={"A": A, "counts": replace(b, traits="target weight"), "sample_weight": SAMPLES,
+               "offset": Argument([1, 1, 2, 1], "m", "column")}),
     "TweedieLoss": Row(
         lambda d: fp.TweedieLoss(None, d.counts, 1.25, sample_weight=d.k, offset=d.a),
         lambda x, d: d.k @ deviance(x + d.a, d.counts, 1.25), has_units=False,

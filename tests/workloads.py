@@ -114,6 +114,7 @@ SOLVES = {
 # Each takes a Problem, and the constructor's keywords if it has any.
 PROXES = {
     "TotalVariation2D": lambda p, **k: fp.TotalVariation2D(0.5, **k).prox(p.image),
+    "TotalVariationND": lambda p, **k: fp.TotalVariationND(0.5, channel_axis=1, **k).prox(p.image),
     "Intersection": lambda p, **k: fp.Intersection(*SETS, **k).prox(p.image.ravel()),
     "Polyhedron": lambda p, **k: p.polyhedron.prox(p.x),
     "AffineSet": lambda p, **k: p.affine_set.prox(p.x),

@@ -17,6 +17,7 @@ from fastprox._core.functions.losses import (
     AbsoluteLoss as AbsoluteLoss,
     HingeLoss as HingeLoss,
     HuberLoss as HuberLoss,
+    KLDivergence as KLDivergence,
     LeastSquares as LeastSquares,
     LogisticLoss as LogisticLoss,
     MaxAffine as MaxAffine,
@@ -46,6 +47,7 @@ from fastprox._core.functions.penalties import (
     SquaredNorm as SquaredNorm,
     TotalVariation as TotalVariation,
     TotalVariation2D as TotalVariation2D,
+    TotalVariationND as TotalVariationND,
     Zero as Zero,
 )
 from fastprox._core.functions.sets import (

@@ -1,4 +1,4 @@
-"""Sums and intersections of sets, barriers, and functions of a matrix, against CVXPY. All are well scaled."""
+"""Sums and intersections of sets, barriers, and functions of a matrix or a grid, against CVXPY. All are well scaled."""
 
 import warnings
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from imaging import variation_model
 from numpy.random import Generator
 from scipy.special import xlogy
 
@@ -145,6 +146,23 @@ def matrix(rng: Generator) -> Compound:
     return Compound([log_det, linear(S)], [sparsity], S.shape, True)
 
 
+def grid(rng: Generator) -> Compound:
+    shape, lam = tuple(rng.integers(2, 4, 3).tolist()), 10 ** rng.uniform(-1.5, 0.3)
+    n, channels, isotropic = int(np.prod(shape)), pick(rng, (None, 0, 2)), rng.random() < 0.7
+    A, background = rng.random((n + 3, n)) * (rng.random((n + 3, n)) < 0.3), pick(rng, (0.1, 1.0))
+    counts, b = rng.poisson(A @ rng.exponential(size=n) + background), rng.standard_normal(shape)
+    flat = partial(cp.vec, order="C")
+    g = Term(fp.TotalVariationND(lam, channel_axis=channels, isotropic=isotropic),
+             lambda x: variation_model(flat(x), shape, lam, None, channels, isotropic))  # fmt: skip
+    positive = a_set(fp.Box(np.zeros(shape), np.inf), lambda x: [flat(x) >= 0])
+    if rng.random() < 0.5:
+        photons = fp.KLDivergence(A, counts, offset=background)
+        f = Term(photons, lambda x: cp.sum(cp.kl_div(counts, A @ flat(x) + background)))
+        return Compound([f], [g, positive], shape)
+    f = Term(fp.LeastSquares(None, b), lambda x: cp.sum_squares(flat(x) - b.ravel()) / 2)
+    return Compound([f], pick(rng, ([g], [g, positive])), shape)
+
+
 def calls(p: Compound) -> dict[str, Callable[..., fp.Result]]:
     """Of the solvers that take it."""
     f, g = p.functions()
@@ -203,7 +221,7 @@ def judge(p: Compound, result: fp.Result, tol: float, best: float | None) -> lis
 
 def draw(seed: int) -> Case:
     rng = np.random.default_rng(seed)
-    p = pick(rng, (sets, sets, sets, barrier, barrier, matrix))(rng)
+    p = pick(rng, (sets, sets, grid, barrier, barrier, matrix))(rng)
     solvers = calls(p)
     solver = "minimize" if rng.random() < 0.3 else pick(rng, solvers)
     keywords = {"max_iter": pick(rng, (1, 5, 20))} if rng.random() < 0.2 else {}

@@ -1,6 +1,7 @@
 """Products on several threads, and what `workers` does to BLAS's."""
 
 import os
+import re
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -19,7 +20,9 @@ pytestmark = pytest.mark.skipif(not BLAS.info() or sys.platform == "win32", reas
 
 
 def counts():
-    return {library["num_threads"] for library in BLAS.info()}
+    """Other packages may have loaded copies of their own."""
+    foreign = re.compile(r"(?<!numpy)(?<!scipy)\.libs")
+    return {library["num_threads"] for library in BLAS.info() if not foreign.search(library["filepath"])}
 
 
 @pytest.fixture(autouse=True)

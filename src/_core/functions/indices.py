@@ -103,24 +103,29 @@ def selection(indices: Indices, n: int) -> tuple[Any, Any]:
     return eye_array(n, format="csr", dtype=np.float32)[places.ravel()], offset
 
 
-def as_axes(axis: Any) -> int | tuple[int, ...]:
+def as_axes(axis: Any, name: str = "axis") -> int | tuple[int, ...]:
     try:
         return tuple(map(index, axis)) if isinstance(axis, tuple) else index(axis)
     except TypeError:
-        raise TypeError(f"axis must be an integer or a tuple of integers, got {axis!r}") from None
+        raise TypeError(f"{name} must be an integer or a tuple of integers, got {axis!r}") from None
 
 
-def slice_places(axis: int | tuple[int, ...], shape: tuple[int, ...]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Where each slice along `axis` starts in a flat point; and its entries' offsets from there, in its shape."""
+def resolve_axes(axis: int | tuple[int, ...], shape: tuple[int, ...], name: str = "axis") -> list[int]:
     given = axis if isinstance(axis, tuple) else (axis,)
     for position in given:
         if not -len(shape) <= position < len(shape):
             raise np.exceptions.AxisError(
-                f"axis {position} is out of bounds for x of shape {shape}; in a solve, x0 can give x its axes"
+                f"{name} {position} is out of bounds for x of shape {shape}; in a solve, x0 can give x its axes"
             )
     axes = [position % len(shape) for position in given]
     if len(set(axes)) < len(axes):
-        raise ValueError(f"axis must not repeat an axis, got {axis}")
+        raise ValueError(f"{name} must not repeat an axis, got {axis}")
+    return axes
+
+
+def slice_places(axis: int | tuple[int, ...], shape: tuple[int, ...]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each slice along `axis` starts in a flat point; and its entries' offsets from there, in its shape."""
+    axes = resolve_axes(axis, shape)
 
     def places(axes: Sequence[int]) -> NDArray[np.intp]:
         total = np.zeros((), np.intp)

@@ -116,6 +116,18 @@ class TweedieLoss(Loss):
     @property
     def power(self) -> float: ...
 
+class KLDivergence(Loss):
+    def __new__(
+        cls,
+        A: Matrix | None,
+        counts: ArrayLike,
+        *,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self: ...
+    @property
+    def counts(self) -> Array: ...
+
 class Quadratic(Function):
     def __new__(cls, P: Matrix, q: ArrayLike) -> Self: ...
     @property

@@ -4,7 +4,7 @@ from math import prod
 
 import numpy as np
 
-from fastprox._core.functions.recession import Recession
+from fastprox._core.functions.recession import Bounds, Recession
 from fastprox._core.linalg.spectrum import lanczos, least_eigenvalue
 from fastprox._core.runtime.convert import is_sparse
 
@@ -12,7 +12,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, NAN, exp, expm1, fabs, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, exp, expm1, fabs, hypot, isfinite, log, log1p, sqrt
 
 from fastprox._core.functions.base cimport convex_traits
 from fastprox._core.functions.penalties cimport Peak, nth_largest
@@ -42,6 +42,7 @@ include "losses/curves.pxi"
 include "losses/logistic.pxi"
 include "losses/multinomial.pxi"
 include "losses/tweedie.pxi"
+include "losses/kl_divergence.pxi"
 include "losses/piecewise_linear.pxi"
 include "losses/kinked_intercept.pxi"
 include "losses/max_affine.pxi"

@@ -14,20 +14,22 @@ cdef enum:
 cdef struct Denoising:
     Grid grid
     double centre, unit
+    double* centres      # one for each entry, in place of that, where channels or a stack have several; else NULL
     double tau           # the primal step size
     double value, bound  # the grid's objective at its best point, and a lower bound on the optimum
     double flat_value    # the objective at the constant image
     bint is_flat         # that is the best point, not grid.x
 
 
-@cython.final
-cdef class TotalVariation2D(Function):
+cdef class GridVariation(Function):
     cdef Parameter weights
     cdef readonly object weight
     cdef readonly bint isotropic
     cdef readonly double tol
     cdef readonly intp max_iter
 
+    cdef int define(self, Parameter weights, bint isotropic, object tol, object max_iter) except -1
+    cdef tuple roles(self, tuple shape)
     cdef int describe(self, Grid* grid, intp n, Workspace work) except -1 nogil
     cdef Denoising* pose(self, const double* image, double step, intp n, Workspace work) except NULL nogil
 
@@ -39,6 +41,9 @@ cdef void read_image(const Denoising* state, double* out) noexcept nogil
 
 cdef intp grid_numbers(const Grid* grid) noexcept nogil
 cdef int lay_out(Grid* grid, double* memory, Workspace work) except -1 nogil
+cdef void flatten(const Grid* grid, const double* x, double* out) noexcept nogil
+cdef object dual_field(const Grid* grid, Workspace work)
+cdef bint load_dual_field(Grid* grid, object field, Workspace work) except -1
 cdef int take_steps(Grid* grid, Function pixels, const GridStep* steps, intp count, const Grid* anchor,
                     Workspace work) except -1 nogil
 cdef int approach_prox(Grid* grid, Function pixels, double step, double* tau, intp count,

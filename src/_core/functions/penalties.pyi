@@ -48,11 +48,7 @@ class SortedL1Norm(Function):
 
 class TotalVariation(_Weights, Function): ...
 
-@final
-class TotalVariation2D(Function):
-    def __new__(
-        cls, weight: ArrayLike = 1.0, *, isotropic: bool = True, tol: float = 1e-8, max_iter: int = 100_000
-    ) -> Self: ...
+class GridVariation(Function):
     @property
     def weight(self) -> float | Array: ...
     @property
@@ -61,6 +57,29 @@ class TotalVariation2D(Function):
     def tol(self) -> float: ...
     @property
     def max_iter(self) -> int: ...
+
+@final
+class TotalVariation2D(GridVariation):
+    def __new__(
+        cls, weight: ArrayLike = 1.0, *, isotropic: bool = True, tol: float = 1e-8, max_iter: int = 100_000
+    ) -> Self: ...
+
+@final
+class TotalVariationND(GridVariation):
+    def __new__(
+        cls,
+        weight: ArrayLike = 1.0,
+        *,
+        axes: int | tuple[int, ...] | list[int] | None = None,
+        channel_axis: int | tuple[int, ...] | None = None,
+        isotropic: bool = True,
+        tol: float = 1e-8,
+        max_iter: int = 100_000,
+    ) -> Self: ...
+    @property
+    def axes(self) -> int | tuple[int, ...] | None: ...
+    @property
+    def channel_axis(self) -> int | tuple[int, ...] | None: ...
 
 @final
 class NuclearNorm(_OneWeight, Function): ...

@@ -4,12 +4,15 @@ from math import prod
 
 import numpy as np
 
+from fastprox._core.functions.indices import as_axes, resolve_axes
 from fastprox._core.functions.recession import Bounds, Recession
 from fastprox._core.functions.sets import PSDCone
-from fastprox._core.operators.differences import differences, image_gradient
+from fastprox._core.operators.differences import differences, grid_gradient
 
 cimport cython
 cimport numpy as cnp
+from cpython.object cimport PyTypeObject
+from cpython.ref cimport PyObject
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, cbrt, copysign, fabs, hypot, ilogb, isfinite, ldexp, log, sqrt
 from libc.stdint cimport uint64_t
@@ -28,13 +31,15 @@ from fastprox._core.kernels.blas cimport cholesky, cholesky_inverse, eigh_above,
 from fastprox._core.kernels.simd cimport (
     clamp, clear, copy, fill, is_finite, norm, poison, scale, simd, squared_distance,
 )
-from fastprox._core.kernels.table cimport BARRIER, ENTROPY, NONZERO, Curve, CurveKind
+from fastprox._core.kernels.table cimport (
+    BARRIER, ENTROPY, MOST_AXES, NONZERO, Axis, Curve, CurveKind, dual_length, gradient_bound, plane,
+)
 from fastprox._core.operators.linear cimport mirror
 from fastprox._core.runtime.inputs cimport (
     FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, number, parameter, real_array, whole_number,
 )
 from fastprox._core.runtime.types cimport entry, equals
-from fastprox._core.runtime.workspace cimport LONG_RUN, fail, new_workspace
+from fastprox._core.runtime.workspace cimport LONG_RUN, Slot, fail, new_workspace
 
 cnp.import_array()
 
@@ -48,8 +53,11 @@ include "penalties/curves.pxi"
 include "penalties/sorted_l1_norm.pxi"
 include "penalties/taut_string.pxi"
 include "penalties/total_variation.pxi"
+include "penalties/grid.pxi"
+include "penalties/layout.pxi"
 include "penalties/denoising.pxi"
 include "penalties/stencil.pxi"
-include "penalties/total_variation_2d.pxi"
+include "penalties/grid_variation.pxi"
+include "penalties/total_variation_nd.pxi"
 include "penalties/nuclear_norm.pxi"
 include "penalties/log_det.pxi"

@@ -4,10 +4,11 @@ from cpython.pycapsule cimport PyCapsule_New
 from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 from fastprox._core.kernels.table cimport (
-    BARRIER, ENTROPY, HUBER, LOGISTIC, NONZERO, POISSON, SQUARED_HINGE, Curve, CurveKind, Deviance, Grid, GridStep,
-    Lines, Loops, Terms, lines_from,
+    BARRIER, ENTROPY, HUBER, LOGISTIC, MOST_AXES, NONZERO, POISSON, SQUARED_HINGE, Axis, Curve, CurveKind, Deviance,
+    Grid, GridStep, Lines, Loops, Terms, gradient_bound, lines_from,
 )
 from fastprox._core.runtime.types cimport Entries, equals, intp, real
 
@@ -76,6 +77,7 @@ include "loops/curves.pxi"
 include "loops/curve_proxes.pxi"
 include "loops/tweedie.pxi"
 include "loops/grid.pxi"
+include "loops/grid_steps.pxi"
 include "loops/lines.pxi"
 include "loops/several.pxi"
 include "loops/narrow.pxi"

@@ -2,6 +2,7 @@
 # An output may be the same array as an input, unless a comment says otherwise.
 
 from libc.stdint cimport uint64_t
+from libc.string cimport memset
 
 from fastprox._core.runtime.types cimport Entries, intp
 
@@ -40,16 +41,27 @@ cdef struct Deviance:
     const double* sizes    # weight * y^a
     double a               # 2 - power
 
-# Denoising an image: min over x of |x - b|^2 / 2 + sum of radius * weight * |(x's step down, x's step right)|.
+cdef enum:
+    MOST_AXES = 8
+
+cdef struct Axis:
+    intp length, stride
+
+# Denoising an array: min over x of |x - b|^2 / 2 + the sum over pixels of radius * weight * |x's forward differences|.
+# A row is a slice along the first axis, or else the whole array; either way it has all of its pixels' channels.
 cdef struct Grid:
     intp rows, columns
-    bint isotropic        # the pair's norm is Euclidean, not L1
+    int directions, channel_axes
+    Axis axes[MOST_AXES]  # those of the differences, slowest first; then those of the channels
+    const double* inside  # for each direction, a row with 0 at the edge and 1 elsewhere; NULL for a `plane`
+    bint isotropic        # a pixel has one Euclidean norm, and not one for each direction
     double radius
-    const double* weight  # per pixel, or NULL
+    const double* weight  # per entry, or NULL
     double* b
     double* x
-    double* down          # the dual point. It is zero past the edge, and a row of zeros precedes each half.
-    double* right
+    double* p             # the dual point, an array for each direction. It is zero past the edge, and between them.
+    intp pitch            # from one of those to the next
+    double* spare         # two rows, unless it is a plane
 
 # One primal-dual step on a grid, with a term g on each pixel: x+ = prox(x + pull * (b - x) - tau * D.T p, tau * g), and
 # p+ = the projection of p + sigma * D (x+ + theta * (x+ - x)).
@@ -65,6 +77,7 @@ cdef struct Loops:
     double (*max_abs)(const double* x, intp n) noexcept nogil
     intp (*argmax)(const double* x, intp n) noexcept nogil
     intp (*find_above)(const double* x, intp n, double level, intp* out) noexcept nogil
+    intp (*find_large)(const double* x, intp n, double level, intp* out) noexcept nogil
     intp (*find_nonzero)(const double* x, intp n, intp* out) noexcept nogil
     intp (*find_rises)(const double* x, intp n, intp* out) noexcept nogil
     void (*inverse_roots)(const double* x, double fallback, double* out, intp n) noexcept nogil
@@ -123,6 +136,7 @@ cdef struct Loops:
     void (*grid_adjoint)(const Grid* grid, double* out) noexcept nogil
     double (*grid_pairing)(const Grid* grid, const double* x) noexcept nogil
     double (*grid_variation)(const Grid* grid, const double* x, double scale) noexcept nogil
+    void (*grid_pool)(const Axis* axis, double* values, intp n) noexcept nogil
     double (*grid_bound)(const Grid* grid) noexcept nogil
 
     # narrow.pxi
@@ -152,6 +166,24 @@ cdef struct Loops:
                                     intp m) noexcept nogil
     void (*couple)(const double* diagonal, const double* roots, const double* v, double* out, intp k,
                    intp m) noexcept nogil
+
+
+cdef inline Grid plane(intp rows, intp columns, bint isotropic, double radius, const double* weight) noexcept nogil:
+    """One image of one channel, as yet without its points."""
+    cdef Grid grid
+    memset(&grid, 0, sizeof(Grid))
+    grid.rows, grid.columns, grid.isotropic, grid.radius, grid.weight = rows, columns, isotropic, radius, weight
+    grid.directions, grid.axes[0], grid.axes[1] = 2, Axis(rows, columns), Axis(columns, 1)
+    return grid
+
+
+cdef inline intp dual_length(const Grid* grid) noexcept nogil:
+    return (grid.directions - 1) * grid.pitch + grid.rows * grid.columns
+
+
+cdef inline double gradient_bound(const Grid* grid) noexcept nogil:
+    """Above |D|^2."""
+    return 4.0 * grid.directions
 
 
 cdef inline Lines lines_from(const Lines* lines, intp first) noexcept nogil:

@@ -1,5 +1,7 @@
 """Forward differences as sparse matrices. They are float32, which is exact and leaves a problem's precision alone."""
 
+from collections.abc import Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,12 @@ def differences(n: int, rows: int) -> Any:
     return csr_array((signs.astype(np.float32), columns, starts), shape=(rows, n))
 
 
-def image_gradient(shape: tuple[int, ...]) -> Any:
-    """Every pixel's difference downward, then every pixel's to the right."""
+def grid_gradient(shape: tuple[int, ...], axes: Sequence[int]) -> Any:
+    """Every entry's difference along the first of the axes, then along the next, and so on."""
     import scipy.sparse as sp
 
-    down, right = (differences(n, n) for n in shape)
-    rows, columns = (sp.eye_array(n, dtype=np.float32) for n in shape)
-    return sp.vstack([sp.kron(down, columns, "csr"), sp.kron(rows, right, "csr")], format="csr")
+    def along(axis: int) -> Any:
+        before, after = (sp.eye_array(prod(part), dtype=np.float32) for part in (shape[:axis], shape[axis + 1 :]))
+        return sp.kron(sp.kron(before, differences(shape[axis], shape[axis]), "csr"), after, "csr")
+
+    return sp.vstack([along(axis) for axis in axes], format="csr")

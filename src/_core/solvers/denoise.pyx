@@ -1,4 +1,4 @@
-"""LeastSquares(None, b) + g, which is the prox of g at b: one call if that is exact, one run for TotalVariation2D.
+"""LeastSquares(None, b) + g, which is the prox of g at b: one call if that is exact, one run for a grid's variation.
 
 Sample weights make it the prox with a step for each entry.
 """
@@ -15,7 +15,9 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from fastprox._core.functions.base cimport Function, Traits
 from fastprox._core.functions.calculus cimport Fit, Form, Term
-from fastprox._core.functions.penalties cimport SWEEP, Denoising, TotalVariation2D, measure, read_image, resume, sweep
+from fastprox._core.functions.penalties cimport (
+    SWEEP, Denoising, GridVariation, dual_field, load_dual_field, measure, read_image, resume, sweep,
+)
 from fastprox._core.kernels.simd cimport scale, simd
 from fastprox._core.runtime.inputs cimport NO_ARRAYS
 from fastprox._core.runtime.types cimport intp
@@ -118,7 +120,7 @@ cdef class OneProx(Denoiser):
 cdef class ImageDenoiser(Denoiser):
     """An iteration is two sweeps of the primal-dual method, which outweigh the certificate."""
 
-    cdef TotalVariation2D variation
+    cdef GridVariation variation
     cdef double factor  # g = factor * variation
     cdef Denoising* state
     cdef double bound, size  # of the optimum; of b
@@ -128,12 +130,11 @@ cdef class ImageDenoiser(Denoiser):
         cdef Denoising* state = self.variation.pose(self.b, self.factor / self.curvature, self.n, self.work)
         self.state = state
         field, tau, gap = getattr(earlier, "_denoising", (None, 0, 0))
-        if field is None or field.shape != (2, *self.work.shape):
+        if not load_dual_field(&state.grid, field, self.work):
             return 0
-        cdef cnp.ndarray dual = np.ascontiguousarray(field, dtype=float)
-        scale(state.grid.radius, <double*>cnp.PyArray_DATA(dual), state.grid.down, self.n)
-        scale(state.grid.radius, <double*>cnp.PyArray_DATA(dual) + self.n, state.grid.right, self.n)
         simd.affine(1 / state.unit, self.x, False, -state.centre / state.unit, state.grid.x, False, self.n)
+        if state.centres:
+            simd.axpby(1, state.grid.x, -1 / state.unit, state.centres, state.grid.x, self.n)
         state.tau = tau
         resume(state, gap)
         return 0
@@ -173,11 +174,7 @@ cdef class ImageDenoiser(Denoiser):
         cdef Denoising* state = self.state
         if not (self.nit and state.value > 0 and state.grid.radius > 0):
             return {}
-        cdef cnp.ndarray field = np.empty((2, *self.work.shape))
-        scale(1 / state.grid.radius, state.grid.down, <double*>cnp.PyArray_DATA(field), self.n)
-        self.work.poll(4.0 * self.n)
-        scale(1 / state.grid.radius, state.grid.right, <double*>cnp.PyArray_DATA(field) + self.n, self.n)
-        return {"_denoising": (field, state.tau, 1 - state.bound / state.value)}
+        return {"_denoising": (dual_field(&state.grid, self.work), state.tau, 1 - state.bound / state.value)}
 
 
 def route(Form form not None, Settings settings not None):
@@ -192,7 +189,7 @@ def route(Form form not None, Settings settings not None):
     if is_weighted and not fit.rest.takes_steps():
         return None
     term = Term(fit.rest)
-    cdef bint is_image = isinstance(term.h, TotalVariation2D) and term.is_plain()
+    cdef bint is_image = isinstance(term.h, GridVariation) and term.is_plain()
     cdef Traits traits = fit.rest.traits
     if not is_image and (traits.is_iterative or not (traits.has_prox and traits.has_value)):
         return None

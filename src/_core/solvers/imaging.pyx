@@ -1,4 +1,4 @@
-"""Inverse problems on an image: TotalVariation2D, plus entrywise terms, plus any smooth loss."""
+"""Inverse problems on an image: total variation, plus entrywise terms, plus any smooth loss."""
 
 import numpy as np
 
@@ -6,16 +6,17 @@ from fastprox._core.solvers.driver import shape_of_point
 
 cimport cython
 cimport numpy as cnp
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, M_PI, NAN, cos, fabs, hypot, isfinite, isinf, sqrt
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, M_PI, NAN, cos, fabs, isfinite, isinf, sqrt
 
 from fastprox._core.functions.base cimport Function, add_up
 from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.penalties cimport (
-    SWEEP, TotalVariation2D, approach_prox, grid_numbers, lay_out, nth_largest, prox_gap, take_steps,
+    SWEEP, GridVariation, approach_prox, dual_field, flatten, grid_numbers, lay_out, load_dual_field, nth_largest,
+    prox_gap, take_steps,
 )
 from fastprox._core.kernels.simd cimport clamp, copy, fill, is_finite, norm, scale, simd
-from fastprox._core.kernels.table cimport Grid, GridStep
+from fastprox._core.kernels.table cimport MOST_AXES, Axis, Grid, GridStep, dual_length, gradient_bound
 from fastprox._core.linalg.systems cimport fill_signs
 from fastprox._core.operators.linear cimport Operator, identity
 from fastprox._core.runtime.inputs cimport NO_ARRAYS
@@ -39,11 +40,11 @@ cdef Function total(list parts):
 def route(Form form not None, Settings settings not None):
     cdef Term term, variation = None
     for term in form.terms:
-        if isinstance(term.h, TotalVariation2D) and term.K is None and equals(&term.shift.entries, 0):
+        if isinstance(term.h, GridVariation) and term.K is None and equals(&term.shift.entries, 0):
             variation = term
     if variation is None or not form.is_convex or not all([(<Function>f).traits.has_value for f in form.functions]):
         return None
-    if not 0 < variation.weight * variation.slope * (<TotalVariation2D>variation.h).weights.most < INFINITY:
+    if not 0 < variation.weight * variation.slope * (<GridVariation>variation.h).weights.most < INFINITY:
         return None
 
     cdef list parts = [term.function for term in form.terms if term is not variation]

@@ -20,7 +20,7 @@ from libc.string cimport memcmp, memcpy, memset
 
 from fastprox._core.functions.base cimport Composite, Elastic, scaled
 from fastprox._core.functions.calculus cimport Form, Term
-from fastprox._core.functions.losses cimport LABELS, VALUES, Intercept, Loss, with_intercept
+from fastprox._core.functions.losses cimport COUNTS, LABELS, VALUES, Intercept, Loss, with_intercept
 from fastprox._core.functions.penalties cimport GroupNorm, nth_largest
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve

@@ -44,6 +44,7 @@ ENTRYWISE: dict[str, Build] = {
     "HuberLoss": lambda w: fp.HuberLoss(None, w),
     "AbsoluteLoss": lambda w: fp.AbsoluteLoss(None, w),
     "QuantileLoss": lambda w: fp.QuantileLoss(None, w, 0.8),
+    "KLDivergence": lambda w: fp.KLDivergence(None, w),
     "PoissonLoss": lambda w: fp.PoissonLoss(None, w),
     "NonNegative": lambda w: fp.NonNegative(),
     "Box": lambda w: fp.Box(-1.0, 1.0),
@@ -87,6 +88,7 @@ SOLVED: dict[str, Build] = {
 
 OF_MATRICES: dict[str, Build] = {
     "TotalVariation2D": lambda w: fp.TotalVariation2D(),
+    "TotalVariationND": lambda w: fp.TotalVariationND(channel_axis=0),
     "TotalVariation2D, anisotropic": lambda w: fp.TotalVariation2D(isotropic=False),
     "NuclearNorm": lambda w: fp.NuclearNorm(),
     "NegativeLogDet": lambda w: fp.NegativeLogDet(),

@@ -2,6 +2,7 @@
 
 import gc
 import math
+import os
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -30,7 +31,7 @@ def run(case: str, race: Race, rounds: int) -> Row:
         passed = [(entry, call) for entry, call in entries if call is not None]
         for (entry, _), (cpu, wall) in zip(passed, best_times([call for _, call in passed], rounds), strict=True):
             entry.cpu, entry.wall = cpu / race.per, wall / race.per
-    clock = "wall" if race.parallel else "cpu"
+    clock = "wall" if race.parallel or os.environ.get("OPENBLAS_NUM_THREADS", "1") != "1" else "cpu"  # by --threads
     return Row(case, race.label, float(race.limit), int(race.per), clock, [entry for entry, _ in entries])
 
 

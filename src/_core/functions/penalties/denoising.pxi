@@ -1,4 +1,5 @@
-# The accelerated primal-dual method on one Denoising problem: the prox of TotalVariation2D, and the solver "denoise".
+# Uses: grid.pxi
+# The accelerated primal-dual method on one Denoising problem: the prox of a GridVariation, and the solver "denoise".
 
 # The theorem allows any modulus up to 1. The gap falls faster with less, above all on the polyhedral problem.
 cdef const double ISOTROPIC_MODULUS = 0.35, ANISOTROPIC_MODULUS = 0.1
@@ -14,7 +15,8 @@ cdef int sweep(Denoising* state, intp count, Workspace work) except -1 nogil:
     steps[0] = state.tau
     for k in range(count):
         steps[k + 1] = steps[k] / sqrt(1 + 2 * modulus * steps[k])
-    simd.grid_steps(&state.grid, steps, count, work.doubles(count * (state.grid.columns + 11)))
+    simd.grid_steps(&state.grid, steps, count,
+                    work.doubles(min(count, state.grid.rows + 1) * (state.grid.columns + 8) + 3 * count))
     state.tau = steps[count]
     work.release(mark)
     return work.poll(20.0 * count * state.grid.rows * state.grid.columns)
@@ -34,33 +36,18 @@ cdef void measure(Denoising* state) noexcept nogil:
 cdef void read_image(const Denoising* state, double* out) noexcept nogil:
     simd.affine(0 if state.is_flat else state.unit, state.grid.x, False, state.centre, out, False,
                 state.grid.rows * state.grid.columns)
-
-
-cdef inline intp grid_margin(const Grid* grid) noexcept nogil:
-    return (grid.columns + 7) // 8 * 8
-
-
-cdef intp grid_numbers(const Grid* grid) noexcept nogil:
-    """How many its four arrays take. They are staggered: a load waits for a store with the same low address bits."""
-    return 8 + 4 * ((grid.rows * grid.columns + grid_margin(grid)) // 256 * 256 + 256 + 64)
-
-
-cdef int lay_out(Grid* grid, double* memory, Workspace work) except -1 nogil:
-    """Place the arrays in that memory, as zeros. Each begins a cache line."""
-    cdef intp first, count = grid_numbers(grid), size = (count - 8) // 4
-    for first from 0 <= first < count by LONG_RUN:  # in pieces, since the first touch of fresh memory is slow
-        clear(memory + first, min(<intp>LONG_RUN, count - first))
-        work.poll(4.0 * LONG_RUN)
-    memory += -<size_t>memory % 64 // 8 + grid_margin(grid)
-    grid.b, grid.x, grid.down, grid.right = memory, memory + size, memory + 2 * size, memory + 3 * size
-    return 0
+    if state.centres:
+        simd.axpby(1, out, 1, state.centres, out, state.grid.rows * state.grid.columns)
 
 
 cdef Denoising* denoising_in(void* owner, Grid grid, Workspace work) except NULL nogil:
     """The state that `owner` left in the workspace, or a blank one."""
-    cdef Denoising* state = <Denoising*>work.slot(owner, sizeof(Denoising) // 8 + grid_numbers(&grid)).numbers
-    if state.grid.columns == grid.columns and state.grid.rows == grid.rows:
+    cdef intp numbers = grid_numbers(&grid), centres = 0 if is_connected(&grid) else grid.rows * grid.columns
+    cdef Denoising* state = <Denoising*>work.slot(owner, sizeof(Denoising) // 8 + numbers + centres).numbers
+    if (state.grid.columns == grid.columns and state.grid.rows == grid.rows and state.grid.inside == grid.inside
+            and state.grid.weight == grid.weight):
         return state
+    state.centres = <double*>(state + 1) + numbers if centres else NULL
     lay_out(&grid, <double*>(state + 1), work)
     state.grid, state.unit = grid, 0
     return state
@@ -71,8 +58,12 @@ cdef void load_image(Denoising* state, const double* image, double weight) noexc
     cdef Grid* grid = &state.grid
     cdef intp n = grid.rows * grid.columns
     cdef double last_unit = state.unit, last_radius = grid.radius, last_gap = (state.value - state.bound) / state.value
-    state.centre = simd.sum(image, n) / n
-    simd.affine(1, image, False, -state.centre, grid.b, False, n)
+    state.centre = 0 if state.centres else simd.sum(image, n) / n
+    if state.centres:
+        flatten(grid, image, state.centres)
+        simd.axpby(1, image, -1, state.centres, grid.b, n)
+    else:
+        simd.affine(1, image, False, -state.centre, grid.b, False, n)
     cdef double spread = simd.max_abs(grid.b, n)
     state.unit = ldexp(1, ilogb(spread)) if 1e-300 < spread < INFINITY else 1  # a power of two, so scaling is exact
     scale(1 / state.unit, grid.b, grid.b, n)
@@ -84,8 +75,7 @@ cdef void load_image(Denoising* state, const double* image, double weight) noexc
     if last_unit != state.unit:
         scale(last_unit / state.unit, grid.x, grid.x, n)
     if last_radius != grid.radius:
-        scale(grid.radius / last_radius, grid.down, grid.down, n)
-        scale(grid.radius / last_radius, grid.right, grid.right, n)
+        scale(grid.radius / last_radius, grid.p, grid.p, dual_length(grid))
     resume(state, last_gap)
 
 
@@ -104,6 +94,5 @@ cdef void resume(Denoising* state, double last_gap) noexcept nogil:
 cdef void start_afresh(Denoising* state) noexcept nogil:
     cdef intp n = state.grid.rows * state.grid.columns
     copy(state.grid.b, state.grid.x, n)
-    clear(state.grid.down, n)
-    clear(state.grid.right, n)
+    clear(state.grid.p, dual_length(&state.grid))
     state.tau, state.value, state.bound, state.is_flat = 1, INFINITY, 0, False

@@ -1,4 +1,4 @@
-# Uses: denoising.pxi
+# Uses: denoising.pxi, grid.pxi
 # Primal-dual steps on total variation plus `pixels`, which is any convex entrywise function with a prox, or None.
 
 cdef const intp BAND = 512  # pixels: enough to outweigh the call of a prox, and few enough for the first cache
@@ -12,10 +12,10 @@ cdef int take_steps(Grid* grid, Function pixels, const GridStep* steps, intp cou
     """
     cdef size_t mark = work.used
     cdef intp height = max(1, BAND // grid.columns), bands = (grid.rows + height - 1) // height
-    cdef intp front, k, row, rows, stride = grid_margin(grid) + 8
-    cdef double* ahead = work.zeros(count * stride + height * grid.columns + 8)
+    cdef intp front, k, row, rows, stride = padded_length(grid.columns) + 8, slots = min(count, bands)
+    cdef double* ahead = work.zeros(slots * stride + height * grid.columns + 8)
     ahead += -<size_t>ahead % 64 // 8
-    cdef double* moved = ahead + count * stride
+    cdef double* moved = ahead + slots * stride
     for front in range(bands + count - 1):
         for k in range(max(0, front + 1 - bands), min(count, front + 1)):
             row = (front - k) * height
@@ -25,7 +25,7 @@ cdef int take_steps(Grid* grid, Function pixels, const GridStep* steps, intp cou
                 work.first = row * grid.columns
                 pixels.prox_at(moved, steps[k].tau, moved, rows * grid.columns, work)
                 work.first = 0
-            simd.grid_ascend(grid, anchor, &steps[k], row, rows, moved, ahead + k * stride)
+            simd.grid_ascend(grid, anchor, &steps[k], row, rows, moved, ahead + k % slots * stride)
     work.release(mark)
     return work.poll(30.0 * count * grid.rows * grid.columns)
 
@@ -39,7 +39,7 @@ cdef int approach_prox(Grid* grid, Function pixels, double step, double* tau, in
     for k in range(count):
         pull, theta = tau[0] / (1 + tau[0]), 1 / sqrt(1 + 2 * modulus * tau[0])
         tau[0] *= theta
-        steps[k] = GridStep(pull, step * pull, theta, 1 / (8 * step * tau[0]), 0)
+        steps[k] = GridStep(pull, step * pull, theta, 1 / (gradient_bound(grid) * step * tau[0]), 0)
     return take_steps(grid, pixels, steps, count, NULL, work)
 
 
@@ -81,14 +81,13 @@ cdef bint joint_prox(Denoising* state, double radius, Function pixels, double st
     copy(x, grid.b, n)
     pixels.prox_at(x, step, nearest, n, work)
     if state.unit:
-        scale(radius / grid.radius, grid.down, grid.down, n)
-        scale(radius / grid.radius, grid.right, grid.right, n)
+        scale(radius / grid.radius, grid.p, grid.p, dual_length(grid))
     else:
         copy(nearest, grid.x, n)
     state.unit, grid.radius = 1, radius
     flat = grid[0]
     flat.x = x
-    fill(x, simd.sum(x, n) / n, n)
+    flatten(grid, x, x)
     pixels.prox_at(x, step, x, n, work)
     flat_variation = radius * simd.grid_variation(grid, x, 1)
     cdef double flat_height = flat_variation + squared_distance(x, nearest, n) / (2 * step)

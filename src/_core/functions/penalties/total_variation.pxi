@@ -34,7 +34,7 @@ cdef class TotalVariation(Function):
         return 0
 
     cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
-        cdef Grid row = Grid(1, n, False, 1, self.weights.entries.data, NULL, NULL, NULL, NULL)
+        cdef Grid row = plane(1, n, False, 1, self.weights.entries.data)
         if n < 2:
             return 0
         if not row.weight:

@@ -1,4 +1,7 @@
 # Uses: sampling.pxi, set.pxi
+cdef const intp MARGIN = 24  # places in a sample: over two standard deviations of a rank
+
+
 @cython.final
 cdef class L0Ball(NonconvexSet):
     """L0Ball(k)\n--\n
@@ -29,30 +32,47 @@ cdef class L0Ball(NonconvexSet):
             copy(x, out, n)
             return 0
         cdef size_t mark = work.used
-        cdef intp i, ties = self.k
-        cdef double cut = kth_largest(x, n, &ties, work.doubles(n)) if self.k else INFINITY
-        for i in range(n):
-            if fabs(x[i]) == cut:
-                out[i], ties = x[i] if ties > 0 else 0, ties - 1
-            else:
-                out[i] = x[i] * (fabs(x[i]) > cut) + 0.0  # no branch to mispredict, and no negative zero
+        cdef intp* places = work.indices(n)
+        cdef uint64_t state = 1
+        cdef double level = sampled_pivot(x, n, self.k, True, &state) if n > 4 * SAMPLE else 0
+        cdef intp i, ties = self.k, count = simd.find_large(x, n, level, places)
+        if count < self.k and level:  # by ties, or by chance
+            count = simd.find_nonzero(x, n, places)
+        cdef double* values = work.doubles(count)
+        for i in range(count):
+            values[i] = x[places[i]]
+        cdef double cut = 0 if self.k else INFINITY
+        if 0 < self.k < count:
+            cut = kth_largest(values, count, &ties, work.doubles(count))
+        clear(out, n)
+        for i in range(count):
+            if fabs(values[i]) == cut:
+                out[places[i]], ties = values[i] if ties > 0 else 0, ties - 1
+            else:  # no branch to mispredict, and no negative zero
+                out[places[i]] = values[i] * (fabs(values[i]) > cut) + 0.0
         work.release(mark)
         return 0
+
+
+cdef double sampled_pivot(const double* x, intp count, intp k, bint is_below, uint64_t* state) noexcept nogil:
+    """A magnitude that is most likely just below the k-th largest, or just above (Floyd and Rivest 1975)."""
+    cdef double sample[SAMPLE]
+    cdef intp i
+    for i in range(SAMPLE):
+        sample[i] = x[pick(state, count)]
+    i = k * SAMPLE // count + (MARGIN if is_below else -MARGIN)
+    return kth_largest(sample, SAMPLE, &i, sample) if i <= SAMPLE else 0
 
 
 cdef double kth_largest(const double* x, intp count, intp* k, double* kept) noexcept nogil:
     """Of the magnitudes, by Hoare's selection. k becomes how many of the k largest are equal to it."""
     cdef uint64_t state = 1
-    cdef double sample[SAMPLE]
     cdef double pivot, side, size
     cdef intp i, above, level, left
     while True:  # count falls on every turn
         pivot, above, level = fabs(x[pick(&state, count)]), 0, 0
-        if count > 4 * SAMPLE:  # just past the k-th, so that the side kept is the short one (Floyd and Rivest 1975)
-            for i in range(SAMPLE):
-                sample[i] = x[pick(&state, count)]
-            i = k[0] * SAMPLE // count + (24 if 2 * k[0] < count else -24)
-            pivot = kth_largest(sample, SAMPLE, &i, sample)
+        if count > 4 * SAMPLE:  # so that the side kept is the short one
+            pivot = sampled_pivot(x, count, k[0], 2 * k[0] < count, &state)
         for i in range(count):
             above += fabs(x[i]) > pivot
             level += fabs(x[i]) == pivot

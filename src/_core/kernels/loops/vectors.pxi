@@ -101,6 +101,11 @@ cdef intp find_above(const double* x, intp n, double level, intp* out) noexcept 
     return list_above(x, n, level, False, out)
 
 
+cdef intp find_large(const double* x, intp n, double level, intp* out) noexcept nogil:
+    """out = np.flatnonzero(abs(x) > level); returns its length."""
+    return list_above(x, n, level, True, out)
+
+
 cdef intp find_nonzero(const double* x, intp n, intp* out) noexcept nogil:
     """out = np.flatnonzero(abs(x) > 0); returns its length."""
     return list_above(x, n, 0, True, out)
@@ -202,5 +207,6 @@ cdef void affine(double a, const void* x, bint single, double b, void* out, bint
 loops.dot, loops.sum, loops.sum_abs, loops.max_abs, loops.norm = dot, total, sum_abs, max_abs, norm
 loops.difference_dot, loops.axpby, loops.extrapolate = difference_dot, axpby, extrapolate
 loops.multiply, loops.affine, loops.argmax, loops.find_above = multiply, affine, argmax, find_above
+loops.find_large = find_large
 loops.find_nonzero, loops.find_rises, loops.inverse_roots = find_nonzero, find_rises, inverse_roots
 loops.checksum = checksum

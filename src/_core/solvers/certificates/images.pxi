@@ -92,28 +92,39 @@ cdef double relative_imbalance(const Grid* grid, double* r, double noise, Worksp
     The field d with D.T d = -r would restore the balance. The variation's curvature is about weight / |D x|, so
     Newton's decrement is about |d|^2 / |p|^2 of its height. And |d|^2 is about the sum of the squares of r's totals
     over the blocks of each size (Bramble, Pasciak and Xu 1990), so a faint r over a wide region counts in full.
+    That is on a plane: in k dimensions, each doubling of the blocks weighs 2^(2 - k) as much.
     Up to `noise` of each entry is rounding. r is overwritten.
     """
-    cdef intp rows = grid.rows, columns = grid.columns, n = rows * columns, i, j, half
-    cdef double size = hypot(norm(grid.down, n), norm(grid.right, n)), squares = 0
-    cdef double* row
+    cdef intp n = grid.rows * grid.columns, i, a, halved
+    cdef double size = norm(grid.p, dual_length(grid)), squares = 0, weight = 1
+    cdef Axis axes[MOST_AXES]
+    for a in range(grid.directions):
+        axes[a] = grid.axes[a]
     for i in range(n):
         r[i] -= min(max(r[i], -noise), noise)
     if simd.max_abs(r, n) == 0:
         return 0
     scale(1 / size, r, r, n)
-    while rows * columns > 1:
-        squares += simd.dot(r, r, rows * columns)
-        half = (columns + 1) // 2
-        for i from 0 <= i < rows by 2:
-            row = r + i * columns
-            if i + 1 < rows:
-                simd.axpby(1, row, 1, row + columns, row, columns)
-            for j in range(columns // 2):
-                r[i // 2 * half + j] = row[2 * j] + row[2 * j + 1]
-            if columns % 2:
-                r[i // 2 * half + half - 1] = row[columns - 1]
-        rows, columns = (rows + 1) // 2, half
     work.poll(10.0 * n)
-    squares += r[0] * r[0]
-    return CAUTION * squares if squares < INFINITY else INFINITY
+    while True:
+        squares, halved = squares + weight * simd.dot(r, r, n), 0
+        for a in range(grid.directions):
+            if axes[a].length > 1:
+                n, halved = halve(axes, a, r, n), halved + 1
+        if not halved:
+            return CAUTION * squares if squares < INFINITY else INFINITY
+        weight *= 4.0 / (1 << max(halved, min(grid.directions, 2)))
+
+
+cdef intp halve(Axis* axes, intp a, double* r, intp n) noexcept nogil:
+    """Add up neighbouring pairs along axis a, in place. Returns how many entries are left."""
+    cdef intp first, i, j, length = axes[a].length, stride = axes[a].stride, half = (length + 1) // 2, kept = 0
+    for first from 0 <= first < n by length * stride:
+        for i from 0 <= i < length by 2:
+            for j in range(first + i * stride, first + (i + 1) * stride):
+                r[kept] = r[j] + (r[j + stride] if i + 1 < length else 0)
+                kept += 1
+    axes[a].length = half
+    for i in range(a):
+        axes[i].stride = axes[i].stride // length * half
+    return kept

@@ -59,7 +59,9 @@ def route(Form form not None, Settings settings not None):
     method.constant = form.constant
     if not form.is_convex:
         return method
-    if settings.x0 is None and not f.traits.calls_python:
+    cdef Function outer = method.objective.outer
+    if not simd.max_abs(method.x, method.n) and not outer.traits.calls_python and (
+            not f.traits.calls_python or outer.lipschitz is None):  # else a product would be wasted
         if not (isfinite(f.gradient_at(method.x, method.best, method.n, method.work))
                 and is_finite(method.best, method.n)):
             return None

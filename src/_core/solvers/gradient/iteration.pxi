@@ -35,7 +35,7 @@ cdef class ProximalGradient(Method):
                 return DIVERGED
             self.work.poll(self.cost)
         else:
-            return STALLED if defined and isfinite(self.curvature) else DIVERGED
+            return STALLED if (defined and isfinite(self.curvature)) or meets_wall(self) else DIVERGED
 
         if self.rule == ADAPTIVE:
             self.step_next = next_step(self, adaptive_growth(self))

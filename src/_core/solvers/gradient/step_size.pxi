@@ -70,6 +70,13 @@ cdef inline bint retreat(ProximalGradient self) noexcept nogil:
     return self.beta != 0 or self.rule != GIVEN
 
 
+cdef bint meets_wall(ProximalGradient self) except -1 nogil:
+    """Whether the last step left a built-in f's domain, at a point too small for an overflow to be the cause."""
+    if self.objective.outer.traits.calls_python or not simd.max_abs(self.z_next, self.objective.m) < sqrt(MAX_STEP):
+        return False
+    return self.ahead.value == INFINITY or next_value(self) == INFINITY
+
+
 cdef inline bint is_defined_ahead(ProximalGradient self) noexcept nogil:
     """The gradient may be infinite where the value is not, as entropy's is at zero."""
     if self.objective.outer.traits.has_value and not isfinite(self.ahead.value):

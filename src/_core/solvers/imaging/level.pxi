@@ -14,7 +14,9 @@ cdef double best_level(Function outer, const double* ones, intp m, Workspace wor
     cdef double near = 0, near_slope = first, far = -(fabs(value) or fabs(first)) / first, far_slope
     cdef double level = 0, slope, share
     cdef intp k
-    if not (isfinite(far) and fabs(first) > sqrt(DBL_EPSILON) * norm(slopes, m) * norm(ones, m)):
+    if value == INFINITY and isfinite(slope_at_level(outer, ones, 1, z, slopes, m, work)):  # a barrier, as for counts
+        first, near_slope, far = -DBL_MIN, -INFINITY, 1
+    elif not (isfinite(far) and fabs(first) > sqrt(DBL_EPSILON) * norm(slopes, m) * norm(ones, m)):
         work.release(mark)
         return 0
     for k in range(MOST_WIDENINGS):
@@ -26,7 +28,7 @@ cdef double best_level(Function outer, const double* ones, intp m, Workspace wor
         work.release(mark)
         return far * INFINITY
     for k in range(MOST_SECTIONS):
-        share = 0.5 if k % 2 or not isfinite(far_slope) else near_slope / (near_slope - far_slope)
+        share = 0.5 if k % 2 or not isfinite(near_slope - far_slope) else near_slope / (near_slope - far_slope)
         level = near + share * (far - near)
         slope = slope_at_level(outer, ones, level, z, slopes, m, work)
         if fabs(slope) <= ROUNDING * fabs(first) or fabs(far - near) <= ROUNDING * fabs(level) or work.expired:
@@ -48,12 +50,14 @@ cdef double slope_at_level(Function outer, const double* ones, double level, dou
 
 
 cdef void fill_wave(const Grid* grid, double* out) noexcept nogil:
-    """The smoothest image of mean zero and mean square one: half a cosine along the longer side."""
-    cdef intp i, columns = grid.columns, length = max(grid.rows, columns)
-    for i in range(length):
-        if length == columns:
-            out[i] = sqrt(2) * cos(M_PI * (i + 0.5) / length)
-        else:
-            fill(out + i * columns, sqrt(2) * cos(M_PI * (i + 0.5) / length), columns)
-    for i in range(1, grid.rows if length == columns else 0):
-        copy(out, out + i * columns, columns)
+    """The smoothest image of mean zero and mean square one: half a cosine along the longest side."""
+    cdef Axis side = grid.axes[0]
+    cdef intp i
+    for i in range(1, grid.directions):
+        if grid.axes[i].length >= side.length:
+            side = grid.axes[i]
+    for i in range(side.length):
+        fill(out + i * side.stride, sqrt(2) * cos(M_PI * (i + 0.5) / side.length), side.stride)
+    cdef intp block = side.length * side.stride
+    for i from block <= i < grid.rows * grid.columns by block:
+        copy(out, out + i, block)

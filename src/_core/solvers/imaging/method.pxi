@@ -2,7 +2,7 @@ cdef class ImageMethod(Method):
     """What both methods hold. The grid has the iterate, and the dual point p of the total variation."""
 
     cdef Grid grid
-    cdef TotalVariation2D variation
+    cdef GridVariation variation
     cdef Function pixels  # the entrywise terms, or None
 
     cdef int pose(self, Term term, Function pixels, Settings settings) except -1:
@@ -12,11 +12,8 @@ cdef class ImageMethod(Method):
         self.grid.radius *= term.weight * term.slope
         lay_out(&self.grid, self.work.doubles(grid_numbers(&self.grid)), self.work)
         name, field, step = getattr(settings.earlier, "_image", (None, None, NAN))
-        if name != self.name or field.shape != (2, *self.work.shape):
+        if name != self.name or not load_dual_field(&self.grid, field, self.work):
             return 0
-        cdef cnp.ndarray dual = np.ascontiguousarray(field, dtype=float)
-        scale(self.grid.radius, <double*>cnp.PyArray_DATA(dual), self.grid.down, self.n)
-        scale(self.grid.radius, <double*>cnp.PyArray_DATA(dual) + self.n, self.grid.right, self.n)
         self.step = step / self.grid.radius
         return 0
 
@@ -40,15 +37,13 @@ cdef class ImageMethod(Method):
         accounts for under half of grid.x's variation, give out its mean, to compete."""
         if not simd.grid_pairing(&self.grid, self.grid.x) < 0.5 * variation:
             return False
-        fill(out, simd.sum(self.grid.x, self.n) / self.n, self.n)
+        flatten(&self.grid, self.grid.x, out)
         return True
 
     cdef dict extras(self):
         if not (self.nit and 0 < self.step < INFINITY):
             return {}
-        cdef cnp.ndarray field = np.empty((2, *self.work.shape))
-        scale(1 / self.grid.radius, self.grid.down, <double*>cnp.PyArray_DATA(field), self.n)
-        scale(1 / self.grid.radius, self.grid.right, <double*>cnp.PyArray_DATA(field) + self.n, self.n)
-        if not is_finite(<double*>cnp.PyArray_DATA(field), 2 * self.n):
+        field = dual_field(&self.grid, self.work)
+        if not np.isfinite(field).all():
             return {}
         return {"_image": (self.name, field, self.step * self.grid.radius)}

@@ -26,11 +26,12 @@ cdef class ImagePrimalDual(ImageMethod):
     cdef int advance(self) except -1 nogil:
         cdef GridStep steps[SWEEP]
         cdef intp sweep, k
+        cdef double sigma = 1 / (gradient_bound(&self.grid) * self.step)
         cdef bint is_last
         for sweep in range(SWEEPS):
             is_last = sweep == SWEEPS - 1 or self.work.expired
             for k in range(SWEEP):
-                steps[k] = GridStep(0, self.step, 1, 1 / (8 * self.step), 1.0 / (self.since + k + 2))  # |D|^2 < 8
+                steps[k] = GridStep(0, self.step, 1, sigma, 1.0 / (self.since + k + 2))
             if is_last:  # a plain step, whose result is feasible
                 steps[SWEEP - 1].halpern = 0
             take_steps(&self.grid, self.pixels, steps, SWEEP, &self.anchor, self.work)
@@ -57,15 +58,13 @@ cdef class ImagePrimalDual(ImageMethod):
 
     cdef void restart(self) noexcept nogil:
         copy(self.grid.x, self.anchor.x, self.n)
-        copy(self.grid.down, self.anchor.down, self.n)
-        copy(self.grid.right, self.anchor.right, self.n)
+        copy(self.grid.p, self.anchor.p, dual_length(&self.grid))
         self.since, self.restart_gap = 0, self.local_gap
 
     cdef bint configure(self, Function loss) except -1:
         """Where a term falls without end, as Poisson's does at a count of zero, another must hold the image back."""
         self.anchor = self.grid
-        self.anchor.x, self.anchor.down = self.work.doubles(self.n), self.work.doubles(self.n)
-        self.anchor.right = self.work.doubles(self.n)
+        self.anchor.x, self.anchor.p = self.work.doubles(self.n), self.work.doubles(dual_length(&self.grid))
         self.budget, self.cost, self.patience = PRIMAL_DUAL_BUDGET, 10.0 * self.n, PRIMAL_DUAL_BUDGET // 10
         cdef Interval guess
         with nogil:

@@ -33,6 +33,8 @@ cdef Structure recognise(Form form):
         found.guide, h = new_guide(loss), Pointwise.__new__(Pointwise)
         if found.guide is None:
             return None
+    elif (<Pointwise>h).kind == COUNTS and any([np.any(part.lower >= 0) for part in h._domain(loss.K.m)]):
+        return None  # it starts at zero, which must be inside the domain
     found.A, found.pointwise, found.factor = <Stored>loss.K, <Pointwise>h, loss.weight
     found.loss, found.penalty = loss.function, form.without(loss)
     found.elastic = Zero() if form.elastic is None else form.elastic
