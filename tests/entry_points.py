@@ -200,6 +200,13 @@ add_solver("Solver.solve", lambda A, **rest: prepared(A).solve(**rest), LAM, las
 add_solver("solve_qp", fp.solve_qp, QP, qp_model)
 add_solver("QPSolver", lambda **given: fp.QPSolver(**given).solve(), QP, qp_model)
 add_solver("QPSolver.solve", lambda P, A, **rest: zero_program(P, A).solve(**rest), QP, qp_model)
+add_solver("QPSolver.solve with matrices", lambda **given: zero_program(given["P"], given["A"]).solve(**given), QP)
+add_solver(
+    "solve_qp_many",
+    lambda **given: one_row(fp.solve_qp_many(**given)),
+    QP | {key: replace(SIDES[key], traits="infinite") for key in SIDES} | {"q": Argument([[1, 0, 2], [3, 0, 2]], "rn")},
+    lambda x, q, **rest: qp_model(x, q=q[-1], **rest),
+)
 add_solver("nnls", fp.nnls, {"A": A, "b": b}, lambda x, A, b, **_: [squares(x, A, b), x >= 0])
 add_solver(
     "lasso",

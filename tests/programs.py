@@ -39,3 +39,16 @@ def assert_optimal(program, result, tol=1e-7):
     assert np.abs(z - np.clip(z, lower, upper)).max() <= tol * size
     assert np.abs(y * (z - np.where(y > 0, upper, np.where(y < 0, lower, z)))).sum() <= tol * size * len(x)
     assert abs(result.fun - x @ Px / 2 - q @ x) <= tol * size * len(x)
+
+
+def crowded(n, m, rng):
+    """A dense, strictly convex and feasible program whose solution is usually near a vertex."""
+    root, A = rng.standard_normal((2 * n, n)), rng.standard_normal((m, n))
+    middle = A @ rng.uniform(-0.2, 0.2, n)
+    return (
+        root.T @ root / n,
+        4 * rng.standard_normal(n),
+        A,
+        middle - rng.uniform(1, 2, m),
+        middle + rng.uniform(1, 2, m),
+    )

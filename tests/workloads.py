@@ -103,6 +103,7 @@ SOLVES = {
     "solve_qp": lambda p, **k: fp.solve_qp(p.identity, p.x, p.A, p.feasible - 1, p.feasible + 1, **k),
     "solve_qp, linear": lambda p, **k: fp.solve_qp(None, p.A.T @ p.b, p.A, p.feasible - 1, p.feasible + 1, **k),
     "QPSolver": lambda p, **k: fp.QPSolver(p.identity, p.x, p.A, None, p.feasible).solve(-p.x, **k),
+    "solve_qp_many": lambda p, **k: fp.solve_qp_many(p.identity, [p.x, -p.x], p.A, None, p.feasible, workers=2, **k),
     "solve_path": lambda p, **k: fp.solve_path(p.squares, p.l1, [1.0, 0.7, 0.5], **k),
     "cross_validate": lambda p, **k: fp.cross_validate(p.squares, p.l1, [1.0, 0.7], folds=2, workers=2, **k).path,
     "Solver.solve": lambda p, **k: p.solver.solve(p.feasible, **k),

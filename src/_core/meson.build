@@ -22,6 +22,7 @@ modules = [
   'solvers/clusters',
   'solvers/several_targets',
   'solvers/interior',
+  'solvers/dual_active_set',
   'linalg/systems',
   'linalg/ldl',
   'linalg/saddle',

@@ -97,6 +97,7 @@ from fastprox._nonsmooth import (
 )
 from fastprox._path import solve_path as solve_path
 from fastprox._qp import QPSolver as QPSolver, solve_qp as solve_qp
+from fastprox._qp_many import solve_qp_many as solve_qp_many
 from fastprox._solver import Solver as Solver
 from fastprox._splitting import (
     admm as admm,

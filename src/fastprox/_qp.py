@@ -50,7 +50,8 @@ def solve_qp(
 
     See Also
     --------
-    QPSolver : For a sequence of programs that share `P` and `A`.
+    QPSolver : For a sequence of programs, each near the last.
+    solve_qp_many : For a stack of programs.
 
     Examples
     --------
@@ -63,7 +64,7 @@ def solve_qp(
 
 
 class QPSolver:
-    """A quadratic program that is solved again and again, with other values of `q` and the bounds.
+    """A quadratic program that is solved again and again, with other values.
 
     It keeps its scaling and factorisation, and starts each solve from the last answer. So it serves one thread at a
     time. A pickle or a copy holds the present data and keywords, but not that answer.
@@ -107,11 +108,19 @@ class QPSolver:
         q: ArrayLike | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
+        P: Matrix = None,
+        A: Matrix = None,
         **keywords: Any,
     ) -> Result:
-        """Solve with new values; None keeps the last. The keywords of `solve_qp` hold for this call alone."""
+        """Solve with new values; None keeps the last. The keywords of `solve_qp` hold for this call alone.
+
+        A new `P` or `A` has the shape of the last. It is checked and factored afresh, and the start is still warm.
+        """
+        if P is not None or A is not None:
+            self._problem, last = self._problem.changed(P, q, A, lower, upper)
+            self._start, q, lower, upper = last or self._start, None, None, None
         settings = self._settings
-        if keywords or "x0" in self._keywords:
+        if keywords or self._start is not None or "x0" in self._keywords:
             settings = Settings(**{**self._keywords, "x0": self._start, **keywords})
         result = self._problem.solve(q, lower, upper, settings)
         self._start = None

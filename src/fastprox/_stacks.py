@@ -1,7 +1,7 @@
 """The arguments of a batch that differ from problem to problem, and the stacking of its results."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import prod
 from typing import Any, TypeAlias
 
@@ -72,28 +72,38 @@ def split_arguments(f: Function, B: Any, A: Any, weights: Any, lams: NDArray[Any
     return with_data(f, B, A, weights), stacks, count
 
 
-def check_entries(name: str, stack: Any, threads: int) -> None:
-    """Raise for the first problem whose entries are not allowed. It takes the memory of a chunk."""
+def first_fault(count: int, entries: int, allowed: Callable[[slice], NDArray[np.bool_]], threads: int) -> int | None:
+    """The first problem, of so many entries each, whose row of `allowed` has a False. It takes a chunk's memory."""
     faults: list[int] = []
-    size = 1 if isinstance(stack, list) else max(1, CHUNK_ENTRIES // max(prod(stack.shape[1:]), 1))
+    size = max(1, CHUNK_ENTRIES // max(entries, 1))
 
     def scan(firsts: Iterator[int]) -> None:
         for first in firsts:
-            if not isinstance(stack, list):
-                chunk = to_real(stack[first : first + size], name)
-            elif is_sparse(stack[first]):
-                chunk = to_compressed(stack[first], f"{name}[{first}]").data[None]
-            else:
-                chunk = stack[first][None] if is_dense(stack[first]) else np.empty(0)
-            allowed = np.isfinite(chunk) & (chunk >= 0) if name == "sample_weight" else np.isfinite(chunk)
-            if not allowed.all():
-                faults.append(first + int(allowed.reshape(len(chunk), -1).all(axis=1).argmin()))
+            holds = allowed(slice(first, first + size))
+            if not holds.all():
+                faults.append(first + int(holds.reshape(len(holds), -1).all(axis=1).argmin()))
                 return
 
-    share_out(range(0, len(stack), size), scan, threads, lambda: None)
-    if faults:
+    share_out(range(0, count, size), scan, threads, lambda: None)
+    return min(faults, default=None)
+
+
+def check_entries(name: str, stack: Any, threads: int) -> None:
+    """Raise for the first problem whose entries are not allowed."""
+
+    def allowed(rows: slice) -> Any:
+        if not isinstance(stack, list):
+            chunk = to_real(stack[rows], name)
+        elif is_sparse(stack[rows.start]):
+            chunk = to_compressed(stack[rows.start], f"{name}[{rows.start}]").data[None]
+        else:
+            chunk = stack[rows.start][None] if is_dense(stack[rows.start]) else np.empty(0)
+        return np.isfinite(chunk) & (chunk >= 0) if name == "sample_weight" else np.isfinite(chunk)
+
+    row = first_fault(len(stack), CHUNK_ENTRIES if isinstance(stack, list) else prod(stack.shape[1:]), allowed, threads)
+    if row is not None:
         kinds = "NaN, infinity or a negative number" if name == "sample_weight" else "NaN or infinity"
-        raise ValueError(f"{name} must not contain {kinds}, but does in problem {min(faults)}")
+        raise ValueError(f"{name} must not contain {kinds}, but does in problem {row}")
 
 
 class Collector:

@@ -10,9 +10,11 @@ cdef extern from *:
     """
     typedef struct fastprox_prox fastprox_prox;
     typedef struct fastprox_solver fastprox_solver;
+    typedef struct fastprox_qp fastprox_qp;
     """
     ctypedef struct ProxHandle "fastprox_prox"
     ctypedef struct SolverHandle "fastprox_solver"
+    ctypedef struct QPHandle "fastprox_qp"
 
 cdef enum:
     API_VERSION = 2
@@ -81,3 +83,25 @@ cdef double solver_residual(const SolverHandle* handle) noexcept nogil
 cdef double solver_intercept(const SolverHandle* handle) noexcept nogil
 cdef Py_ssize_t solver_nit(const SolverHandle* handle) noexcept nogil
 cdef int solver_raise(SolverHandle* handle) except -1
+
+# Since version 2. A copy of a fastprox.QPSolver's present data and keywords, with a last answer of its own.
+cdef QPHandle* qp_new(object solver) except NULL
+cdef void qp_free(QPHandle* handle) noexcept nogil  # NULL is allowed
+cdef Py_ssize_t qp_size(const QPHandle* handle) noexcept nogil  # the entries of x and q
+cdef Py_ssize_t qp_rows(const QPHandle* handle) noexcept nogil  # of lower, upper and dual
+# A sparse matrix is passed as its stored values, in order of their indices: by rows if the QPSolver was given CSR, and
+# otherwise by columns. A matrix that was None, or is matrix-free, has no entries.
+cdef Py_ssize_t qp_P_entries(const QPHandle* handle) noexcept nogil
+cdef Py_ssize_t qp_A_entries(const QPHandle* handle) noexcept nogil
+# x and dual of solver.solve(q, lower, upper, P, A). NULL keeps the last value, as does a negative code.
+# dual may be NULL.
+cdef int qp_solve_f32(QPHandle* handle, const float* q, const float* lower, const float* upper, const float* P,
+                      const float* A, float* x, float* dual) noexcept nogil
+cdef int qp_solve_f64(QPHandle* handle, const double* q, const double* lower, const double* upper, const double* P,
+                      const double* A, double* x, double* dual) noexcept nogil
+cdef void qp_reset(QPHandle* handle) noexcept nogil  # the next solve starts cold
+cdef double qp_fun(const QPHandle* handle) noexcept nogil
+cdef double qp_residual(const QPHandle* handle) noexcept nogil
+cdef double qp_violation(const QPHandle* handle) noexcept nogil
+cdef Py_ssize_t qp_nit(const QPHandle* handle) noexcept nogil
+cdef int qp_raise(QPHandle* handle) except -1

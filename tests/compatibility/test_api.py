@@ -26,7 +26,7 @@ def keeps(released, today):
     places = {given.name: place for place, given in enumerate(new)}
     for place, given in enumerate(old):
         now = new[places[given.name]] if given.name in places else None
-        if now is None or now.kind != given.kind or (given.kind != given.KEYWORD_ONLY and places[given.name] != place):
+        if now is None or now.kind != given.kind or (given.kind < given.KEYWORD_ONLY and places[given.name] != place):
             return False
         if given.default is not given.empty and repr(given.default) != repr(now.default):
             return False

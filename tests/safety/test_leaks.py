@@ -10,7 +10,7 @@ pytestmark = needs_release_build
 
 def calls_of(name):
     """More where threads start, because the allocator's own memory for them varies by a few kilobytes."""
-    return 500 if name.startswith("Solver.solve_many,") else 50
+    return 500 if name.startswith(("Solver.solve_many,", "solve_qp_many")) else 50
 
 
 def assert_none(leaked, count):

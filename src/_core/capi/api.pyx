@@ -1,12 +1,15 @@
 """The functions that fastprox/capi.pxd declares. They sit above the public API, and nothing in the core uses them."""
 
 from math import prod
+from types import NoneType
 
 import numpy as np
 
 from fastprox._core.functions.calculus import matrix_shape, target_shape
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.functions.base import point_shape
+from fastprox._core.runtime.convert import is_sparse
+from fastprox._qp import QPSolver
 from fastprox._solver import Solver
 
 cimport cython
@@ -27,7 +30,8 @@ from fastprox._core.runtime.inputs cimport (
 )
 from fastprox._core.runtime.types cimport Entries, intp
 from fastprox._core.runtime.workspace cimport Workspace, fail, new_workspace
-from fastprox._core.solvers.driver cimport MAX_ITER, Settings, drive
+from fastprox._core.solvers.driver cimport MAX_ITER, RUNNING, Settings, drive
+from fastprox._core.solvers.qp cimport DenseWorker, Table, new_dense_worker
 from fastprox._core.solvers.working_set cimport Worker
 
 cnp.import_array()
@@ -41,3 +45,4 @@ include "kernels.pxi"
 include "handle.pxi"
 include "prox.pxi"
 include "solver.pxi"
+include "qp.pxi"

@@ -1,4 +1,4 @@
-# What both kinds of handle share: their lifetime, and the turning of an exception into a code.
+# What all handles share: their lifetime, and the turning of an exception into a code.
 
 cdef extern from "Python.h":
     void* PyGILState_GetThisThreadState() nogil

@@ -143,6 +143,18 @@ cdef struct Loops:
     void (*narrow_dots)(const Lines* lines, intp count, const double* x, double* out) noexcept nogil
     void (*narrow_combine)(const Lines* lines, intp count, const double* weights, double* total) noexcept nogil
 
+    # padded.pxi
+    void (*mix)(const double* rows, intp stride, intp count, const double* weights, intp spacing, double factor,
+                const double* base, double* out, intp length) noexcept nogil
+    void (*mix_magnitudes)(const double* rows, intp length, intp count, const double* weights,
+                           double* out) noexcept nogil
+    void (*rotate_rows)(double* rows, intp length, intp count, const double* cosines,
+                        const double* sines) noexcept nogil
+    intp (*farthest_outside)(const double* x, const double* lower, const double* upper, const double* weights,
+                             intp length) noexcept nogil
+    bint (*scaled_transpose)(const Lines* A, bint by_columns, intp m, const double* columns, double* out, intp length,
+                             double* rows, double* places) noexcept nogil
+
     # lines.pxi
     void (*dots)(const Lines* lines, const intp* which, intp count, const double* x, double* out) noexcept nogil
     void (*combine)(const Lines* lines, const intp* which, intp count, const double* weights,

@@ -54,7 +54,7 @@ cdef void solve_backward(const Factor* factor, double* x) noexcept nogil:
     cdef const double* row
     cdef const double* reciprocals
     cdef Lines rows
-    cdef intp first, count, end = factor.size, stride = factor.lower.stride
+    cdef intp j, k, first, count, end = factor.size, stride = factor.lower.stride
     while end:
         first = (end - 1) // 4 * 4
         count, row, reciprocals = end - first, row_of(factor, first) + first, factor.reciprocals + first
@@ -70,20 +70,32 @@ cdef void solve_backward(const Factor* factor, double* x) noexcept nogil:
             x[first + 1] = b = b * reciprocals[1]
             a, negated[1] = a - row[stride] * b, -b
         x[first] = a * reciprocals[0]
-        if first:
-            negated[0], rows = -x[first], rows_of(&factor.lower, first, first)
+        negated[0] = -x[first]
+        if first > SHORT:
+            rows = rows_of(&factor.lower, first, first)
             simd.combine(&rows, NULL, count, negated, x)
+        else:
+            for j in range(0, first, 4):
+                a, b, c, d = x[j], x[j + 1], x[j + 2], x[j + 3]
+                for k in range(count - 1, -1, -1):
+                    row = row_of(factor, first + k) + j
+                    a, b = a + negated[k] * row[0], b + negated[k] * row[1]
+                    c, d = c + negated[k] * row[2], d + negated[k] * row[3]
+                x[j], x[j + 1], x[j + 2], x[j + 3] = a, b, c, d
         end = first
 
 
 cdef void delete_row(Factor* factor, intp place, double* first, double* second, double* scratch) noexcept nogil:
-    """Restore the triangle by plane rotations, which also update two forward solutions (second may be NULL)."""
+    """Restore the triangle by plane rotations, which also update two forward solutions (second may be NULL).
+
+    The entry that leaves the first is put just past its end. Scratch keeps the cosines, and then the sines.
+    """
     cdef double* cosines = scratch
     cdef double* sines = scratch + factor.size
     cdef double* source
     cdef double* row
     cdef double carried, length
-    cdef intp i, j
+    cdef intp i
     factor.size -= 1
     for i in range(place, factor.size):
         row, source = row_of(factor, i), row_of(factor, i + 1)
@@ -92,7 +104,7 @@ cdef void delete_row(Factor* factor, intp place, double* first, double* second, 
         row[i] = length = sqrt(carried**2 + source[i + 1] ** 2)
         factor.reciprocals[i] = 1 / length
         cosines[i], sines[i] = carried * factor.reciprocals[i], source[i + 1] * factor.reciprocals[i]
-    rotate(first, first, place, factor.size, cosines, sines)
+    first[factor.size] = rotate(first, first, place, factor.size, cosines, sines)
     if second:
         rotate(second, second, place, factor.size, cosines, sines)
 

@@ -2,7 +2,7 @@ from typing import Any, Self, final
 
 from numpy.typing import ArrayLike
 
-from fastprox._core.runtime.convert import Matrix
+from fastprox._core.runtime.convert import Array, Matrix
 from fastprox._core.solvers.driver import Method, Settings
 from fastprox._core.solvers.result import Result
 
@@ -14,7 +14,32 @@ class Problem:
     def arguments(self) -> dict[str, Any]: ...
     def method(self, settings: Settings, constant: float = 0) -> Method: ...
     def set_up(self) -> None: ...
+    def twin(self) -> Problem: ...
+    def changed(
+        self, P: Matrix, q: ArrayLike | None, A: Matrix, lower: ArrayLike | None, upper: ArrayLike | None
+    ) -> tuple[Problem, Result | None]: ...
+    def is_single(self) -> bool: ...
     def reset(self) -> None: ...
     def solve(
         self, q: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None, settings: Settings
     ) -> Result: ...
+
+class DenseWorker: ...
+
+@final
+class StackWorker:
+    def __new__(cls, stack: Result, settings: Settings, deadline: float) -> Self: ...
+    def solve(
+        self,
+        first: int,
+        count: int,
+        P: Array,
+        q: Array,
+        A: Array | None,
+        lower: Array,
+        upper: Array,
+        x0: Array | None,
+        y0: Array | None,
+    ) -> list[int]: ...
+
+def stack_worker(P: Matrix, A: Matrix, stack: Result, settings: Settings, deadline: float) -> StackWorker | None: ...

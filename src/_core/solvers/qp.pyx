@@ -1,15 +1,19 @@
 """Quadratic and linear programs: minimise x P x / 2 + q x subject to lower <= A x <= upper.
 
-`Engine` (qp/engine.pxi) chooses among three kinds of Newton step, all on one regularised linear system.
+`Engine` (qp/engine.pxi) chooses among three kinds of Newton step, all on one regularised linear system. A small
+dense program first goes to the dual active-set method (qp/dense.pxi).
 """
 
 import numpy as np
 
 from fastprox._core.functions.base import rules
+from fastprox._core.runtime.convert import check_axes
 from fastprox._core.runtime.errors import unwarned
+from fastprox._core.solvers.result import Result
 
 cimport cython
 cimport numpy as cnp
+from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, M_LN2, NAN, exp, fabs, frexp, isfinite, isnan, ldexp, sqrt
 from libc.stdint cimport uint64_t
@@ -17,6 +21,7 @@ from libc.string cimport memcmp, memcpy, memset
 
 from fastprox._core.functions.sets cimport Set, row_bound, slack
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, scale, simd
+from fastprox._core.kernels.table cimport Lines
 from fastprox._core.linalg.ldl cimport (
     Factorisation, Pattern, Triplets, add_triplet, analyse, fill_limit, list_entries, new_ldl, poll_entry,
     reserve_triplets, split_symmetric, zero_ints,
@@ -24,13 +29,16 @@ from fastprox._core.linalg.ldl cimport (
 from fastprox._core.linalg.systems cimport (
     Equations, add_entries, check_semidefinite, conjugate_gradients, equilibrate, fill_jitter, symmetric_part,
 )
-from fastprox._core.operators.linear cimport Identity, Operator, Stored, as_operator, identity
-from fastprox._core.runtime.inputs cimport FINITE, SINGLE, Parameter, check_bounds, new_array, real_array, vector
-from fastprox._core.runtime.types cimport Entries, entry, intp
-from fastprox._core.runtime.workspace cimport Slot, Workspace, fail, new_workspace
-from fastprox._core.solvers.driver cimport (
-    CONVERGED, DIVERGED, INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Method, Settings, round_point, run,
+from fastprox._core.operators.linear cimport Dense, Identity, Operator, Stored, as_operator, identity
+from fastprox._core.runtime.inputs cimport (
+    FINITE, SINGLE, Parameter, check_bounds, is_single, new_array, real_array, vector,
 )
+from fastprox._core.runtime.types cimport entry, real
+from fastprox._core.runtime.workspace cimport Slot, fail, new_workspace
+from fastprox._core.solvers.driver cimport (
+    CONVERGED, DIVERGED, INFEASIBLE, RUNNING, STALLED, UNBOUNDED, Method, round_point, run,
+)
+from fastprox._core.solvers.dual_active_set cimport LINE, DualActiveSet, padded
 
 cnp.import_array()
 
@@ -55,6 +63,9 @@ include "qp/active_set.pxi"
 include "qp/multipliers.pxi"
 include "qp/engine.pxi"
 include "qp/method.pxi"
+include "qp/dense.pxi"
+include "qp/dense_method.pxi"
+include "qp/stack.pxi"
 include "qp/projection.pxi"
 
 rules.update(polyhedron=Projector)

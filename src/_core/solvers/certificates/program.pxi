@@ -55,9 +55,9 @@ cdef double find_sizes(Program program, const Iterate* point, Certificate* certi
     certificate.slope = max(min(g_size, typical), least)
     for i in range(program.m):
         slacks[count] = program.upper[i] - point.Ax[i]
-        count += 0 < slacks[count] <= x_size and point.y[i] <= FREE * certificate.slope
+        count += (0 < slacks[count]) & (slacks[count] <= x_size) & (point.y[i] <= FREE * certificate.slope)
         slacks[count] = point.Ax[i] - program.lower[i]
-        count += 0 < slacks[count] <= x_size and -point.y[i] <= FREE * certificate.slope
+        count += (0 < slacks[count]) & (slacks[count] <= x_size) & (-point.y[i] <= FREE * certificate.slope)
     cdef double spread = upper_quartile(slacks, count), shortest = FAR * program.least_length
     cdef double length = min(spread, g_size) if program.matrices.curved else spread  # P's columns are of size 1
     if length < FAR * x_size:

@@ -11,7 +11,6 @@ cdef enum:
     PROBED_ROUNDING = 64      # more where the terms are only estimated
 
 
-@cython.final
 cdef class Matrices:
     """Immutable. The solver sees cost * C P C and R A C, for diagonal C (`columns`) and R (`rows`), and x / columns."""
 
@@ -33,7 +32,7 @@ cdef class Matrices:
     cdef int* slot            # each row's index in the factored matrix; for a bound, that of its variable
     cdef double* coefficient  # a bound's one entry
 
-    def __cinit__(self, Operator P, Operator A, Workspace work):
+    def __init__(self, Operator P, Operator A, Workspace work):
         cdef size_t mark = work.used
         cdef Triplets constraints
         cdef double* votes = NULL

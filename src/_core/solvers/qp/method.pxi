@@ -1,6 +1,7 @@
-# Uses: certificates/program.pxi, engine.pxi, matrices.pxi, program.pxi
+# Uses: certificates/program.pxi, dense.pxi, dense_method.pxi, engine.pxi, matrices.pxi, program.pxi
 cdef double DEFAULT_AIM = 1e-10  # with no tol given, an error so near rounding level that one exact step reaches that
 cdef double LEAST_AIM = 1e-13    # a smaller error is a matter of luck
+cdef str CONTRADICTION = "the rows where result.certificate is not zero contradict each other"
 
 
 @cython.final
@@ -60,36 +61,40 @@ cdef class QPMethod(Method):
 
     cdef dict extras(self):
         cdef Matrices matrices = self.engine.program.matrices
-        cdef dict fields = {"dual": self.unscale(self.engine.point.y, matrices.rows, 1 / matrices.cost, matrices.m)}
+        cdef dict fields = {}
+        fields["dual"] = unscale(self.engine.point.y, matrices.rows, 1 / matrices.cost, matrices.m, self.work)
         if self.status == INFEASIBLE:
-            fields["certificate"] = self.unscale(self.engine.farkas, matrices.rows, 0, matrices.m)
+            fields["certificate"] = unscale(self.engine.farkas, matrices.rows, 0, matrices.m, self.work)
         elif self.status == UNBOUNDED:
-            fields["certificate"] = self.unscale(self.engine.descent, matrices.columns, 0, matrices.n)
+            fields["certificate"] = unscale(self.engine.descent, matrices.columns, 0, matrices.n, self.work)
         return fields
-
-    cdef cnp.ndarray unscale(self, const double* v, const double* scaling, double factor, intp n):
-        """factor * scaling * v; with a factor of 0, at size 1."""
-        cdef double* values = self.work.doubles(n)
-        simd.multiply(v, scaling, values, n)
-        scale(factor or 1 / simd.max_abs(values, n), values, values, n)
-        return new_array(values, n, None, self.work.single)
 
     cdef str advice(self):
         if self.status == INFEASIBLE:
-            return "the rows where result.certificate is not zero contradict each other"
+            return CONTRADICTION
         if self.status == UNBOUNDED:
             return "the objective falls for ever from result.x along result.certificate"
         return Method.advice(self)
 
 
+cdef cnp.ndarray unscale(const double* v, const double* scaling, double factor, intp n, Workspace work):
+    """factor * scaling * v; with a factor of 0, at size 1."""
+    cdef double* values = work.doubles(n)
+    simd.multiply(v, scaling, values, n)
+    scale(factor or 1 / simd.max_abs(values, n), values, values, n)
+    return new_array(values, n, None, work.single)
+
+
 @cython.final
 cdef class Problem:
-    """A checked program, with the engine that keeps its last answer."""
+    """A checked program, with the solvers that keep its last answer."""
 
     cdef Operator P, A
     cdef Parameter q, lower, upper
     cdef Engine engine
+    cdef DenseSolver dense
     cdef bint warm, busy
+    cdef bint is_kept  # for later solves, so no time limit may cut its set-up short
     cdef bint single  # the arrays are exact sums of float32 data, so the result is float32
 
     def __cinit__(self, P, q, A, lower, upper, bint single=False):
@@ -110,11 +115,51 @@ cdef class Problem:
 
     def set_up(self):
         """Check, scale and order the matrices now. Otherwise the first solve does, within its time limit."""
-        self.engine = Engine(Matrices(self.P, self.A, new_workspace(self.precision() == SINGLE)))
+        self.is_kept = True
+        if is_dense(self.P, self.A):
+            self.dense = dense_solver(self.P, self.A)
+        if self.dense is None or not self.dense.is_ready:
+            self.engine = Engine(Matrices(self.P, self.A, new_workspace(self.precision() == SINGLE)))
+
+    def twin(self):
+        """For another thread, after `set_up`."""
+        cdef Problem twin = Problem(**self.arguments())
+        twin.is_kept, twin.engine = True, None if self.engine is None else Engine(self.engine.program.matrices)
+        return twin
+
+    def changed(self, P, q, A, lower, upper):
+        """A new Problem, set up, and this one's last answer to start it from. None keeps the last value."""
+        self.check_idle()
+        given = {"P": P, "q": q, "A": A, "lower": lower, "upper": upper}
+        for name, shape in ("P", (self.A.n, self.A.n)), ("A", (self.A.m, self.A.n)):
+            if given[name] is not None and not hasattr(given[name], "shape"):
+                given[name] = real_array(given[name], name)
+            if given[name] is not None and tuple(given[name].shape) != shape:
+                check_axes(given[name].shape, name)
+                raise ValueError(f"{name} must keep its shape, {shape}, got {given[name].shape}")
+        cdef Problem problem = Problem(**{
+            name: last if given[name] is None else given[name] for name, last in self.arguments().items()})
+        problem.set_up()
+        return problem, self.last_answer(problem.precision() == SINGLE)
+
+    cdef object last_answer(self, bint single):
+        cdef Workspace work = new_workspace(single)
+        cdef Matrices matrices
+        if self.dense is not None and self.dense.is_warm:
+            return Result(x=new_array(self.dense.x, self.A.n, None, single),
+                          dual=new_array(self.dense.y, self.A.m, None, single))
+        if not self.warm:
+            return None
+        matrices = self.engine.program.matrices
+        return Result(x=unscale(self.engine.best.x, matrices.columns, 1, matrices.n, work),
+                      dual=unscale(self.engine.best.y, matrices.rows, 1 / matrices.cost, matrices.m, work))
 
     cdef int precision(self) noexcept:
         cdef int matrices = self.A.precision | (0 if self.P is None else self.P.precision)
         return SINGLE if self.single else matrices | self.q.precision | self.lower.precision | self.upper.precision
+
+    def is_single(self):
+        return self.precision() == SINGLE
 
     def arguments(self):
         return {"P": None if self.P is None else self.P.source, "q": self.q.value, "A": self.A.source,
@@ -122,11 +167,17 @@ cdef class Problem:
 
     def reset(self):
         self.warm = False
+        if self.dense is not None:
+            self.dense.is_warm = False
+
+    cdef int check_idle(self) except -1:
+        if self.busy:
+            raise RuntimeError("this QPSolver is already solving; it is stateful, so each thread needs its own")
+        return 0
 
     def solve(self, q, lower, upper, Settings settings not None):
         """None keeps the last value."""
-        if self.busy:
-            raise RuntimeError("this QPSolver is already solving; it is stateful, so each thread needs its own")
+        self.check_idle()
         self.busy = True
         try:
             self.update(q, lower, upper)
@@ -143,16 +194,22 @@ cdef class Problem:
         self.q, self.lower, self.upper = linear, low, high
         return 0
 
+    cdef Parameter dual_of(self, Settings settings):
+        """That of an earlier result, if it fits."""
+        if settings.earlier is None or np.shape(settings.earlier.dual) != (self.A.m,):
+            return None
+        return vector(settings.earlier.dual, "x0.dual", self.A.m, FINITE)
+
     def method(self, Settings settings not None, double constant=0):
         """Prepared, for the driver."""
         cdef QPMethod method = QPMethod.__new__(QPMethod)
-        cdef Parameter dual
+        cdef Parameter dual = self.dual_of(settings)
         cdef const double* y = NULL
         method.prepare("solve_qp", settings, (), self.q.shape, self.precision())
         if self.engine is None:
-            self.engine = Engine(Matrices(self.P, self.A, method.work))
-        if settings.earlier is not None and np.shape(settings.earlier.dual) == (self.A.m,):
-            dual = vector(settings.earlier.dual, "x0.dual", self.A.m, FINITE)
+            work = new_workspace(method.work.single) if self.is_kept else method.work
+            self.engine = Engine(Matrices(self.P, self.A, work))
+        if dual is not None:
             y = dual.entries.data
         if settings.x0 is not None or not self.warm:
             self.engine.place(method.x, y)
@@ -164,6 +221,16 @@ cdef class Problem:
         return method
 
     cdef object run(self, Settings settings):
+        cdef DenseMethod first
+        if is_dense(self.P, self.A) and takes_one_step(settings):
+            first = DenseMethod.__new__(DenseMethod)
+            if first.attempt(self, settings):
+                self.warm = False
+                return run(first, settings)
+            settings = continued(settings, None, max(first.work.deadline - monotonic(), 0))
+        elif self.dense is not None and self.dense.is_warm:
+            settings = continued(settings, self.last_answer(self.precision() == SINGLE), settings.max_time)
+            self.dense.is_warm = False
         cdef Method method = self.method(settings)
         try:
             return run(method, settings)

@@ -1,0 +1,1 @@
+# Used only through dual_active_set.pxd.
