@@ -58,6 +58,14 @@ def test_a_path_marks_its_failures_on_a_new_figure(f):
     pyplot.close(ax.figure)
 
 
+def test_a_cross_validation_is_drawn_with_its_errors_and_its_choices(f, ax):
+    cv = fp.cross_validate(f, fp.L1Norm(), [5.0, 0.0, 0.1], folds=3)
+    points, _, (bars,) = fp.plot.path(cv, ax=ax).containers[0]
+    assert_array_equal(points.get_xydata().T, [[0.1, 5], cv.mean[[2, 0]]])
+    assert np.ptp(bars.get_segments()[1][:, 1]) == pytest.approx(2 * cv.scores[:, 0].std(ddof=1) / np.sqrt(3))
+    assert ax.lines[-1].get_xdata()[0] == cv.lam_1se
+
+
 def test_the_wrong_kind_of_result_is_explained(f):
     one, many = fp.minimize(f), fp.solve_path(f, fp.L1Norm(), n_lams=2)
     for draw, result, text in (

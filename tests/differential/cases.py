@@ -32,6 +32,8 @@ def draw(seed: int) -> Case:
     rng = np.random.default_rng(seed)
     entry = pick_entry(rng, ENTRIES)
     p = Problem(rng, pick(rng, entry.losses), pick(rng, entry.penalties), entry.rows, plain=entry.plain)
+    if entry.solver not in ("lasso", "nnls"):
+        p.vary(rng.spawn(1)[0], plain=entry.plain)
     return Case(entry.solver, partial(run, seed, entry, p, draw_keywords(rng, p)))
 
 
@@ -42,7 +44,7 @@ def run(seed: int, entry: Entry, p: Problem, keywords: dict[str, Any]) -> Outcom
     outcome.has_minimiser = exists is not False
     result = watch(outcome, partial(entry.call, p), **keywords)
     if result is None:
-        if p.loss_name == "PoissonLoss" and "not finite at the start" in outcome.faults[0]:  # a fair refusal
+        if p.loss.target == "counts" and "not finite at the start" in outcome.faults[0]:  # a fair refusal
             outcome.faults.clear()
         return outcome
     with np.errstate(all="ignore"):

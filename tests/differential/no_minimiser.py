@@ -47,7 +47,7 @@ def for_smooth(f: fp.Function, g: fp.Function) -> Calls:
     return for_any(f, g) | named
 
 
-def regression(s: Setting, loss: type, X: np.ndarray, target: np.ndarray, penalised: np.ndarray) -> Calls:
+def regression(s: Setting, loss: Callable, X: np.ndarray, target: np.ndarray, penalised: np.ndarray) -> Calls:
     """With ones or an intercept, which absorb the columns' means."""
     X, weights = X + s.far * s.rng.uniform(0, 1, s.n), penalised * pick(s.rng, (0, 0.5))
     if s.rng.random() < 0.5:
@@ -80,7 +80,8 @@ def level_of_one_class(s: Setting) -> Calls:
 def level_of_zero_counts(s: Setting) -> Calls:
     X, level = with_level(s)
     counts = ~level * (1.0 + s.rng.poisson(pick(s.rng, (2, 100, 1e5)), len(X)))
-    return regression(s, fp.PoissonLoss, X, counts, np.arange(s.n) > 0)
+    tweedies = [partial(fp.TweedieLoss, power=power) for power in (1.2, 1.5, 1.9, 1.99)]
+    return regression(s, pick(s.rng.spawn(1)[0], 4 * [fp.PoissonLoss] + tweedies), X, counts, np.arange(s.n) > 0)
 
 
 def for_program(s: Setting, P: np.ndarray | None, q: np.ndarray, C: np.ndarray, upper: np.ndarray) -> Calls:

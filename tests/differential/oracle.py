@@ -10,7 +10,7 @@ import numpy as np
 import fastprox as fp
 
 from .outcomes import MARGIN, PROOFS
-from .terms import QUADRATIC, least_terms
+from .terms import KINKED, QUADRATIC, least_terms
 
 EPS = np.finfo(float).eps
 RESOLVED = 1e-5  # of tol: the share of its size by which each term's argument may be off, in an exact fit
@@ -38,13 +38,15 @@ def evaluate(p, x, intercept=0.0):
             height = max(curved + linear + p.q @ np.linalg.lstsq(p.P, p.q)[0] / 2, 0)
         size = curved + abs(linear) + penalty
         return Point(x, curved + linear + penalty, height + penalty, size, terms + uncancelled, terms)
-    z = p.A @ w + intercept / p.b_unit
+    z = p.A @ w + intercept / p.b_unit + p.offset
     used = p.weights > 0
     parts = p.weights[used] * p.loss.term(z[used], p.b[used])
     loss = size = parts.max() if p.loss_name == "MaxAffine" else parts.sum()
     if p.loss_name == "PoissonLoss":
         size = p.weights[used] @ (np.exp(z[used]) + abs(p.b * z)[used])
-    reach = (abs(p.A) @ abs(w) + abs(p.b))[used]
+    if p.loss_name == "TweedieLoss":  # whose formula here cancels
+        size += 20 * p.weights[used] @ (np.exp((2 - p.power) * z[used]) + p.b[used] ** (2 - p.power))
+    reach = (abs(p.A) @ abs(w) + abs(p.b) + abs(p.offset))[used]
     terms, height = abs(p.slopes(z))[used] @ reach, loss - p.weights @ least_terms(p.loss_name, p.b)
     squares = p.weights[used] @ reach**2
     return Point(x, loss + penalty, height + penalty, size + penalty, terms + size + uncancelled, squares)
@@ -68,7 +70,7 @@ def by_clarabel(p):
         loss = cp.quad_form(w, p.P * np.outer(shares, shares), assume_PSD=True) / 2 + (p.q * shares) @ w
     else:
         used = p.weights > 0
-        parts = p.loss.model(((p.A - p.means) * shares)[used] @ w + offset, p.b[used])
+        parts = p.loss.model((((p.A - p.means) * shares) @ w + offset + p.offset)[used], p.b[used])
         loss = cp.max(parts) if p.loss_name == "MaxAffine" else p.weights[used] @ parts
     rows = [] if p.C is None else [p.C @ w <= p.upper, p.C @ w >= np.where(np.isinf(p.lower), -1e4, p.lower)]
     model = cp.Problem(cp.Minimize(loss + p.penalty.model(y)), rows + p.penalty.domain(y))
@@ -126,6 +128,8 @@ def judge(p, result, tol, best, has_minimiser=True):
     rounding = 8 * eps * here.terms + 64 * EPS * start.magnitude
     if p.has_intercept:  # which is reported in the result's precision
         rounding += p.m * (4 * np.finfo(p.dtype).eps * result.intercept / p.b_unit) ** 2 * max(1, p.b.max())
+        if p.loss_name in KINKED:
+            rounding += p.weights.sum() * 4 * np.finfo(p.dtype).eps * abs(result.intercept / p.b_unit)
     error = 0.0 if best is None else here.value - best.value - rounding - 8 * EPS * best.terms
     faults = []
     if result.gap is not None and not result.gap / p.height >= error:

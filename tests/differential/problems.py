@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import fastprox as fp
 
-from .terms import ENTRYWISE, LOSSES, QUADRATIC, SMOOTH, draw_penalty
+from .terms import ENTRYWISE, KINKED, LOSSES, QUADRATIC, SMOOTH, draw_penalty, tweedie
 
 KINDS = {
     "C": np.ascontiguousarray,
@@ -77,9 +77,20 @@ class Problem:
         pull = abs((self.A - self.means).T @ self.slopes(np.zeros(m))).max() or 1
         self.lam = 2.0 ** (np.round(np.log2(pull)) + rng.integers(-9, 2))
         self.penalty = draw_penalty(penalty, rng, n, self.lam, self.cast)
-        self.C = None
+        self.C, self.offset, self.power = None, 0.0, None
         if rows:
             self.draw_rows(rng, rows == "two-sided")
+
+    def vary(self, rng, *, plain):
+        """Perhaps an offset, a Tweedie loss in place of Poisson's, or an intercept on a loss with kinks."""
+        if self.loss_name in (*SMOOTH, *KINKED) and rng.random() < 0.15:
+            self.offset = self.rounded(rng.standard_normal(self.m) + pick(rng, (0, 3)))
+        if self.loss_name == "PoissonLoss" and rng.random() < 0.5:
+            self.loss_name, self.power = "TweedieLoss", pick(rng, (1.125, 1.5, 1.875, 2))
+            self.loss, self.b = tweedie(self.power), self.b + (self.power == 2) / 4
+        if self.loss_name in KINKED and not plain and rng.random() < 0.3:
+            self.A = self.rounded(self.A + pick(rng, (0, 1, 100)) * rng.integers(-2, 3, self.n))
+            self.has_intercept, self.means = True, self.A.mean(axis=0)
 
     def draw_units(self, rng):
         self.spread = pick(rng, (0, 0, 0, 7, 13, WIDEST))
@@ -106,6 +117,7 @@ class Problem:
 
     def __str__(self):
         extras = {"intercept": self.has_intercept, "weights": self.has_weights, "rows": self.C is not None}
+        extras |= {"offset": np.ndim(self.offset), f"power {self.power}": self.power}
         extras[f"columns within 2**±{self.spread}"] = self.spread
         extras["one unit in g"] = self.spread and not np.ndim(self.g_unit)
         parts = [f"{self.loss_name} + {self.penalty_name}", f"{self.m}x{self.n} {self.design} {self.kind}"]
@@ -146,6 +158,8 @@ class Problem:
         keywords = {"HuberLoss": {"delta": float(self.b_unit)}, "QuantileLoss": {"quantile": 0.75}}
         keywords = keywords.get(self.loss_name, {}) | ({"intercept": True} if self.has_intercept else {})
         keywords |= {"sample_weight": self.cast(self.weights)} if self.has_weights else {}
+        keywords |= {"offset": self.cast(self.b_unit * self.offset)} if np.ndim(self.offset) else {}
+        keywords |= {"power": self.power} if self.power else {}
         return getattr(fp, self.loss_name)(None if outer else self.matrix(), target, **keywords)
 
     def g(self, factor=1.0):

@@ -1,5 +1,5 @@
-"""Whether a drawn fit has a minimiser. Each is feasible and bounded below, and only the logistic and Poisson losses can
-fall for ever: along a direction that lowers some rows' terms, raises none, and costs the penalty nothing."""
+"""Whether a drawn fit has a minimiser. Each is feasible and bounded below, and only logistic, Poisson and Tweedie losses
+can fall for ever: along a direction that lowers some rows' terms, raises none, and costs the penalty nothing."""
 
 import numpy as np
 from scipy.optimize import linprog
@@ -26,7 +26,7 @@ def cone(p: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def has_minimiser(p: Problem) -> bool | None:
     """None where rounding leaves it open."""
-    if p.loss_name not in ("LogisticLoss", "PoissonLoss") or p.penalty.free_cone is None:
+    if p.loss_name not in ("LogisticLoss", "PoissonLoss", "TweedieLoss") or p.penalty.free_cone is None:
         return True
     answer, matrices = True, cone(p)
     for unit in (p.x_unit, p.unit):  # a linear program sees only so many orders of magnitude at once

@@ -53,6 +53,19 @@ QUADRATIC = dict.fromkeys(("Quadratic", "Linear", "Zero"), SMOOTH["LeastSquares"
 LOSSES = SMOOTH | KINKED | {"MaxAffine": KINKED["AbsoluteLoss"]} | QUADRATIC
 
 
+def tweedie(power: float) -> Loss:
+    a, b = 2 - power, 1 - power
+
+    def term(z, t, exp=np.exp, times=np.multiply):
+        if power == 2:
+            return z - np.log(t) + times(t, exp(-z)) - 1
+        return exp(a * z) / a + times(t / -b, exp(b * z)) + t**a / (a * b)
+
+    return Loss(
+        "counts", 0, term, lambda z, t: np.exp(a * z) - t * np.exp(b * z), lambda z, t: term(z, t, cp.exp, cp.multiply)
+    )
+
+
 def least_terms(loss: str, targets: np.ndarray) -> np.ndarray:
     """The infimum of each row's term."""
     return targets - xlogy(targets, targets) if loss == "PoissonLoss" else np.zeros_like(targets)
