@@ -21,7 +21,7 @@ cdef double draw_back(double* curvatures, const double* slopes, double terms, do
     cdef intp i
     for i in range(m):
         change[i] = 0
-        if 0 < curvatures[i] < visible and fabs(slopes[i]) <= 2 * curvatures[i]:
-            change[i], curvatures[i] = slopes[i] / curvatures[i] * visible - slopes[i], visible
+        if 0 < curvatures[i] < visible and fabs(slopes[i]) <= 2 * visible:  # a Tweedie slope may be many curvatures
+            change[i], curvatures[i] = clamp(slopes[i] / curvatures[i], -2, 2) * visible - slopes[i], visible
         least = min(least, max(curvatures[i], visible))
     return least
