@@ -19,6 +19,7 @@ from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsul
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, log, sqrt
+from libc.string cimport memcmp
 
 from fastprox._core.kernels.blas cimport cholesky, eigh, matmul, svd
 from fastprox._core.kernels.points cimport axis_index, map_points

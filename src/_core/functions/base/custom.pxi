@@ -4,7 +4,7 @@ cdef const double MOST_EXCESS = 1e16   # of a gauge over 1, beyond which it is t
 cdef const double GAUGE_ROOM = 1.01    # the factor within which that excess is found
 
 
-cdef struct Seen:  # by a Custom with a conjugate, in one workspace; the point follows
+cdef struct Seen:  # by a Custom in one workspace; the last point whose value was taken follows
     double has_point, value
     double has_floor, floor
 
@@ -48,6 +48,7 @@ lipschitz=None, strong_convexity=0.0, is_convex=True)\n--\n
 
     cdef readonly object value, curvature
     cdef dict given
+    cdef Custom gradient_alone  # for differences, which need no value; None if that is all there is
     cdef UserCall value_call, slope_call, prox_call, conjugate_call
 
     def __cinit__(self, value=None, *, gradient=None, subgradient=None, prox=None, curvature=None, conjugate=None,
@@ -63,6 +64,7 @@ lipschitz=None, strong_convexity=0.0, is_convex=True)\n--\n
         if conjugate is not None and not is_convex:
             raise ValueError("conjugate must be None when is_convex is False")
         self.value, self.curvature = value, curvature
+        self.gradient_alone = None if value is None or gradient is None else Custom(gradient=gradient)
         self.value_call, self.slope_call = calls.get("value"), calls.get("gradient") or calls.get("subgradient")
         self.prox_call, self.conjugate_call = calls.get("prox"), calls.get("conjugate")
         self.known_lipschitz = None if lipschitz is None else number(lipschitz, "lipschitz", NON_NEGATIVE)
@@ -76,22 +78,33 @@ lipschitz=None, strong_convexity=0.0, is_convex=True)\n--\n
         self.traits.has_subgradient, self.traits.has_conjugate = self.slope_call is not None, conjugate is not None
 
     cdef double value_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
-        cdef double value = self.value_call.number(x, n, work) if self.traits.has_value else NAN
-        cdef Seen* seen
-        if self.traits.has_conjugate and isfinite(value):
-            seen = seen_by(self, n, work)
-            seen.has_point, seen.value = True, value
+        """A certificate asks again for the value that the step has just taken."""
+        if not self.traits.has_value:
+            return NAN
+        if self.value_call.address and not (self.traits.is_smooth or self.traits.has_conjugate):
+            return self.value_call.number(x, n, work)  # a compiled penalty costs less than remembering it
+        cdef Seen* seen = seen_by(self, n, work)
+        if not (seen.has_point and memcmp(x, seen + 1, n * sizeof(double)) == 0):
+            seen.value, seen.has_point = self.value_call.number(x, n, work), True
             copy(x, <double*>(seen + 1), n)
-        return value
+        return seen.value
 
     cdef double gradient_at(self, const double* x, double* out, intp n, Workspace work) except? -1 nogil:
         self.slope_call.array(x, NULL, out, n, work)
         return self.value_at(x, n, work)
 
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        if self.gradient_alone is None:
+            return differentiate_gradient(self, x, gradient, v, out, n, work)
+        return differentiate_gradient(self.gradient_alone, x, gradient, v, out, n, work)
+
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        cdef bint is_tame = simd.max_abs(x, n) < (1e15 if work.single else 1e100)  # else the solver reports divergence
+        cdef bint is_tame = simd.sum_abs(x, n) < (1e15 if work.single else 1e100)  # else the solver reports divergence
         self.prox_call.array(x, &step, out, n, work)
-        return fail("prox returned NaN or infinity for a finite argument") if is_tame and not is_finite(out, n) else 0
+        if is_tame and not isfinite(simd.sum_abs(out, n)):
+            fail("prox returned NaN or infinity for a finite argument")
+        return 0
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         """One that is too low would certify a wrong answer, so it is held to the Fenchel-Young inequality at the last

@@ -34,7 +34,7 @@ cdef WorkingSet new_working_set(Function f, Function g, Structure structure, Set
         model.weights = method.curvatures = work.zeros(m)
     if structure.guide is not None:
         structure.guide.allocate(work)
-        method.budget = GUIDED_ROUNDS if f.traits.is_convex and g.traits.is_convex else 0
+        method.budget = max(GUIDED_ROUNDS, n) if f.traits.is_convex and g.traits.is_convex else 0
     if not method.is_quadratic:
         method.trend.x, method.trend.gradient = work.doubles(n), work.doubles(n)
         method.trend.move, method.trend.change = work.doubles(n), work.doubles(n)

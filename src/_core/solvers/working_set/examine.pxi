@@ -197,6 +197,8 @@ cdef bint has_cheap_digits(WorkingSet method) except -1 nogil:
     """Whether a round with a factor at hand would still gain. A path of Newton steps would need a new one each time."""
     if not method.tol_is_default or method.last_rounds >= LAST_ROUNDS or method.structure.folded is not None:
         return False
+    if method.structure.guide is not None:  # its certificate is dear, and its steps may gain only a digit
+        return False
     if not (method.is_refined or method.active_set.factor.size) or (method.is_warm and not method.is_quadratic):
         return False
     method.score()

@@ -1,6 +1,6 @@
 cdef const double GUIDE_FLOOR = 0.1  # of the mean curvature: the least that a row gets, before damping has fallen
 cdef const double SECANT_ULPS = 100  # of the slopes: a smaller change in them, or sum of them, is their rounding
-cdef const intp GUIDED_ROUNDS = 100  # after which the diagonal is a poor guide, and Newton steps take over
+cdef const intp GUIDED_ROUNDS = 100  # or one for each unknown: then the diagonal is a poor guide, and Newton takes over
 
 
 @cython.final
