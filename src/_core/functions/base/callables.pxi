@@ -2,7 +2,8 @@ ctypedef double (*ToNumber)(double* x, intp n, void* data) noexcept nogil
 ctypedef void (*ToArray)(double* x, double* out, intp n, void* data) noexcept nogil
 ctypedef void (*ToProx)(double* x, double step, double* out, intp n, void* data) noexcept nogil
 
-cdef const double UNKNOWN_COST = 1e6  # enough to have the next poll read the clock
+cdef const double PYTHON_COST = 1e6    # of a call: unknown, so enough to have the next poll read the clock
+cdef const double COMPILED_COST = 200  # for each entry: high, but a tiny prox must not read the clock each time
 
 
 @cython.final
@@ -22,26 +23,19 @@ cdef class UserCall:
             self.data = PyCapsule_GetContext(capsule)
 
     cdef double number(self, const double* x, intp n, Workspace work) except? -1 nogil:
+        if not self.address:
+            return self.python_number(x, n, work)
         cdef size_t mark = work.used
-        cdef double answer = NAN
-        work.effort += UNKNOWN_COST
-        if self.address:
-            answer = (<ToNumber>self.address)(scratch_copy(x, n, work), n, self.data)
-            work.release(mark)
-        else:
-            with gil:
-                read_answer(self.given(argument(x, n, work)), self.name, &answer, 1)
+        cdef double answer = (<ToNumber>self.address)(compiled_argument(x, n, work), n, self.data)
+        work.release(mark)
         return answer
 
     cdef int array(self, const double* x, const double* step, double* out, intp n, Workspace work) except -1 nogil:
         """step is NULL, but for a prox. out may be x."""
-        work.effort += UNKNOWN_COST
         if not self.address:
-            with gil:
-                point = argument(x, n, work)
-                return read_point(self.given(point, step[0]) if step else self.given(point), self.name, out, n, work)
+            return self.python_array(x, step, out, n, work)
         cdef size_t mark = work.used
-        cdef double* own = scratch_copy(x, n, work)
+        cdef double* own = compiled_argument(x, n, work)
         fill(out, NAN, n)  # so that an entry which is not written shows
         if step:
             (<ToProx>self.address)(own, step[0], out, n, self.data)
@@ -50,14 +44,28 @@ cdef class UserCall:
         work.release(mark)
         return 0
 
+    # These stand apart because a function with Python variables takes the GIL whenever it returns.
 
-cdef inline double* scratch_copy(const double* x, intp n, Workspace work) except NULL nogil:
+    cdef double python_number(self, const double* x, intp n, Workspace work) except? -1 with gil:
+        cdef double answer = NAN
+        read_answer(self.given(argument(x, n, work)), self.name, &answer, 1)
+        return answer
+
+    cdef int python_array(self, const double* x, const double* step, double* out, intp n,
+                          Workspace work) except -1 with gil:
+        point = argument(x, n, work)
+        return read_point(self.given(point, step[0]) if step else self.given(point), self.name, out, n, work)
+
+
+cdef inline double* compiled_argument(const double* x, intp n, Workspace work) except NULL nogil:
     cdef double* own = work.doubles(n)
+    work.effort += COMPILED_COST * (n + 1)
     copy(x, own, n)
     return own
 
 
 cdef object argument(const double* x, intp n, Workspace work):
+    work.effort += PYTHON_COST
     return new_array(x, n, <tuple>work.view.shape if work.view.shape else None, work.single)
 
 
