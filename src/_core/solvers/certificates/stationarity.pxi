@@ -31,7 +31,7 @@ cdef int find_stationarity(Objective objective, Method method, const Linearisati
     cdef bint is_nearest = objective.g.traits.is_entrywise and objective.g.traits.has_nearest
     cdef bint is_loss = (isfinite(outer.floor) and objective.column_scales != NULL and method.height > 0
                          and objective.has_matrix)
-    if not (is_loss and is_nearest) and objective.curvature_due >= 0 and (
+    if not (is_loss and (is_nearest or objective.g.traits.calls_python)) and objective.curvature_due >= 0 and (
             afresh or method.nit >= objective.curvature_due):
         objective.curvature = probe_trace(objective, at, False) / (n or 1)
         objective.stiffness = 0 if is_loss else probe_trace(objective, at, True)
