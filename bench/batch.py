@@ -1,12 +1,17 @@
-"""Many small problems with one matrix."""
+"""Many small problems with one matrix or a matrix each."""
 
 from collections.abc import Iterator
 
+import numpy as np
+from scipy.optimize import nnls
+
+import fastprox as fp
 from bench import _data
 from bench import _sparse_peers as peers
 from fastprox.bench import _baselines, _problems, _sparse_races
 from fastprox.bench._case import Options, Race, case
 from fastprox.bench._cases import sparse_models
+from fastprox.bench._measures import distance_to
 
 
 @case
@@ -22,6 +27,21 @@ def unmixing(options: Options) -> Iterator[Race]:
     """NNLS for each pixel of a hyperspectral scene; set-up included."""
     rivals = {"SciPy": _baselines.nnls, "SPAMS": peers.spams_nnls}
     yield _sparse_races.unmixing(options, "Samson", _data.samson(options), rivals)
+
+
+@case
+def matrices(options: Options) -> Iterator[Race]:
+    """NNLS with a matrix for each problem, beside a loop of SciPy."""
+    for m, n in options.shapes((30, 8)):
+        rng = np.random.default_rng(0)
+        A, B = (rng.standard_normal(shape).astype(options.dtype) for shape in ((5000, m, n), (5000, m)))
+        solver = fp.Solver(fp.LeastSquares(A[0], B[0]), fp.NonNegative())
+
+        def loop() -> _problems.Array:
+            return np.array([nnls(*one)[0] for one in zip(A, B, strict=True)])
+
+        label, error, limit = f"{m}x{n}, each of {len(B)}", distance_to(loop()), options.limit(1e-6, 1e-3)
+        yield Race(label, lambda: solver.solve_many(B, A).x, {"SciPy": loop}, error, limit, per=len(B))
 
 
 @case

@@ -1,4 +1,4 @@
-"""fastprox inside other packages: the C API, and the scikit-learn estimators."""
+"""fastprox inside other packages: the C API, compiled callables, and the scikit-learn estimators."""
 
 import ctypes
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import fastprox as fp
-from fastprox.bench import _baselines
+from fastprox.bench import _baselines, _problems
 from fastprox.bench._case import Options, Race, Skip, Tuned, case
 from fastprox.bench._measures import distance_to, lasso_gap
 
@@ -50,6 +50,34 @@ def small_prox(options: Options) -> Iterator[Race]:
             label, limit = f"{type(f).__name__}, {n} entries", options.limit(1e-12, 1e-5)
             yield Race(label, lambda: map_rows(handle, points, out), rivals, error, limit, per=len(points))
             free(handle)
+
+
+@case
+def compiled_prox(options: Options) -> Iterator[Race]:
+    """A lasso by proximal_gradient, its L1 norm a Custom compiled by Numba, beside the built-in norm."""
+    try:
+        import numba
+    except ImportError:
+        raise Skip("numba is not installed") from None
+
+    @numba.cfunc("float64(CPointer(float64), intp, voidptr)")
+    def value(x: Any, n: int, data: Any) -> float:
+        total = 0.0
+        for i in range(n):
+            total += abs(x[i])
+        return total
+
+    @numba.cfunc("void(CPointer(float64), float64, CPointer(float64), intp, voidptr)")
+    def prox(x: Any, step: float, out: Any, n: int, data: Any) -> None:
+        for i in range(n):
+            out[i] = x[i] - min(max(x[i], -step), step)
+
+    for m, n in options.shapes((20, 50)):
+        A, b = options.cast(*_problems.regression(m, n))
+        f, compiled, built_in = fp.LeastSquares(A, b), fp.Custom(value, prox=prox), fp.L1Norm()
+        rivals = {"L1Norm": lambda: fp.proximal_gradient(f, built_in).x}
+        error, limit = lasso_gap(A, b, 1.0), options.limit(1e-5, 1e-3)
+        yield Race(f"{m}x{n}", lambda: fp.proximal_gradient(f, compiled).x, rivals, error, limit)
 
 
 @case

@@ -221,6 +221,12 @@ add_solver(
     lambda x, A, B, lam, **_: lasso_model(x, A, B[-1], lam[-1]),
 )
 add_solver(
+    "Solver.solve with a matrix",
+    lambda A, **rest: prepared(A).solve(A=A, **rest),
+    REGRESSION,
+    lambda x, A, b, sample_weight, **_: [sample_weight @ (A @ x - b) ** 2 / 2 + cp.norm1(x)],
+)
+add_solver(
     "solve_path",
     lambda A, b, **rest: one_row(fp.solve_path(fp.LeastSquares(A, b), fp.L1Norm(), **rest)),
     {"A": A, "b": b, "lams": Argument([4, 2], "r", "weight labels lam")},

@@ -54,6 +54,11 @@ class Problem:
         return fp.MultinomialLoss(self.A, (self.b > 0) + (np.arange(self.m) % 3 == 0) * self.y**2, intercept=True)
 
     @cached_property
+    def custom(self):
+        squares = fp.LeastSquares(None, self.b)
+        return fp.Custom(squares, gradient=squares.gradient, curvature=np.ones_like)
+
+    @cached_property
     def groups(self):
         return fp.GroupNorm(np.arange(self.n) // 4, self.lam)
 
@@ -109,6 +114,8 @@ SOLVES = {
     "Solver.solve": lambda p, **k: p.solver.solve(p.feasible, **k),
     "Solver.solve_many": lambda p, **k: p.solver.solve_many(p.B, **k),
     "Solver.solve_many, workers": lambda p, **k: p.solver.solve_many(p.B, workers=2, **k),
+    "Solver.solve_many, weights": lambda p, **k: p.solver.solve_many(sample_weight=p.B**2, workers=2, **k),
+    "Custom with curvature": lambda p, **k: fp.minimize(p.custom.precompose(p.A), p.l1, **k),
     "Solver.solve_many, nonsmooth": lambda p, **k: fp.Solver(p.deviations, p.l1).solve_many(p.B, workers=2, **k),
 }
 

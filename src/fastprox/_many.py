@@ -73,9 +73,7 @@ def _varying(prepared: Prepared | None, A: Any, weights: Any) -> Prepared | None
     """Workers for problems with their own dense matrix or weights, each unless it is None."""
     if prepared is None or (A is None and weights is None):
         return prepared
-    if prepared.target_size * prod(prepared.shape) > _COPIED_ENTRIES or not is_dense(A):
-        return None
-    return prepared.varying(A is not None, weights is not None)
+    return prepared.varying(A is not None, weights is not None, _COPIED_ENTRIES) if is_dense(A) else None
 
 
 def solve_one(

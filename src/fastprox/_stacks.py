@@ -42,23 +42,23 @@ def split_arguments(f: Function, B: Any, A: Any, weights: Any, lams: NDArray[Any
     """(f with the arguments that all problems share, the others, the count of problems)"""
     check_replaceable(f, B, A, weights)
     B, A, weights = _unread(B, "B"), _unread(A, "A"), _unread(weights, "sample_weight")
-    target = target_shape(f) or ()
+    target, matrix = target_shape(f) or (), matrix_shape(f)
     stacks: Stacks = {}
     if isinstance(A, list) or (A is not None and len(A.shape) > 2):
         stacks["A"], A = A, None
         shapes = [each.shape for each in stacks["A"]] if isinstance(stacks["A"], list) else [stacks["A"].shape[1:]]
         for row, shape in enumerate(shapes):
-            if tuple(shape) != matrix_shape(f):
-                raise ValueError(f"each matrix in A must have shape {matrix_shape(f)}, but A[{row}] has shape {shape}")
+            if tuple(shape) != matrix:
+                raise ValueError(f"each matrix in A must have shape {matrix}, but A[{row}] has shape {shape}")
     if weights is not None and weights.ndim > 1 and weights.shape != target:
         stacks["sample_weight"], weights = weights, None
-        if (shape := stacks["sample_weight"].shape[1:]) not in (target, target[:1]):
+        if (shape := stacks["sample_weight"].shape[1:]) not in (target, matrix[:1] if matrix else target):
             raise ValueError(f"each row of sample_weight must have shape {target}, but row 0 has shape {shape}")
     if B is not None and not (B.ndim <= len(target) and B.size == prod(target) and (stacks or lams.ndim)):
         stacks["B"], B = B, None
         if (shape := stacks["B"].shape)[1:] != target and len(shape) != 2:
             raise ValueError(f"B must have two axes, with a target in each row; got shape {shape}")
-        if matrix_shape(f) and prod(shape[1:]) != prod(target):
+        if matrix and prod(shape[1:]) != prod(target):
             raise ValueError(f"B must have {prod(target)} columns, one per row of A; got shape {shape}")
     counts = {name: len(stack) for name, stack in stacks.items()}
     if not counts and lams.ndim != 1:

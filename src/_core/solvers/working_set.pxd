@@ -3,7 +3,7 @@ cimport cython
 from fastprox._core.functions.base cimport Function, Scaled
 from fastprox._core.functions.losses cimport Pointwise
 from fastprox._core.functions.penalties cimport Folded
-from fastprox._core.operators.linear cimport Dense
+from fastprox._core.operators.linear cimport Dense, Stored
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace
 from fastprox._core.solvers.driver cimport Method, Objective, Settings
@@ -12,7 +12,10 @@ from fastprox._core.solvers.gradient cimport Metric
 
 @cython.final
 cdef class OwnData:
-    cdef Dense A                # in double, by columns
+    cdef Stored A               # in double, by columns
+    cdef double* entries        # its own
+    cdef const double* stored   # those of the loss's matrix, if A is sparse; else NULL
+    cdef intp size              # of the entries
     cdef Dense given, original  # read a problem's matrix, and the loss's own; the last is None unless that is dense
     cdef double* weights        # NULL if they stay the loss's own
     cdef const double* target   # the loss's own, as it was given; NULL likewise
@@ -24,6 +27,7 @@ cdef class OwnData:
     cdef int take_weights(self, const void* weights, bint single, Pointwise loss) except -1 nogil
     cdef void take_offset(self, Pointwise loss) noexcept nogil
     cdef int take_matrix(self, const void* entries, bint single, Pointwise loss, Workspace work) except -1 nogil
+    cdef void fill_cleared(self, intp j, const double* kept) noexcept nogil
     cdef int measure(self, Workspace work) except -1 nogil
     cdef int set_metric(self, Metric metric, Pointwise loss, Workspace work) except -1 nogil
 

@@ -46,6 +46,16 @@ def test_new_weights_see_the_rows_that_the_losss_own_left_out(form):
     assert_allclose(solver.solve().x, ridge[0], atol=1e-5)
 
 
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_matrix, sp.coo_array])
+def test_a_sparse_matrix_takes_weights_beside_a_far_column_and_a_wild_row(form):
+    a, weights = np.c_[A[0] * (A[1] > 0.5), 1e9 + B[1]], W * (np.arange(40) > 0)
+    a[0], a[1, -1], weights[:2, 1] = 1e100, 0, 0
+    batch = fp.Solver(fp.LeastSquares(form(a), B[0], intercept=True)).solve_many(sample_weight=weights)
+    for w, x in zip(weights, batch.x, strict=True):
+        rows = np.c_[a - np.average(a[1:], 0, w[1:]), np.ones(40)] * np.sqrt(w)[:, None]
+        assert_allclose(x[:-1], np.linalg.lstsq(rows, np.sqrt(w) * B[0])[0][:-2], atol=1e-6)
+
+
 @pytest.mark.parametrize("loss", [fp.HuberLoss, fp.PoissonLoss, fp.TweedieLoss])
 def test_new_weights_see_the_offsets_that_the_losss_own_left_out(loss):
     def make(weights):
@@ -69,6 +79,13 @@ def test_new_weights_see_the_offsets_that_the_losss_own_left_out(loss):
 def test_any_model_takes_a_matrix_each(make, form):
     batch = fp.Solver(make(A[4]), fp.L1Norm(0.3)).solve_many(A=form(A[:2]), workers=2)
     assert_allclose(batch.fun, [fp.minimize(make(a), fp.L1Norm(0.3)).fun for a in A[:2]], rtol=1e-5)
+
+
+def test_several_targets_take_a_matrix_and_weights_each():
+    targets = np.stack([B, B[::-1]], axis=2)
+    batch = fp.Solver(fp.LeastSquares(A[0], targets[0]), tol=1e-12).solve_many(targets, A, W)
+    for a, b, root, x in zip(A, targets, np.sqrt(W)[..., None], batch.x, strict=True):
+        assert_allclose(x, np.linalg.lstsq(root * a, root * b)[0], atol=1e-6)
 
 
 def test_an_argument_with_no_leading_axis_is_shared():

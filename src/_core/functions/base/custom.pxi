@@ -1,4 +1,4 @@
-# Uses: callables.pxi, function.pxi, text.pxi, traits.pxi
+# Uses: callables.pxi, differences.pxi, function.pxi, text.pxi, traits.pxi
 cdef const double FENCHEL_ROOM = 1e-4  # of its terms: an indicator's own tolerance may explain a smaller violation
 cdef const double MOST_EXCESS = 1e16   # of a gauge over 1, beyond which it is taken to be infinite
 cdef const double GAUGE_ROOM = 1.01    # the factor within which that excess is found

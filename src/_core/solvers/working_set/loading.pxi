@@ -34,53 +34,63 @@ cdef class OwnData:
     cdef int take_matrix(self, const void* entries, bint single, Pointwise loss, Workspace work) except -1 nogil:
         """entries are in C order; NULL for the loss's own. A row of zero weight may hold anything, so it is cleared."""
         cdef intp i, j, m = self.A.m, n = self.A.n, count = m
-        cdef double* own = <double*>self.A.lines.data
         cdef double* kept = work.doubles(m)
-        if entries:
-            self.given.lines.data, self.given.lines.single = entries, single
-            self.given.pack(self.columns, n, 0, m, own, m)
-        else:
-            self.original.pack(self.columns, n, 0, m, own, m)
         for i in range(m if loss.weights or loss.has_intercept else 0):
             kept[i] = not loss.weights or loss.weights[i] != 0
             count -= kept[i] == 0
-        for j in range(n if count < m else 0):
-            simd.multiply(kept, own + j * m, own + j * m, m)
-        self.A.shift, self.A.entry_bytes = NULL, sizeof(double)
+        if self.stored:
+            for i in range(self.size):
+                self.entries[i] = kept[(<Sparse>self.A).indices[i]] * self.stored[i]
+        elif entries:
+            self.given.lines.data, self.given.lines.single = entries, single
+            self.given.pack(self.columns, n, 0, m, self.entries, m)
+        else:
+            self.original.pack(self.columns, n, 0, m, self.entries, m)
+        for j in range(n if count < m and not self.stored else 0):
+            simd.multiply(kept, self.entries + j * m, self.entries + j * m, m)
+        self.A.shift, self.A.entry_bytes = NULL, 0 if self.stored else sizeof(double)
         self.measure(work)
         if not loss.has_intercept:
             return 0
         self.A.adjoint(kept, self.means, work)
-        for j in range(n):
+        for j in range(n):  # as in Stored.centred, a column that has a zero is never so far
             self.means[j] /= count
-            if not count * self.means[j] ** 2 > (1 - FAR_MEAN) * self.A.column_squares[j]:
+            if not count * self.means[j] ** 2 > (1 - min(FAR_MEAN, 0.5 / count)) * self.A.column_squares[j]:
                 self.means[j] = 0
-            for i in range(m if count < m and self.means[j] else 0):
-                own[j * m + i] = own[j * m + i] if kept[i] else self.means[j]
+            elif count < m:
+                self.fill_cleared(j, kept)
         if simd.max_abs(self.means, n):
             self.A.shift, self.A.entry_bytes = self.means, 0
             self.measure(work)
         return 0
+
+    cdef void fill_cleared(self, intp j, const double* kept) noexcept nogil:
+        """So that column j's cleared rows are still read as zero, once it is centred."""
+        cdef const intp* starts = (<Sparse>self.A).starts if self.stored else NULL
+        cdef intp k, m = self.A.m
+        for k in range(starts[j] if starts else j * m, starts[j + 1] if starts else j * m + m):
+            if not kept[(<Sparse>self.A).indices[k] if starts else k - j * m]:
+                self.entries[k] = self.means[j]
 
     cdef int measure(self, Workspace work) except -1 nogil:
         clear(self.A.column_squares, self.A.n)
         self.A.add_squares(self.A.column_squares, work)
         cdef double largest = simd.max_abs(self.A.column_squares, self.A.n)
         if not isfinite(largest):
-            if is_finite(<const double*>self.A.lines.data, self.A.m * self.A.n):
+            if is_finite(self.entries, self.size):
                 fail("A has entries so large that their squares overflow; rescale it")
             fail("A must not contain NaN or infinity")
         simd.inverse_roots(self.A.column_squares, largest or 1, self.A.column_scales, self.A.n)
         return 0
 
     cdef int set_metric(self, Metric metric, Pointwise loss, Workspace work) except -1 nogil:
-        """From the columns' weighted squares, centred if there is an intercept."""
+        """From the dense columns' weighted squares, centred if there is an intercept."""
         cdef intp j, m = self.A.m
         cdef double* buffer = work.doubles(m)
         cdef double* weighted = work.doubles(m)
         cdef const double* column
         for j in range(self.A.n):
-            column = self.A.shifted_line(j, buffer) if self.A.shift else <double*>self.A.lines.data + j * m
+            column = (<Dense>self.A).shifted_line(j, buffer) if self.A.shift else self.entries + j * m
             if loss.weights:
                 simd.multiply(loss.weights, column, weighted, m)
             else:
@@ -103,14 +113,24 @@ cdef Dense reader(intp m, intp n, cnp.ndarray source):
     return A
 
 
-cdef OwnData new_own_data(Loss loss, Pointwise twin, bint with_weights):
+cdef OwnData new_own_data(Loss loss, Pointwise twin, bint with_weights, bint is_sparse):
     cdef OwnData own = OwnData.__new__(OwnData)
     cdef intp m = loss.operator.m, n = loss.operator.n
-    own.A = as_operator(np.zeros((m, n), order="F"), "A")
-    own.A.by_columns, own.A.lines.stride, own.A.lines.length = True, m, m  # even if it has one row
-    own.A.precision = loss.operator.precision
-    own.given, own.original = reader(m, n, None), reader(m, n, loss.A) if cnp.PyArray_Check(loss.A) else None
     own.arrays = []
+    if is_sparse:
+        check_unchanged(loss.A)
+        matrix = loss.A.astype(np.float64).tocsc()
+        matrix.sum_duplicates()
+        own.stored, own.size = <double*>held(own, matrix.data), len(matrix.data)
+        matrix.data = np.zeros(own.size)
+        own.A = as_operator(matrix, "A")
+        own.entries, (<Sparse>own.A).loan.matrix = <double*>(<Sparse>own.A).values, None  # no one else has it
+    else:
+        own.A = as_operator(np.zeros((m, n), order="F"), "A")
+        own.entries, own.size = <double*>(<Dense>own.A).lines.data, m * n
+        own.A.by_columns, (<Dense>own.A).lines = True, Lines(own.entries, m, m, False)  # even if it has one row
+        own.given, own.original = reader(m, n, None), reader(m, n, loss.A) if cnp.PyArray_Check(loss.A) else None
+    own.A.precision = loss.operator.precision
     own.columns, own.means = <intp*>held(own, np.arange(n, dtype=np.intp)), <double*>held(own, np.empty(n))
     if with_weights:  # how a target and an offset are loaded depends on them, so those are kept as they were given
         twin.weights = own.weights = <double*>held(own, np.ones(twin.size))

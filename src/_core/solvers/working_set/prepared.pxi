@@ -21,12 +21,14 @@ cdef class Prepared:
     cdef readonly bint is_single
     cdef readonly str name  # of its method
     cdef bint owns_matrix, owns_weights  # each worker has its own, for each problem to overwrite
-    cdef dict variants      # that do, by owns_weights
+    cdef bint owns_sparse   # that matrix is a copy of the loss's sparse one
+    cdef dict variants      # that do, by owns_weights and owns_sparse
 
     def __cinit__(self, Loss loss not None, double factor, double constant, Function g not None, bint for_path,
-                  bint owns_matrix=False, bint owns_weights=False):
+                  bint owns_matrix=False, bint owns_weights=False, bint owns_sparse=False):
         self.loss, self.factor, self.constant, self.g = loss, factor, constant, g
-        self.owns_matrix, self.owns_weights, self.variants = owns_matrix, owns_weights, {}
+        self.owns_matrix, self.owns_weights, self.owns_sparse = owns_matrix, owns_weights, owns_sparse
+        self.variants = {}
         cdef Worker worker = self.worker()
         self.idle, self.shape, self.target_size = [worker], worker.method.work.shape, worker.loss.size
         self.is_single, self.name = worker.method.work.single, worker.method.name
@@ -42,15 +44,18 @@ cdef class Prepared:
                 method.model.extend_gram()
             self.shared, self.idle = method.model, []
 
-    def varying(self, bint matrix, bint weights):
-        """For problems that each bring a dense matrix, or weights, or both; None if no worker can take them."""
+    def varying(self, bint matrix, bint weights, double most_entries=INFINITY):
+        """For problems that each bring a dense matrix, or weights, or both. None if no worker can take them,
+        or its copy of the matrix would be too large."""
         if (matrix or weights, weights) == (self.owns_matrix, self.owns_weights):
             return self
-        if not (matrix or cnp.PyArray_Check(self.loss.A)):
+        cdef Operator A = self.loss.operator
+        cdef bint is_sparse = not (matrix or cnp.PyArray_Check(self.loss.A))
+        if (is_sparse and self.name != "working_set") or (A.cost if is_sparse else <double>A.m * A.n) > most_entries:
             return None
-        if weights not in self.variants:
-            self.variants[weights] = Prepared(self.loss, self.factor, self.constant, self.g, False, True, weights)
-        return self.variants[weights]
+        if (key := (weights, is_sparse)) not in self.variants:
+            self.variants[key] = Prepared(self.loss, self.factor, self.constant, self.g, False, True, *key)
+        return self.variants[key]
 
     def borrow(self):
         """A worker that no other thread has. Put it in `idle` afterwards, unless an exception left it halfway."""
@@ -67,7 +72,7 @@ cdef class Prepared:
         cdef Loss loss
         loss, factor, worker.f_constant = self.loss, self.factor, self.constant
         worker.original, worker.loss = loss.pointwise, loss.pointwise.twin()
-        worker.own = new_own_data(loss, worker.loss, self.owns_weights) if self.owns_matrix else None
+        worker.own = new_own_data(loss, worker.loss, self.owns_weights, self.owns_sparse) if self.owns_matrix else None
         f.compose(with_intercept(worker.loss) if loss.traits.has_intercept else worker.loss,
                   worker.own.A if self.owns_matrix else loss.operator)
         worker.unscaled, worker.factor, f.shape = f.outer, factor, loss.shape
