@@ -414,6 +414,12 @@ if find_spec("sklearn"):
             if hasattr(estimator.func, method):
                 call = partial(predicted, estimator().fit(np.float32(A.value), y.value), method)
                 ENTRIES[f"estimators.{name}.{method}"] = Entry(call, {"X": SAMPLED["X"]}, 1e-6, needs="mn")
+    ENTRIES["estimators.MultiTaskLasso.fit"] = Entry(
+        partial(fitted, fp.estimators.MultiTaskLasso),
+        SAMPLED | ALPHA | {"y": Argument([[5, 1], [3, 0], [0, 2], [2, 2]], "mr", "labels")},
+        5e-3,
+        needs="mnr",
+    )
     ENTRIES["estimators.QuantileRegressor.fit"] = Entry(
         partial(fitted, partial(fp.estimators.QuantileRegressor, quantile=0.35)),
         {key: given for key, given in (SAMPLED | ALPHA).items() if key != "tol"},

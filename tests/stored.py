@@ -71,6 +71,7 @@ if find_spec("sklearn"):
         "estimators.Lasso": partial(fitted, "Lasso", TARGET, alpha=0.1, tol=1e-12),
         "estimators.ElasticNet": partial(fitted, "ElasticNet", np.c_[TARGET, LABELS], alpha=0.1, tol=1e-12),
         "estimators.GroupLasso": partial(fitted, "GroupLasso", TARGET, alpha=0.1, groups=[0, 0, 1], tol=1e-12),
+        "estimators.MultiTaskLasso": partial(fitted, "MultiTaskLasso", np.c_[TARGET, LABELS], alpha=0.1, tol=1e-12),
         "estimators.LassoCV": partial(fitted, "LassoCV", TARGET, alphas=[1.0, 0.1], cv=2, tol=1e-12),
         "estimators.ElasticNetCV": partial(fitted, "ElasticNetCV", TARGET, alphas=[1.0, 0.1], cv=2, tol=1e-12),
         "estimators.QuantileRegressor": partial(fitted, "QuantileRegressor", TARGET, alpha=0.1),

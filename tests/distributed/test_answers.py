@@ -275,3 +275,20 @@ def test_chunks_may_come_from_the_sparse_package(A, b, form):
     assert found.fun == pytest.approx(fp.lasso(A, b, 1.0).fun, rel=1e-5)
     with pytest.raises(TypeError, match="A must be a dense array"):
         fp.LeastSquares(sparse.COO(A).asformat(form), b)
+
+
+@pytest.mark.parametrize(
+    ("loss", "intercept"),
+    [(fp.LeastSquares, False), (fp.LogisticLoss, True), (fp.MultinomialLoss, False), (fp.MultinomialLoss, True)],
+)
+def test_several_targets_and_classes_match_one_machine(A, b, rng, loss, intercept, method):
+    A, B, g = A[:, 2:6], np.c_[b, A[:, 3] - b, rng.standard_normal(200)], fp.L2Norm(6.0).along(1)
+    y = 10.0 * B.argmax(axis=1) if loss is fp.MultinomialLoss else target(loss, B)  # a chunk has one row, so one class
+    options = {"intercept": intercept, "sample_weight": rng.integers(0, 3, y.shape), "offset": rng.random(B.shape)}
+    expected = fp.minimize(loss(A, y, **options), g, tol=1e-10)
+    early = distributed.minimize(loss, split(A), y, g, tol=0, max_iter=1, **options)
+    result = distributed.minimize(loss, split(A), da.from_array(y, 33), g, tol=1e-4, **options)
+    assert result.success and result.fun == pytest.approx(expected.fun, rel=1e-4)
+    assert max(early.fun - early.gap, result.fun - result.gap) <= expected.fun * (1 + 1e-12)
+    assert_allclose(result.x, expected.x, atol=0.03)
+    assert not intercept or result.intercept == pytest.approx(expected.intercept, abs=0.05)

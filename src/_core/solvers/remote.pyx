@@ -4,6 +4,8 @@ The iteration itself is Python, since a round trip dwarfs a call. It runs under 
 the common Objective, so that limits, history and the success rule are those of every other solver.
 """
 
+from math import prod
+
 import numpy as np
 
 cimport cython
@@ -13,7 +15,7 @@ from libc.math cimport NAN, isnan
 from fastprox._core.functions.base cimport Function
 from fastprox._core.functions.losses cimport Loss
 from fastprox._core.kernels.simd cimport clear, copy
-from fastprox._core.operators.linear cimport Operator, Stored, as_operator
+from fastprox._core.operators.linear cimport Operator, Several, Stored, as_operator
 from fastprox._core.runtime.inputs cimport DOUBLE, SINGLE, new_array
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace, new_workspace

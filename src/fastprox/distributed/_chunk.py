@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from fastprox._core.functions.base import Function
+from fastprox._core.functions.losses import MultinomialLoss
 from fastprox._core.runtime.convert import Array, Matrix, is_sparse, to_real
 from fastprox._core.solvers.remote import Rows
 from fastprox.distributed._graph import Report, add
@@ -22,6 +23,15 @@ class Family:
     def __call__(self, A: Matrix, target: Any, weights: Any = None, **more: Any) -> Function:
         loss: Function = self.loss(A, target, sample_weight=weights, **self.arguments, **more)
         return loss
+
+    @staticmethod
+    def flags(intercept: bool) -> dict[str, Any]:
+        """Not every loss has the keyword."""
+        return {"intercept": True} if intercept else {}
+
+    @property
+    def has_classes(self) -> bool:
+        return issubclass(self.loss, MultinomialLoss)
 
     @property
     def target(self) -> str:
@@ -39,7 +49,7 @@ class Family:
 
 
 class Chunk:
-    """Some rows of the data, checked."""
+    """Some rows of the data, checked. The weights and the offset are in the shape of the target."""
 
     def __init__(self, A: Matrix, b: Any, weights: Any, offset: Any, family: Family) -> None:
         if hasattr(A, "asformat") and not is_sparse(A):  # of the sparse package, in any of its formats
@@ -48,6 +58,9 @@ class Chunk:
         self.b = to_real(b, family.target).astype(np.float64)
         self.weights = None if weights is None else to_real(weights, "sample_weight").astype(np.float64)
         self.offset = None if offset is None else to_real(offset, "offset").astype(np.float64)
+        if family.has_classes:  # they are checked once all the classes are known
+            return
+        self.weights, self.offset = (like(self.b, values) for values in (self.weights, self.offset))
         if not family.has_labels:
             family(None, self.b, self.weights, offset=self.offset)
         elif np.isfinite(self.b).all():  # one chunk cannot tell whether its labels are valid
@@ -64,21 +77,30 @@ class Chunk:
         return int(sum(part.nbytes for part in parts) + 3 * self.b.nbytes)
 
 
-def survey(chunk: Chunk, family: Family, intercept: bool) -> tuple[Report, dict[float, float]]:
-    """Sums over the rows; and the weight of each label, of which three are enough to show that there are too many."""
+def like(target: Array, values: Array | None) -> Array | None:
+    """With a value for each row repeated for each target."""
+    return values if values is None or values.ndim == target.ndim else np.repeat(values[:, None], target.shape[1], 1)
+
+
+def survey(chunk: Chunk, family: Family, intercept: bool) -> tuple[Report, dict[float, Array]]:
+    """Sums over the rows, for each target; and the weight of each label, of which three are too many."""
     weights = np.ones_like(chunk.b) if chunk.weights is None else chunk.weights
-    sums = {"weight": weights.sum(), "target": weights @ chunk.b, "size": weights @ np.abs(chunk.b)}
-    sums |= {"offset": 0.0 if chunk.offset is None else weights @ chunk.offset}
+
+    def total(values: Any) -> Array:
+        return np.atleast_1d((weights * values).sum(axis=0))
+
+    sums = {"weight": total(1), "target": total(chunk.b), "size": total(np.abs(chunk.b))}
+    sums |= {"offset": total(0 if chunk.offset is None else chunk.offset)}
     if intercept:
         with np.errstate(over="ignore"):
-            sums |= {"target_squares": weights * chunk.b @ chunk.b, "squares": chunk.rows.column_squares}
+            sums |= {"target_squares": total(np.where(weights, chunk.b, 0) ** 2), "squares": chunk.rows.column_squares}
     if intercept or not (family.has_values or family.has_labels):
-        sums |= {"sums": chunk.rows.adjoint(np.ones_like(chunk.b))}
+        sums |= {"sums": chunk.rows.adjoint(np.ones(len(chunk.b)))}
     labels = np.unique(chunk.b)[:3] if family.has_labels else ()
-    return sums, {float(label): float(weights @ (chunk.b == label)) for label in labels}
+    return sums, {float(label): total(chunk.b == label) for label in labels}
 
 
-def merge_surveys(*surveys: tuple[Report, dict[float, float]]) -> tuple[Report, dict[float, float]]:
+def merge_surveys(*surveys: tuple[Report, dict[float, Any]]) -> tuple[Report, dict[float, Any]]:
     sums, classes = zip(*surveys, strict=True)
     labels = sorted(set().union(*classes))[:3]
     return add(*sums), {label: sum(found.get(label, 0.0) for found in classes) for label in labels}

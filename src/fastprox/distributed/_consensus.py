@@ -18,6 +18,7 @@ from fastprox._core.functions.base import traits
 from fastprox._core.linalg.systems import Accelerator
 from fastprox._core.runtime.convert import Array
 from fastprox.distributed import _graph
+from fastprox.distributed._graph import Report
 from fastprox.distributed._problem import Point, Problem
 from fastprox.distributed._shard import Shard
 
@@ -49,10 +50,17 @@ class Consensus:
         return self.point
 
     def apply_hessian(self, point: Point, step: Array) -> Array:
-        problem = self.problem
-        sums = problem.total(Shard.apply_hessian, problem.join(point.x, point.level), step, problem.width)
-        product: Array = sums["product"]
-        return product - sums["sums"] * (sums["lift"] / sums["mass"]) if problem.intercept and sums["mass"] else product
+        problem, n = self.problem, self.problem.n
+
+        def times(level: Array) -> Report:
+            v = problem.join(point.x, point.level)
+            return problem.total(Shard.apply_hessian, v, problem.join(step, level), problem.width)
+
+        found = times(np.zeros(problem.k))
+        if problem.intercept:
+            found = times(-np.linalg.lstsq(found["masses"], found["product"][n:])[0])
+        product: Array = found["product"][:n]
+        return product
 
     def _restart(self) -> None:
         self.anderson = Accelerator(self.local.size, min(_MEMORY, _MEMORY_BYTES // (16 * self.local.size)), _GROWTH)
@@ -66,7 +74,7 @@ class Consensus:
             metric = own + _SHARED_METRIC * shares * np.where(problem.squares > 0, problem.squares, 1e-6 * typical)
         else:  # the z-step is then a plain prox
             metric = shares * np.full(problem.n, typical)
-        metric = np.column_stack([metric, problem.sizes]) if problem.intercept else metric
+        metric = np.column_stack([metric, *problem.k * [problem.sizes]]) if problem.intercept else metric
         return np.asarray(problem.mean_curvature * metric)
 
     def _z_step(self, points: Array) -> Array:

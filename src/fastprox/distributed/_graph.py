@@ -33,12 +33,15 @@ def with_known_sizes(array: Lazy) -> Lazy:
     return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
 
 
-def per_row(values: Any, name: str, sizes: Sequence[int]) -> Lazy:
-    """A Dask vector in chunks of these sizes, from a Dask or in-memory vector or column."""
+def per_row(values: Any, name: str, sizes: Sequence[int], columns: int | None = 1) -> Lazy:
+    """In chunks of these sizes, from a Dask or in-memory vector, column, or matrix of so many columns (None: any)."""
     vector = with_known_sizes(values) if isinstance(values, da.Array) else to_real(values, name)
-    if vector.shape not in ((sum(sizes),), (sum(sizes), 1)):
-        raise ValueError(f"{name} must have one entry for each of the {sum(sizes)} rows, got shape {vector.shape}")
-    return in_chunks(vector[:, 0] if vector.ndim == 2 else vector, sizes)
+    if columns is None:
+        columns = max(vector.shape[-1], 1) if vector.ndim == 2 else 1
+    if vector.shape not in ((m := sum(sizes),), (m, 1), (m, columns)):
+        either = f" or shape {m, columns}" if columns > 1 else ""
+        raise ValueError(f"{name} must have one entry for each of the {m} rows{either}, got shape {vector.shape}")
+    return in_chunks(vector[:, 0] if vector.shape[1:] == (1,) else vector, sizes)
 
 
 def in_chunks(array: Any, sizes: Sequence[int]) -> Lazy:

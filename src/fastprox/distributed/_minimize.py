@@ -17,12 +17,13 @@ from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
 from fastprox._routes import dispatch
 from fastprox.distributed._chunk import Family
+from fastprox.distributed._classes import ClassProblem, classes_of
 from fastprox.distributed._consensus import Consensus
 from fastprox.distributed._graph import Lazy, by_rows, per_row
 from fastprox.distributed._newton import Newton
 from fastprox.distributed._problem import Problem
 
-FEW_COLUMNS = 2000  # a Hessian is then at most 32 MB
+FEW_COLUMNS = 2000  # times the targets or classes; a Hessian is then at most 32 MB
 
 
 def minimize(
@@ -52,7 +53,7 @@ def minimize(
     A : dask.array.Array
         Split by rows, into dense or sparse chunks of any sizes.
     b : dask.array.Array or array_like
-        The target, chunked in any way. Labels are encoded once, over all chunks.
+        The target, or a column for each of several, chunked in any way. Labels are encoded once, over all chunks.
     g : Function, optional
         A penalty or a set, with a prox.
     intercept : bool
@@ -90,20 +91,23 @@ def minimize(
 
     A = by_rows(A, "A")
     sizes = [size for size in A.chunks[0] if size] or [0]
-    b = per_row(b, family.target, sizes)
+    b = per_row(b, family.target, sizes, 1 if family.has_classes else None)
+    classes = classes_of(b) if family.has_classes else None
+    k = len(classes) if classes is not None else b.shape[1] if b.ndim == 2 else 1
     single = A.dtype.type is b.dtype.type is np.float32  # in either byte order
     vectors = [b]
     for name, given in (("sample_weight", sample_weight), ("offset", offset)):
         if given is not None and np.ndim(given) == 0:
             given = da.full(A.shape[0], to_real(given, name).item(), chunks=(tuple(sizes),))
         elif given is not None:
-            given = per_row(given, name, sizes)
+            given = per_row(given, name, sizes, 1 if family.has_classes and name == "sample_weight" else k)
             single &= given.dtype.type is np.float32
         vectors.append(given)
     if A.shape[0] == 0:
         empty = np.empty(A.shape, np.float32 if single else np.float64)
-        return dispatch(family(empty, empty.sum(axis=1), **({"intercept": True} if intercept else {})), g, settings)
+        return dispatch(family(empty, np.empty(b.shape, empty.dtype), **family.flags(intercept)), g, settings)
 
-    problem = Problem(family, g, A, vectors, bool(intercept))
+    arrays = family, g, A, vectors, bool(intercept)
+    problem = Problem(*arrays, k) if classes is None else ClassProblem(*arrays, classes)
     steps = Newton(problem) if problem.n <= FEW_COLUMNS else Consensus(problem)
-    return remote.solve(steps, problem.example, g, problem.n, single, settings)
+    return remote.solve(steps, problem.example, g, (A.shape[1], k) if k > 1 else A.shape[1:], single, settings)

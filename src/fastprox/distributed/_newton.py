@@ -47,14 +47,14 @@ class Newton:
     def apply_hessian(self, point: Point, step: Array) -> Array:
         n = self.problem.n
         product: Array = self.hessian[:, :n] @ step
-        if self.problem.intercept and self.hessian[n, n]:
-            product -= self.hessian[:, n] * (product[n] / self.hessian[n, n])
+        if self.problem.intercept:
+            product -= self.hessian[:, n:] @ np.linalg.lstsq(self.hessian[n:, n:], product[n:])[0]
         return product[:n]
 
     def advance(self, error: float) -> Point | None:
         problem, here = self.problem, self.point
         v = problem.join(here.x, here.level)
-        gradient = problem.join(here.report["gradients"].sum(axis=0), here.report["totals"].sum())
+        gradient = problem.join(here.report["gradients"].sum(axis=0), here.report["totals"].sum(axis=0))
         goal, penalty = self._minimise_model(v, gradient), problem.penalty(here.x)
         decrease = penalty - problem.penalty(goal[: problem.n]) - gradient @ (goal - v)
         if problem.is_oversmoothed(here) and decrease < _STAGE_END * here.bias:
@@ -91,12 +91,15 @@ class Newton:
 
     def _evaluate(self, v: Array) -> Point:
         curvature = None if self.is_quadratic else Curvature(self.stride, self.damping)
-        return self.problem.evaluate(v[: self.problem.n], v[-1] if self.problem.intercept else None, curvature)
+        return self.problem.evaluate(v[: self.problem.n], v[self.problem.n :], curvature)
 
     def _accept(self, point: Point) -> Point:
         self.point = point
         if "hessian" in point.report:
-            self.hessian = point.report.pop("hessian")
+            blocks = point.report.pop("hessian")  # one for each target, or one for all the classes
+            self.hessian = np.zeros((len(blocks) * len(blocks[0]),) * 2)
+            for t, block in enumerate(blocks):
+                self.hessian[t :: len(blocks), t :: len(blocks)] = block
         return point
 
     def _minimise_model(self, v: Array, gradient: Array) -> Array:
@@ -108,13 +111,14 @@ class Newton:
         target = R @ v[order] - solve_triangular(R, gradient[order], trans="T")
         first = len(v) - n
         x = problem.fit(R[first:, first:], target[first:], v[:n]) if n else v[:0]
-        return np.append(x, (target[0] - R[0, 1:] @ x) / R[0, 0]) if first else x
+        return np.append(x, np.linalg.solve(R[:first, :first], target[:first] - R[:first, first:] @ x))
 
     def _factor(self, order: Array) -> Array:
         """Of the Hessian plus a ridge in each column's own units, which makes flat directions safe."""
         problem = self.problem
-        floor = _RIDGE_FLOOR * problem.squares + EPS * problem.m * problem.plan.shift**2
-        scales = np.diag(self.hessian) + problem.mean_curvature * problem.join(floor, _RIDGE_FLOOR * problem.m)
+        floor = _RIDGE_FLOOR * problem.squares + EPS * problem.m * np.repeat(problem.plan.shift, problem.k) ** 2
+        floor = problem.join(floor, np.full(problem.k, _RIDGE_FLOOR * problem.m))
+        scales = np.diag(self.hessian) + problem.mean_curvature * floor
         scales[scales == 0] = scales[scales > 0].min(initial=1.0)
         while True:
             try:

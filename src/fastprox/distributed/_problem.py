@@ -28,31 +28,35 @@ class Point:
     """What a round found: the loss at `x` and the intercept `level`, and the sums of the workers' dual point u."""
 
     x: Array
-    level: float
+    level: Array
     report: Report
     value: float
     height: float
     slope_size: float  # the norm of the slopes
-    balance: Array  # u is these multiples of the parts of the slopes; with an intercept, it adds up to zero
+    balance: Array  # u is these multiples of each target's parts of the slopes; with an intercept, it adds up to zero
     gradient: Array  # A.T @ u
     bias: float  # what rounding the kinks adds to the gap
     defect: float  # the part of the optimality residual that `gradient` does not show
+    rest: float = 0.0  # the conjugate of a further part of u, which is at most in proportion to its multiple
 
     def conjugate(self, share: float) -> float:
         """An upper bound on the loss's conjugate at ``share * u``."""
         table = self.report["conjugates"]
-        total = sum(np.interp(share * part, SHARES, row) for part, row in zip(self.balance, table, strict=True))
-        return float(total - table[1:, 0].sum())  # each part counts the other's rows, at zero
+        rows = zip(self.balance.flat, table.reshape(-1, len(SHARES)), strict=True)
+        total = sum(np.interp(share * part, SHARES, row) for part, row in rows) + share * self.rest
+        return float(total - table[1:, :, 0].sum())  # each part counts the other's rows, at zero
 
 
 class Problem:
     """The loss over all chunks, and g."""
 
-    def __init__(self, family: Family, g: Function, A: Lazy, vectors: list[Lazy | None], intercept: bool) -> None:
-        """The vectors are the target, the weights and the offset."""
+    def __init__(
+        self, family: Family, g: Function, A: Lazy, vectors: list[Lazy | None], intercept: bool, k: int
+    ) -> None:
+        """The vectors are the target, the weights and the offset. x has k columns, and n entries in all."""
         self.family, self.g, self.intercept = family, g, intercept
-        self.example = family(None, [1.0])
-        self.m, self.n = A.shape
+        self.example = family(None, [1.0, 2.0] if family.has_classes else [1.0])
+        self.m, self.n, self.k = A.shape[0], A.shape[1] * k, k
         self.sizes = np.array([size for size in A.chunks[0] if size])
         self._blocks = [repeat(None) if array is None else _graph.blocks(array) for array in (A, *vectors)]
         self.width = 0.0  # to which kinks are rounded
@@ -80,29 +84,33 @@ class Problem:
         chunks = _graph.keep(_graph.tasks(Chunk, *self._blocks, repeat(family)))
         surveys = _graph.tasks(survey, chunks, repeat(family), repeat(self.intercept))
         ((sums, classes),) = _graph.fetch([_graph.fold(merge_surveys, surveys)])
-        mean = sums["target"] / (sums["weight"] or 1.0)
+        weight = np.where(sums["weight"], sums["weight"], 1.0)
+        mean, size = sums["target"] / weight, sums["size"] / weight
         # A loss of one row per label, or of one mean row, raises what the whole loss would, and has its intercept.
-        summary = (list(classes), list(classes.values())) if classes else ([mean], [sums["weight"]])
-        loss = family(np.zeros((len(summary[0]), 1)), *summary, **({"intercept": True} if self.intercept else {}))
-        self.means = shift = np.zeros(self.n)
-        self.first_level = centre = 0.0
-        self.flat_start = mean * self.m / (np.sum(sums.get("sums", 0)) or 1.0)
-        size = sums["size"] / (sums["weight"] or 1.0)
-        if self.intercept:
-            means = sums["sums"] / self.m
-            shift = np.where(means * sums["sums"] > 0.999 * sums["squares"], means, 0.0)  # they would cost digits
-            self.means = means - shift
-            if family.has_values:
-                variance = sums["target_squares"] / sums["weight"] - mean * mean
-                centre, size = mean, np.sqrt(variance) if 0 < variance < np.inf else size
-            else:
-                centre = -sums["offset"] / sums["weight"]
-                self.first_level = _minimise(loss, Zero(), np.zeros(1), 1e-6).intercept
+        targets, weights = (list(classes), list(classes.values())) if classes else ([mean], [sums["weight"]])
+        targets = [np.full(self.k, target) for target in targets]
+        loss = family(np.zeros((len(targets), 1)), targets, weights, **family.flags(self.intercept))
+        self.first_level = centre = np.zeros(self.k)
+        self.flat_start = mean.mean() * self.m / (np.sum(sums.get("sums", 0)) or 1.0)
+        if self.intercept and family.has_values:
+            with np.errstate(over="ignore", invalid="ignore"):
+                variance = sums["target_squares"] / weight - mean * mean
+                centre, size = mean, np.where((variance > 0) & (variance < np.inf), np.sqrt(variance), size)
+        elif self.intercept:
+            centre = -sums["offset"] / weight
+            self.first_level = np.ravel(_minimise(loss, Zero(), np.zeros(self.k), 1e-6).intercept)
         label = None if not classes else max(classes) if len(classes) == 2 else 1.0
-        self.plan = Plan(family, self.intercept, shift, centre, label)
+        self.plan = Plan(family, self.intercept, self._shift(sums), centre, label)
         self.shards = _graph.keep(_graph.tasks(Shard, chunks, repeat(self.plan)))
         if not self.example.is_smooth:
-            self.width = 1.0 if classes else size or 1.0
+            self.width = 1.0 if classes else size.max() or 1.0
+
+    def _shift(self, sums: Report) -> Array:
+        """The columns' means that would cost digits. The others are left in `means`."""
+        means = sums["sums"] / self.m if self.intercept else np.zeros(self.n // self.k)
+        shift = np.where(means * sums["sums"] > 0.999 * sums["squares"], means, 0.0) if self.intercept else means
+        self.means = means - shift
+        return shift
 
     def tasks(self, method: Callable[..., Any], *arguments: Any) -> list[Lazy]:
         return _graph.tasks(method, self.shards, *map(repeat, arguments))
@@ -112,25 +120,30 @@ class Problem:
         report: Report = _graph.fetch([_graph.fold(_graph.add, self.tasks(method, *arguments))])[0]
         return report
 
-    def join(self, x: Array, level: float | None = None) -> Array:
+    def join(self, x: Array, level: Array | None = None) -> Array:
         """The vector that workers take. The default level keeps the mean prediction where it is best at x = 0."""
-        return np.append(x, self.first_level - self.means @ x if level is None else level) if self.intercept else x
+        if not self.intercept:
+            return x
+        return np.append(x, self.first_level - self.means @ x.reshape(-1, self.k) if level is None else level)
 
-    def evaluate(self, x: Array, level: float | None, curvature: Curvature | None = None) -> Point:
+    def evaluate(self, x: Array, level: Array | None, curvature: Curvature | None = None) -> Point:
         v = self.join(x, level)
         return self.point(v, self.total(Shard.evaluate, v, self.width, curvature))
 
     def point(self, v: Array, report: Report) -> Point:
-        balance, bias = np.ones(len(report["totals"])), report.get("bias", 0.0)
-        defect = report.get("slack", 0.0) / (self.scale(report["height"]) or 1.0)
         with np.errstate(invalid="ignore", over="ignore"):  # a step may have gone too far
-            if self.intercept and (sizes := np.abs(report["totals"])).any():
-                balance = np.divide(sizes.min(), sizes, out=balance, where=sizes > sizes.min())
-                defect = max(defect, abs(sizes[0] - sizes[1]) / sizes.sum())
-            gradient = balance @ report["gradients"]
-        level = float(v[-1]) if self.intercept else 0.0
+            balance, gradient, imbalance, rest = self._balance(report)
+        defect = max(report.get("slack", 0.0) / (self.scale(report["height"]) or 1.0), imbalance)
         value, height, slope_size = report["value"], report["height"], np.sqrt(report["slope_squares"])
-        return Point(v[: self.n], level, report, value, height, slope_size, balance, gradient, bias, defect)
+        x, level, bias = v[: self.n], v[self.n :], report.get("bias", 0.0)
+        return Point(x, level, report, value, height, slope_size, balance, gradient, bias, defect, rest)
+
+    def _balance(self, report: Report) -> tuple[Array, Array, float, float]:
+        """A Point's balance and gradient, how far the slopes are from adding up to zero, and its rest."""
+        sizes = np.abs(report["totals"])
+        balance = np.divide(sizes.min(axis=0), sizes, out=np.ones_like(sizes), where=sizes > sizes.min(axis=0))
+        gradient = (balance[:, None] * report["gradients"].reshape(len(sizes), -1, self.k)).sum(axis=0).ravel()
+        return balance, gradient, np.max((1 - balance) / (1 + balance)), 0.0
 
     def find_scales(self, point: Point, share: float) -> Array:
         """The resolution and the baseline, by which an exact fit is judged. They take a round."""
@@ -140,7 +153,8 @@ class Problem:
 
     def reach(self, step: Array) -> float:
         """The most that the step moves any prediction."""
-        return float(max(_graph.fetch(self.tasks(Shard.reach, self.join(step, -float(self.means @ step))))))
+        v = self.join(step, -self.means @ step.reshape(-1, self.k))
+        return float(max(_graph.fetch(self.tasks(Shard.reach, v))))
 
     def scale(self, height: float) -> float:
         """What tol is relative to."""
@@ -150,8 +164,11 @@ class Problem:
         """Whether rounding the kinks costs a good part of what tol allows."""
         return bool(point.bias > max(0.25 * self.tol, 1e3 * EPS) * self.scale(point.height))
 
-    def intercept_at(self, point: Point) -> float | None:
-        return float(point.level + self.plan.centre - self.plan.shift @ point.x) if self.intercept else None
+    def intercept_at(self, point: Point) -> Array | float | None:
+        if not self.intercept:
+            return None
+        found: Array = point.level + self.plan.centre - self.plan.shift @ point.x.reshape(-1, self.k)
+        return float(found[0]) if self.k == 1 else found - found.mean() * self.family.has_classes
 
     def penalty(self, x: Array) -> float:
         """g, or 0 where it is known only by its prox."""

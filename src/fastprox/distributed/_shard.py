@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,17 @@ _PROX_ROUNDS = 30  # of a local solve: it starts warm, and the next goes on from
 
 @dataclass(frozen=True)
 class Plan:
-    """What all chunks must agree on. The loss is taken at ``(A - shift) @ x + level + centre``, and the offset."""
+    """What all chunks must agree on. The loss is taken at ``(A - shift) @ x + level + centre``, and the offset.
+
+    The centre has an entry for each target.
+    """
 
     family: Family
     intercept: bool
     shift: Array
-    centre: float
+    centre: Array
     positive_label: float | None
+    classes: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -44,20 +49,26 @@ class Curvature:
 
 
 class Shard:
-    """A chunk's part of the loss. A point `v` is x and then, with an intercept, its level."""
+    """A chunk's part of the loss. A point `v` is x and then, with an intercept, its level.
+
+    With k targets, `v` and the predictions are matrices of k columns, raveled.
+    """
 
     def __init__(self, chunk: Chunk, plan: Plan) -> None:
         self.chunk, self.plan, self.rows = chunk, plan, shifted(chunk.rows, plan.shift)
-        label = plan.positive_label
-        self.target = chunk.b if label is None else np.where(chunk.b == label, 1.0, -1.0)
-        self.offset = None if chunk.offset is None else chunk.offset + plan.centre
-        if plan.family.has_values:
-            self.target = self.target - plan.centre
-        self.terms = plan.family(None, self.target, chunk.weights, offset=self.offset)
+        self.k = len(plan.centre)
+        self._load(chunk, plan)
+
+    def _load(self, chunk: Chunk, plan: Plan) -> None:
+        target = chunk.b if plan.positive_label is None else np.where(chunk.b == plan.positive_label, 1.0, -1.0)
+        self.target = np.ravel(target - plan.centre if plan.family.has_values else target)
+        self.weights = None if chunk.weights is None else chunk.weights.ravel()
+        self.offset = None if chunk.offset is None else np.ravel(chunk.offset + plan.centre)
+        self.terms = plan.family(None, self.target, self.weights, offset=self.offset)
         self.kinks = self.target if self.offset is None else self.target - self.offset  # if it has any
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shard, (self.chunk, self.plan)
+        return type(self), (self.chunk, self.plan)
 
     def __sizeof__(self) -> int:
         return self.chunk.__sizeof__() * (1 if self.rows is self.chunk.rows else 2)
@@ -75,14 +86,37 @@ class Shard:
 
     @cached_property
     def _loss(self) -> Function:
-        return self.plan.family(self._design, self.target, self.chunk.weights, offset=self.offset)
+        return self._build()
+
+    def _build(self) -> Function:
+        target, weights, offset = map(self._matrix, (self.target, self.weights, self.offset))
+        return self.plan.family(self._design, target, weights, offset=offset)
+
+    @cached_property
+    def _each(self) -> list[Function]:
+        """The terms of each target."""
+        if self.k == 1:
+            return [self.terms]
+        columns = (repeat(None) if a is None else self._matrix(a).T for a in (self.target, self.weights, self.offset))
+        return [self.plan.family(None, b, w, offset=offset) for b, w, offset in zip(*columns, strict=False)]
+
+    def _matrix(self, values: Any) -> Any:
+        return None if values is None else values.reshape(-1, self.k)
 
     def _smoothed(self, A: Matrix, width: float) -> Function:
         """The abs(r) parts, each made a parabola within `width` of its kink."""
-        return HuberLoss(A, self.kinks, width, sample_weight=self._slopes[0] / width)
+        kinks, weights = (a if A is None else self._matrix(a) for a in (self.kinks, self._slopes[0] / width))
+        return HuberLoss(A, kinks, width, sample_weight=weights)
 
     def _image(self, v: Array) -> Array:
-        return self.rows.forward(v[:-1]) + v[-1] if self.plan.intercept else self.rows.forward(v)
+        if not self.plan.intercept:
+            return self.rows.forward(v, self.k)
+        return np.ravel(self._matrix(self.rows.forward(v[: -self.k], self.k)) + v[-self.k :])
+
+    def _adjoint(self, u: Array) -> Array:
+        """Of `_image`."""
+        product = self.rows.adjoint(u, self.k)
+        return np.append(product, self._matrix(u).sum(axis=0)) if self.plan.intercept else product
 
     def _derivatives(self, z: Array, width: float) -> tuple[float, Array, Array]:
         if not width:
@@ -93,14 +127,16 @@ class Shard:
 
     def scales(self, width: float) -> Report:
         """The columns' squared norms, the rows' total curvature where it is greatest, and their least value."""
-        if width or self.plan.family.has_values:
+        if self.plan.classes is not None:
+            z = np.zeros(len(self.target) * self.k)
+        elif width or self.plan.family.has_values:
             z = self.kinks
         elif self.plan.family.has_labels:
             z = self.kinks - self.target
         else:  # where it fits best
             z = self.terms.prox(np.zeros_like(self.target), _LONG_STEP)
-        curvature = self._derivatives(z, width)[2].sum()
-        return {"squares": self.rows.column_squares, "curvature": curvature, "floor": remote.least_value(self.terms)}
+        squares, curvature = np.repeat(self.rows.column_squares, self.k), self._derivatives(z, width)[2].sum() / self.k
+        return {"squares": squares, "curvature": curvature, "floor": remote.least_value(self.terms)}
 
     def exact_scales(self, v: Array, share: float) -> Report:
         return {"scales": remote.exact_scales(self.terms, self._image(v), share)}
@@ -109,13 +145,13 @@ class Shard:
         return float(np.abs(self._image(step)).max(initial=0))
 
     def apply_hessian(self, v: Array, step: Array, width: float) -> Report:
-        """The product with a step in x, and the sums that an intercept takes from it."""
-        curvatures = self._derivatives(self._image(v), width)[2]
-        change = curvatures * self.rows.forward(step)
-        report: Report = {"product": self.rows.adjoint(change)}
-        if self.plan.intercept:
-            report |= {"sums": self.rows.adjoint(curvatures), "lift": change.sum(), "mass": curvatures.sum()}
-        return report
+        """The product with a step in v, and the intercepts' block of the Hessian."""
+        change, masses = self._respond(self._image(v), self._image(step), width)
+        return {"product": self._adjoint(change), "masses": masses}
+
+    def _respond(self, z: Array, move: Array, width: float) -> tuple[Array, Array]:
+        curvatures = self._derivatives(z, width)[2]
+        return curvatures * move, np.diag(self._matrix(curvatures).sum(axis=0))
 
     def evaluate(self, v: Array, width: float, curvature: Curvature | None, dual_at: Array | None = None) -> Report:
         """The loss at `v`, and a dual point: the slopes at `dual_at`, or at `v`, of the loss smoothed by `width`."""
@@ -123,39 +159,52 @@ class Shard:
         with np.errstate(over="ignore", invalid="ignore"):  # a step may go too far
             tangent = z if dual_at is None else self._image(dual_at)
             smooth, slopes, curvatures = self._derivatives(tangent, width)
-            # With an intercept a dual point must add up to zero, which the client arranges by scaling these apart.
-            parts = (np.maximum(slopes, 0), np.minimum(slopes, 0)) if self.plan.intercept else (slopes,)
-            report: Report = {
+            report: Report = self._dual_point(slopes) | {
                 "value": self.terms(z) if width or dual_at is not None else smooth,
                 "smooth": smooth,
                 "height": remote.height(self.terms, z),
                 "slope_squares": slopes @ slopes,
-                "gradients": np.array([self.rows.adjoint(part) for part in parts]),
-                "totals": np.array([part.sum() for part in parts]),
-                "conjugates": np.array([[remote.conjugate(self.terms, s * part) for s in SHARES] for part in parts]),
             }
             if width:  # the Fenchel-Young gaps of the slopes: the second is the price of the rounding alone
-                conjugate = report["conjugates"][:, -1].sum()  # it is linear where it is finite
+                conjugate = report["conjugates"][..., -1].sum()  # it is linear where it is finite
                 report["slack"] = report["value"] + conjugate - slopes @ z
                 report["bias"] = self.terms(tangent) + conjugate - slopes @ tangent
             if curvature is not None:
                 report["hessian"] = self._hessian(z, slopes, curvatures, width, curvature)
         return report
 
+    def _dual_point(self, slopes: Array) -> Report:
+        """With an intercept, each target's must add up to zero: the client scales these two parts apart."""
+        parts = (np.maximum(slopes, 0), np.minimum(slopes, 0)) if self.plan.intercept else (slopes,)
+        lines = [zip(self._each, self._matrix(part).T, strict=True) for part in parts]
+        return {
+            "gradients": np.array([self.rows.adjoint(part, self.k) for part in parts]),
+            "totals": np.array([self._matrix(part).sum(axis=0) for part in parts]),
+            "conjugates": np.array([[[remote.conjugate(f, s * u) for s in SHARES] for f, u in line] for line in lines]),
+        }
+
     def _hessian(self, z: Array, slopes: Array, curvatures: Array, width: float, curvature: Curvature) -> Array:
         if width or isinstance(self.terms, HuberLoss):  # the majorant is that of iteratively reweighted least squares
             flat = np.flatnonzero((curvatures == 0) & (z != self.kinks))
             centred = slopes - self._slopes[1] if width else slopes
             curvatures[flat] = curvature.damping * np.abs(centred[flat] / (z[flat] - self.kinks[flat]))
-        rows = self.rows
-        if curvature.stride > 1:
-            sample = curvatures[:: curvature.stride]
-            rows, curvatures = remote.Rows(rows.matrix[:: curvature.stride]), sample * (len(curvatures) / len(sample))
-        hessian = rows.gram(curvatures)
-        if not self.plan.intercept:
-            return hessian
-        border = rows.adjoint(curvatures)
-        return np.block([[hessian, border[:, None]], [border, curvatures.sum()]])
+        return self._blocks(self._matrix(curvatures), curvature.stride)
+
+    def _blocks(self, weights: Array, stride: int) -> Array:
+        """The Gram matrix under each column of weights, bordered for an intercept, from every `stride`-th row."""
+        rows, blocks = self.rows, list[Array]()
+        if stride > 1:
+            sample = weights[::stride]
+            rows, weights = remote.Rows(rows.matrix[::stride]), sample * (len(weights) / len(sample))
+        for t, line in enumerate(np.ascontiguousarray(weights.T)):
+            if t and np.array_equal(line, weights[:, t - 1]):
+                blocks.append(blocks[-1])
+            elif self.plan.intercept:
+                border = rows.adjoint(line)
+                blocks.append(np.block([[rows.gram(line), border[:, None]], [border, line.sum()]]))
+            else:
+                blocks.append(rows.gram(line))
+        return np.array(blocks)
 
     def search(self, v: Array, direction: Array, lengths: Array, width: float) -> Report:
         """The rounded loss at each of these steps along a line."""
@@ -170,10 +219,9 @@ class Shard:
         """The minimiser of the rounded loss plus ``sum(metric * (v - centre)**2) / 2``, to a relative gap of `tol`."""
         loss, linear = self._loss, metric * centre
         if width:
-            tilt = np.append(self.rows.adjoint(self._slopes[1]), [self._slopes[1].sum()] * self.plan.intercept)
-            loss, linear = self._smoothed(self._design, width), linear - tilt
+            loss, linear = self._smoothed(self._design, width), linear - self._adjoint(self._slopes[1])
         with unwarned():
             g = SquaredNorm(metric) + Linear(-linear)
             result = dispatch(loss, g, Settings(start, tol, _PROX_ROUNDS))
             # A gap is quadratic in the error, so it can pass a start that is still too far off for the client's gap.
-            return result.x if result.nit else dispatch(loss, g, Settings(start, 0, 1)).x
+            return (result if result.nit else dispatch(loss, g, Settings(start, 0, 1))).x.ravel()

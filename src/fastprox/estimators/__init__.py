@@ -7,6 +7,7 @@ _require("sklearn", "sklearn", "fastprox.estimators")
 
 from fastprox.estimators._cross_validated import ElasticNetCV, LassoCV
 from fastprox.estimators._logistic import SparseLogisticRegression
+from fastprox.estimators._multi_task import MultiTaskLasso
 from fastprox.estimators._quantile import QuantileRegressor
 from fastprox.estimators._regression import ElasticNet, GroupLasso, Lasso
 
@@ -16,6 +17,7 @@ __all__ = [
     "GroupLasso",
     "Lasso",
     "LassoCV",
+    "MultiTaskLasso",
     "QuantileRegressor",
     "SparseLogisticRegression",
 ]

@@ -15,7 +15,7 @@ from fastprox._core.runtime.convert import Array, Matrix, check_axes, check_unma
 # How X is converted. Either sparse format, and either dense order, is read in place.
 FORMATS: dict[str, Any] = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
 
-_FLAGS = ("fit_intercept", "positive", "warm_start", "copy_X")
+_FLAGS = ("fit_intercept", "positive", "warm_start", "copy_X", "multinomial")
 
 
 def check_number(value: Any, name: str, most: float = inf) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from sklearn import exceptions
 
 from fastprox._core.functions.base import Function
-from fastprox._core.functions.losses import LeastSquares, LogisticLoss, Loss
-from fastprox._core.functions.penalties import ElasticNet, L1Norm
+from fastprox._core.functions.losses import LeastSquares, LogisticLoss, Loss, MultinomialLoss
+from fastprox._core.functions.penalties import ElasticNet, L1Norm, L2Norm, SquaredNorm
 from fastprox._core.functions.sets import NonNegative
 from fastprox._core.runtime.convert import Array, Matrix
 from fastprox._core.runtime.errors import ConvergenceWarning, unwarned
@@ -32,6 +32,15 @@ def mixed_penalty(l1_ratio: float, positive: bool = False) -> Function:
     return g + NonNegative() if positive else g
 
 
+def joint_penalty(l1_ratio: float, targets: int, positive: bool = False) -> Function:
+    """The same, with the L1 norm over the lengths of the features' coefficients."""
+    if targets == 1:
+        return mixed_penalty(l1_ratio, positive)
+    g = L2Norm(float(l1_ratio)).along(1)
+    g = g if l1_ratio == 1 else g + SquaredNorm(1 - float(l1_ratio))
+    return g + NonNegative() if positive else g
+
+
 @dataclass(frozen=True)
 class Fits:
     """Solutions, one in each row. The gaps are those of the mean loss."""
@@ -47,7 +56,7 @@ class Fits:
 class Problem:
     """The weighted mean of a loss over the rows of X, plus ``alpha * penalty``."""
 
-    loss: type[LeastSquares] | type[LogisticLoss]
+    loss: type[LeastSquares | LogisticLoss | MultinomialLoss]
     X: Matrix
     weights: Array | None
     fit_intercept: bool
@@ -84,6 +93,10 @@ class Problem:
             )
         return self.fits(path, target[None])
 
+    def solve_jointly(self, target: Array, alpha: float, starts: Array | None) -> Fits:
+        """One fit, with a column of coefficients for each target or class. `starts` has a row for each."""
+        return self.solve_path(target, np.array([float(alpha)]), None if starts is None else starts.T)
+
     def limits(self) -> dict[str, Any]:
         return {"tol": float(self.tol), "max_iter": self.max_iter}
 
@@ -95,7 +108,7 @@ class Problem:
             values = targets.astype(np.float64)
             if self.fit_intercept:
                 values -= np.average(values, 1, self.weights, keepdims=True)
-            missed &= ~(gaps <= self.tol * np.average(values**2, 1, self.weights))
+            missed &= ~(gaps <= self.tol * np.average(values**2, 1, self.weights).reshape(len(values), -1).sum(1))
         intercepts = np.zeros(len(gaps)) if result.intercept is None else result.intercept
         misses = [_explain(result.status[row], result.nit[row], gaps[row]) for row in np.flatnonzero(missed)]
         return Fits(result.x, intercepts.astype(self.X.dtype), gaps.astype(self.X.dtype), result.nit.tolist(), misses)

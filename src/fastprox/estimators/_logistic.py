@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
-from fastprox._core.functions.losses import LogisticLoss
+from fastprox._core.functions.losses import LogisticLoss, MultinomialLoss
 from fastprox._core.runtime.convert import Array, Matrix
 from fastprox.estimators._base import FORMATS, LinearModel, check_weights, screened
 from fastprox.estimators._fitting import Problem, mixed_penalty, warn_of_misses
@@ -21,7 +22,8 @@ from fastprox.estimators._fitting import Problem, mixed_penalty, warn_of_misses
 class SparseLogisticRegression(ClassifierMixin, LinearModel):
     """Minimises ``mean(log(1 + exp(-y * (X @ w + c))))`` plus the penalty of `ElasticNet`, for labels of +1 and -1.
 
-    With more than two classes, each is fitted against the rest, and their probabilities are scaled to add up to 1.
+    With more than two classes, each is fitted against the rest, and their probabilities are scaled to add up to 1;
+    or with `multinomial`, all are fitted together under the multinomial loss.
 
     Parameters
     ----------
@@ -32,6 +34,8 @@ class SparseLogisticRegression(ClassifierMixin, LinearModel):
         Multiplies the weight of each class's samples.
     tol : float
         The duality gap ends below `tol` times the objective. Newton steps make the last digits cheap.
+    multinomial : bool
+        As in scikit-learn's `LogisticRegression`, two classes still have one row of coefficients.
     fit_intercept, max_iter, warm_start
         As for `ElasticNet`.
 
@@ -52,6 +56,7 @@ class SparseLogisticRegression(ClassifierMixin, LinearModel):
     """
 
     __module__ = "fastprox.estimators"
+    multinomial = False  # for a pickle that was written without it
 
     def __init__(
         self,
@@ -63,9 +68,10 @@ class SparseLogisticRegression(ClassifierMixin, LinearModel):
         max_iter: int = 1000,
         tol: float = 1e-10,
         warm_start: bool = False,
+        multinomial: bool = False,
     ) -> None:
         self.alpha, self.l1_ratio, self.fit_intercept, self.class_weight = alpha, l1_ratio, fit_intercept, class_weight
-        self.max_iter, self.tol, self.warm_start = max_iter, tol, warm_start
+        self.max_iter, self.tol, self.warm_start, self.multinomial = max_iter, tol, warm_start, multinomial
 
     @property
     def penalty(self) -> str:
@@ -102,10 +108,15 @@ class SparseLogisticRegression(ClassifierMixin, LinearModel):
         modelled = np.arange(len(classes))[len(classes) == 2 :]
         fitted = present[modelled]
         starts = self._starts(X, len(modelled))
-        targets = np.where(codes == modelled[fitted, None], 1, -1).astype(X.dtype)
-        penalty = mixed_penalty(self.l1_ratio)
-        problem = Problem(LogisticLoss, X, weights, self.fit_intercept, penalty, self.tol, self.max_iter)
-        fits = problem.solve(targets, self.alpha, None if starts is None else starts[fitted])
+        starts, is_joint = None if starts is None else starts[fitted], self.multinomial and len(classes) > 2
+        loss, penalty = MultinomialLoss if is_joint else LogisticLoss, mixed_penalty(self.l1_ratio)
+        problem = Problem(loss, X, weights, self.fit_intercept, penalty, self.tol, self.max_iter)
+        if is_joint:  # the rows of an absent class weigh nothing, so they may carry any other label
+            target = np.where(present[codes], codes, present.argmax()).astype(X.dtype)
+            fits = problem.solve_jointly(target, self.alpha, starts)
+            fits = replace(fits, coefs=fits.coefs[0].T, intercepts=fits.intercepts.ravel())
+        else:
+            fits = problem.solve(np.where(codes == modelled[fitted, None], 1, -1).astype(X.dtype), self.alpha, starts)
 
         def spread(values: Array, absent: float) -> Array:
             rows = np.full((len(modelled), *values.shape[1:]), absent, values.dtype)
@@ -118,7 +129,10 @@ class SparseLogisticRegression(ClassifierMixin, LinearModel):
         return self
 
     def decision_function(self, X: Matrix) -> Array:
-        """The log-odds of each class against the rest; for two classes, of the second alone."""
+        """The log-odds of each class against the rest; for two classes, of the second alone.
+
+        With `multinomial`, each class's log-probability, but for a constant in each row.
+        """
         scores = self._linear(X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
@@ -130,7 +144,9 @@ class SparseLogisticRegression(ClassifierMixin, LinearModel):
 
     def predict_log_proba(self, X: Matrix) -> Array:
         """The logarithm of `predict_proba`, which does not underflow."""
-        logarithms: Array = log_softmax(log_expit(self._log_odds(X)), axis=1)
+        scores = self._log_odds(X)
+        is_joint = self.multinomial and len(self.classes_) > 2
+        logarithms: Array = log_softmax(scores if is_joint else log_expit(scores), axis=1)
         return logarithms
 
     def predict_proba(self, X: Matrix) -> Array:

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_X_y
 
-from fastprox._core.functions.base import Function
 from fastprox._core.functions.losses import LeastSquares
-from fastprox._core.functions.penalties import GroupNorm, SquaredNorm
-from fastprox._core.functions.sets import NonNegative
 from fastprox._core.runtime.convert import Array, Matrix, to_real
 from fastprox._many import check_lams
 from fastprox.estimators._base import FORMATS, check_count, check_number, check_weights, screened
-from fastprox.estimators._fitting import Fits, Problem, mixed_penalty, warn_of_misses
+from fastprox.estimators._fitting import Problem, joint_penalty, warn_of_misses
 
 _LEAST_ALPHA = 1e-15  # keeps the grid positive when y is orthogonal to every column
 
@@ -41,24 +36,6 @@ def alpha_grid(problem: Problem, y: Array, alphas: ArrayLike, eps: float, l1_rat
     if largest <= _LEAST_ALPHA:
         return np.full(int(alphas), _LEAST_ALPHA)
     return np.geomspace(largest, largest * eps, int(alphas))
-
-
-def _joint_path(problem: Problem, targets: Array, alphas: Array, l1_ratio: float, positive: bool, start: Any) -> Fits:
-    """The rows of `targets` as one long target, with a group for each feature. Its mean loss is over them all."""
-    count, features = len(targets), problem.X.shape[1]
-    penalty: Function = GroupNorm(np.tile(np.arange(features), count), float(l1_ratio))
-    penalty = penalty if l1_ratio == 1 else penalty + SquaredNorm(1 - float(l1_ratio))
-    joint = replace(
-        problem,
-        X=sp.block_diag([sp.csc_array(problem.X)] * count, "csc"),
-        weights=None if problem.weights is None else np.tile(problem.weights, count),
-        penalty=penalty + NonNegative() if positive else penalty,
-    )
-    if start is not None and start.shape != (count, features):
-        raise ValueError(f"coef_init must have shape {count, features}, got {start.shape}")
-    fits = joint.solve_path(targets.ravel(), alphas / count, None if start is None else start.ravel())
-    coefs = fits.coefs.reshape(len(alphas), count, features).swapaxes(1, 2)
-    return replace(fits, coefs=coefs, gaps=count * fits.gaps)
 
 
 def elastic_net_path(
@@ -106,13 +83,12 @@ def elastic_net_path(
     X, y = screened(X, "X"), screened(y, "y")
     X, target = check_X_y(X, y, y_numeric=True, multi_output=np.shape(y)[1:] not in ((), (1,)), **FORMATS)
     target = to_real(target, "y").T.astype(X.dtype, order="C")
-    penalty = mixed_penalty(l1_ratio, positive)
+    penalty = joint_penalty(l1_ratio, len(np.atleast_2d(target)), positive)
     problem = Problem(LeastSquares, X, check_weights(sample_weight, X), False, penalty, tol, max_iter)
     grid = alpha_grid(problem, target, n_alphas if alphas is None else alphas, eps, l1_ratio, positive)
     start = None if coef_init is None else to_real(coef_init, "coef_init").astype(X.dtype)
-    if target.ndim == 1:
-        fits = problem.solve_path(target, grid, start)
-    else:
-        fits = _joint_path(problem, target, grid, l1_ratio, positive, start)
+    if start is not None and target.ndim == 2 and start.shape != (len(target), X.shape[1]):
+        raise ValueError(f"coef_init must have shape {len(target), X.shape[1]}, got {start.shape}")
+    fits = problem.solve_path(target.T, grid, None if start is None else start.T)
     warn_of_misses([fits])
     return (grid, fits.coefs.T, fits.gaps, fits.iterations)[: 4 if return_n_iter else 3]

@@ -110,14 +110,16 @@ cdef class Rounds(Method):
         return {"intercept": self.steps.problem.intercept_at(self.ray.point)}
 
 
-def solve(steps, Loss example not None, Function g not None, intp n, bint single, Settings settings not None):
+def solve(steps, Loss example not None, Function g not None, tuple shape not None, bint single,
+          Settings settings not None):
     """Drive `steps`, a fastprox.distributed._problem.Steps, for a loss of the same kind as `example`."""
     cdef Rounds method = Rounds.__new__(Rounds)
-    method.prepare(steps.name, settings, (g,), (n,), SINGLE if single else DOUBLE)
+    method.prepare(steps.name, settings, (g,), shape, SINGLE if single else DOUBLE)
+    cdef intp n = method.n
     method.set_limits(settings, method.tol, steps.max_iter)
     method.steps, method.patience, method.ray = steps, steps.patience, Ray.__new__(Ray)
     method.cost = 1e9  # so that the clock is read after every round
-    method.ray.traits, method.ray.steps, method.ray.size = example.pointwise.traits, steps, n
+    method.ray.traits, method.ray.steps, method.ray.size = example.outer.traits, steps, n
     method.ray.traits.is_entrywise = False
     method.objective = new_objective(method.ray, g, n, method.work)
     method.objective.m, method.objective.has_matrix, method.unit = max(n, 1), True, method.work.zeros(max(n, 1))

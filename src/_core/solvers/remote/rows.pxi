@@ -30,23 +30,28 @@ cdef class Rows:
     def column_squares(self):
         return self.A.squares_array[:self.A.n]
 
-    def forward(self, x):
+    def forward(self, x, intp k=1):
+        """(A @ x.reshape(n, k)).ravel()"""
         x = aligned(x)
         cdef Workspace work = new_workspace(False)
-        cdef cnp.ndarray z = np.empty(self.A.m)
-        cdef double* given = entries(x, self.A.n)
-        cdef double* out = entries(z, self.A.m)
+        cdef Operator A = self.A if k == 1 else Several(self.A, k)
+        cdef cnp.ndarray z = np.empty((k, self.A.m))
+        cdef double* given = entries(x, A.n)
+        cdef double* out = entries(z, A.m)
         with nogil:
-            self.A.forward(given, out, work)
-        return z
+            A.forward(given, out, work)
+        return z.T.ravel()
 
-    def adjoint(self, cnp.ndarray u not None):
+    def adjoint(self, u, intp k=1):
+        """(A.T @ u.reshape(m, k)).ravel()"""
+        u = aligned(u.reshape(-1, k).T)
         cdef Workspace work = new_workspace(False)
-        cdef cnp.ndarray v = np.empty(self.A.n)
-        cdef double* given = entries(u, self.A.m)
-        cdef double* out = entries(v, self.A.n)
+        cdef Operator A = self.A if k == 1 else Several(self.A, k)
+        cdef cnp.ndarray v = np.empty(A.n)
+        cdef double* given = entries(u, A.m)
+        cdef double* out = entries(v, A.n)
         with nogil:
-            self.A.adjoint(given, out, work)
+            A.adjoint(given, out, work)
         return v
 
     def gram(self, cnp.ndarray weights not None):
@@ -86,16 +91,16 @@ def conjugate(Loss loss not None, cnp.ndarray u not None):
 
 def height(Loss loss not None, cnp.ndarray z not None):
     """See Function.height_at."""
-    return loss.pointwise.height_at(entries(z, loss.pointwise.size), loss.pointwise.size, new_workspace(False))
+    return loss.height_at(entries(z, prod(loss.shape)), z.size, new_workspace(False))
 
 
 def least_value(Loss loss not None):
-    return loss.pointwise.traits.floor
+    return loss.traits.floor
 
 
 def exact_scales(Loss loss not None, cnp.ndarray z not None, double share):
     """The resolution of the loss's terms at z, and the height of their null fit."""
     cdef Workspace work = new_workspace(False)
-    cdef intp m = loss.pointwise.size
-    return np.array([term_resolution(loss.pointwise, entries(z, m), m, share, 0, work),
-                     null_height(loss.pointwise, entries(z, m), m, work)])
+    cdef intp m = prod(loss.shape)
+    cdef double* given = entries(z, m)
+    return np.array([term_resolution(loss, given, m, share, 0, work), null_height(loss, given, m, work)])
