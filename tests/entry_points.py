@@ -81,7 +81,8 @@ for name, arguments in {
 
 # fmt: off
 CALCULUS = {
-    "Custom": (partial(fp.Custom, lambda x: np.sum(x * x), gradient=lambda x: 2 * x, prox=lambda x, t: x / (1 + 2 * t)),
+    "Custom": (partial(fp.Custom, lambda x: np.vdot(x, x).real,
+                       gradient=lambda x: 2 * x, prox=lambda x, t: x / (1 + 2 * t)),
                {"lipschitz": SIZE, "strong_convexity": SIZE}),
     "SeparableSum": (lambda: fp.SeparableSum([(fp.L2Norm(), slice(1, None)), (fp.L1Norm(), slice(0, 1))]), {}),
     "Distance": (lambda: fp.Distance(fp.L1Ball()), {}),

@@ -42,9 +42,10 @@ python_files = {
   '': ['__init__.py'],
   'runtime': ['__init__.py', 'compressed.py', 'convert.py', 'errors.py', 'extras.py', 'pickling.py'],
   'kernels': ['__init__.py'],
-  'operators': ['__init__.py', 'differences.py', 'each_target.py'],
+  'operators': ['__init__.py', 'differences.py', 'each_target.py', 'pairs.py'],
   'linalg': ['__init__.py', 'spectrum.py', 'subspaces.py'],
   'functions': ['__init__.py', 'compiled.py', 'indices.py', 'pieces.py', 'recession.py', 'subclasses.py'],
+  'functions/complex': ['__init__.py', 'entry.py', 'expression.py', 'leaves.py', 'rules.py', 'space.py'],
   'solvers': ['__init__.py', 'causes.py', 'result.py'],
   'solvers/certificates': ['__init__.py', 'proofs.py'],
   'capi': ['__init__.py'],
@@ -60,7 +61,7 @@ foreach layer, names : python_files
     py.install_sources(layer / name, subdir: folder)
   endforeach
 endforeach
-foreach path : modules + ['runtime/types', 'kernels/table']
+foreach path : modules + ['runtime/types', 'kernels/moduli', 'kernels/table']
   if fs.exists(path + '.pxd')
     configure_file(input: path + '.pxd', output: '@PLAINNAME@', copy: true, build_subdir: package / fs.parent(path))
   endif

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from fastprox import steps
+from fastprox._complex import of_functions, takes_complex
 from fastprox._core.functions.base import Function
 from fastprox._core.functions.penalties import Zero
 from fastprox._core.runtime.errors import UnsupportedError
@@ -14,6 +15,7 @@ from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
 
 
+@takes_complex(of_functions)
 def proximal_gradient(
     f: Function,
     g: Function | None = None,

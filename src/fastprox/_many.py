@@ -145,6 +145,8 @@ class Job:
         if not np.isfinite(starts).all():
             raise ValueError("x0 must not contain NaN or infinity")
         rows, one = len(self.lams), starts.shape[-1:] if shape is None and self.stacks is not None else shape
+        if one is not None and starts.shape == (rows, prod(one)) != one and rows > 1:
+            starts = starts.reshape(rows, *one)
         if one is None or starts.shape == one or (starts.size == prod(one) and starts.shape != (rows, *one)):
             return np.broadcast_to(starts, (rows, *starts.shape))
         if self.stacks is None or starts.shape != (rows, *one):

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from math import inf, prod
 from time import monotonic
+from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fastprox._complex import of_functions, takes_complex
 from fastprox._core.functions.base import Function, check_function, point_shape
 from fastprox._core.functions.losses import LeastSquares
 from fastprox._core.functions.penalties import ElasticNet, L1Norm, Zero
@@ -18,6 +20,7 @@ from fastprox._duals import find_duals
 from fastprox._routes import dispatch
 
 
+@takes_complex(of_functions)
 def minimize(
     f: Function,
     g: Function | None = None,
@@ -117,7 +120,7 @@ def lasso(
         raise ValueError(f"lam and l2 must have one entry for each of A's {columns} columns, got shape {shape}")
     if positive:
         g += NonNegative()
-    return dispatch(f, g, Settings(x0, tol, max_iter, max_time, callback, history, progress))
+    return _solve(f, g, x0, tol, max_iter, max_time, callback, history, progress)
 
 
 def nnls(
@@ -139,5 +142,11 @@ def nnls(
     >>> fp.nnls([[10.0, 1.0], [0.0, 1.0]], [1.0, 3.0]).x.round(6)
     array([0., 2.])
     """
-    settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
-    return dispatch(LeastSquares(A, b), NonNegative(), settings)
+    return _solve(LeastSquares(A, b), NonNegative(), x0, tol, max_iter, max_time, callback, history, progress)
+
+
+@takes_complex(of_functions)
+def _solve(
+    f: Any, g: Any, x0: Any, tol: Any, max_iter: Any, max_time: Any, callback: Any, history: Any, progress: Any
+) -> Result:
+    return dispatch(f, g, Settings(x0, tol, max_iter, max_time, callback, history, progress))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from fastprox import _rules, steps
+from fastprox._complex import of_an_operator, of_functions, takes_complex
 from fastprox._core.functions.base import Function
 from fastprox._core.functions.penalties import Zero
 from fastprox._core.runtime.convert import Array, to_number
@@ -16,6 +17,7 @@ from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
 
 
+@takes_complex(of_functions)
 def subgradient_method(
     f: Function,
     constraint: Function | None = None,
@@ -78,6 +80,7 @@ def subgradient_method(
     return nonsmooth.subgradient_method(f, constraint, rule, averaging, min_norm, step is None, settings)
 
 
+@takes_complex(of_functions)
 def proximal_point(
     f: Function,
     *,
@@ -127,6 +130,7 @@ def _doubling(k: int) -> float:
     return 2.0 ** min(k - 1, 40)
 
 
+@takes_complex(of_an_operator)
 def fixed_point(
     operator: Callable[[Array], ArrayLike],
     *,
@@ -175,6 +179,7 @@ def fixed_point(
     return nonsmooth.fixed_point(operator, relaxation, settings)
 
 
+@takes_complex(of_functions)
 def smoothed_gradient(
     f: Function,
     g: Function | None = None,

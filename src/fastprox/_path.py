@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastprox._complex import of_functions, takes_complex
 from fastprox._core.functions.base import Function, check_function, gauge, traits
 from fastprox._core.functions.calculus import tangent_at_zero
 from fastprox._core.runtime.convert import to_number, to_whole
@@ -76,6 +77,7 @@ def grid_of(f: Function, g: Function, lams: Any, n_lams: int, min_ratio: float, 
     return grid
 
 
+@takes_complex(of_functions)
 def solve_path(
     f: Function,
     g: Function,

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastprox._complex import holds_complex
+from fastprox._complex_batches import Paired
 from fastprox._core.functions.base import Function, check_function
+from fastprox._core.functions.complex.expression import model_of
 from fastprox._core.functions.penalties import Zero
 from fastprox._core.runtime import pickling
-from fastprox._core.runtime.convert import Matrix, to_real
+from fastprox._core.runtime.convert import Matrix, is_complex, to_complex, to_real
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
 from fastprox._many import Job, check_lams, prepare, solve_one, unless_outrun
@@ -66,12 +69,17 @@ class Solver:
         history: bool = False,
         progress: bool = False,
     ) -> None:
-        self._f, self._g = check_function(f, "f"), Zero() if g is None else check_function(g, "g")
+        self._f, self._g = f, Zero() if g is None else g
+        check_function(model_of(self._f), "f")
+        check_function(model_of(self._g), "g")
         if x0 is not None:
-            x0 = to_real(x0.x if isinstance(x0, Result) else x0, "x0").copy()
+            x0 = x0.x if isinstance(x0, Result) else x0
+            x0 = (to_complex if is_complex(x0) else to_real)(x0, "x0").copy()
         self._options: tuple[Any, ...] = (x0, tol, max_iter, max_time, callback, history, progress)
         self._settings = Settings(*self._options)
-        self._prepared = prepare(self._f, self._g, False)  # the C API takes these in any case, to do without the GIL
+        self._paired: Paired | None = None
+        # The C API takes these in any case, to do without the GIL.
+        self._prepared = None if holds_complex([f, self._g]) else prepare(self._f, self._g, False)
         self._fastest = unless_outrun(self._prepared, self._f, self._g)
 
     @property
@@ -93,6 +101,12 @@ class Solver:
     def _merged(self, *given: Any) -> list[Any]:
         return [own if new is None else new for own, new in zip(self._options, given, strict=True)]
 
+    def _on_pairs(self, is_batch: bool, b: Any, given: tuple[Any, ...], **others: Any) -> Result:
+        """A call that was refused for its complex data."""
+        self._paired = paired = self._paired or Paired(self._f, self._g, Solver)
+        matrices = {name: value for name in ("A", "sample_weight") if (value := others.pop(name, None)) is not None}
+        return paired.solve(is_batch, b, matrices, dict(zip(_KEYWORDS, self._merged(*given), strict=True)) | others)
+
     def solve(
         self,
         b: ArrayLike | None = None,
@@ -113,7 +127,12 @@ class Solver:
         given = (x0, tol, max_iter, max_time, callback, history, progress)
         unchanged = x0 is None and given == _NOTHING_GIVEN  # an array would not compare
         settings = self._settings if unchanged else Settings(*self._merged(*given))
-        return solve_one(self._f, self._g, self._fastest, b, lam, settings, A, sample_weight)
+        try:
+            return solve_one(self._f, self._g, self._fastest, b, lam, settings, A, sample_weight)
+        except TypeError:
+            if not holds_complex([self._f, self._g, b, A, settings.x0]):
+                raise
+        return self._on_pairs(False, b, given, A=A, sample_weight=sample_weight, lam=lam)
 
     def solve_many(
         self,
@@ -158,9 +177,12 @@ class Solver:
         Result
             Each field has a leading axis. One warning covers every row that did not converge.
         """
+        given = (x0, tol, max_iter, max_time, callback, history, progress)
+        options = self._merged(*given)
+        if holds_complex([self._f, self._g, B, A, options[0]]):
+            return self._on_pairs(True, B, given, A=A, sample_weight=sample_weight, lam=lam, workers=workers)
         lams = check_lams(lam, "lam")
         f, stacks, count = split_arguments(self._f, B, A, sample_weight, lams)
         fastest = self._fastest if f is self._f else unless_outrun(prepare(f, self._g, False), f, self._g)
-        options = self._merged(x0, tol, max_iter, max_time, callback, history, progress)
         job = Job(f, self._g, np.broadcast_to(lams, count), stacks, *options)
         return job.run(fastest, count_workers(workers), "solve_many")

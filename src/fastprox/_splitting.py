@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastprox._blocks import Shape, blocks_of, has_direct_prox, require_convex, shape_of_image
+from fastprox._complex import takes_complex, with_images, with_rows, with_two_sides
 from fastprox._core.functions.base import Function, check_function, traits
 from fastprox._core.functions.calculus import Form, SeparableSum
 from fastprox._core.runtime.convert import Matrix, is_sparse, to_number
@@ -63,6 +64,7 @@ def _parts(f: Function, shape: Shape, **options: bool) -> tuple[list[Block], flo
     return blocks_of(form, shape, **options), form.constant
 
 
+@takes_complex(with_rows)
 def dual_ascent(
     f: Function,
     A: Matrix,
@@ -121,6 +123,7 @@ def dual_ascent(
     return splitting.dual_ascent(f, blocks, *constraint, step, modulus, shape, precision, constant, settings)
 
 
+@takes_complex(with_rows)
 def method_of_multipliers(
     f: Function,
     A: Matrix,
@@ -190,6 +193,7 @@ def _side(f: Function, shape: Shape, coupling: Block, is_multiple: bool) -> tupl
     return [*blocks, coupling], constant
 
 
+@takes_complex(with_two_sides)
 def admm(
     f: Function,
     g: Function,
@@ -286,6 +290,7 @@ def _couplings(
     return sides[0], sides[1], target, precision
 
 
+@takes_complex(with_images)
 def primal_dual(
     f: Function | None,
     g: Function | None,

@@ -66,7 +66,7 @@ def test_out_may_be_an_array_argument():
         (lambda: fp.soft_threshold([1.0, 2.0], [1, np.nan]), ValueError, "threshold .* NaN"),
         (lambda: fp.soft_threshold([1.0], 10**400), ValueError, "threshold .* too large"),
         (lambda: fp.soft_threshold([1.0, 2.0], [1, 2, 3]), ValueError, "threshold has shape"),
-        (lambda: fp.soft_threshold([1j], 1), TypeError, "x is complex"),
+        (lambda: fp.project_box([1j], 0, 1), TypeError, "x is complex"),
         (lambda: fp.soft_threshold([1.0], "1"), TypeError, "threshold is text"),
         (lambda: fp.project_box([1.0, 2.0], [0, 2], 1), ValueError, "lower must not exceed upper"),
         (lambda: fp.project_box([1.0], np.inf, np.inf), ValueError, "no point"),

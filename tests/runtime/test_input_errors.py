@@ -14,15 +14,18 @@ from entry_calls import (
     entries,
     is_estimator,
     keys,
+    kinds_of,
     values,
     with_arrays,
     with_matrices,
 )
 from entry_points import ENTRIES
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 
 pytestmark = pytest.mark.filterwarnings("error::fastprox.ConvergenceWarning", "error::RuntimeWarning")
+
+MAY_BE_COMPLEX = {"x", "x0", "A", "B", "K", "P", "a", "b", "c", "p", "q", "offset"}
 
 
 def spoilt(value, bad, dtype=float):
@@ -55,17 +58,29 @@ def test_bad_numbers_are_refused_by_name(name):
                 )
 
 
+def assert_refused_or_taken(name, key, given):
+    """Data whose imaginary part is zero has the real answer, unless it is refused."""
+    try:
+        found = answer(name, {key: given})
+    except TypeError:
+        assert_refused(name, {key: given}, TypeError, "complex", [key, "f"])
+    else:
+        assert_allclose(found, answer(name), atol=max(1e-3, 10 * ENTRIES[name].accuracy))
+
+
 @entries()
-def test_complex_numbers_and_text_are_refused_by_name(name):
+def test_text_and_misplaced_complex_numbers_are_refused_by_name(name):
     for key, given in ENTRIES[name].arguments.items():
         value = values(name)[key]
         if is_estimator(name) and key in ("X", "y"):  # scikit-learn requires a ValueError, and labels may be text
             assert_refused(name, {key: value + 1j}, ValueError, "Complex data", ["data"])
             continue
-        faults = [value + 0j, spoilt(value, "3", object), np.array(value).astype(str)[()]]
-        if given.has("matrix"):
-            faults += [sp.csr_array(value + 1j), sp.coo_array(value + 1j)]
-            faults += [] if given.has("stored") else [aslinearoperator(value + 1j)]
+        faults = [spoilt(value, "3", object), np.array(value).astype(str)[()]]
+        for number in [kind(value + 0j) for kind in kinds_of(name)] if given.has("matrix") else [value + 0j]:
+            if key in MAY_BE_COMPLEX:
+                assert_refused_or_taken(name, key, number)
+            else:
+                faults.append(number)
         for fault in faults:
             if key in ("factor", "divisor", "constant"):  # Python words the errors of operators
                 assert_refused(name, {key: fault}, TypeError, "operand|multiply|text", ["type", key])

@@ -120,6 +120,8 @@ cdef int solve_task(void* handle, void* call) except -1 nogil:
 cdef SolverHandle* solver_new(object solver) except NULL:
     if not isinstance(solver, Solver):
         raise TypeError(f"solver must be a fastprox.Solver, got {type(solver).__name__}")
+    if holds_complex([solver.f, solver.g, solver._settings.x0]):
+        raise TypeError("solver holds complex data; the C API takes only real numbers")
     cdef SolverState state = SolverState.__new__(SolverState)
     cdef Settings settings = solver._settings
     state.solver, state.settings, state.workers = solver, settings, {}

@@ -10,6 +10,7 @@ from fastprox._core.functions import subclasses
 from fastprox._core.functions.compiled import capsule_of
 from fastprox._core.linalg.spectrum import lanczos
 from fastprox._core.runtime import pickling
+from fastprox._core.runtime.convert import is_complex
 from fastprox._core.runtime.errors import UnsupportedError, warn_unconverged
 
 cimport cython
@@ -22,7 +23,7 @@ from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, log, sqrt
 from libc.string cimport memcmp
 
 from fastprox._core.kernels.blas cimport cholesky, eigh, matmul, svd
-from fastprox._core.kernels.points cimport axis_index, map_points
+from fastprox._core.kernels.points cimport axis_index, map_points, real_point
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, poison, scale, simd
 from fastprox._core.linalg.systems cimport fill_signs, least_curvature
 from fastprox._core.operators.linear cimport mirror, read_answer
@@ -43,6 +44,7 @@ cnp.import_array()
 include "base/traits.pxi"
 include "base/oracle.pxi"
 include "base/function.pxi"
+include "base/operands.pxi"
 include "base/calls.pxi"
 include "base/differences.pxi"
 include "base/text.pxi"

@@ -4,7 +4,7 @@ from math import prod
 
 import numpy as np
 
-from fastprox._core.functions import penalties, sets
+from fastprox._core.functions import penalties, sets, subclasses
 from fastprox._core.functions.base import brief, receiver, rules
 from fastprox._core.functions.indices import (
     as_axes, as_indices, extent, on_each_slice, resolve, selection, slice_places,
@@ -33,6 +33,7 @@ from fastprox._core.functions.base cimport (
 from fastprox._core.functions.losses cimport Kinked, KinkedIntercept, Slopes, Squares
 from fastprox._core.functions.penalties cimport Folded, Peak
 from fastprox._core.functions.sets cimport Set, are_equal, slack
+from fastprox._core.kernels.moduli cimport find_moduli, set_moduli
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, simd, squared_distance
 from fastprox._core.linalg.systems cimport Anderson, accelerate, restart_anderson, start_anderson
 from fastprox._core.operators.linear cimport Product, Several, Stored, as_operator, identity
@@ -53,6 +54,8 @@ include "calculus/conjugate.pxi"
 include "calculus/separable_sum.pxi"
 include "calculus/slices.pxi"
 include "calculus/along.pxi"
+include "calculus/modulus.pxi"
+include "calculus/embedded.pxi"
 include "calculus/distance.pxi"
 include "calculus/intersection.pxi"
 include "calculus/envelope.pxi"

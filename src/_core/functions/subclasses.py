@@ -10,12 +10,12 @@ from fastprox._core.runtime.convert import is_sparse
 BYPASSED = ("__call__", "prox", "gradient", "subgradient", "conjugate", "is_convex", "is_smooth", "has_prox")
 
 
-def _compiled_base(f: Any) -> Any:
+def compiled_base(f: Any) -> Any:
     return next(cls for cls in type(f).__mro__ if cls.__module__.partition(".")[0] == "fastprox")
 
 
 def check_overrides(f: Any) -> None:
-    base = _compiled_base(f)
+    base = compiled_base(f)
     for name in BYPASSED:
         if inspect.getattr_static(f, name) is not inspect.getattr_static(base, name):
             raise TypeError(
@@ -26,7 +26,7 @@ def check_overrides(f: Any) -> None:
 
 def check_initialiser(f: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> None:
     """`f` is built before `__init__` runs, so it is too late to pass other arguments on to the base class."""
-    base = _compiled_base(f)
+    base = compiled_base(f)
     meant = base(*arguments, **keywords)
     if not all(_same(getattr(meant, name), getattr(base, name).__get__(f)) for name in base._arguments):
         raise TypeError(

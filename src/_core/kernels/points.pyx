@@ -4,10 +4,13 @@ from operator import index
 
 import numpy as np
 
+from fastprox._core.runtime.convert import deliver, is_complex, to_complex
+
 cimport numpy as cnp
 from libc.math cimport INFINITY, isfinite
 from libc.string cimport memset
 
+from fastprox._core.kernels.moduli cimport find_moduli, set_moduli
 from fastprox._core.kernels.simd cimport simd
 from fastprox._core.kernels.table cimport Terms
 from fastprox._core.runtime.inputs cimport (
@@ -31,6 +34,18 @@ cdef int axis_index(cnp.ndarray x, object axis) except -1:
     if not -x.ndim <= position < x.ndim:
         raise np.exceptions.AxisError(position, x.ndim)
     return position + x.ndim if position < 0 else position
+
+
+cdef cnp.ndarray real_point(object x):
+    """As real_array has it; None if x is complex."""
+    if cnp.PyArray_CheckExact(x):
+        return None if cnp.PyArray_ISCOMPLEX(x) else real_array(x, "x")
+    try:
+        return real_array(x, "x")
+    except TypeError:
+        if not is_complex(x):
+            raise
+    return None
 
 
 cdef int check_out(object out, cnp.ndarray x) except -1:

@@ -68,12 +68,38 @@ cdef object shrink_array(Terms* terms, int precision, cnp.ndarray x, object out)
     return map_whole(shrink_map, terms, x, None, out)
 
 
+cdef object by_modulus(object kernel, object x, object size, dict keywords, object out):
+    """kernel(|x|, size), with the phases of a complex x."""
+    cdef cnp.ndarray z = to_complex(x, "x")
+    cdef bint single = z.itemsize == 8 and (np.ndim(size) == 0 or getattr(size, "dtype", None) == np.float32)
+    z = np.asarray(z, np.complex64 if single else np.complex128, order="C")
+    cdef cnp.ndarray moduli = np.empty(shape_of(z)), result = np.empty_like(z)
+    cdef intp count = cnp.PyArray_SIZE(z)
+    cdef double* before = <double*>cnp.PyArray_DATA(moduli)
+    cdef void* source = cnp.PyArray_DATA(z)
+    cdef void* target = cnp.PyArray_DATA(result)
+    with nogil:
+        if single:
+            find_moduli(<float*>source, before, count)
+        else:
+            find_moduli(<double*>source, before, count)
+    cdef cnp.ndarray mapped = kernel(moduli, size, **keywords)
+    cdef const double* after = <double*>cnp.PyArray_DATA(mapped)
+    with nogil:
+        if single:
+            set_moduli(<float*>source, before, after, <float*>target, count)
+        else:
+            set_moduli(<double*>source, before, after, <double*>target, count)
+    return deliver(result, out)
+
+
 def soft_threshold(x, threshold, *, out=None):
     """Move each entry toward zero by `threshold`, stopping at zero: the prox of the L1 norm.
 
     Parameters
     ----------
     x : array_like
+        A complex entry keeps its phase.
     threshold : float or array_like
         Not negative. An array is broadcast to the shape of `x`.
     out : ndarray, optional
@@ -88,7 +114,9 @@ def soft_threshold(x, threshold, *, out=None):
     >>> fp.soft_threshold([-3.0, 0.5, 2.0], 1.0)
     array([-2.,  0.,  1.])
     """
-    cdef cnp.ndarray point = real_array(x, "x")
+    cdef cnp.ndarray point = real_point(x)
+    if point is None:
+        return by_modulus(soft_threshold, x, threshold, {}, out)
     cdef Terms terms
     memset(&terms, 0, sizeof(terms))
     terms.lower.value, terms.upper.value = -INFINITY, INFINITY
@@ -130,8 +158,7 @@ def project_box(x, lower, upper, *, out=None):
     return shrink_array(&terms, low.precision | high.precision, point, out)
 
 
-cdef object project_by_level(object x, object radius, bint signed_entries, object axis, object out):
-    cdef cnp.ndarray point = real_array(x, "x")
+cdef object project_by_level(cnp.ndarray point, object radius, bint signed_entries, object axis, object out):
     cdef intp n = cnp.PyArray_SIZE(point) if axis is None else point.shape[axis_index(point, axis)]
     cdef double small[256]
     cdef Workspace work = new_workspace(False) if n > 256 else None
@@ -162,22 +189,29 @@ def project_simplex(x, radius=1.0, *, axis=None, out=None):
     >>> fp.project_simplex([1.0, 0.5, -1.0])
     array([0.75, 0.25, 0.  ])
     """
-    return project_by_level(x, radius, False, axis, out)
+    return project_by_level(real_array(x, "x"), radius, False, axis, out)
 
 
 def project_l1_ball(x, radius=1.0, *, axis=None, out=None):
-    """The nearest point whose L1 norm is at most `radius`. The arguments are those of `project_simplex`.
+    """The nearest point whose L1 norm is at most `radius`.
+
+    The arguments are those of `project_simplex`, but `x` may be complex.
 
     Examples
     --------
     >>> fp.project_l1_ball([1.0, -0.5, 0.1])
     array([ 0.75, -0.25,  0.  ])
     """
-    return project_by_level(x, radius, True, axis, out)
+    cdef cnp.ndarray point = real_point(x)
+    if point is None:
+        return by_modulus(project_l1_ball, x, radius, {"axis": axis}, out)
+    return project_by_level(point, radius, True, axis, out)
 
 
 def project_l2_ball(x, radius=1.0, *, axis=None, out=None):
-    """The nearest point whose Euclidean norm is at most `radius`. The arguments are those of `project_simplex`.
+    """The nearest point whose Euclidean norm is at most `radius`.
+
+    The arguments are those of `project_simplex`, but `x` may be complex.
 
     Examples
     --------
@@ -185,4 +219,7 @@ def project_l2_ball(x, radius=1.0, *, axis=None, out=None):
     array([0.6, 0.8])
     """
     cdef double limit = number(radius, "radius", NON_NEGATIVE)
-    return map_whole(l2_ball_map, &limit, real_array(x, "x"), axis, out)
+    cdef cnp.ndarray point = real_point(x)
+    if point is None:
+        return by_modulus(project_l2_ball, x, radius, {"axis": axis}, out)
+    return map_whole(l2_ball_map, &limit, point, axis, out)

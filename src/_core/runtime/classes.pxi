@@ -41,4 +41,8 @@ cdef object construct(object cls, PyObject** given, size_t flags, PyObject* name
     except TypeError as error:
         if str(error).startswith("__cinit__()"):
             error.args = (str(error).replace("__cinit__", cls.__name__, 1),)
-        raise
+            raise
+        build = cls._for_complex_data(arguments, keywords or {})
+        if build is None:
+            raise
+    return build()

@@ -35,7 +35,7 @@ def to_real(value: Any, name: str) -> NDArray[Any]:
         _check_objects(array, name)
     elif array.dtype.kind not in "biuf":
         kind = {"c": "complex", "U": "text", "S": "text", "T": "text"}.get(array.dtype.kind, f"of type {array.dtype}")
-        raise TypeError(f"{name} is {kind}; only real numbers are supported")
+        raise TypeError(f"{name} is {kind}; only real numbers are supported here")
     dtype = np.dtype(np.float32 if array.dtype.kind == "f" and array.dtype.itemsize == 4 else np.float64)
     if array.dtype == dtype and array.flags.aligned and array.flags.forc:
         return array
@@ -45,6 +45,39 @@ def to_real(value: Any, name: str) -> NDArray[Any]:
         )
     except OverflowError:
         raise ValueError(f"{name} holds a number too large for float64") from None
+
+
+def is_complex(value: Any) -> bool:
+    """Whether it is a number, an array, a sparse matrix or an operator of a complex type."""
+    try:
+        return np.dtype(value.dtype if hasattr(value, "dtype") else np.asarray(value).dtype).kind == "c"
+    except (TypeError, ValueError):
+        return False
+
+
+def to_complex(value: Any, name: str) -> NDArray[Any]:
+    """A native, aligned array of real or complex numbers: complex64 if it came in single precision, else complex128."""
+    if not is_complex(value) or is_sparse(value) or hasattr(value, "matvec"):
+        array = to_real(value, name)
+    else:
+        check_unmasked(value, name)
+        array = np.asarray(value)
+    is_single = array.dtype.itemsize == (8 if array.dtype.kind == "c" else 4)
+    return np.require(array, np.complex64 if is_single else np.complex128, "A")
+
+
+def deliver(result: NDArray[Any], out: Any) -> Any:
+    """A complex result, in `out` if that is given."""
+    if out is None:
+        return result
+    if not isinstance(out, np.ndarray) or out.dtype.kind != "c":
+        raise TypeError(f"out must be a complex array, as the result is; got {getattr(out, 'dtype', type(out))}")
+    if out.shape != result.shape:
+        raise ValueError(f"out must have the shape of x, {result.shape}, got {out.shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only")
+    np.copyto(out, result)
+    return out
 
 
 def check_unmasked(value: Any, name: str) -> None:

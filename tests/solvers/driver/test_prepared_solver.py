@@ -133,7 +133,7 @@ def test_a_solver_pickles_with_its_settings():
         (lambda s: s.solve_many(b), ValueError, "two axes"),
         (lambda s: s.solve_many(B.T), ValueError, "30 columns"),
         (lambda s: s.solve_many(B * np.inf, workers=2), ValueError, "B must not contain"),
-        (lambda s: s.solve_many(B + 1j), TypeError, "complex"),
+        (lambda s: s.solve_many(B, lam=1j), TypeError, "complex"),
         (lambda s: s.solve_many(np.ma.masked_less(B, 0)), ValueError, "masked"),
         (lambda s: s.solve_many(B, lam=[1, 2]), ValueError, "lam"),
         (lambda s: s.solve_many(B, x0=np.zeros((2, 24))), ValueError, "x0"),

@@ -56,7 +56,9 @@ cdef double limit_at(Function f, const double* x, intp n, Workspace work) except
 
 
 cdef object differentiate(Function f, object x, bint shortest):
-    cdef cnp.ndarray point = real_array(x, "x")
+    cdef cnp.ndarray point = None if f.is_complex else real_point(x)
+    if point is None:
+        return rules["complex call"](Function.subgradient, f, x, min_norm=shortest)
     cdef Workspace work = f.workspace_for(point, None)
     point = c_ordered(point, False)
     cdef const double* data = <const double*>cnp.PyArray_DATA(point)

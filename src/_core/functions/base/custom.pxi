@@ -158,11 +158,12 @@ lipschitz=None, strong_convexity=0.0, is_convex=True)\n--\n
         guide.slope_call.name = "curvature"
         return guide
 
+    def _given_arguments(self):
+        return self.given | {"lipschitz": self.known_lipschitz, "strong_convexity": self.known_modulus,
+                             "is_convex": self.traits.is_convex}
+
     def __reduce__(self):
-        return pickling.reduce("Custom", self.given | {
-            "lipschitz": self.known_lipschitz, "strong_convexity": self.known_modulus,
-            "is_convex": self.traits.is_convex,
-        })
+        return pickling.reduce("Custom", self._given_arguments())
 
     def __repr__(self):
         return f"Custom({', '.join([f'{name}={brief(call)}' for name, call in self.given.items()])})"

@@ -1,4 +1,4 @@
-# Uses: calculus/scaled.pxi, calculus/sum.pxi, calls.pxi, oracle.pxi, text.pxi
+# Uses: calculus/sum.pxi, calls.pxi, operands.pxi, oracle.pxi, text.pxi
 cdef enum:
     MAX_TERMS = 1_000_000  # a few rounds of f = f + f would otherwise exhaust memory or time
     MAX_DEPTH = 100
@@ -26,6 +26,11 @@ cdef class Function(Oracle):
         if is_subclassed(self) and (arguments or keywords) and type(self).__init__ is not Function.__init__:
             subclasses.check_initialiser(self, arguments, keywords)
 
+    @classmethod
+    def _for_complex_data(cls, tuple arguments, dict keywords):
+        """After a TypeError from the constructor: what builds the function if complex data was the cause, or None."""
+        return rules["complex constructor"](cls, arguments, keywords)
+
     # What constructors call.
 
     cdef Parameter take(self, object value, str name, int allowed):
@@ -39,14 +44,13 @@ cdef class Function(Oracle):
     cdef int count_in(self, Function inner) except -1:
         self.leaves += max(inner.leaves, 1)
         self.reads_shape |= inner.reads_shape
-        self.is_complex |= inner.is_complex
         if self.leaves > MAX_TERMS:
             raise ValueError(f"the expression has too many terms: the limit is {MAX_TERMS:,}, and repeats count")
         return 0
 
     cdef int adopt(self, Function inner) except -1:
         """Account for a function that this one is built on."""
-        self.count_in(faithful(inner))
+        self.count_in(as_function(inner, "a term"))
         self.precision |= inner.precision
         self.depth = max(self.depth, inner.depth + 1)
         if self.depth > MAX_DEPTH:
@@ -67,7 +71,9 @@ cdef class Function(Oracle):
     def __call__(self, x):
         if not self.traits.has_value:
             lacks(self, "value", "give Custom a value, or use the prox alone")
-        cdef cnp.ndarray point = real_array(x, "x")
+        cdef cnp.ndarray point = None if self.is_complex else real_point(x)
+        if point is None:
+            return rules["complex call"](Function.__call__, self, x)
         cdef Workspace work = self.workspace_for(point, None)
         point = c_ordered(point, False)
         cdef const double* data = <const double*>cnp.PyArray_DATA(point)
@@ -105,9 +111,11 @@ cdef class Function(Oracle):
         """
         if not self.traits.has_prox:
             Function.prox_at(self, NULL, 0, NULL, 0, None)
-        if type(axis) is tuple:
-            return rules["along"](self, axis).prox(x, step, out=out)
-        cdef cnp.ndarray point = real_array(x, "x")
+        cdef cnp.ndarray point = None if self.is_complex else real_point(x)
+        if type(axis) is tuple or (point is None and axis is not None):
+            return derived("along", self, {"axis": axis}).prox(x, step, out=out)
+        if point is None:
+            return rules["complex call"](Function.prox, self, x, step, out=out)
         cdef Workspace work = self.workspace_for(point, axis)
         cdef ProxCall call = ProxCall(<PyObject*>self, <PyObject*>work, number(step, "step", POSITIVE))
         result = map_points(prox_map, &call, c_ordered(point, work.single), axis, out)
@@ -157,7 +165,7 @@ cdef class Function(Oracle):
         >>> fp.L1Norm().precompose(2.0, -1.0)([3.0])
         5.0
         """
-        return rules["precompose"](faithful(self), a, b, orthogonal)
+        return derived("precompose", self, {"a": a, "b": b, "orthogonal": orthogonal})
 
     def along(self, axis):
         """The sum of `f` over the slices along `axis`, an int or a tuple. It keeps all that `f` offers.
@@ -170,7 +178,7 @@ cdef class Function(Oracle):
         array([[1. , 0. ],
                [0.5, 0.5]])
         """
-        return rules["along"](faithful(self), axis)
+        return derived("along", self, {"axis": axis})
 
     def conjugate(self):
         """The convex conjugate, ``sup over x of v . x - f(x)``. Its prox comes from the Moreau identity.
@@ -180,7 +188,7 @@ cdef class Function(Oracle):
         >>> fp.L1Norm().conjugate().prox([3.0, -0.5])
         array([ 1. , -0.5])
         """
-        return rules["conjugate"](faithful(self))
+        return derived("conjugate", self, {})
 
     def envelope(self, mu):
         """The Moreau envelope, ``min over u of f(u) + ||u - x||**2 / (2 * mu)``, of a convex function with a prox.
@@ -190,7 +198,7 @@ cdef class Function(Oracle):
         >>> fp.L1Norm().envelope(1.0).gradient([3.0, -0.5])
         array([ 1. , -0.5])
         """
-        return rules["envelope"](faithful(self), mu)
+        return derived("envelope", self, {"mu": mu})
 
     def smooth(self, mu, kind="quadratic"):
         """Nesterov's smoothing: a smooth function just below `f`, which needs no prox of a composite.
@@ -206,7 +214,7 @@ cdef class Function(Oracle):
         >>> round(fp.L1Norm().smooth(3.0, kind="sqrt")([4.0]), 12)
         2.0
         """
-        return rules["smooth"](faithful(self), mu, kind)
+        return derived("smooth", self, {"mu": mu, "kind": kind})
 
     @property
     def lipschitz(self):
@@ -239,10 +247,15 @@ cdef class Function(Oracle):
 
     def __add__(self, other):
         if isinstance(other, Function):
+            if self.is_complex or (<Function>other).is_complex:
+                return rules["complex rule"]("sum", terms=(self, other), constant=0.0)
             return add_up((self, other), 0)
         if not is_scalar(other):
             return NotImplemented
-        return self if other == 0 else add_up((self,), number(other, "a constant term", FINITE))
+        cdef double constant = number(other, "a constant term", FINITE)
+        if self.is_complex and constant:
+            return rules["complex rule"]("sum", terms=(self,), constant=constant)
+        return add_up((self,), constant) if constant else self
 
     def __radd__(self, other):
         return self.__add__(other)
@@ -251,13 +264,17 @@ cdef class Function(Oracle):
         return self.__add__(-other) if is_scalar(other) else NotImplemented
 
     def __mul__(self, other):
-        return scaled(number(other, "a function's factor", NON_NEGATIVE), self) if is_scalar(other) else NotImplemented
+        if not is_scalar(other):
+            return NotImplemented
+        return multiple(number(other, "a function's factor", NON_NEGATIVE), self)
 
     def __rmul__(self, other):
         return self.__mul__(other)
 
     def __truediv__(self, other):
-        return scaled(1 / number(other, "a function's divisor", POSITIVE), self) if is_scalar(other) else NotImplemented
+        if not is_scalar(other):
+            return NotImplemented
+        return multiple(1 / number(other, "a function's divisor", POSITIVE), self)
 
     def __reduce__(self):
         return pickling.reduce(type(self).__name__, {name: getattr(self, name) for name in self._arguments})
@@ -268,32 +285,3 @@ cdef class Function(Oracle):
     def __repr__(self):
         shown = [f"{name}={brief(getattr(self, name))}" for name in self._arguments if is_given(getattr(self, name))]
         return f"{type(self).__name__}({', '.join(shown)})"
-
-
-cdef bint is_scalar(object value) except -1:
-    return isinstance(value, (float, int, np.number, Real)) or (cnp.PyArray_Check(value) and value.ndim == 0)
-
-
-cdef int lacks(Function f, str what, str instead) except -1:
-    raise UnsupportedError(f"{f!r} has no {what}; {instead}")
-
-
-cdef Function as_function(object f, str name):
-    if not isinstance(f, Function):
-        hint = "wrap it in fastprox.Custom" if callable(f) else "use one such as fastprox.L1Norm()"
-        if isinstance(f, type) and issubclass(f, Function):
-            hint = f"call it, as in {f.__name__}(...)"
-        raise TypeError(f"{name} must be a fastprox.Function, got {type(f).__name__}; {hint}")
-    return faithful(<Function>f)
-
-
-cdef inline bint is_subclassed(Function f) noexcept:
-    """In Python."""
-    return not PyType_HasFeature(Py_TYPE(f), Py_TPFLAGS_IMMUTABLETYPE)
-
-
-cdef Function faithful(Function f):
-    """f, if it does what its compiled methods do."""
-    if is_subclassed(f):
-        subclasses.check_overrides(f)
-    return f

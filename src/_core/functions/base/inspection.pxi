@@ -1,4 +1,4 @@
-# Uses: function.pxi
+# Uses: function.pxi, operands.pxi
 # What the Python that poses a problem needs to know of a function.
 
 def check_function(f, str name):
@@ -14,6 +14,22 @@ def traits(f, str name="f"):
 def point_shape(Function f not None):
     """Of its points, or None if any will do."""
     return f.shape
+
+
+def check_point(Function f not None, tuple shape not None):
+    f.check_shape(shape)
+
+
+def with_shape(Function f not None, tuple shape):
+    """Fix the shape of the points of a function that has just been built."""
+    f.shape = shape
+    return f
+
+
+def imitate(Function f not None, Function model not None):
+    """Give a function of complex data the traits and the shape of a real one."""
+    f.traits, f.shape, f.is_complex = model.traits, model.shape, True
+    f.traits.is_entrywise = False
 
 
 def gauge(Function g not None, cnp.ndarray v not None):

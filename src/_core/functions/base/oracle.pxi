@@ -1,4 +1,4 @@
-# Uses: differences.pxi, elastic.pxi, function.pxi
+# Uses: differences.pxi, elastic.pxi, function.pxi, operands.pxi
 cdef class Oracle:
     """What a solver may ask of a function, and the default answers. Every one is a Function."""
 
@@ -122,6 +122,8 @@ cdef class Oracle:
 
     cdef int check_shape(self, tuple shape) except -1:
         """Raise unless points of this shape are acceptable."""
+        if self.is_complex:
+            as_function(self, "a term")
         if self.shape is not None and self.shape != shape:
             common_shape(shape, self.shape, f"x and the arguments of {type(self).__name__}")
         return 0

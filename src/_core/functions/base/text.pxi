@@ -1,4 +1,4 @@
-# Uses: calculus/scaled.pxi, calculus/sum.pxi, function.pxi
+# Uses: function.pxi
 # The pieces of a repr.
 
 cdef bint is_given(object value) except -1:
@@ -17,4 +17,4 @@ def brief(value):
 
 def receiver(Function f not None):
     """f as it is written before a method call."""
-    return f"({f!r})" if isinstance(f, Sum) or type(f) is Scaled else repr(f)
+    return f"({f!r})" if isinstance(f, Sum) or type(f) is Scaled or getattr(f, "_is_infix", False) else repr(f)

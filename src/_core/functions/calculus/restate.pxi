@@ -1,4 +1,4 @@
-# Uses: precompose.pxi
+# Uses: modulus.pxi, precompose.pxi
 # The problems that a prepared solver or a path derives from the one that it was given.
 
 cdef Function map_terms(Function f, object change, double unit=1):
@@ -7,6 +7,8 @@ cdef Function map_terms(Function f, object change, double unit=1):
         return add_up([map_terms(term, change, unit) for term in (<Sum>f).terms], unit * (<Sum>f).constant)
     if type(f) is Scaled:
         return scaled((<Scaled>f).factor, map_terms((<Scaled>f).inner, change, unit))
+    if isinstance(f, Modulus) and not f.traits.is_convex:
+        return Modulus(map_terms((<Modulus>f).inner, change, unit), (<Modulus>f).own)
     return change(f)
 
 

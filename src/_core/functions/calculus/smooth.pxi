@@ -1,4 +1,4 @@
-# Uses: affine.pxi, along.pxi, envelope.pxi, soft.pxi
+# Uses: affine.pxi, along.pxi, envelope.pxi, modulus.pxi, soft.pxi
 cdef tuple KINDS = ("quadratic", "sqrt", "entropy")
 
 
@@ -59,6 +59,9 @@ cdef Function smoothed_or_none(Function f, Smoothing smoothing, double factor):
     if isinstance(f, Affine):
         inner = smoothed_or_none((<Affine>f).inner, smoothing, factor)
         return None if inner is None else precomposed_like(inner, <Affine>f)
+    if isinstance(f, Modulus):
+        inner = smoothed_or_none((<Modulus>f).inner, smoothing, factor)
+        return None if inner is None else Modulus(inner, (<Modulus>f).own)
     if isinstance(f, Along):
         inner = smoothed_or_none((<Along>f).inner, smoothing, factor)
         return None if inner is None else Along(inner, (<Along>f).axis)

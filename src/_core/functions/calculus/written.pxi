@@ -1,4 +1,5 @@
-# Uses: affine.pxi, intersection.pxi, precompose.pxi, separable_sum.pxi
+# Uses: affine.pxi, along.pxi, conjugate.pxi, intersection.pxi, orthogonal.pxi, precompose.pxi, separable_sum.pxi,
+#   smooth.pxi
 # An expression as the user wrote it, a level at a time, for functions/pieces.py.
 
 def written_terms(Function f not None):
@@ -71,3 +72,30 @@ cdef tuple factors_of(Operator matrix):
         each = [EachTarget(A, matrix.targets) for A in factors_of((<Several>matrix).inner) if A is not None]
         return by_target(matrix.m // matrix.targets, matrix.targets), *each
     return () if matrix is None else (matrix.source,)
+
+
+def construction(Function f not None):
+    """(the rule that built f, by name, or else its class; the arguments)"""
+    if isinstance(f, Sum):
+        return "sum", {"terms": (<Sum>f).terms, "constant": (<Sum>f).constant}
+    if isinstance(f, (Conjugate, KnownConjugate)):
+        return "conjugate", {"f": conjugate(f)}
+    if isinstance(f, Scaled):
+        return "multiple", {"f": (<Scaled>f).inner, "factor": (<Scaled>f).factor}
+    if isinstance(f, Along):
+        return "along", {"f": (<Along>f).inner, "axis": (<Along>f).axis}
+    if isinstance(f, Smoothed):
+        arguments = {"f": (<Smoothed>f).function, "mu": (<Smoothed>f).mu}
+        kind = (<Smoothed>f).kind
+        return ("envelope", arguments) if kind is None else ("smooth", arguments | {"kind": kind})
+    if isinstance(f, Affine):
+        inner, a, b = (<Affine>f).inner, (<Affine>f).slope.value, (<Affine>f).shift.value
+    elif isinstance(f, Precomposed):
+        inner, a, b = (<Precomposed>f).inner, (<Precomposed>f).a, (<Precomposed>f).b
+    elif isinstance(f, Orthogonal):
+        inner, a, b = (<Orthogonal>f).inner, (<Orthogonal>f).operator.source, (<Orthogonal>f).shift.value
+    elif isinstance(f, Intersection):
+        return Intersection, {"sets": f.sets, "tol": f.tol, "max_iter": f.max_iter}
+    else:
+        return subclasses.compiled_base(f), {name: getattr(f, name) for name in f._arguments}
+    return "precompose", {"f": inner, "a": a, "b": b, "orthogonal": isinstance(f, Orthogonal)}

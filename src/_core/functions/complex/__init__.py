@@ -1,0 +1,1 @@
+"""Complex data: expressions that hold it, and their restatement as real functions of pairs of reals."""
