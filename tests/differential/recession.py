@@ -1,4 +1,4 @@
-"""Whether a drawn fit has a minimiser. Each is feasible and bounded below, and only logistic, Poisson and Tweedie losses
+"""Whether a drawn fit has a minimiser. Each is feasible and bounded below; only logistic, Poisson and Tweedie losses
 can fall for ever: along a direction that lowers some rows' terms, raises none, and costs the penalty nothing."""
 
 import numpy as np

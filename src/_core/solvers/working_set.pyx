@@ -25,7 +25,7 @@ from fastprox._core.functions.losses cimport COUNTS, LABELS, VALUES, Intercept, 
 from fastprox._core.functions.penalties cimport GroupNorm, nth_largest
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
-from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd
+from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance
 from fastprox._core.kernels.table cimport Lines, Terms, lines_from
 from fastprox._core.kernels.threads cimport count_parts, run_parts
 from fastprox._core.linalg.systems cimport (
@@ -70,6 +70,7 @@ include "working_set/rounds.pxi"
 include "working_set/endless.pxi"
 include "working_set/examine.pxi"
 include "working_set/reuse.pxi"
+include "working_set/ridge.pxi"
 include "working_set/step.pxi"
 include "working_set/entry.pxi"
 include "working_set/loading.pxi"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any, Self
@@ -22,6 +23,8 @@ from fastprox.estimators._base import FORMATS, check_weights, screened
 from fastprox.estimators._fitting import Fits, Problem, mixed_penalty, warn_of_misses
 from fastprox.estimators._paths import alpha_grid, elastic_net_path
 from fastprox.estimators._regression import Regressor
+
+_LAST_TOL = 1e-7
 
 
 def _run_fold(folds: Folds, y: Array, problem: Problem, alphas: Array, fold: int) -> tuple[Array, Fits]:
@@ -67,7 +70,10 @@ class OverAlphas(Regressor):
         self.alphas_ = np.array(grids) if isinstance(self.alphas, Integral) and len(grids) > 1 else grids[0]
         if hasattr(self, "l1_ratio"):
             self.l1_ratio_ = ratios[best]
-        fits = problems[best].solve(target[None], float(self.alpha_), None)
+        # The fit that is kept is a small part of the work, so it gets more digits if they can be had.
+        fits = replace(problems[best], tol=min(self.tol, _LAST_TOL)).solve(target[None], float(self.alpha_), None)
+        if fits.misses:
+            fits = problems[best].solve(target[None], float(self.alpha_), None)
         self._keep(fits, target)
         warn_of_misses([fits, *(path for _, path in found)])
         return self

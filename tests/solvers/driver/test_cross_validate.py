@@ -66,6 +66,24 @@ def test_rows_serve_where_gram_matrices_would_lose_the_digits(trouble, rng):
     )
 
 
+@pytest.mark.parametrize("m, kind", [(40, np.asarray), (40, aslinearoperator), (3000, np.asarray)])
+@pytest.mark.parametrize("masked", [False, True])
+def test_separable_targets_score_their_weighted_mean(m, kind, masked, rng):
+    A, B = rng.standard_normal((m, 8)), 3 + rng.standard_normal((m, 2))
+    weights = rng.random(m)[:, None] * ([1, 3] if masked else [1, 1])
+    f = fp.LeastSquares(kind(A), B, intercept=True, sample_weight=weights if masked else weights[:, 0], offset=A[:, 0])
+    alone = [fp.LeastSquares(A, B[:, t] - A[:, 0], intercept=True, sample_weight=weights[:, t]) for t in range(2)]
+    together, *apart = (fp.cross_validate(loss, G, [3.0, 0.3], folds=2, tol=1e-8).scores for loss in (f, *alone))
+    assert_allclose(together, np.average(apart, 0, weights[0]), rtol=1e-3)
+
+
+def test_a_multinomial_fold_keeps_the_classes_that_it_lacks():
+    y, A = np.array([5, 5, 6, 6, 7, 7, 5, 6, 7, 7]), np.ones((10, 1))
+    labels = np.array([0, 0, 0, 0, 1, 1, 2, 2, 2, 2])
+    cv = fp.cross_validate(fp.MultinomialLoss(A, y, intercept=True), fp.L1Norm(), [1e3], folds=labels)
+    assert_allclose(cv.scores[:, 0], np.log([6, 4, 3]), rtol=1e-6)
+
+
 def test_a_held_out_class_keeps_its_sign():
     f = fp.LogisticLoss(np.ones((6, 1)), [1, 1, 2, 2, 2, 1])
     cv = fp.cross_validate(f, fp.L1Norm(), [0.0], folds=3, tol=1e-12)

@@ -100,3 +100,13 @@ def test_a_penalty_that_is_not_least_at_zero_needs_lams(rng, g):
 def test_a_kinked_loss_starts_its_path_at_zero(rng):
     f = fp.QuantileLoss(rng.standard_normal((20, 6)), rng.standard_normal(20), 0.5)
     assert not fp.solve_path(f, fp.L1Norm(), n_lams=2).x[0].any()
+
+
+@pytest.mark.parametrize("shape", [(60, 150), (150, 60)])
+def test_an_elastic_nets_path_takes_one_round_a_solve_on_an_earlier_factor(shape, rng):
+    A, g = rng.standard_normal(shape), fp.ElasticNet(0.5, 0.5)
+    f = fp.LeastSquares(A, A[:, :20].sum(axis=1) + rng.standard_normal(len(A)), intercept=True)
+    loose = fp.solve_path(f, g, min_ratio=0.01, tol=1e-4)
+    exact = fp.solve_path(f, g, loose.lams)
+    assert loose.nit.sum() <= 105 and np.all(loose.fun - loose.gap <= exact.fun * (1 + 1e-13))
+    assert np.all(loose.fun <= exact.fun * (1 + 1e-4))

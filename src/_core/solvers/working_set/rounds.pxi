@@ -1,5 +1,5 @@
 # Uses: active_set.pxi, coordinate.pxi, endless.pxi, examine.pxi, inner.pxi, model.pxi, refinement.pxi, reuse.pxi,
-#   screen.pxi, selection.pxi, step.pxi, structure.pxi
+#   ridge.pxi, screen.pxi, selection.pxi, step.pxi, structure.pxi
 cdef const intp SLOW_ROUNDS = 3           # in a row, after which the Gram matrix is taken to have lost its digits
 cdef const intp DECREMENT_PRODUCTS = 100  # for a set too large to factor: about the work of a few rounds
 
@@ -39,6 +39,7 @@ cdef class WorkingSet(Method):
     cdef double damping        # how much of a majorant's curvature is put under them
     cdef double last_worst     # violation, in the round before
     cdef double tightening     # scales the inner goal down, when meeting it has not brought the violation down
+    cdef double ridge, last_move  # the squared term in the factor; the last solve's first step, squared
     cdef Preference preference
     cdef Model shared          # has the Gram matrix of every column, which is then the set; or None
     cdef bint is_warm          # x, its products and the model are as the last solve left them
@@ -78,7 +79,7 @@ cdef class WorkingSet(Method):
         self.model.dependent = SINGLE_SINGULAR if self.work.single else SINGULAR
         if not self.is_warm or self.preference == NO_GRAM:
             self.preference = UNDECIDED
-        if not self.is_warm or self.terms.l2.data or self.terms.l2.value:
+        if not (self.is_warm and keeps_factor(self)):
             self.active_set.factor.size = 0
         if not self.is_warm:
             self.make_feasible()

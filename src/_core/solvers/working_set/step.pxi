@@ -1,4 +1,4 @@
-# Uses: coordinate.pxi, examine.pxi, inner.pxi, reuse.pxi, rounds.pxi
+# Uses: coordinate.pxi, examine.pxi, inner.pxi, reuse.pxi, ridge.pxi, rounds.pxi
 # The step of a round: build the model on the chosen set, minimise it, and move toward its minimiser.
 
 cdef const double ARMIJO = 1e-4, BACKTRACK_STEP = 0.3, LEAST_STEP = 1e-20  # the line search's
@@ -84,7 +84,7 @@ cdef int solve_model(WorkingSet method, Goal goal) except -1 nogil:
     cdef double* l1 = <double*>method.model.terms.l1.data
     cdef double* before
     cdef intp j
-    minimise_model(method.model, method.active_set, goal, &method.preference)
+    minimise_with_ridge(method, goal)
     if method.structure.folded is None or not method.is_quadratic:
         return 0
     before, goal.spare_work, goal.changes = method.work.doubles(method.model.size), 0, 0
