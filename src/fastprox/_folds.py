@@ -36,8 +36,10 @@ class Folds:
     def __init__(self, f: Loss, splits: Sequence[tuple[Rows, Rows]], workers: int) -> None:
         self.f, self.splits, self.m = f, splits, count_rows(f)
         self.is_stored = isinstance(f.A, np.ndarray) or is_sparse(f.A)
-        self.target = self._by_rows(target_of(f))
-        self.offset: Any = self._by_rows(f.offset) if isinstance(f.offset, np.ndarray) else f.offset
+        self.target = target_of(f)  # a vector, or with several targets a matrix; without A, in the shape of x
+        if f.A is not None:
+            self.target = self.target.reshape(-1 if self.target.size == self.m else (self.m, -1))
+        self.offset: Any = self._entrywise(f.offset) if isinstance(f.offset, np.ndarray) else f.offset
         self.weights = None if f.sample_weight is None else self._entrywise(f.sample_weight)
         each = np.ones(self.target.shape) if self.weights is None else self.weights
         self.row_weights = each.reshape(self.m, -1).sum(axis=1, dtype=np.float64)
@@ -52,21 +54,18 @@ class Folds:
             self.target = np.where(self.target == labels.max(), 1, -1).astype(self.target.dtype)
         self.moments = None
         if isinstance(f, LeastSquares) and self.is_stored and repays(f.A, self.target, each, splits):
-            values = self.target.reshape(self.m, -1).astype(np.float64)
-            values -= 0 if self.offset is None else np.reshape(self.offset, (self.m if np.ndim(self.offset) else 1, -1))
+            values = (self.target.astype(np.float64) - (0 if self.offset is None else self.offset)).reshape(self.m, -1)
             tests = [test for _, test in splits]
             self.moments = Moments(f.A, values, self.row_weights / values.shape[1], f.intercept, tests, workers)
 
-    def _by_rows(self, values: Any) -> Array:
-        """A vector, or with several targets a matrix. Without A, the shape is that of x."""
-        if self.f.A is None and np.size(values) == target_of(self.f).size:
-            return np.reshape(values, target_of(self.f).shape)
-        return np.reshape(values, -1 if np.size(values) == self.m else (self.m, -1))
-
-    def _entrywise(self, weights: Any) -> Array:
-        if np.size(weights) == self.target.size:
-            return np.reshape(weights, self.target.shape)
-        return np.broadcast_to(np.reshape(weights, (-1, 1)[: self.target.ndim]), self.target.shape)
+    def _entrywise(self, values: Any) -> Array:
+        """In the target's shape; but a multinomial loss's offset keeps its column for each class."""
+        if np.size(values) == self.target.size:
+            return np.reshape(values, self.target.shape)
+        rows = np.reshape(values, (self.m if np.ndim(values) else 1, -1))
+        if rows.shape[1] > 1:
+            return rows
+        return np.broadcast_to(rows, (self.m, self.target[0].size)).reshape(self.target.shape)
 
     def run(self, fold: int, g: Function, lams: Array, **keywords: Any) -> tuple[Array, Result]:
         """The held-out loss per unit of weight at each of `lams`, which are for all the rows; and the path, without its
