@@ -240,7 +240,7 @@ def from_batch(batch: Batch) -> Result:
     x, (fun, gap, residual, intercept), (status, nit, by_gap), _ = batch.arrays
     result = Result(x=x, fun=fun, success=status == Status.CONVERGED, status=status, message=_MESSAGES[status], nit=nit)
     result.method, result.criterion, result.gap, result.residual = batch.method, _CRITERIA[by_gap], gap, residual
-    if not np.isnan(intercept).all():
+    if batch.has_intercept:
         result.intercept = intercept
     if batch.first_failure < len(x):
         result.message[batch.first_failure] = batch.explanation

@@ -13,11 +13,13 @@ from fastprox._core.functions.calculus import check_replaceable, matrix_shape, t
 from fastprox._core.runtime.compressed import to_compressed
 from fastprox._core.runtime.convert import is_sparse, to_real
 from fastprox._core.solvers.result import Result
+from fastprox._core.solvers.working_set import has_finite_norm
 from fastprox._threads import share_out
 
 Stacks: TypeAlias = dict[str, Any]  # by argument: an array with a row per problem, or a list of matrices
 
 CHUNK_ENTRIES = 2**18  # of a batch's data and solutions, handed to a worker at a time
+_CHUNKS_PER_THREAD = 8  # the fewest whose check repays starting a thread
 _FIELDS = ("x", "fun", "success", "status", "nit", "intercept", "z", "dual", "violation", "gap", "residual")
 _OBJECTS = ("message", "criterion", "history")
 _NAN_FOR_NONE = ("gap", "residual", "intercept")
@@ -29,6 +31,8 @@ def is_dense(matrix: Any) -> bool:
 
 def _unread(value: Any, name: str) -> Any:
     """An array is left as it is, since it may be memory-mapped; each chunk is converted in its turn."""
+    if name == "A" and is_sparse(value) and value.ndim > 2:
+        raise TypeError("A must be a dense stack or a list of sparse matrices, got a sparse array with three axes")
     if value is None or type(value) in (np.ndarray, np.memmap) or (name == "A" and not is_dense(value)):
         return value
     if name == "A" and isinstance(value, list | tuple) and value and len(np.shape(value[0])) == 2:
@@ -84,7 +88,7 @@ def first_fault(count: int, entries: int, allowed: Callable[[slice], NDArray[np.
                 faults.append(first + int(holds.reshape(len(holds), -1).all(axis=1).argmin()))
                 return
 
-    share_out(range(0, count, size), scan, threads, lambda: None)
+    share_out(range(0, count, size), scan, min(threads, 1 + count // size // _CHUNKS_PER_THREAD), lambda: None)
     return min(faults, default=None)
 
 
@@ -98,6 +102,8 @@ def check_entries(name: str, stack: Any, threads: int) -> None:
             chunk = to_compressed(stack[rows.start], f"{name}[{rows.start}]").data[None]
         else:
             chunk = stack[rows.start][None] if is_dense(stack[rows.start]) else np.empty(0)
+        if has_finite_norm(to_real(chunk, name)) and not (name == "sample_weight" and chunk.min(initial=0) < 0):
+            return np.True_
         return np.isfinite(chunk) & (chunk >= 0) if name == "sample_weight" else np.isfinite(chunk)
 
     row = first_fault(len(stack), CHUNK_ENTRIES if isinstance(stack, list) else prod(stack.shape[1:]), allowed, threads)

@@ -7,14 +7,21 @@ cdef enum:
 
 cdef inline void pack_columns(const real* data, intp row_step, const intp* columns, intp count, intp rows,
                               const double* shift, double* out, intp stride) noexcept nogil:
-    cdef intp band, i, j
+    cdef intp band, end, i, j
     cdef const real* column
+    cdef double* line
     cdef double mean
     for band in range(0, rows, 16):  # few enough rows at once for their cache lines to be reused
         for j in range(count):
             column, mean = data + columns[j], shift[columns[j]] if shift else 0
-            for i in range(band, min(band + 16, rows)):
-                out[j * stride + i] = column[i * row_step] - mean
+            i, end, line = band, min(band + 16, rows), out + j * stride
+            while i + 4 <= end:
+                line[i], line[i + 1], line[i + 2], line[i + 3] = (
+                    column[i * row_step] - mean, column[(i + 1) * row_step] - mean,
+                    column[(i + 2) * row_step] - mean, column[(i + 3) * row_step] - mean)
+                i += 4
+            for i in range(i, end):
+                line[i] = column[i * row_step] - mean
 
 
 @cython.final

@@ -1,3 +1,18 @@
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define fastprox_prefetch(address) __builtin_prefetch(address)
+    #else
+    #define fastprox_prefetch(address) ((void)0)
+    #endif
+    """
+    void prefetch "fastprox_prefetch"(const void* address) noexcept nogil
+
+cdef enum:
+    CACHE_LINE = 64
+    FETCHED_BYTES = 4096  # of a row; the processor finds the rest of a longer one by itself
+
+
 cdef struct Rows:  # of a stack in C order
     const char* data  # NULL if there is none
     intp step
@@ -22,6 +37,24 @@ cdef inline const char* row_at(Rows rows, intp i) noexcept nogil:
     return rows.data + i * rows.step if rows.data else NULL
 
 
+cdef inline void fetch_row(Rows rows, intp i) noexcept nogil:
+    """A tiny problem would spend a seventh of its time waiting for its matrix."""
+    cdef intp k
+    for k from 0 <= k < min(rows.step, <intp>FETCHED_BYTES) by CACHE_LINE:
+        prefetch(rows.data + i * rows.step + k)
+
+
+def has_finite_norm(cnp.ndarray array not None):
+    """Of a contiguous array of floats, in one pass and with no memory."""
+    cdef const void* data = cnp.PyArray_DATA(array)
+    cdef intp size = cnp.PyArray_SIZE(array)
+    cdef bint single = is_single(array)
+    cdef double length
+    with nogil:
+        length = simd.norm(data, size, single)
+    return isfinite(length)
+
+
 @cython.final
 cdef class Batch:
     """The arrays that workers fill in, a row per problem, and the limits that they share."""
@@ -30,12 +63,13 @@ cdef class Batch:
     cdef bint single
     cdef double deadline
     cdef int cancelled
-    cdef const double* lams
+    cdef Rows lams        # in double; the step is 0 if they are one number
     cdef char* x
     cdef double* numbers  # fun, gap, residual and intercept, each for every row
     cdef intp* codes      # likewise status, nit and whether the criterion is the gap
     cdef intp rows
     cdef readonly tuple arrays
+    cdef readonly bint has_intercept  # else their row is never touched, and takes no memory
     cdef readonly intp first_failure
     cdef readonly str explanation, method
 
@@ -43,9 +77,10 @@ cdef class Batch:
         self.settings, self.single, self.deadline = settings, single, monotonic() + settings.max_time
         self.first_failure = self.rows = len(lams)
         self.arrays = (np.empty((self.rows, *shape), np.float32 if single else np.float64), np.empty((4, self.rows)),
-                       np.empty((3, self.rows), np.intp), np.array(lams, np.float64))
+                       np.empty((3, self.rows), np.intp), np.asarray(lams, np.float64))
         self.x, self.numbers = cnp.PyArray_BYTES(self.arrays[0]), <double*>cnp.PyArray_DATA(self.arrays[1])
-        self.codes, self.lams = <intp*>cnp.PyArray_DATA(self.arrays[2]), <double*>cnp.PyArray_DATA(self.arrays[3])
+        self.codes = <intp*>cnp.PyArray_DATA(self.arrays[2])
+        self.lams = Rows(cnp.PyArray_BYTES(self.arrays[3]), cnp.PyArray_STRIDE(self.arrays[3], 0), False)
 
     def cancel(self):
         self.cancelled = True
@@ -53,7 +88,9 @@ cdef class Batch:
     cdef void record(self, intp row, Method method, double intercept) noexcept nogil:
         simd.affine(1, method.x, False, 0, self.x + row * method.n * (4 if self.single else 8), self.single, method.n)
         self.numbers[row], self.numbers[self.rows + row] = method.fun + method.constant, method.gap
-        self.numbers[2 * self.rows + row], self.numbers[3 * self.rows + row] = method.residual, intercept
+        self.numbers[2 * self.rows + row] = method.residual
+        if self.has_intercept:
+            self.numbers[3 * self.rows + row] = intercept
         self.codes[row], self.codes[self.rows + row] = method.status, method.nit
         self.codes[2 * self.rows + row] = method.by_gap
 

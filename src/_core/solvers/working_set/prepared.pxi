@@ -248,6 +248,7 @@ cdef class Worker:
         work.release(ground)
         chunk.gradients = work.doubles(chunk.block * self.method.n)
         self.ground, batch.method = work.used, self.method.name
+        batch.has_intercept = self.objective.outer.traits.has_intercept or self.objective.g.traits.has_intercept
         try:
             while chunk.done < count:
                 try:
@@ -277,7 +278,8 @@ cdef int solve_chunk(Worker worker, Batch batch, Chunk* chunk) except -1 nogil:
             worker.replace(row_at(chunk.matrices, i), chunk.matrices.single, row_at(chunk.weights, i),
                            chunk.weights.single)
             worker.method.work.poll(worker.own.A.cost)
-        worker.load(row_at(chunk.targets, i), chunk.targets.single, batch.lams[row],
+            fetch_row(chunk.matrices, min(i + 1, chunk.count - 1))
+        worker.load(row_at(chunk.targets, i), chunk.targets.single, (<const double*>row_at(batch.lams, row))[0],
                     <const double*>row_at(chunk.starts, i), chunk.is_warm and row > 0)
         if chunk.block:
             (<WorkingSet>worker.method).first_gradient = chunk.gradients + i % chunk.block * worker.method.n
