@@ -113,6 +113,14 @@ def test_an_offset_beside_an_intercept_matches_one_machine(A, b, rng, loss, argu
     assert fit + g(result.x) == pytest.approx(result.fun)
 
 
+def test_counts_with_no_background_start_from_a_flat_image(A, rng):
+    counts, g = rng.poisson(abs(A).sum(axis=1)), fp.L1Norm() + fp.NonNegative()
+    result = distributed.minimize(fp.KLDivergence, split(abs(A)), counts, g)
+    assert_same(result, fp.minimize(fp.KLDivergence(abs(A), counts), g, tol=1e-9), "gap")
+    with pytest.raises(fp.UnsupportedError, match="no intercept"):
+        distributed.minimize(fp.KLDivergence, split(A), counts, intercept=True)
+
+
 @pytest.mark.parametrize("loss", [fp.LogisticLoss, fp.PoissonLoss, fp.HuberLoss])
 def test_the_gap_is_true_at_every_iteration(A, b, loss, method):
     y, g = target(loss, b), fp.ElasticNet(4.0, 1.0)

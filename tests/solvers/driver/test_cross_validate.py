@@ -90,6 +90,11 @@ def test_a_held_out_class_keeps_its_sign():
     assert_allclose(cv.scores[:, 0], np.log([4, 4, 2]), rtol=1e-5)
 
 
+def test_a_loss_that_takes_no_intercept():
+    cv = fp.cross_validate(fp.KLDivergence(np.ones((4, 1)), [2, 2, 4, 4]), fp.NonNegative(), [1.0], folds=2, tol=1e-12)
+    assert_allclose(cv.scores[:, 0], [2 + 2 * np.log(0.5), 4 * np.log(2) - 2], rtol=1e-5)
+
+
 def test_without_a_matrix_the_entries_are_held_out(rng):
     b = np.repeat([0.0, 4.0], 30) + rng.standard_normal(60) / 2
     cv = fp.cross_validate(fp.LeastSquares(None, b), fp.TotalVariation(), [1e3, 1.0], folds=np.arange(60) % 4)
