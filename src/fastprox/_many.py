@@ -181,7 +181,7 @@ class Job:
             size = 1 if self.progress else rows + 1
         else:
             entries = sum(prod(stack.shape[1:]) for stack in stacks.values()) + prod(prepared.shape) + 1
-            size = max(1, min(CHUNK_ENTRIES // entries, rows // (16 * threads)), min(rows // threads, 4))
+            size = max(1, min(CHUNK_ENTRIES // entries, rows // (32 * threads)), min(rows // threads, 4))
 
         def work(firsts: Iterator[int]) -> None:
             worker = prepared.borrow()

@@ -1,5 +1,6 @@
 """Sharing jobs among threads."""
 
+import _thread
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -47,14 +48,21 @@ def share_out(
         finally:
             shared_errors.reset(token)
 
-    others = [threading.Thread(target=guarded) for _ in range(min(threads, len(jobs)) - 1)]
+    def assist(running: _thread.LockType) -> None:
+        try:
+            guarded()
+        finally:
+            running.release()
+
+    others = [threading.Lock() for _ in range(min(threads, len(jobs)) - 1)]
     try:
         with Hold(bool(others)):
-            for thread in others:
-                thread.start()
+            for running in others:
+                running.acquire()
+                _thread.start_new_thread(assist, (running,))  # Thread.start would wait until it ran
             guarded()
-            for thread in others:
-                thread.join()
+            for running in others:
+                running.acquire()
     except BaseException as error:  # Ctrl-C while waiting
         errors.insert(0, error)
         cancel()

@@ -4,7 +4,6 @@ from cpython.pycapsule cimport PyCapsule_New
 from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
 
 from fastprox._core.kernels.table cimport (
     BARRIER, ENTROPY, HUBER, LOGISTIC, MOST_AXES, NONZERO, POISSON, SQUARED_HINGE, Axis, Curve, CurveKind, Deviance,

@@ -15,7 +15,8 @@ typedef void (*Task)(void *context, int part);
 #include <time.h>
 
 #define LINGER 1e-3 /* seconds for which a helper awaits another offer: some tens of times the cost of starting one */
-#define SPIN 1e-4   /* seconds of waiting, after which other threads get the core */
+#define SPIN 1e-4   /* seconds of waiting for a helper, after which other threads are offered the core */
+#define SLICE 2e-3  /* seconds for which a scheduler may be expected to leave a thread on a shared core */
 #define STALL 1e-3  /* a wait this much longer than a part means that the helper has lost its core, */
 #define REST 8      /* and none is asked again for so many times that wait */
 
@@ -48,14 +49,18 @@ static double seconds(void) {
 
 static void *help(void *argument) {
     Helper *self = argument;
-    for (double last = seconds(), idle = 0; idle < LINGER; idle = seconds() - last) {
-        if (swap(&self->state, OFFERED, TAKEN)) {
+    double now = seconds(), worked = now, yielded = now;
+    for (; now - worked < LINGER; now = seconds()) {
+        int is_offered = swap(&self->state, OFFERED, TAKEN);
+        if (is_offered) {
             self->task(self->context, (int)(self - team.helpers));
             SET(self->state, IDLE);
-            last = seconds();
-        } else if (idle > SPIN) {
-            sched_yield();
         }
+        if (now - yielded > SLICE) { /* give way between parts, and not by force in the midst of one */
+            sched_yield();
+            yielded = seconds();
+        }
+        if (is_offered) worked = seconds();
     }
     SET(self->is_alive, 0);
     return NULL;

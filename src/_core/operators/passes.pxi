@@ -133,7 +133,9 @@ cdef int read_once(Stored A, const double* x, double* image, Relay relay, void* 
     cdef intp count, width = 8 if streams(A) else 4  # of `sweep`
     cdef int part
     divide(&job, A.cost)
-    cdef double entries = BLOCK_ENTRIES if job.parts == 1 else ROUND_BYTES // A.entry_bytes
+    # The weights of columns are often sparse, and then small blocks would leave too little work between relays.
+    cdef bint is_long = job.parts > 1 or (streams(A) and A.by_columns)
+    cdef double entries = ROUND_BYTES // A.entry_bytes if is_long else BLOCK_ENTRIES
     job.block = width * max(1, <intp>(entries / width * job.lines / A.cost))
     clear(total, job.length)
     while job.done < job.share + job.block:

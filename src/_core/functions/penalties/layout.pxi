@@ -30,7 +30,7 @@ cdef class Layout:
             raise ValueError(f"axes and channel_axis may name at most {MOST_AXES - 1} axes, but x has shape {shape}")
         if long[0] in shared or n // rows < LEAST_ROW:
             self.grid.rows, self.grid.columns = 1, n
-        axes = [(shape[k], prod(shape[k + 1:])) for k in moving] or [(1, 1)]
+        axes = [(shape[k], prod(shape[k + 1:])) for k in moving] or [(1, 1)]  # always at the edge
         places = np.arange(self.grid.columns)
         self.inside = np.array([places // stride % length < length - 1 for length, stride in axes], float)
         self.grid.inside = <double*>cnp.PyArray_DATA(self.inside)

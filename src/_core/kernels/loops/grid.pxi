@@ -47,12 +47,12 @@ cdef void grid_pool(const Axis* axis, double* values, intp n) noexcept nogil:
 
 cdef inline vec difference_at(const Grid* grid, int a, const double* row, const double* next_row, intp j, intp count,
                               double scale) noexcept nogil:
-    """In direction a, of scale * row."""
+    """In direction a, of scale * row. The last row is its own next one."""
     cdef intp stride = grid.axes[a].stride, left = grid.columns - j - stride
     cdef vec zero = splat(0), other = zero
-    if stride == grid.columns:
-        other = load64(next_row + j, count)
-    elif left > 0:
+    if a == 0 and stride == grid.columns:
+        return scale * load64(next_row + j, count) - scale * load64(row + j, count)
+    if left > 0:
         other = load64(row + j + stride, left)
     return if_above(load64(grid.inside + a * grid.columns + j, count), zero,
                     scale * other - scale * load64(row + j, count), zero)

@@ -100,17 +100,19 @@ cdef inline void project_at(const Grid* grid, const Stage* stage, Mode mode, int
 
 
 cdef inline void dual_entries(const Grid* grid, const Stage* stage, Mode mode, int first, int last, intp k,
-                              const double* above, const double* below, const double* pooled, intp j,
+                              double* above, const double* below, const double* pooled, intp j,
                               intp count) noexcept nogil:
     cdef vec trials[MOST_AXES]
     cdef vec squares = ascend_at(grid, stage, first, last, k, above, below, j, count, trials)
     project_at(grid, stage, mode, first, last, k + j, count, trials,
                padded(load64(pooled + j, count), count, 1) if pooled else squares)
+    if last == grid.directions:  # no later entry reads this one
+        store64(above + j, count, load64(below + j, count))
 
 
 cdef inline void dual_row(const Grid* grid, const Stage* stage, Mode mode, int first, int last, intp k,
-                          const double* above, const double* below) noexcept nogil:
-    """`dual_step` in directions that share a norm."""
+                          double* above, const double* below) noexcept nogil:
+    """`dual_step` in directions that share a norm. After the last, `above` holds the row below."""
     cdef double* pooled = grid.spare + (grid.columns + 7) // 8 * 8 if grid.channel_axes else NULL
     cdef vec trials[MOST_AXES]
     cdef intp j, whole = grid.columns - grid.columns % LANES, rest = grid.columns - whole
@@ -149,8 +151,6 @@ cdef void step_general_row(const Grid* shared, const Stage* shared_stage, Mode m
         for a in range(1 if grid.isotropic else grid.directions):
             dual_row(&grid, &stage, mode, a, grid.directions if grid.isotropic else a + 1, k - grid.columns, ahead,
                      below)
-    if below != ahead:
-        memcpy(ahead, below, grid.columns * sizeof(double))
 
 
 cdef inline void step_any_row(const Grid* shared, const Grid* grid, const Stage* stage, Mode mode, intp row,

@@ -23,35 +23,36 @@ cdef inline void add_step(const real** a, const vec* weights, int width, intp i,
 
 
 cdef inline void dots_of(const real* data, const Lines* lines, const intp* which, intp count, const double* x,
-                         double* out) noexcept nogil:
-    cdef const real* a[4]
-    cdef vec sums[4]
-    cdef double last[4]
+                         double* out, int width) noexcept nogil:
+    cdef const real* a[8]
+    cdef vec sums[8]
+    cdef double last[8]
     cdef intp first, i, k, n = lines.length
-    for first in range(0, count, 4):
-        for k in range(4):
+    for first from 0 <= first < count by width:
+        for k in range(width):
             a[k] = line(data, lines, which, min(first + k, count - 1))
             sums[k] = splat(0)
         i = 0
         while i + LANES <= n:
-            dot_step(a, 4, i, LANES, x, sums)
+            dot_step(a, width, i, LANES, x, sums)
             i += LANES
         if i < n:
-            dot_step(a, 4, i, n - i, x, sums)
-        if first + 4 <= count:
-            lane_sums(sums[0], sums[1], sums[2], sums[3], out + first)
-        else:
-            lane_sums(sums[0], sums[1], sums[2], sums[3], last)
-            for k in range(count - first):
-                out[first + k] = last[k]
+            dot_step(a, width, i, n - i, x, sums)
+        for k in range(0, width, 4):
+            lane_sums(sums[k], sums[k + 1], sums[k + 2], sums[k + 3],
+                      out + first + k if first + width <= count else &last[k])
+        for k in range(count - first if first + width > count else 0):
+            out[first + k] = last[k]
 
 
 cdef void dots(const Lines* lines, const intp* which, intp count, const double* x, double* out) noexcept nogil:
     """out[i] = line i . x"""
     if lines.single:
-        dots_of(<const float*>lines.data, lines, which, count, x, out)
+        dots_of(<const float*>lines.data, lines, which, count, x, out, 4)
+    elif count >= 2 * DEPTH and lines.length >= 32 * LANES:  # more lines at once keep more requests to memory in flight
+        dots_of(<const double*>lines.data, lines, which, count, x, out, DEPTH)
     else:
-        dots_of(<const double*>lines.data, lines, which, count, x, out)
+        dots_of(<const double*>lines.data, lines, which, count, x, out, 4)
 
 
 cdef inline void add_lines(const real** lines, const double* factors, int width, intp n, double* total) noexcept nogil:
