@@ -42,3 +42,13 @@ def test_full_rows_add_no_fill():
 def test_a_pivot_of_the_wrong_sign_is_counted():
     with pytest.raises(ValueError, match="not quasi-definite"):
         ldl.solve(np.array([[1.0, 2.0], [2.0, 1.0]]), 2, [1.0, 1.0])
+
+
+@pytest.mark.parametrize("density", [0.05, 1.0])
+def test_a_wide_factor_keeps_the_digits_that_elimination_squares_away(rng, density):
+    """The rows go first, which forms B.T @ B, and two of B's columns differ by 1e-9."""
+    B = sp.random(300, 20, density, random_state=rng).toarray()
+    B[:, 1] = B[:, 0] + 1e-9 * B[:, 1]
+    K = np.block([[1e-20 * np.eye(20), B.T], [B, -1e-9 * np.eye(300)]])
+    x, _ = ldl.solve(K, 20, np.r_[np.zeros(20), B @ np.arange(20)], wide=True)
+    assert_allclose(x[:20], np.arange(20), atol=1e-4)

@@ -35,6 +35,8 @@ cdef class Pattern:
     cdef int* rank      # the inverse of order
     cdef int* panel_of  # by column of L
     cdef Panel* panels
+    cdef int n_thin     # the first panels are short single columns,
+    cdef int* targets   # and these are the offsets of the entries that they update, in turn
     cdef intp n_entries
     cdef double* entries  # off the diagonal
     cdef intp* offsets    # of each among the factor's values
@@ -53,22 +55,8 @@ cdef class Factorisation:
     cdef int solve(self, double* x, Workspace work) except -1 nogil
 
 
-@cython.final
-cdef class SparseLDL(Factorisation):
-    cdef Pattern pattern
-    cdef int n_positive
-    cdef double* values    # the panels of L, with D on their diagonals
-    cdef double* inverse_pivots
-    cdef double* product   # one panel's update to another
-    cdef double* scaled    # rows of L times D
-    cdef int* position     # of each row in the panel being factored
-    cdef int* cursor       # each panel's first row that has not yet updated another panel
-    cdef int* waiting      # the heads and the links of the lists of panels that must update a given one
-    cdef int* link
-
-
 cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double max_fill=*)
-cdef Factorisation new_ldl(Pattern pattern, int n_positive)
+cdef Factorisation new_ldl(Pattern pattern, int n_positive, bint wide=*)
 cdef int reserve_triplets(Triplets* entries, intp capacity, Workspace work) except -1 nogil
 cdef int list_entries(Operator A, Triplets* entries, Workspace work) except -1
 cdef void split_symmetric(Triplets* entries, double* diagonal) noexcept nogil

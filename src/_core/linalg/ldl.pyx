@@ -2,6 +2,7 @@
 
 cimport cython
 from cython.operator cimport postincrement
+from libc.math cimport fma
 from libc.stdlib cimport free, realloc
 from libc.string cimport memset
 
@@ -13,8 +14,10 @@ from fastprox._core.runtime.inputs cimport FINITE, Parameter, new_array, vector
 from fastprox._core.runtime.workspace cimport new_workspace
 
 include "ldl/order.pxi"
+include "ldl/thin.pxi"
 include "ldl/pattern.pxi"
 include "ldl/factor.pxi"
+include "ldl/wide.pxi"
 
 
 cdef int reserve_triplets(Triplets* entries, intp capacity, Workspace work) except -1 nogil:
@@ -60,7 +63,7 @@ cdef void split_symmetric(Triplets* entries, double* diagonal) noexcept nogil:
             add_triplet(entries, entries.rows[k], entries.columns[k], entries.values[k])
 
 
-def solve(matrix, int n_positive, b):
+def solve(matrix, int n_positive, b, bint wide=False):
     """np.linalg.solve(matrix, b) for a quasi-definite matrix, and how many numbers its factor holds; for tests."""
     cdef Workspace work = new_workspace(False)
     cdef Operator K = as_operator(matrix, "matrix")
@@ -71,7 +74,7 @@ def solve(matrix, int n_positive, b):
     list_entries(K, &entries, work)
     split_symmetric(&entries, diagonal)
     cdef Pattern pattern = analyse(K.n, &entries, work)
-    cdef Factorisation ldl = new_ldl(pattern, n_positive)
+    cdef Factorisation ldl = new_ldl(pattern, n_positive, wide)
     if not ldl.factor(diagonal, work):
         raise ValueError("matrix is not quasi-definite")
     copy(rhs.entries.data, x, K.n)

@@ -1,9 +1,11 @@
-# Uses: order.pxi, pattern.pxi
+# Uses: order.pxi, pattern.pxi, thin.pxi
 # The numbers: left-looking by panels (Ng and Peyton 1993), so that the dense parts of the factor run at dense speed.
+# The thin columns go first, and update the rest directly.
 
 cdef enum:
     BLAS_WORK = 600   # multiplications below which a BLAS call costs more than it saves
     VECTOR_WORK = 32  # likewise for a vector loop
+    STRIP = 8         # columns of a panel that a solve takes at once
 
 
 cdef class Factorisation:
@@ -23,12 +25,24 @@ cdef class Factorisation:
 
 
 @cython.final
+@cython.internal
 cdef class SparseLDL(Factorisation):
+    cdef Pattern pattern
+    cdef int n_positive
+    cdef double* values    # the panels of L, with D on their diagonals
+    cdef double* inverse_pivots
+    cdef double* product   # one panel's update to another
+    cdef double* scaled    # rows of L times D
+    cdef int* position     # of each row in the panel being factored
+    cdef int* cursor       # each panel's first row that has not yet updated another panel
+    cdef int* waiting      # the heads and the links of the lists of panels that must update a given one
+    cdef int* link
+
     cdef bint factor(self, const double* diagonal, Workspace work) except -1 nogil:
         """It is accurate unless a pivot has the wrong sign, so that K is not quasi-definite to working precision."""
         cdef const Panel* panels = self.pattern.panels
         cdef const Panel* panel
-        cdef int p, i, source, following, n_wrong = 0
+        cdef int p, i, source, following, n_wrong
         cdef intp k
         cdef double effort
         self.is_direct = False
@@ -37,9 +51,12 @@ cdef class SparseLDL(Factorisation):
         for k in range(self.pattern.n_entries):
             self.values[self.pattern.offsets[k]] += self.pattern.entries[k]
         for p in range(self.pattern.n_panels):
-            panel, source, effort = &panels[p], self.waiting[p], 0
+            panel = &panels[p]
             for k in range(panel.width):
                 self.values[panel.offset + k * panel.height + k] = diagonal[self.pattern.order[panel.first + k]]
+        n_wrong = factor_thin(self.pattern, self.n_positive, self.values, self.inverse_pivots, work)
+        for p in range(self.pattern.n_thin, self.pattern.n_panels):
+            panel, source, effort = &panels[p], self.waiting[p], 0
             if source >= 0:
                 for i in range(panel.height):
                     self.position[panel.rows[i]] = i
@@ -64,20 +81,27 @@ cdef class SparseLDL(Factorisation):
         cdef double* permuted = work.doubles(size + self.pattern.max_height)
         for k in range(size):
             permuted[k] = x[order[k]]
-        for k in range(self.pattern.n_panels):
+        solve_thin_lower(self.pattern, self.values, permuted)
+        for k in range(self.pattern.n_thin, self.pattern.n_panels):
             solve_lower(self, &self.pattern.panels[k], permuted, permuted + size)
-        for k in range(self.pattern.n_panels - 1, -1, -1):
+        for k in range(self.pattern.n_panels - 1, self.pattern.n_thin - 1, -1):
             solve_upper(self, &self.pattern.panels[k], permuted, permuted + size)
+        solve_thin_upper(self.pattern, self.values, self.inverse_pivots, permuted)
         for k in range(size):
             x[order[k]] = permuted[k]
         work.release(mark)
         return work.poll(4.0 * self.pattern.n_values)
 
 
-cdef Factorisation new_ldl(Pattern pattern, int n_positive):
-    """The first n_positive rows have positive pivots, and the others negative ones. No pattern makes no factor."""
+cdef Factorisation new_ldl(Pattern pattern, int n_positive, bint wide=False):
+    """The first n_positive rows have positive pivots, and the others negative ones. No pattern makes no factor.
+
+    A wide factor has twice the precision, at five times the cost if it is very sparse, and a hundred if it is dense.
+    """
     if pattern is None:
         return Factorisation()
+    if wide:
+        return WideLDL(pattern, n_positive)
     cdef SparseLDL ldl = SparseLDL.__new__(SparseLDL)
     cdef Workspace memory = ldl.memory
     cdef intp size = pattern.size, width = min(size, PANEL_WIDTH)
@@ -144,7 +168,7 @@ cdef inline int factor_panel(SparseLDL ldl, const Panel* panel) noexcept nogil:
     cdef double* column
     cdef intp i, j, k, height = panel.height
     cdef Lines earlier
-    cdef double sign, inverse
+    cdef double inverse
     cdef int n_wrong = 0
     for j in range(panel.width):
         column = block + j * height
@@ -153,10 +177,7 @@ cdef inline int factor_panel(SparseLDL ldl, const Panel* panel) noexcept nogil:
         if j:
             earlier = Lines(block + j, height, height - j, False)
             simd.combine(&earlier, NULL, j, ldl.scaled, column + j)
-        sign = 1 if ldl.pattern.order[panel.first + j] < ldl.n_positive else -1
-        if not sign * column[j] > 0:  # lost to rounding; with its sign put right, the factor still preconditions
-            column[j] = -column[j] if column[j] else sign * 1e100
-            n_wrong += 1
+        n_wrong += mend_pivot(&column[j], ldl.pattern.order[panel.first + j] < ldl.n_positive)
         inverse = ldl.inverse_pivots[panel.first + j] = 1 / column[j]
         for i in range(j + 1, height):
             column[i] *= inverse
@@ -165,34 +186,56 @@ cdef inline int factor_panel(SparseLDL ldl, const Panel* panel) noexcept nogil:
 
 cdef inline void solve_lower(SparseLDL ldl, const Panel* panel, double* x, double* gathered) noexcept nogil:
     cdef const double* block = ldl.values + panel.offset
-    cdef intp i, j, width = panel.width, height = panel.height
-    cdef intp looped = width if (width - 1) * (height - width) >= VECTOR_WORK else height
-    cdef Lines below = Lines(block + width, height, height - width, False)
+    cdef const int* rows = panel.rows
+    cdef intp i, j, first, end, width = panel.width, height = panel.height
+    cdef Lines below
     cdef double known
-    for j in range(width):
-        known = x[panel.first + j]
-        for i in range(j + 1, looped):
-            x[panel.rows[i]] -= known * block[j * height + i]
-    if looped < height:
-        clear(gathered, height - width)
-        simd.combine(&below, NULL, width, x + panel.first, gathered)
-        for i in range(width, height):
-            x[panel.rows[i]] -= gathered[i - width]
+    if (width - 1) * (height - width // 2) < VECTOR_WORK:
+        for j in range(width):
+            known = x[rows[j]]
+            for i in range(j + 1, height):
+                x[rows[i]] -= known * block[j * height + i]
+        return
+    clear(gathered, height)
+    x += panel.first
+    for first from 0 <= first < width by STRIP:
+        end = min(first + STRIP, width)
+        for j in range(first, end):
+            known = x[j] - gathered[j]
+            for i in range(first, j):
+                known -= block[i * height + j] * x[i]
+            x[j] = known
+        below = Lines(block + first * height + end, height, height - end, False)
+        simd.combine(&below, NULL, end - first, x + first, gathered + end)
+    x -= panel.first
+    for i in range(width, height):
+        x[rows[i]] -= gathered[i]
 
 
 cdef inline void solve_upper(SparseLDL ldl, const Panel* panel, double* x, double* gathered) noexcept nogil:
     cdef const double* block = ldl.values + panel.offset
-    cdef intp i, j, width = panel.width, height = panel.height
-    cdef intp looped = width if (width - 1) * (height - width) >= VECTOR_WORK else height
-    cdef Lines below = Lines(block + width, height, height - width, False)
-    cdef double known[PANEL_WIDTH]
+    cdef const double* inverse_pivots = ldl.inverse_pivots + panel.first
+    cdef const int* rows = panel.rows
+    cdef intp i, j, first, width = panel.width, height = panel.height, end = width
+    cdef Lines below
+    cdef double known[STRIP]
     cdef double total
-    if looped < height:
-        for i in range(width, height):
-            gathered[i - width] = x[panel.rows[i]]
-        simd.dots(&below, NULL, width, gathered, known)
-    for j in range(width - 1, -1, -1):
-        total = x[panel.first + j] * ldl.inverse_pivots[panel.first + j] - (known[j] if looped < height else 0)
-        for i in range(looped - 1, j, -1):
-            total -= block[j * height + i] * x[panel.rows[i]]
-        x[panel.first + j] = total
+    if (width - 1) * (height - width // 2) < VECTOR_WORK:
+        for j in range(width - 1, -1, -1):
+            total = x[rows[j]] * inverse_pivots[j]
+            for i in range(height - 1, j, -1):
+                total -= block[j * height + i] * x[rows[i]]
+            x[rows[j]] = total
+        return
+    for i in range(width, height):
+        gathered[i] = x[rows[i]]
+    while end:
+        first = max(end - STRIP, 0)
+        below = Lines(block + first * height + end, height, height - end, False)
+        simd.dots(&below, NULL, end - first, gathered + end, known)
+        for j in range(end - 1, first - 1, -1):
+            total = x[rows[j]] * inverse_pivots[j] - known[j - first]
+            for i in range(end - 1, j, -1):
+                total -= block[j * height + i] * gathered[i]
+            x[rows[j]] = gathered[j] = total
+        end = first

@@ -1,4 +1,4 @@
-# Uses: order.pxi
+# Uses: order.pxi, thin.pxi
 # Where each entry of L lives: the order, and the pattern cut into dense panels (relaxed supernodes).
 
 cdef enum:
@@ -22,6 +22,7 @@ cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double m
     cdef int* adjacent = zero_ints(2 * entries.count, work)
     cdef int* parent = zero_ints(size, work)
     cdef int* below = zero_ints(size, work)
+    cdef int* label = zero_ints(size, work)
     cdef intp k
     cdef Workspace memory = new_workspace(False)
     cdef Pattern pattern = Pattern.__new__(Pattern)
@@ -49,8 +50,10 @@ cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double m
         work.release(mark)
         return None
     with nogil:
-        postorder(pattern, parent, below, work)
+        label_thin(pattern, parent, below, label, work)
+        postorder(pattern, parent, below, label, work)
         list_rows(pattern, starts, adjacent, cut_panels(pattern, parent, below), work)
+        list_targets(pattern, work)
         for k in range(entries.count):
             pattern.offsets[k] = locate(pattern, pattern.rank[entries.rows[k]], pattern.rank[entries.columns[k]])
             poll_entry(k, work)
@@ -83,22 +86,22 @@ cdef int count_columns(Pattern pattern, const intp* starts, const int* adjacent,
     return 0
 
 
-cdef int postorder(Pattern pattern, int* parent, int* below, Workspace work) except -1 nogil:
-    """Renumber so that every subtree is a run of columns; the fill stays the same."""
+cdef int postorder(Pattern pattern, int* parent, int* below, int* label, Workspace work) except -1 nogil:
+    """Renumber: the thin columns as labelled, and the rest so that each subtree is a run. The fill stays the same."""
     cdef int* span = zero_ints(pattern.size, work)  # a subtree's size, then the end of the part not yet handed out
-    cdef int* label = zero_ints(pattern.size, work)
     cdef int* old = zero_ints(pattern.size, work)
     cdef int* end
     cdef int j, roots_end = pattern.size
     for j in range(pattern.size):
-        span[j] += 1
+        span[j] += label[j] < 0
         if parent[j] >= 0:
             span[parent[j]] += span[j]
     for j in range(pattern.size - 1, -1, -1):
-        end = &span[parent[j]] if parent[j] >= 0 else &roots_end
-        label[j] = end[0] - 1
-        end[0] -= span[j]
-        span[j] = label[j]
+        if label[j] < 0:
+            end = &span[parent[j]] if parent[j] >= 0 else &roots_end
+            label[j] = end[0] - 1
+            end[0] -= span[j]
+            span[j] = label[j]
     for j in range(pattern.size):
         pattern.rank[pattern.order[j]], span[j], old[j] = label[j], below[j], parent[j]
     for j in range(pattern.size):
@@ -114,7 +117,8 @@ cdef intp cut_panels(Pattern pattern, const int* parent, const int* below) noexc
     cdef int j, height = 0
     cdef bint joins
     for j in range(pattern.size):
-        joins = j > 0 and panel.width < PANEL_WIDTH and parent[j - 1] >= 0 and parent[j - 1] in (j, parent[j])
+        joins = j > pattern.n_thin and panel.width < PANEL_WIDTH and 0 <= parent[j - 1] and (
+            parent[j - 1] in (j, parent[j]))
         if joins:
             height = panel.width + 1 + (below[j] if parent[j - 1] == j else below[parent[j]] + 1)
             stored = (panel.width + 1) * <intp>height - panel.width * (panel.width + 1) // 2
