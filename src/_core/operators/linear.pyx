@@ -11,11 +11,12 @@ cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.float cimport DBL_MIN
+from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, NAN, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from fastprox._core.kernels.simd cimport clear, copy, is_finite, norm, simd, squared_distance
 from fastprox._core.kernels.blas cimport matmul, symmetric_update
+from fastprox._core.kernels.simd cimport clear, copy, is_finite, norm, simd, squared_distance
 from fastprox._core.kernels.table cimport lines_from
 from fastprox._core.kernels.threads cimport count_parts, run_parts
 from fastprox._core.runtime.inputs cimport (

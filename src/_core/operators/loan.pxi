@@ -65,21 +65,58 @@ cdef cnp.ndarray held_by(Loan loan, cnp.ndarray array):
     return view
 
 
+cdef inline bint is_plain(object array, int kind) noexcept:
+    return (cnp.PyArray_CheckExact(array) and cnp.PyArray_NDIM(array) == 1 and cnp.PyArray_TYPE(array) == kind
+            and cnp.PyArray_ISCARRAY_RO(array))
+
+
+cdef object plain_view(object matrix):
+    """`to_compressed` for a matrix as SciPy usually leaves it, at a tenth of the cost; None for any other."""
+    if matrix.format not in ("csr", "csc"):
+        return None
+    data, indices, indptr, shape = matrix.data, matrix.indices, matrix.indptr, matrix.shape
+    if not (len(shape) == 2 and is_plain(indices, cnp.NPY_INT) and is_plain(indptr, cnp.NPY_INT)
+            and (is_plain(data, cnp.NPY_FLOAT64) or is_plain(data, cnp.NPY_FLOAT32))
+            and 0 <= shape[0] < INT_MAX and 0 <= shape[1] < INT_MAX):
+        return None
+    cdef const int* starts = <int*>cnp.PyArray_DATA(indptr)
+    cdef intp i, lines = shape[matrix.format == "csc"]
+    if len(indptr) != lines + 1 or starts[0] or not starts[lines] == len(indices) == len(data):
+        return None
+    for i in range(lines):
+        if starts[i + 1] < starts[i]:
+            return None
+    view = object.__new__(type(matrix))
+    cdef dict fields = view.__dict__
+    fields.update(matrix.__dict__)
+    fields.pop("_has_sorted_indices", None)
+    fields.pop("_has_canonical_format", None)
+    view.data = data.view()
+    cnp.PyArray_CLEARFLAGS(view.data, cnp.NPY_ARRAY_WRITEABLE)
+    return view
+
+
 cdef object borrow(object matrix, str name):
     """`matrix` as CSR or CSC, with a pattern that cannot change."""
-    view = to_compressed(matrix, name)
+    view = plain_view(matrix)
+    cdef bint is_lent = view is not None
+    if not is_lent:
+        view = to_compressed(matrix, name)
     cdef Loan loan = loan_of(view.indices)
     if loan is not None:  # it has come from a function
         loan.check_pattern()
         if loan_of(view.indptr) is loan and view.indices.flags.c_contiguous and view.indptr.flags.c_contiguous:
             return view
     cdef bint is_given = matrix.format == view.format
-    cdef bint is_lent = is_given and np.may_share_memory(view.data, matrix.data)
-    if is_lent and not (matrix.indices.flags.c_contiguous and matrix.indptr.flags.c_contiguous):
-        view.data, is_lent = read_only(view.data.copy()), False
+    if is_given and not is_lent:
+        is_lent = np.may_share_memory(view.data, matrix.data)
+        if is_lent and not (matrix.indices.flags.c_contiguous and matrix.indptr.flags.c_contiguous):
+            view.data, is_lent = read_only(view.data.copy()), False
     loan = Loan.__new__(Loan)
-    width = np.int32 if len(view.indices) < 2**31 else np.int64
-    loan.indices, loan.starts = view.indices.astype(width, copy=is_given), view.indptr.astype(width, copy=is_given)
+    cdef int width = cnp.NPY_INT32 if len(view.indices) <= INT_MAX else cnp.NPY_INT64
+    cdef int flags = cnp.NPY_ARRAY_CARRAY_RO | cnp.NPY_ARRAY_FORCECAST | (cnp.NPY_ARRAY_ENSURECOPY if is_given else 0)
+    loan.indices = cnp.PyArray_FROM_OTF(view.indices, width, flags)
+    loan.starts = cnp.PyArray_FROM_OTF(view.indptr, width, flags)
     if is_lent:
         loan.name, loan.matrix, loan.lent_indices, loan.lent_starts = name, matrix, matrix.indices, matrix.indptr
         loan.first_mark, loan.first_count = loan.mark(), loan.count()
