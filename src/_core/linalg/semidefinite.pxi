@@ -76,11 +76,13 @@ cdef bint find_shift(Stored P, double* shift, Workspace work) except -1:
     if not trial.is_direct or is_definite(trial, diagonal, HARMLESS_DIP, units, sums, n, work):
         return False
 
-    cdef double low = HARMLESS_DIP, high = ALLOWED_DIP * spectral_norm(P.source), middle
+    cdef double low = HARMLESS_DIP, high = ALLOWED_DIP * sqrt(simd.max_abs(P.column_squares, n)), middle
     cdef double* ones = work.doubles(n)
     fill(ones, 1, n)
-    if not is_definite(trial, diagonal, high, ones, sums, n, work):
-        raise indefinite(P.source)
+    if not is_definite(trial, diagonal, high, ones, sums, n, work):  # the longest column is no longer than the norm
+        high = ALLOWED_DIP * spectral_norm(P.source)
+        if not is_definite(trial, diagonal, high, ones, sums, n, work):
+            raise indefinite(P.source)
     if not shift:
         return True
     if is_definite(trial, diagonal, LARGEST_DIP, units, sums, n, work):
