@@ -81,6 +81,36 @@ def test_published_optima(data, folder):
         assert result.fun + flat.get("r", [0])[0] == pytest.approx(float(row["optimum"]), rel=1e-6), row["name"]
 
 
+def test_every_published_program_closes_its_duality_gap(data):
+    for path in sorted((data / "qp").rglob("*.mat")):
+        stored = scipy.io.loadmat(path)
+        P, A, (q, lower, upper) = stored["P"], stored["A"], (stored[key].astype(float).ravel() for key in "qlu")
+        result = fp.solve_qp(P, q, A, lower, upper)
+        x, y, z = result.x, result.dual, A @ result.x
+        assert result.success and result.nit <= 60, path.stem
+        assert np.abs(z - z.clip(lower, upper)).max() <= 1e-9 * max(np.abs(z).max(), 1), path.stem
+        bound = -x @ P @ x / 2 - y @ np.where(y > 0, upper, np.where(y < 0, lower, 0))
+        assert bound == pytest.approx(result.fun, rel=1e-4 if path.stem == "VALUES" else 1e-7, abs=1e-9), path.stem
+
+
+def test_wide_bounds_set_the_size_of_variables_that_have_no_curvature(rng):
+    A = sp.vstack([sp.random(100, 200, 0.05, random_state=rng, data_rvs=rng.standard_normal), sp.identity(200)])
+    P, upper = sp.diags(1.0 * (np.arange(200) < 5)), np.r_[np.zeros(100), 1e6 * (1 + rng.random(200))]
+    result = fp.solve_qp(P, -rng.random(200), A, 0, upper)
+    assert result.success and result.nit <= 25
+
+
+def test_the_interior_point_does_not_cycle_on_small_singular_programs():
+    for seed in 1489, 5141, 6953, 7375:
+        rng = np.random.default_rng(seed)
+        root, A = rng.standard_normal((3, 2)), np.vstack([rng.standard_normal((2, 3)), np.eye(3)])
+        bounds = np.r_[-inf, -inf, 0, 0, 0], np.r_[4 * rng.random(2), 100, 100, 100]
+        program = root @ root.T, 3 * rng.standard_normal(3), A, *bounds
+        result = fp.solve_qp(*program)
+        assert_optimal(program, result)
+        assert result.nit <= 30
+
+
 def test_isotonic_regression_is_exact():
     signal = np.linspace(0, 3, 500) + np.random.default_rng(0).standard_normal(500)
     result = fp.solve_qp(sp.identity(500), -signal, sp.diags([-1.0, 1.0], [0, 1], shape=(499, 500)), 0)

@@ -35,6 +35,34 @@ def test_a_restated_program_without_a_minimiser_still_has_its_proof(kind, way):
         assert result.status.name == kind.__name__.upper()
 
 
+def stamped(program, multiple):
+    T = np.eye(len(program[1]))
+    T[0, 1] = multiple
+    return substitute(program, T, np.zeros(len(T)))
+
+
+@pytest.mark.parametrize("seed", range(0, 120, 4))
+def test_a_linear_program_bears_columns_that_are_dependent_to_seven_digits(seed):
+    program = solvable(seed)
+    restated, back = stamped(program, 1e7)
+    result = fp.solve_qp(*restated)
+    assert result.success and result.nit <= 60 and misfit(program, back(result.x), fp.solve_qp(*program).x) <= 1e-5
+
+
+@pytest.mark.parametrize("kind", [np.asarray, sp.csc_array])
+@pytest.mark.parametrize("multiple", [1e6, 1e7, 1e9])
+@pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
+def test_a_gram_matrix_of_dependent_columns_is_fitted_as_well_as_its_rounding_allows(rng, kind, multiple):
+    for _ in range(10):
+        X = np.c_[np.ones(60), rng.standard_normal((60, 3))]
+        b = X.sum(axis=1) + rng.standard_normal(60)
+        (P, q, *_), back = stamped((X.T @ X, -X.T @ b, np.eye(4), np.zeros(4), np.zeros(4)), multiple)
+        result = fp.solve_qp(kind(P), q)
+        assert result.success or multiple > 1e7
+        if result.success:
+            assert_allclose(back(result.x), np.linalg.lstsq(X, b)[0], atol=min(1e-15 * multiple**2, 0.05))
+
+
 @pytest.mark.parametrize("outlier", [1e3, 1e9, 1e15])
 def test_a_larger_outlier_does_not_move_a_median(rng, outlier):
     b = np.r_[rng.standard_normal(30), outlier]

@@ -13,6 +13,7 @@ cdef double FREE = 1e-3     # a row whose multiplier is below this share of the 
 cdef double FAR = 1e-7      # the least that a size can be beside the data's own: an origin may be 1e7 spreads away
 cdef double BLUR = 1e-4     # the most of the slope that rounding may excuse, however large dependent rows make y
 cdef double EXACT_SHARE = 1e-4  # float32 data excuses its own rounding, but this share of the full error still counts
+cdef double EARLY = 1e-5    # a progress so far above rounding level that its excuse is not worth finding
 cdef double UNMET = 1e-2    # a cost is unmet if this share of it is left in r
 
 
@@ -21,16 +22,21 @@ cdef int judge(Program program, const Iterate* point, double enough, Certificate
     cdef size_t mark = program.work.used
     cdef intp j, n = program.n
     cdef double exact, rounding = program.matrices.rounding(program.work)
-    cdef double* terms = program.work.zeros(n + program.m)  # of r, then of A x
+    cdef double* terms = program.work.zeros(2 * n + program.m)  # of r, then of A x
+    cdef double* curved = terms + n + program.m                 # and of P x alone
     cdef double spread = find_sizes(program, point, certificate)
     find_errors(program, point, terms, 0, spread, certificate)
-    if not certificate.error <= enough:
+    cdef bint is_early = enough and point.quality.progress > EARLY and not program.work.single
+    if not (certificate.error <= enough or is_early):
         program.matrices.add_terms(BY_A_TRANSPOSED, point.y, terms, program.work)
-        for j in range(n):
-            terms[j] = min(terms[j], BLUR * certificate.slope / rounding) + fabs(program.q[j])
-        program.matrices.add_terms(BY_P, point.x, terms, program.work)
+        program.matrices.add_terms(BY_P, point.x, curved, program.work)
         program.matrices.add_terms(BY_A, point.x, terms + n, program.work)
+        for j in range(n):
+            terms[j] = min(terms[j], BLUR * certificate.slope / rounding) + fabs(program.q[j]) + curved[j]
         find_errors(program, point, terms, rounding, spread, certificate)
+        if program.matrices.curved and program.matrices.is_stored:
+            certificate.gap += ratio(gain_along_x(program, point, terms, curved, rounding), certificate.height)
+            certificate.error = max(certificate.error, certificate.gap)
     if not certificate.error <= enough and program.work.single and rounding < FLT_EPSILON:
         exact = certificate.error
         find_errors(program, point, terms, FLT_EPSILON, spread, certificate)
@@ -98,6 +104,25 @@ cdef int find_errors(Program program, const Iterate* point, const double* terms,
     if not point.quality.progress < INFINITY:
         certificate.error = certificate.gap = INFINITY
     return 0
+
+
+cdef double gain_along_x(Program program, const Iterate* point, const double* terms, const double* curved,
+                         double rounding) noexcept nogil:
+    """What the best multiple of x gains, (x . r)^2 / (2 x P x), with only the likely rounding of P x excused.
+
+    Where P is nearly singular, x lies far down a valley, whose slope the worst rounding would hide.
+    """
+    cdef double slope = fabs(simd.dot(point.x, point.gradient, program.n)), curvature = 0, noise = 0
+    cdef double linear = fabs(simd.dot(point.x, program.q, program.n))
+    cdef intp j
+    for j in range(program.n):
+        slope -= fabs(point.x[j]) * rounding * (terms[j] - curved[j])
+        noise += fabs(point.x[j]) * DBL_EPSILON * curved[j]
+        curvature += point.x[j] * (point.slope[j] - program.q[j])
+    if noise > max(linear, curvature):  # the objective has no digit left, so nothing shows that the valley ends
+        return linear
+    slope -= noise / 2
+    return slope * slope / max(2 * curvature, slope) if slope > 0 else 0
 
 
 cdef double unmet_costs(Program program, const Iterate* point, const double* terms, double rounding,

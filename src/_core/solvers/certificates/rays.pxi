@@ -5,6 +5,7 @@
 cdef double PROOF_TOL = 1e-9
 cdef double PROOF_MARGIN = 10    # the sum that must be negative is so by this many times the zeros' worst miss,
 cdef double LEAST_MISS = 1e-13   # which is taken to be no less than the rounding that data may carry
+cdef double FLAT = 0.25          # of the worst rounding of P d, what d P d may keep, since its terms' errors cancel
 cdef double NEAR_MISS = 1e-5     # a ray of size 1 that misses by more is beyond cleaning
 cdef double LEAST_CUTOFF = 1e-15, MOST_CUTOFF = 1e-4  # the shares of a ray that are tried as its noise
 
@@ -47,7 +48,7 @@ cdef int vanishes(Program program, Product product, const double* ray, double de
         if product == BY_P:  # a slight curvature still ends the descent, so d P d must be lost in rounding
             for i in range(length):
                 size += fabs(ray[i]) * terms[i]
-            if simd.dot(ray, image, length) > program.matrices.rounding(program.work) * size:
+            if simd.dot(ray, image, length) > FLAT * program.matrices.rounding(program.work) * size:
                 verdict = NEARLY
         for i in range(length):
             if not fabs(image[i]) <= allowed * terms[i]:

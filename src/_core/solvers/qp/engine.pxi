@@ -17,6 +17,7 @@ cdef enum:
     FEASIBILITY_PATIENCE = 50
     MULTIPLIERS_PATIENCE = 200
     ITERATIVE_PATIENCE = 1000  # steps by conjugate gradients are cheaper, and inexact
+    CYCLE_PATIENCE = 3     # before the interior point guards against a cycle
     LIMIT_PATIENCE = 20    # when the progress is at rounding level
 
 cdef enum:
@@ -25,7 +26,9 @@ cdef enum:
     MAX_RESTARTS = 2
 
 cdef double GAIN = 0.8
+cdef double RUNS_OFF = 0.5       # a step that gains is searched for a proof only if it is this share of the point
 cdef double POLISH_FROM = 1e-9   # the progress at which the active rows are usually plain
+cdef double LOOSE_AIM = 1e-6     # a run that aims above this often ends before they are, so it is not polished
 cdef double AT_LIMIT = 1e-13     # a progress that rounding may keep from falling further
 cdef double SIGNIFICANT = 1e-7   # a multiplier of this relative size holds its row at a warm start
 cdef double SAME_BALANCE = 16    # within this factor the old balance is kept, and with it the factorisation
@@ -55,7 +58,7 @@ cdef class Engine:
     cdef double balance  # the expected size of y over that of x
     cdef Phase phase
     cdef intp n_steps, n_idle  # in this phase; and since it last set a record
-    cdef double record, record_error
+    cdef double record, record_error, record_gap
     cdef bint may_resume, has_polished, has_sought_feasibility
     cdef int n_restarts
     cdef size_t reserved  # of the workspace; above it is scratch, which an exception may leave behind
@@ -92,6 +95,7 @@ cdef class Engine:
         if not self.balance / SAME_BALANCE < balance < self.balance * SAME_BALANCE:
             self.balance = balance
         self.descends = self.may_resume = self.has_polished = self.has_sought_feasibility = False
+        self.system.narrow()
         self.n_restarts, self.unit = 0, self.program.x_unit
         self.program.measure(&self.best)
         self.assess(&self.best)
@@ -105,7 +109,8 @@ cdef class Engine:
         return 0
 
     cdef int enter(self, Phase phase) noexcept nogil:
-        self.phase, self.n_steps, self.n_idle, self.record, self.record_error = phase, 0, 0, INFINITY, INFINITY
+        self.phase, self.n_steps, self.n_idle = phase, 0, 0
+        self.record = self.record_error = self.record_gap = INFINITY
         self.program.assign(&self.best, &self.point)
         return RUNNING
 
@@ -123,7 +128,7 @@ cdef class Engine:
             self.multipliers.step(&self.point)
             move = self.multipliers.move
         elif self.n_steps:
-            self.interior.step(&self.point)
+            self.interior.step(&self.point, self.n_idle >= CYCLE_PATIENCE)
             move = self.system.dx
         else:
             if not self.n_restarts:
@@ -143,22 +148,29 @@ cdef class Engine:
 
     cdef void keep_records(self) noexcept nogil:
         cdef double progress = self.point.quality.progress, error = self.point.certificate.error
-        cdef double least = self.best.certificate.error
+        cdef double least = self.best.certificate.error, gap = self.point.quality.gap
         if error < least or error <= self.aim or (least == INFINITY and progress < self.best.quality.progress):
             self.program.assign(&self.point, &self.best)
         if self.phase == FEASIBILITY:
-            progress, error = self.point.quality.infeasibility / self.point.quality.primal_size, INFINITY
+            progress, error, gap = self.point.quality.infeasibility / self.point.quality.primal_size, INFINITY, 0
         self.n_steps, self.n_idle = self.n_steps + 1, self.n_idle + 1
         if progress < GAIN * self.record and progress > AT_LIMIT:
             self.record, self.n_idle = progress, 0
+        if self.point.quality.fun_terms < gap < GAIN * self.record_gap:  # the progress cannot show so large a gap fall
+            self.record_gap, self.n_idle = gap, 0
         if error < GAIN * self.record_error:
             self.record_error, self.n_idle = error, 0
 
     cdef int look_for_proof(self, const double* move) except -1 nogil:
         """Where there is no solution, the iterates or their steps turn towards the proof."""
+        cdef intp n = self.program.n, m = self.program.m
+        if self.phase == INTERIOR and not self.n_idle and not (
+                RUNS_OFF * simd.max_abs(self.point.x, n) < simd.max_abs(move, n)
+                or RUNS_OFF * simd.max_abs(self.point.y, m) < simd.max_abs(move + n, m)):
+            return RUNNING
         cdef bint is_feasible = self.point.quality.infeasibility == 0 or (
             self.best.certificate.error < INFINITY and self.best.certificate.violation <= self.aim)
-        if not is_feasible and (find_ray(self.program, True, move + self.program.n, self.farkas)
+        if not is_feasible and (find_ray(self.program, True, move + n, self.farkas)
                                 or find_ray(self.program, True, self.point.y, self.farkas)):
             return INFEASIBLE
         if not self.descends and (find_ray(self.program, False, move, self.descent)
@@ -185,6 +197,8 @@ cdef class Engine:
                 judge(self.program, &self.point, 0, &self.point.certificate)
                 self.program.assign(&self.point, &self.best)
                 return self.fall_back()
+            if self.aim > LOOSE_AIM and least <= self.aim:
+                return CONVERGED
             self.may_resume = least > self.last_aim and not is_broken and self.n_idle < patience
             if not self.may_resume or ((progress <= POLISH_FROM or least <= self.aim) and not self.has_polished):
                 self.program.assign(&self.point, &self.spare)

@@ -14,14 +14,22 @@ cdef double HOLDS_BACK = 0.05      # a weight that leaves this share of a residu
 cdef double SOLVE_SHARE = 1e-2     # of the residuals that a step is to remove, how much its linear solve may leave;
 cdef double SOLVE_SLACK = 30       # and the multiple of that at which rounding has spoilt the factor
 cdef double NOISE = 1e-13          # a residual below this share of its terms is not worth solving for
-cdef double TO_BOUNDARY = 0.995    # the share of the way that a step may go
-cdef double LEAST_CENTRING = 1e-6  # the smallest share of mu that a step aims for
+cdef double MISS_GROWTH = 100      # the most by which a solve's miss is expected to grow from one step to the next
+cdef double TO_BOUNDARY = 0.995    # the share of the way that a step may go,
+cdef double NEAREST = 0.9999       # or up to this, since it need leave only
+cdef double MARGIN_SHARE = 0.1     # this share of what the predictor leaves of mu
+cdef double LEAST_CENTRING = 1e-6  # the smallest share of mu that a step aims for;
+cdef double MOST_CENTRING = 0.5    # and the largest at a feasible point, where centring alone would gain nothing
 cdef double JAMMED = 0.1           # a step shorter than this
-cdef double FAR_SLACK = 100        # a starting slack so many units long gets a smaller multiplier, lest it set mu
+cdef double UNEQUAL_COST = 10      # the factor by which unequal steps may leave a larger gradient than equal ones
+cdef double GAP_LEADS = 100        # a point is as good as feasible where the gap is so many times the residuals
+cdef double DESCENT = 0.1          # Armijo's constant, for mu
+cdef double FAR_SLACK = 1e3        # a starting slack so many units long gets a smaller multiplier, lest it set mu
 cdef double OUT_OF_RANGE = 1e50    # a bound so many units away is left out, since its products might overflow
 
 cdef enum:
     MAX_ATTEMPTS = 4  # at one step's factorisation
+    MAX_HALVINGS = 4  # of a step that is to lower mu
 
 
 # One finite bound of an inequality row: sign * (A x)[row] + slack = bound. y[row] is the sum of sign * dual.
@@ -29,6 +37,7 @@ cdef struct Side:
     intp row
     double sign, bound
     double slack, dual
+    double inverse_slack, inverse_dual
     double d_slack, d_dual
     double weight  # 1 / (delta + slack / dual)
     double excess  # what the step is to take from slack * dual
@@ -44,6 +53,11 @@ cdef class InteriorPoint:
     cdef bint elastic
     cdef double sigma, delta
     cdef double mu  # the mean of slack * dual
+    cdef double miss  # that the next linear solve is expected to leave, as a multiple of its aim
+
+    # Of the direction: the fastest relative falls, and the sums of d_slack * dual, slack * d_dual and d_slack * d_dual.
+    cdef double slack_rate, dual_rate
+    cdef double by_primal, by_dual, by_both
 
     def __cinit__(self, NewtonSystem system):
         self.program, self.system, self.n, self.m = system.program, system, system.n, system.m
@@ -56,6 +70,7 @@ cdef class InteriorPoint:
         cdef Side* side
         cdef intp i, k
         self.n_sides, self.elastic, self.system.sigma = 0, elastic, START_WEIGHT * balance
+        self.miss = INFINITY
         scale(-1, point.slope, self.system.rhs, self.n)
         for i in range(self.m):
             lower, upper = self.program.lower[i], self.program.upper[i]
@@ -82,36 +97,32 @@ cdef class InteriorPoint:
         self.sigma, self.delta = FIRST_WEIGHT * dual / slack, (START_WEIGHT if elastic else FIRST_WEIGHT) * slack / dual
         return self.settle(point)
 
-    cdef int step(self, Iterate* point) except -1 nogil:
+    cdef int step(self, Iterate* point, bint may_cycle) except -1 nogil:
         # An error in a solve is harmless if it is small beside the residuals, or adds little to the duality gap.
         cdef const Quality* quality = &point.quality
         cdef double x_size = simd.max_abs(point.x, self.n), y_size = simd.max_abs(point.y, self.m)
-        cdef double gap = self.mu * sqrt(self.n_sides), primal, dual, target
+        cdef double gap = self.mu * sqrt(self.n_sides), primal, dual, predicted = 1
         cdef double dual_need = max(
             simd.max_abs(point.gradient, self.n), min(ratio(gap, x_size), quality.dual_size),
             NOISE * max(quality.dual_size, y_size))
         cdef double primal_need = max(
             0 if self.elastic else quality.infeasibility, min(ratio(gap, y_size), quality.primal_size),
             NOISE * max(x_size, self.program.x_unit))
-        cdef Side* side
         cdef intp k
         for _ in range(MAX_ATTEMPTS):
             self.linearise()
             if self.n_sides:
                 self.find_direction(point, INFINITY, INFINITY)
-                self.longest_steps(1, &primal, &dual)
-                target = self.mu * clamp((self.mean_product(primal, dual) / self.mu) ** 3, LEAST_CENTRING, 1)
-                if min(primal, dual) < JAMMED and not self.elastic:
-                    gap = quality.gap + min(fabs(simd.dot(self.system.dx, point.gradient, self.n)),
-                                            fabs(simd.dot(point.x, point.gradient, self.n)))
-                    target = max(target, gap / self.n_sides)  # mu has run ahead of the residuals: back off
-                for k in range(self.n_sides):
-                    side = &self.sides[k]
-                    side.excess += side.d_slack * side.d_dual * (primal * dual if min(primal, dual) < JAMMED else 1)
-                    side.excess -= target
-            if self.find_direction(point, SOLVE_SHARE * dual_need, SOLVE_SHARE * primal_need) <= SOLVE_SLACK:
+                predicted = self.aim_corrector(point)
+            if self.n_sides and self.system.is_sound and self.miss * MISS_GROWTH < 1:  # not worth measuring
+                self.find_direction(point, INFINITY, INFINITY)
+            else:
+                self.miss = self.find_direction(point, SOLVE_SHARE * dual_need, SOLVE_SHARE * primal_need)
+            if self.miss <= SOLVE_SLACK:
                 break
-            self.raise_weights(point)
+            if not self.system.widen():
+                self.raise_weights(point)
+        self.miss = MISS_GROWTH * max(self.miss, NOISE) if self.system.n_refinements == 0 else INFINITY
 
         # A full step leaves the residuals sigma * dx and delta * dy: lower a weight that holds progress back. But
         # a move that the barrier alone explains is a drift along an unbounded face, which sigma is there to stop.
@@ -120,13 +131,63 @@ cdef class InteriorPoint:
             self.sigma /= WEIGHT_STEP
         if self.delta * simd.max_abs(self.system.dy, self.m) > HOLDS_BACK * primal_need and not self.elastic:
             self.delta /= WEIGHT_STEP
-        self.longest_steps(TO_BOUNDARY, &primal, &dual)
+        self.choose_steps(point, clamp(1 - MARGIN_SHARE * predicted, TO_BOUNDARY, NEAREST), may_cycle, &primal, &dual)
         add_multiple(primal, self.system.dx, point.x, self.n)
         add_multiple(dual, self.system.dy, point.y, self.m)
         for k in range(self.n_sides):
             self.sides[k].slack += primal * self.sides[k].d_slack
             self.sides[k].dual += dual * self.sides[k].d_dual
         return self.settle(point)
+
+    cdef double aim_corrector(self, const Iterate* point) noexcept nogil:
+        """From the predictor's direction. Returns the share of mu that its step would leave."""
+        cdef double primal = 1 / max(self.slack_rate, 1), dual = 1 / max(self.dual_rate, 1), gap
+        cdef bint is_jammed = min(primal, dual) < JAMMED
+        if self.program.matrices.curved and not is_jammed:
+            primal = dual = min(primal, dual)
+        cdef double predicted = self.mean_product(primal, dual) / self.mu
+        cdef double target = self.mu * clamp(predicted * predicted * predicted, LEAST_CENTRING, 1)
+        cdef double trust = primal * dual if is_jammed else 1
+        cdef intp k
+        if self.is_feasible(point):
+            target = min(target, MOST_CENTRING * self.mu)
+        elif is_jammed and not self.elastic:  # mu has run ahead of the residuals: back off
+            gap = point.quality.gap + min(fabs(simd.dot(self.system.dx, point.gradient, self.n)),
+                                          fabs(simd.dot(point.x, point.gradient, self.n)))
+            target = max(target, gap / self.n_sides)
+        for k in range(self.n_sides):
+            self.sides[k].excess += trust * self.sides[k].d_slack * self.sides[k].d_dual - target
+        return predicted
+
+    cdef int choose_steps(self, const Iterate* point, double share, bint may_cycle, double* primal,
+                          double* dual) except -1 nogil:
+        """That share of the way to the boundary, and at most 1. With a P, both can be too long."""
+        cdef double* left = self.system.rhs  # the gradient after unequal steps
+        primal[0], dual[0] = share / max(self.slack_rate, share), share / max(self.dual_rate, share)
+        if not (self.program.matrices.curved and self.n_sides):
+            return 0
+        cdef double common = min(primal[0], dual[0]), gradient = simd.max_abs(point.gradient, self.n)
+        if common >= JAMMED and primal[0] != dual[0]:
+            self.program.multiply(BY_P, self.system.dx, left)
+            simd.axpby(1 - dual[0], point.gradient, primal[0] - dual[0], left, left, self.n)
+            if simd.max_abs(left, self.n) > UNEQUAL_COST * (1 - common) * gradient:
+                primal[0] = dual[0] = common
+
+        # At a feasible point d_slack . d_dual = dx P dx, so a long step can raise mu, again and again.
+        if may_cycle and self.is_feasible(point) and self.mean_product(primal[0], dual[0]) > self.mu:
+            for _ in range(MAX_HALVINGS):
+                if self.mean_product(common, common) < self.mu * (1 - DESCENT * common):
+                    primal[0] = dual[0] = common
+                    break
+                common /= 2
+        return 0
+
+    cdef bint is_feasible(self, const Iterate* point) noexcept nogil:
+        """As good as: the residuals are small beside the gap."""
+        cdef const Quality* quality = &point.quality
+        cdef double primal = quality.infeasibility / quality.primal_size
+        cdef double dual = simd.max_abs(point.gradient, self.n) / quality.dual_size
+        return GAP_LEADS * max(primal, dual) < min(quality.progress, 1)
 
     cdef void raise_weights(self, const Iterate* point) noexcept nogil:
         """A factor's error goes as 1 / (sigma * delta). Spare the weight of a residual that lags behind the other."""
@@ -150,6 +211,7 @@ cdef class InteriorPoint:
         for i in range(self.n_sides):
             side = &self.sides[i]
             side.weight, side.excess = side.dual / (self.delta * side.dual + side.slack), side.slack * side.dual
+            side.inverse_slack, side.inverse_dual = 1 / side.slack, 1 / side.dual
             softness[side.row] += side.weight
         for i in range(self.m):
             softness[i] = self.delta if self.program.lower[i] == self.program.upper[i] else min(1 / softness[i], LOOSE)
@@ -159,6 +221,7 @@ cdef class InteriorPoint:
         cdef double* rows = self.system.rhs + self.n
         cdef const double* softness = self.system.softness
         cdef double miss, give = self.delta if self.elastic else 0
+        cdef double slack_rate = 0, dual_rate = 0, by_primal = 0, by_dual = 0, by_both = 0
         cdef Side* side
         cdef intp i
         scale(-1, point.gradient, self.system.rhs, self.n)
@@ -169,39 +232,26 @@ cdef class InteriorPoint:
         for i in range(self.n_sides):
             side = &self.sides[i]
             side.shift = side.bound - side.sign * point.Ax[side.row] - side.slack + give * side.dual
-            side.shift += side.excess / side.dual
+            side.shift += side.excess * side.inverse_dual
             rows[side.row] += side.sign * side.weight * softness[side.row] * side.shift
         miss = self.system.solve(dual_tol, primal_tol)
         for i in range(self.n_sides):  # A dx is read from the system's own row, so that the d_duals add up to dy
             side = &self.sides[i]
             side.d_dual = side.sign * (rows[side.row] + softness[side.row] * self.system.dy[side.row]) - side.shift
             side.d_dual *= side.weight
-            side.d_slack = -(side.excess + side.slack * side.d_dual) / side.dual
+            side.d_slack = -(side.excess + side.slack * side.d_dual) * side.inverse_dual
+            slack_rate = max(slack_rate, -side.d_slack * side.inverse_slack)
+            dual_rate = max(dual_rate, -side.d_dual * side.inverse_dual)
+            by_primal += side.d_slack * side.dual
+            by_dual += side.slack * side.d_dual
+            by_both += side.d_slack * side.d_dual
+        self.slack_rate, self.dual_rate = slack_rate, dual_rate
+        self.by_primal, self.by_dual, self.by_both = by_primal, by_dual, by_both
         return miss
 
-    cdef void longest_steps(self, double share, double* primal, double* dual) noexcept nogil:
-        """That share of the way to the boundary, and at most 1."""
-        cdef double slack_rate = share, dual_rate = share
-        cdef const Side* side
-        cdef intp k
-        for k in range(self.n_sides):
-            side = &self.sides[k]
-            if -side.d_slack > slack_rate * side.slack:
-                slack_rate = -side.d_slack / side.slack
-            if -side.d_dual > dual_rate * side.dual:
-                dual_rate = -side.d_dual / side.dual
-        if self.program.matrices.curved and max(slack_rate, dual_rate) < 1 / JAMMED:
-            slack_rate = dual_rate = max(slack_rate, dual_rate)  # through P, unequal steps would add to the gradient
-        primal[0], dual[0] = share / slack_rate, share / dual_rate
-
-    cdef double mean_product(self, double primal, double dual) noexcept nogil:
-        cdef double total = 0
-        cdef const Side* side
-        cdef intp k
-        for k in range(self.n_sides):
-            side = &self.sides[k]
-            total += (side.slack + primal * side.d_slack) * (side.dual + dual * side.d_dual)
-        return total / self.n_sides
+    cdef inline double mean_product(self, double primal, double dual) noexcept nogil:
+        """mu after such steps."""
+        return self.mu + (primal * self.by_primal + dual * self.by_dual + primal * dual * self.by_both) / self.n_sides
 
     cdef int settle(self, Iterate* point) except -1 nogil:
         cdef double total = 0

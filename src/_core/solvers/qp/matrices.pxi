@@ -84,7 +84,10 @@ cdef class Matrices:
         elif self.P is None:
             clear(out, self.n)
         else:
-            self.P.forward(unscaled, out, work)
+            if self.P.by_columns and self.is_stored:  # the faster of two equal products
+                self.P.adjoint(unscaled, out, work)
+            else:
+                self.P.forward(unscaled, out, work)
             simd.multiply(out, self.columns, out, self.n)
             scale(self.cost, out, out, self.n)
             for i in range(self.n if self.shift else 0):

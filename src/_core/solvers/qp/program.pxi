@@ -80,17 +80,27 @@ cdef class Program:
         for i in range(self.m):
             excluded = max(excluded, self.lower[i], -self.upper[i])  # how far the origin is from the set
         cdef double unit = exp(M_LN2 * logs / count) if count else INFINITY
+        cdef double reach = self.reach_of_P() if count else 1
         if self.matrices.curved and q_size > 0:
-            unit, least = min(unit, q_size), min(least, q_size)
+            unit, least = min(unit, blend(unit, q_size, reach)), min(least, q_size)
         if excluded > debris:
             unit = clamp(unit, NEARER * excluded, excluded)
         self.x_unit, self.holds_origin = unit if unit < INFINITY else 1, excluded == 0
-        self.y_unit = max(q_size, self.x_unit if self.matrices.curved or q_size == 0 else 0)
+        self.y_unit = max(q_size, blend(q_size, self.x_unit, reach * self.matrices.curved)) if q_size else self.x_unit
         self.least_length = least if least < INFINITY else 1
         self.least_cost = q_size or self.least_length
         for i in range(self.n):
             self.least_cost = min(self.least_cost, fabs(self.q[i]) or INFINITY)
         self.typical_cost = upper_quartile(self.q, self.n) or INFINITY
+
+    cdef double reach_of_P(self) noexcept nogil:
+        """From 0 to 1: how far P ties the size of x to that of the gradient. It cannot where it has no entries."""
+        cdef intp j, count = 0
+        if not self.matrices.P_diagonal:
+            return 1
+        for j in range(self.n):
+            count += self.matrices.P_diagonal[j] > 0
+        return sqrt(ratio(count, self.n))
 
     cdef void load_bounds(self, const Entries* lower, const Entries* upper, double rest) noexcept nogil:
         """`rest` is the largest length in the data, apart from the bounds."""
@@ -150,6 +160,11 @@ cdef class Program:
             quality.progress = INFINITY
         point.certificate.error = INFINITY
         return 0
+
+
+cdef inline double blend(double first, double second, double share) noexcept nogil:
+    """The geometric mean, with that share of the second."""
+    return second if share == 1 else first ** (1 - share) * second ** share
 
 
 cdef inline int binary_exponent(double value) noexcept nogil:

@@ -7,6 +7,8 @@ cdef double LOOSE = 1e200
 cdef enum:
     MAX_REFINEMENTS = 8
     MAX_CG_STEPS = 1000
+    FEW_SPOILT = 3   # factors that rounding may spoil before they are made in twice the precision,
+    LONG_COLUMN = 4  # and one more for each so many entries in a column, since a dense factor then loses the most speed
 
 
 @cython.final
@@ -16,8 +18,11 @@ cdef class NewtonSystem:
     cdef Program program
     cdef Matrices matrices
     cdef Factorisation ldl
+    cdef Factorisation plain  # set aside while `ldl` is in twice the precision; else None
+    cdef intp n_spoilt        # factors in this solve
     cdef intp n, m
     cdef bint is_sound  # the factor lost no pivot to rounding
+    cdef intp n_refinements  # in the last solve
     cdef double sigma
     cdef double* softness
     cdef double* rhs
@@ -25,6 +30,7 @@ cdef class NewtonSystem:
     cdef double* dy  # follows dx in memory
     cdef double* factored  # the softness of the present factor
     cdef double factored_sigma
+    cdef double* stiffness  # its reciprocal, for the bounds
     cdef double* reduced   # a vector without the bounds' rows
 
     def __cinit__(self, Program program):
@@ -34,17 +40,35 @@ cdef class NewtonSystem:
         self.dy = self.dx + self.n
         self.matrices, self.ldl = program.matrices, new_ldl(program.matrices.pattern, self.n)
         self.factored, self.factored_sigma = program.work.zeros(self.m), NAN
-        self.reduced = program.work.doubles(self.n + self.m)
+        self.reduced, self.stiffness = program.work.doubles(self.n + self.m), program.work.doubles(self.m)
+
+    cdef bint widen(self) except -1 nogil:
+        """Rounding has spoilt a factor. Returns whether that makes the next ones wide."""
+        cdef double column = self.matrices.pattern.effort / self.matrices.pattern.n_values
+        self.n_spoilt += 1
+        if self.plain is not None or self.n_spoilt <= FEW_SPOILT + column / LONG_COLUMN:
+            return False
+        with gil:
+            self.plain, self.ldl, self.factored_sigma = self.ldl, new_ldl(self.matrices.pattern, self.n, True), NAN
+        return True
+
+    cdef void narrow(self) noexcept nogil:
+        self.n_spoilt = 0
+        if self.plain is not None:
+            with gil:
+                self.ldl, self.plain, self.factored_sigma = self.plain, None, NAN
 
     cdef int factor(self) except -1 nogil:
         cdef const int* slot = self.matrices.slot
+        cdef const double* coefficient = self.matrices.coefficient
         cdef intp i
         if self.sigma == self.factored_sigma and not memcmp(self.softness, self.factored, self.m * sizeof(double)):
             return 0
         simd.affine(1, self.matrices.P_diagonal, False, self.sigma, self.reduced, False, self.n)
         for i in range(self.m):
             if slot[i] < self.n:
-                self.reduced[slot[i]] += self.matrices.coefficient[i] * self.matrices.coefficient[i] / self.softness[i]
+                self.stiffness[i] = 1 / self.softness[i]
+                self.reduced[slot[i]] += coefficient[i] * coefficient[i] * self.stiffness[i]
             else:
                 self.reduced[slot[i]] = -self.softness[i]
         self.factored_sigma = NAN  # in case Ctrl-C leaves half a factor
@@ -60,7 +84,7 @@ cdef class NewtonSystem:
         copy(rhs, self.reduced, n)
         for i in range(self.m):
             if slot[i] < n:
-                self.reduced[slot[i]] += coefficient[i] * rhs[n + i] / self.softness[i]
+                self.reduced[slot[i]] += coefficient[i] * rhs[n + i] * self.stiffness[i]
             else:
                 self.reduced[slot[i]] = rhs[n + i]
         self.ldl.solve(self.reduced, self.program.work)
@@ -69,7 +93,7 @@ cdef class NewtonSystem:
             if self.softness[i] == LOOSE:
                 out[n + i] = 0
             elif slot[i] < n:
-                out[n + i] = (coefficient[i] * out[slot[i]] - rhs[n + i]) / self.softness[i]
+                out[n + i] = (coefficient[i] * out[slot[i]] - rhs[n + i]) * self.stiffness[i]
             else:
                 out[n + i] = self.reduced[slot[i]]
         return 0
@@ -96,6 +120,7 @@ cdef class NewtonSystem:
             return self.iterate(dual_tol)
         self.factor()
         self.substitute(self.rhs, self.dx)
+        self.n_refinements = 0
         if dual_tol == INFINITY:
             return 0
         cdef double move = simd.max_abs(self.dx, self.n)  # no residual falls below the step's own rounding
@@ -121,6 +146,7 @@ cdef class NewtonSystem:
         for k in range(MAX_REFINEMENTS):
             if not simd.max_abs(residual, size) > 1:
                 break
+            self.n_refinements += 1
             directions[k], images[k] = self.program.work.doubles(size), self.program.work.doubles(size)
             scale(dual_tol, residual, images[k], self.n)
             scale(primal_tol, residual + self.n, images[k] + self.n, self.m)
