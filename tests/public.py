@@ -4,7 +4,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
 
-EXTRAS = {"estimators": "sklearn", "plot": "matplotlib", "distributed": "dask"}
+EXTRAS = {"estimators": "sklearn", "plot": "matplotlib", "distributed": "dask", "cvxpy": "cvxpy"}
 MODULES = ["", "steps", *(name for name, needed in EXTRAS.items() if find_spec(needed))]
 
 

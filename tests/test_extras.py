@@ -9,11 +9,12 @@ import fastprox as fp
 def test_importing_fastprox_loads_no_extra():
     script = "import sys; from fastprox import *; import fastprox.capi; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert "fastprox" in loaded and not {"sklearn", "matplotlib", "dask", "tqdm", "pandas"} & set(loaded)
+    assert "fastprox" in loaded and not {"sklearn", "matplotlib", "dask", "tqdm", "pandas", "cvxpy"} & set(loaded)
 
 
 @pytest.mark.parametrize(
-    ("module", "needed", "extra"), [("plot", "matplotlib.ticker", "plot"), ("estimators", "sklearn", "sklearn")]
+    ("module", "needed", "extra"),
+    [("plot", "matplotlib.ticker", "plot"), ("estimators", "sklearn", "sklearn"), ("cvxpy", "cvxpy", "cvxpy")],
 )
 def test_a_missing_extra_is_named(module, needed, extra, monkeypatch):
     monkeypatch.setitem(sys.modules, needed, None)

@@ -122,6 +122,6 @@ if not _typing.TYPE_CHECKING:  # a type checker reads `name as name` as an expor
 
     def __getattr__(name: str) -> _typing.Any:
         """The modules that need an extra are imported on first use."""
-        if name in ("distributed", "estimators", "plot"):
+        if name in ("cvxpy", "distributed", "estimators", "plot"):
             return _importlib.import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
