@@ -1,4 +1,4 @@
-# Uses: order.pxi, pattern.pxi, thin.pxi
+# Uses: order.pxi, pattern.pxi, thin.pxi, wide.pxi
 # The numbers: left-looking by panels (Ng and Peyton 1993), so that the dense parts of the factor run at dense speed.
 # The thin columns go first, and update the rest directly.
 

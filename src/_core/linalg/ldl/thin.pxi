@@ -1,3 +1,4 @@
+# Uses: pattern.pxi
 # Most columns of a very sparse factor are short, and finding an entry then costs more than updating it. So the places
 # of their updates are listed once. They are sorted by level in the elimination
 # tree and then by length, so that neighbours do not wait for each other, and the processor foresees each loop's end.

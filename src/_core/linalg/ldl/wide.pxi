@@ -1,4 +1,4 @@
-# Uses: order.pxi, pattern.pxi, thin.pxi
+# Uses: factor.pxi, order.pxi, pattern.pxi, thin.pxi
 # The same factor in twice the precision, each number the sum of two doubles (Dekker 1971). Elimination squares the
 # condition of the constraints, so where that is beyond 1e6 or so, a factor in double has no digits left.
 
