@@ -146,14 +146,13 @@ cdef class InteriorPoint:
         if self.program.matrices.curved and not is_jammed:
             primal = dual = min(primal, dual)
         cdef double predicted = self.mean_product(primal, dual) / self.mu
-        cdef double target = self.mu * clamp(predicted * predicted * predicted, LEAST_CENTRING, 1)
+        cdef double most = MOST_CENTRING if self.is_feasible(point) else 1
+        cdef double target = self.mu * clamp(predicted * predicted * predicted, LEAST_CENTRING, most)
         cdef double trust = primal * dual if is_jammed else 1
         cdef intp k
-        if self.is_feasible(point):
-            target = min(target, MOST_CENTRING * self.mu)
-        elif is_jammed and not self.elastic:  # mu has run ahead of the residuals: back off
-            gap = point.quality.gap + min(fabs(simd.dot(self.system.dx, point.gradient, self.n)),
-                                          fabs(simd.dot(point.x, point.gradient, self.n)))
+        if is_jammed and not self.elastic:  # mu has run ahead of the residuals: back off
+            gap = most * point.quality.gap + min(fabs(simd.dot(self.system.dx, point.gradient, self.n)),
+                                                 fabs(simd.dot(point.x, point.gradient, self.n)))
             target = max(target, gap / self.n_sides)
         for k in range(self.n_sides):
             self.sides[k].excess += trust * self.sides[k].d_slack * self.sides[k].d_dual - target
