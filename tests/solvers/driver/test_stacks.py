@@ -67,6 +67,16 @@ def test_new_weights_see_the_offsets_that_the_losss_own_left_out(loss):
     assert_allclose(np.c_[batch.x, batch.intercept], [[*one.x, one.intercept] for one in alone], atol=1e-6)
 
 
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("offset", [0.5, W[0] / 2], ids=["zero in the domain", "only under the loss's own weights"])
+def test_new_weights_may_narrow_the_domain(offset, form):
+    def make(weights):
+        return fp.KLDivergence(form(A[0] ** 2), W[4], offset=offset, sample_weight=weights)
+
+    batch = fp.Solver(make(W[0]), fp.NonNegative()).solve_many(sample_weight=W[:2])
+    assert_allclose(batch.fun, [fp.minimize(make(w), fp.NonNegative()).fun for w in W[:2]], rtol=1e-6)
+
+
 @pytest.mark.parametrize("form", [np.array, lambda stack: [sp.csc_array(a) for a in stack]])
 @pytest.mark.parametrize(
     "make",

@@ -133,11 +133,13 @@ cdef OwnData new_own_data(Loss loss, Pointwise twin, bint with_weights, bint is_
     own.A.precision = loss.operator.precision
     own.columns, own.means = <intp*>held(own, np.arange(n, dtype=np.intp)), <double*>held(own, np.empty(n))
     if with_weights:  # how a target and an offset are loaded depends on them, so those are kept as they were given
-        twin.weights = own.weights = <double*>held(own, np.ones(twin.size))
+        twin.weights_owner = parameter(np.ones(twin.size), "sample_weight", NON_NEGATIVE)
+        twin.weights = own.weights = <double*>(<Parameter>twin.weights_owner).entries.data
         own.target = <double*>held(own, np.ascontiguousarray(getattr(loss, loss._arguments[1]), np.float64))
         if loss.offset is not None:
-            own.offset = <double*>held(own, np.full(twin.size, np.ravel(loss.offset), np.float64))
-            twin.offset = <double*>held(own, twin.offset_array.copy())
+            twin.offset_array = np.full(twin.size, np.ravel(loss.offset), np.float64)
+            twin.offset = <double*>cnp.PyArray_DATA(twin.offset_array)
+            own.offset = <double*>held(own, twin.offset_array.copy())
     return own
 
 

@@ -55,7 +55,8 @@ cdef class Prepared:
             return None
         if (key := (weights, is_sparse)) not in self.variants:
             self.variants[key] = Prepared(self.loss, self.factor, self.constant, self.g, False, True, *key)
-        return self.variants[key]
+        cdef Prepared variant = self.variants[key]  # its rows all have weight, which may put zero outside the domain
+        return None if self.name == "working_set" and variant.name != self.name else variant
 
     def borrow(self):
         """A worker that no other thread has. Put it in `idle` afterwards, unless an exception left it halfway."""
