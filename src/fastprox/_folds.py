@@ -112,7 +112,7 @@ class Folds:
     def _losses(self, path: Result, test: Rows) -> Array:
         """Of the held-out rows at each solution, in double."""
         rows, arguments = self._select(test)
-        loss = self._like(None, **arguments, **({"intercept": False} if self.f.intercept else {}))
+        loss = self._like(None, **arguments | ({"intercept": False} if self.f.intercept else {}))
         shape, A, points = point_shape(loss) or (), self.f.A, path.x.astype(np.result_type(path.x, np.float64))
         intercepts = np.zeros(len(points)) if path.intercept is None else path.intercept
         if A is None:
