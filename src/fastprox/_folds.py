@@ -85,7 +85,7 @@ class Folds:
         path.x, path.fun, path.gap = np.empty(0), path.fun / share, path.gap / share
         return losses / self.row_weights[test].sum(), path
 
-    def _like(self, A: Matrix | None, target: Array, **changes: Any) -> Loss:
+    def _like(self, A: Matrix | None, target: Any, **changes: Any) -> Loss:
         given = {name: getattr(self.f, name) for name in self.f._arguments[2:]}
         return type(self.f)(A, target, **given | changes)
 
