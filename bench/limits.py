@@ -1,4 +1,4 @@
-"""How far the large dense cases are from what memory and arithmetic allow. A ratio of 1 is the limit itself."""
+"""How far a large gradient step is from what memory allows. A ratio of 1 is the limit itself."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,7 @@ import numpy as np
 
 import fastprox as fp
 from fastprox.bench import _problems
-from fastprox.bench._case import Options, Race, Tuned, Yardstick, heavy
-from fastprox.bench._measures import lasso_gap
+from fastprox.bench._case import Options, Race, Yardstick, heavy
 
 STEPS = 300
 
@@ -30,16 +29,3 @@ def step(options: Options) -> Iterator[Race]:
                     0.5,
                     per=STEPS,
                 )
-
-
-@heavy
-def lasso(options: Options) -> Iterator[Race]:
-    """A wide lasso beside one pass, and tall ones beside one Gram product, from raw arrays."""
-    settings = {(500, 5000): (50, 0.6, 0.01), (4000, 400): (60, 0.7, 0.01), (50_000, 500): (400, 0.5, 0.001)}
-    for m, n in options.shapes(*settings):
-        support, correlation, fraction = settings.get((m, n), (None, 0.5, 0.01))
-        A, b = options.cast(*_problems.regression(m, n, support, correlation))
-        lam = fraction * float(np.abs(A.T @ b).max())
-        limit = {"one syrk": Yardstick(lambda: A.T @ A)} if m > n else {"one pass": Yardstick(lambda: b @ A)}
-        ours = Tuned(lambda tol: fp.lasso(A, b, lam, tol=tol).x)
-        yield Race(f"{m}x{n}", ours, limit, lasso_gap(A, b, lam), options.limit(1e-6))

@@ -107,9 +107,15 @@ cdef class CappedSimplex(Set):
                 chosen = pick(&state, n)
                 values[i], caps[i] = x[chosen], min(entry(&self.caps.entries, chosen) * unit, NO_CAP)
             guesses[j] = find_level(values, caps, SAMPLE, gain, (0.7 + 0.7 * j) * SAMPLE / n, NULL, 0, &free)
-        for i in range(n):
-            values[i], caps[i] = x[i], min(entry(&self.caps.entries, i) * unit, NO_CAP)
-        cdef Level level = find_level(values, caps, n, gain, 1, guesses, n_guesses, &free)
+        cdef intp* places = work.indices(n)
+        cdef double floor = -INFINITY, reach
+        if n_guesses and clip(x, guesses[1], gain, self.radius, self.caps.entries, NULL, n) > self.radius:
+            reach = guesses[1].offset / gain  # what is below that level will be zero
+            floor = guesses[1].entry - reach - 4 * DBL_EPSILON * (fabs(guesses[1].entry) + fabs(reach)) - DBL_MIN
+        cdef intp count = simd.find_above(x, n, floor if floor < INFINITY else -INFINITY, places)
+        for i in range(count):
+            values[i], caps[i] = x[places[i]], min(entry(&self.caps.entries, places[i]) * unit, NO_CAP)
+        cdef Level level = find_level(values, caps, count, gain, 1, guesses, n_guesses, &free)
         if free:  # one Newton step takes back what the running sums lost
             level.offset += (self.radius - clip(x, level, gain, self.radius, self.caps.entries, NULL, n)) * unit / free
         clip(x, level, gain, self.radius, self.caps.entries, out, n)
