@@ -15,20 +15,23 @@ typedef void (*Task)(void *context, int part);
 #include <time.h>
 
 #define LINGER 1e-3 /* seconds for which a helper awaits another offer: some tens of times the cost of starting one */
-#define SPIN 1e-4   /* seconds of waiting for a helper, after which other threads are offered the core */
-#define SLICE 2e-3  /* seconds for which a scheduler may be expected to leave a thread on a shared core */
-#define STALL 1e-3  /* a wait this much longer than a part means that the helper has lost its core, */
-#define REST 8      /* and none is asked again for so many times that wait */
+#define SPIN 1e-4   /* a wait this much longer than a part suggests that the helper has lost its core */
+#define STALL 1e-3  /* and one this much longer, that the machine is crowded, */
+#define REST 8      /* so that no helper is asked again for so many times that wait */
 
 #define GET(place) __atomic_load_n(&(place), __ATOMIC_ACQUIRE)
 #define SET(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELEASE)
 
-enum { IDLE, OFFERED, TAKEN };
+enum { IDLE, OFFERED, TAKEN, MOVING, LENT };
 
 typedef struct __attribute__((aligned(128))) {
     int state, is_alive;
     Task task;
     void *context;
+    pthread_t thread;
+#ifdef __GLIBC__
+    cpu_set_t cores;
+#endif
 } Helper;
 
 static struct {
@@ -47,20 +50,41 @@ static double seconds(void) {
     return now.tv_sec + 1e-9 * now.tv_nsec;
 }
 
+/* BLAS's idle threads spin for a while after each of its calls, so a helper may have to share its core. It is kept off
+ * the caller's, which would look no busier. If it loses its own within a part, the caller lends it one to finish on. */
+#ifdef __GLIBC__
+static void keep_away(Helper *helper, pthread_attr_t *attributes) {
+    if (sched_getaffinity(0, sizeof helper->cores, &helper->cores)) return;
+    CPU_CLR(sched_getcpu(), &helper->cores);
+    pthread_attr_setaffinity_np(attributes, sizeof helper->cores, &helper->cores);
+}
+
+static void lend_core(Helper *helper) {
+    cpu_set_t here;
+    CPU_ZERO(&here);
+    CPU_SET(sched_getcpu(), &here);
+    if (!swap(&helper->state, TAKEN, MOVING)) return; /* so that it cannot end before it is moved */
+    pthread_setaffinity_np(helper->thread, sizeof here, &here);
+    SET(helper->state, LENT);
+}
+
+static void return_core(Helper *self) { sched_setaffinity(0, sizeof self->cores, &self->cores); }
+#else
+static void keep_away(Helper *helper, pthread_attr_t *attributes) {}
+static void lend_core(Helper *helper) {}
+static void return_core(Helper *self) {}
+#endif
+
 static void *help(void *argument) {
     Helper *self = argument;
-    double now = seconds(), worked = now, yielded = now;
-    for (; now - worked < LINGER; now = seconds()) {
-        int is_offered = swap(&self->state, OFFERED, TAKEN);
-        if (is_offered) {
-            self->task(self->context, (int)(self - team.helpers));
-            SET(self->state, IDLE);
+    for (double worked = seconds(); seconds() - worked < LINGER;) {
+        if (!swap(&self->state, OFFERED, TAKEN)) continue;
+        self->task(self->context, (int)(self - team.helpers));
+        if (!swap(&self->state, TAKEN, IDLE)) {
+            while (!swap(&self->state, LENT, IDLE)) sched_yield();
+            return_core(self);
         }
-        if (now - yielded > SLICE) { /* give way between parts, and not by force in the midst of one */
-            sched_yield();
-            yielded = seconds();
-        }
-        if (is_offered) worked = seconds();
+        worked = seconds();
     }
     SET(self->is_alive, 0);
     return NULL;
@@ -68,18 +92,11 @@ static void *help(void *argument) {
 
 static int start_helper(Helper *helper) {
     pthread_attr_t attributes;
-    pthread_t thread;
     if (pthread_attr_init(&attributes)) return 0;
     pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-#ifdef __GLIBC__ /* BLAS's idle threads spin, so no core looks free, and the helper might be put on the caller's */
-    cpu_set_t cores;
-    if (!sched_getaffinity(0, sizeof cores, &cores)) {
-        CPU_CLR(sched_getcpu(), &cores);
-        pthread_attr_setaffinity_np(&attributes, sizeof cores, &cores);
-    }
-#endif
+    keep_away(helper, &attributes);
     SET(helper->is_alive, 1);
-    int failed = pthread_create(&thread, &attributes, help, helper);
+    int failed = pthread_create(&helper->thread, &attributes, help, helper);
     if (failed) SET(helper->is_alive, 0);
     pthread_attr_destroy(&attributes);
     return !failed;
@@ -102,7 +119,7 @@ static int run_on_team(Task task, void *context, int parts) {
         double done = seconds();
         for (int p = 1; p < parts; p++)
             while (GET(team.helpers[p].state) != IDLE)
-                if ((wait = seconds() - done) > SPIN + (done - start)) sched_yield();
+                if ((wait = seconds() - done) > SPIN + (done - start)) lend_core(team.helpers + p), sched_yield();
         if (wait > STALL + (done - start)) team.resumes = done + REST * wait;
     }
     SET(team.state, IDLE);
