@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.stdint cimport uint64_t
 
 from fastprox._core.kernels.table cimport (
-    BARRIER, ENTROPY, HUBER, LOGISTIC, MOST_AXES, NONZERO, POISSON, SQUARED_HINGE, Axis, Curve, CurveKind, Deviance,
-    Grid, GridStep, Lines, Loops, Terms, gradient_bound, lines_from,
+    BARRIER, ENTROPY, HUBER, LOGISTIC, MOST_AXES, NONZERO, POISSON, SEGMENT, SQUARED_HINGE, Axis, Curve, CurveKind,
+    Deviance, Grid, GridStep, Lines, Loops, Terms, gradient_bound, lines_from,
 )
 from fastprox._core.runtime.types cimport Entries, equals, intp, real
 

@@ -18,6 +18,9 @@ cdef struct Lines:
     intp length
     bint single  # float, not double
 
+cdef enum:
+    SEGMENT = 16  # entries that `segment_sums` adds without a branch
+
 cdef enum CurveKind:
     HUBER
     SQUARED_HINGE
@@ -164,6 +167,7 @@ cdef struct Loops:
     void (*squares)(const Lines* lines, intp count, bint per_line, double* out) noexcept nogil
     void (*cross)(const Lines* left, const intp* rows, intp row_count, const Lines* right, const intp* columns,
                   intp column_count, intp diagonal, double* out, intp stride) noexcept nogil
+    void (*segment_sums)(const double* x, const intp* starts, intp count, double* out) noexcept nogil
     void (*narrow)(double a, const void* x, bint single, double b, const double* factors, float* out,
                    intp n) noexcept nogil
     void (*rough_cross)(const Lines* left, intp row_count, const Lines* right, intp column_count, intp diagonal,

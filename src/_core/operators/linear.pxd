@@ -3,7 +3,7 @@ cimport numpy as cnp
 from libc.stdint cimport uint64_t
 
 from fastprox._core.kernels.table cimport Lines
-from fastprox._core.runtime.types cimport intp
+from fastprox._core.runtime.types cimport intp, real
 from fastprox._core.runtime.workspace cimport Workspace
 
 
@@ -121,6 +121,22 @@ cdef void add_outer_products(const Compressed* rows, const double* weights, intp
                              intp stride) noexcept nogil
 cdef void mirror(double* matrix, intp start, intp count, intp stride) noexcept nogil
 cdef int read_answer(object answer, str name, double* out, intp n) except -1
+
+
+cdef inline double line_dot(const int* indices, const real* values, intp count, const double* x) noexcept nogil:
+    """Of a sparse line with x. Four sums hide the latency of each addition."""
+    cdef double a = 0, b = 0, c = 0, d = 0
+    cdef intp k = 0
+    while k + 4 <= count:
+        a += values[k] * x[indices[k]]
+        b += values[k + 1] * x[indices[k + 1]]
+        c += values[k + 2] * x[indices[k + 2]]
+        d += values[k + 3] * x[indices[k + 3]]
+        k += 4
+    while k < count:
+        a += values[k] * x[indices[k]]
+        k += 1
+    return (a + b) + (c + d)
 
 
 cdef inline bint is_several_stored(Operator A) noexcept nogil:

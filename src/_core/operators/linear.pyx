@@ -17,12 +17,11 @@ from libc.string cimport memcpy, memset
 
 from fastprox._core.kernels.blas cimport matmul, symmetric_update
 from fastprox._core.kernels.simd cimport clear, copy, is_finite, norm, simd, squared_distance
-from fastprox._core.kernels.table cimport lines_from
+from fastprox._core.kernels.table cimport SEGMENT, lines_from
 from fastprox._core.kernels.threads cimport count_parts, run_parts
 from fastprox._core.runtime.inputs cimport (
     DOUBLE, SINGLE, is_single, new_array, precision_of, read_only, real_array, shape_of,
 )
-from fastprox._core.runtime.types cimport real
 from fastprox._core.runtime.workspace cimport LONG_RUN, new_workspace
 
 cnp.import_array()

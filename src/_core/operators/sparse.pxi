@@ -1,17 +1,48 @@
 # Uses: loan.pxi, stored.pxi
 cdef enum:
-    BAND = 64  # rows between polls
+    BAND = 64           # rows between polls
+    RUN_ENTRIES = 2048  # of a run of short lines, whose products stay in the first-level cache
+    SHORT_LINES = 5     # entries on average, from which a line's length is hard to foresee,
+    LONG_LINES = 24     # and from which a wrong guess costs little beside the line
 
 
 cdef inline void sparse_dots(const intp* starts, const int* indices, const real* values, intp count, const double* x,
                              double* out) noexcept nogil:
-    cdef intp i, k
-    cdef double total
-    for i in range(count):
-        total = 0
-        for k in range(starts[i], starts[i + 1]):
-            total += values[k] * x[indices[k]]
-        out[i] = total
+    cdef intp i
+    if count >= BAND and SHORT_LINES * count <= starts[count] - starts[0] <= LONG_LINES * count:
+        dots_by_runs(starts, indices, values, count, x, out)
+    else:
+        for i in range(count):
+            out[i] = line_dot(indices + starts[i], values + starts[i], starts[i + 1] - starts[i], x)
+
+
+cdef void dots_by_runs(const intp* starts, const int* indices, const real* values, intp count, const double* x,
+                       double* out) noexcept nogil:
+    """A loop over each of many short lines would mispredict its end, so a run of them is multiplied in one loop, and
+    added up afterwards. With x NULL, out is each line's product with itself."""
+    cdef double products[RUN_ENTRIES + SEGMENT]
+    cdef const real* run
+    cdef const int* places
+    cdef intp k, size, lines, i = 0
+    while i < count:
+        run, places, lines = values + starts[i], indices + starts[i], min(<intp>BAND, count - i)
+        while lines > 1 and starts[i + lines] - starts[i] > RUN_ENTRIES:
+            lines //= 2
+        size = starts[i + lines] - starts[i]
+        if lines == 1 and x:
+            out[i] = line_dot(places, run, size, x)
+        elif lines == 1:
+            out[i] = 0
+            for k in range(size):
+                out[i] += <double>run[k] * run[k]
+        else:
+            for k in range(size if x else 0):
+                products[k] = run[k] * x[places[k]]
+            for k in range(0 if x else size):
+                products[k] = <double>run[k] * run[k]
+            clear(products + size, SEGMENT)
+            simd.segment_sums(products, starts + i, lines, out + i)
+        i += lines
 
 
 cdef inline void sparse_combine(const intp* starts, const int* indices, const real* values, intp count,
@@ -56,24 +87,29 @@ cdef class Sparse(Stored):
         return 0
 
     cdef int add_squares(self, double* out, Workspace work) except -1 nogil:
-        cdef intp i, k
-        cdef double total
-        for i in range(self.n if self.by_columns else self.m):
-            if self.by_columns:
-                total = 0
+        cdef intp i, k, lines = self.n if self.by_columns else self.m
+        cdef size_t mark = work.used
+        cdef double* squares
+        if self.shift:
+            for i in range(lines):
                 for k in range(self.starts[i], self.starts[i + 1]):
-                    total += self.value(i, k) ** 2
-                out[i] += total
+                    out[i if self.by_columns else self.indices[k]] += self.value(i, k) ** 2
+        elif not self.by_columns:
+            for k in range(self.starts[lines]):
+                out[self.indices[k]] += self.value(0, k) ** 2
+        else:
+            squares = work.doubles(lines)
+            if self.single:
+                dots_by_runs(self.starts, self.indices, <const float*>self.values, lines, NULL, squares)
             else:
-                for k in range(self.starts[i], self.starts[i + 1]):
-                    out[self.indices[k]] += self.value(i, k) ** 2
+                dots_by_runs(self.starts, self.indices, <const double*>self.values, lines, NULL, squares)
+            simd.axpby(1, out, 1, squares, out, lines)
+            work.release(mark)
         return 0
 
     cdef int pack(self, const intp* columns, intp count, Compressed* out, Workspace work) except -1 nogil:
         """The columns, as lines on the scratch stack."""
-        cdef intp i, j, k, size = 0
-        cdef intp* places
-        cdef Compressed rows
+        cdef intp j, k, size = 0
         self.loan.confirm(work)
         if self.by_columns:
             for j in range(count):
@@ -88,22 +124,7 @@ cdef class Sparse(Stored):
                 work.poll(4.0 * (size - out.starts[j]))
             return 0
 
-        places = <intp*>memset(work.indices(self.n), -1, self.n * sizeof(intp))
-        for j in range(count):
-            places[columns[j]] = j
-        for k in range(self.starts[self.m]):
-            size += places[self.indices[k]] >= 0
-        reserve(&rows, self.m, size, work)
-        size = 0
-        for i in range(self.m):
-            for k in range(self.starts[i], self.starts[i + 1]):
-                if places[self.indices[k]] >= 0:
-                    rows.indices[size], rows.values[size] = places[self.indices[k]], self.value(i, k)
-                    size += 1
-            rows.starts[i + 1] = size
-            if i % BAND == BAND - 1:
-                work.poll(4.0 * (self.starts[i + 1] - self.starts[i + 1 - BAND]))
-        return transpose(&rows, count, out, work)
+        return pack_from_rows(self, columns, count, out, work)
 
     cdef int gram(self, const intp* columns, intp start, intp count, const double* weights, double* out, intp stride,
                   Workspace work) except -1 nogil:
@@ -133,6 +154,38 @@ cdef int reserve(Compressed* lines, intp count, intp size, Workspace work) excep
     lines.indices, lines.values = <int*>work.doubles(size // 2 + 1), work.doubles(size)
     lines.starts[0] = 0
     return 0
+
+
+cdef int pack_from_rows(Sparse A, const intp* columns, intp count, Compressed* out, Workspace work) except -1 nogil:
+    """Two passes over the indices, with no branch on whether an entry is wanted. Only those that are have their values
+    read."""
+    cdef unsigned char* wanted = <unsigned char*>work.zeros(A.n // 8 + 1)
+    cdef intp* places = work.indices(A.n)
+    cdef intp i, j, k, first, found, row = 0, size = 0, entries = A.starts[A.m]
+    cdef const int* indices = A.indices
+    cdef intp hits[RUN_ENTRIES]
+    for j in range(count):
+        wanted[columns[j]], places[columns[j]] = 1, j
+    for k in range(entries):
+        size += wanted[indices[k]]
+    cdef Compressed rows
+    reserve(&rows, A.m, size, work)
+    size = 0
+    for first from 0 <= first < entries by RUN_ENTRIES:
+        found = 0
+        for k in range(first, min(first + RUN_ENTRIES, entries)):
+            hits[found] = k
+            found += wanted[indices[k]]
+        for i in range(found):
+            while A.starts[row + 1] <= hits[i]:
+                row += 1
+                rows.starts[row] = size
+            rows.indices[size], rows.values[size] = places[indices[hits[i]]], A.value(row, hits[i])
+            size += 1
+        work.poll(4.0 * RUN_ENTRIES)
+    for i in range(row, A.m):
+        rows.starts[i + 1] = size
+    return transpose(&rows, count, out, work)
 
 
 cdef int transpose(const Compressed* lines, intp length, Compressed* out, Workspace work) except -1 nogil:

@@ -276,5 +276,20 @@ cdef void narrow(double a, const void* x, bint single, double b, const double* f
         narrow_of(a, <const double*>x, b, factors, out, n)
 
 
+cdef void segment_sums(const double* x, const intp* starts, intp count, double* out) noexcept nogil:
+    """out[i] = sum(x[starts[i] - starts[0] : starts[i + 1] - starts[0]]). It reads SEGMENT entries past the end."""
+    cdef const double* first
+    cdef vec total
+    cdef intp i, k, n
+    for i in range(count):
+        first, n, total = x + (starts[i] - starts[0]), starts[i + 1] - starts[i], splat(0)
+        while n > SEGMENT:
+            total += load64(first, LANES)
+            first, n = first + LANES, n - LANES
+        for k in range(SEGMENT // LANES):
+            total += if_above(splat(n), lane_numbers() + splat(k * LANES), load64(first + k * LANES, LANES), splat(0))
+        out[i] = lane_sum(total)
+
+
 loops.dots, loops.combine, loops.sweep, loops.squares, loops.cross = dots, combine, sweep, squares, cross
-loops.rough_cross, loops.narrow = rough_cross, narrow
+loops.rough_cross, loops.narrow, loops.segment_sums = rough_cross, narrow, segment_sums
