@@ -35,7 +35,7 @@ from fastprox._core.linalg.triangle cimport (
     Factor, Square, accept_row, delete_row, make_room, row_of, rows_of, short_argmax, short_dot, solve_backward,
     solve_forward,
 )
-from fastprox._core.operators.linear cimport Compressed, Loan, Operator, Sparse, as_operator, mirror
+from fastprox._core.operators.linear cimport Compressed, Loan, Operator, Sparse, as_operator, line_dot, mirror
 from fastprox._core.runtime.inputs cimport (
     DOUBLE, FINITE, NON_NEGATIVE, NO_ARRAYS, SINGLE, Parameter, c_ordered, common_shape, is_single, number, parameter,
     precision_of, real_array, shape_of, vector,

@@ -32,14 +32,15 @@ cdef class ActiveSet:
     def __dealloc__(self):
         free_blocks(self.factor.lower.memory)
 
-    cdef int solve(self) except -1 nogil:
+    cdef int solve(self, double enough) except -1 nogil:
+        """Scaled violations of up to `enough` are left."""
         cdef intp worst, tried, batch = 2, before
         cdef double* excess = self.scratch
         cdef double threshold
         self.resume()
         self.descend()
         for _ in range(20 + 4 * self.model.size):
-            threshold = self.update_gradient()
+            threshold = max(self.update_gradient(), enough)
             simd.elastic_excess(&self.model.terms, self.model.x, self.model.gradient, self.level, self.scales, excess,
                                 self.model.size)
             before = self.factor.size
@@ -117,11 +118,21 @@ cdef class ActiveSet:
 
     cdef int factorise(self, intp count) except -1 nogil:
         """Of the entries listed in `moved`, by LAPACK; the factor stays empty if they are dependent."""
-        cdef intp i
-        cdef double root
+        cdef double* margins = self.scratch
+        cdef double root, margin, x
+        cdef intp i, j, k
+        cdef Piece piece
+        for i in range(count):  # those nearest to being fixed go last, where a row is cheap to delete
+            j, k = self.moved[i], i
+            x = self.model.x[j]
+            piece = piece_toward(&self.model.terms, j, x)
+            margin = min(x - piece.low, piece.high - x) / self.model.scales[j]
+            while k and margins[k - 1] < margin:
+                margins[k], self.free[k] = margins[k - 1], self.free[k - 1]
+                k -= 1
+            margins[k], self.free[k] = margin, j
         make_room(&self.factor.lower, count, 0)
         for i in range(count):
-            self.free[i] = self.moved[i]
             self.load_row(i, self.free[i])
         if not cholesky(self.factor.lower.data, count, self.factor.lower.stride):
             return 0

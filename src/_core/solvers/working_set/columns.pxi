@@ -1,7 +1,7 @@
 # Uses: gram.pxi
-cdef const intp COPIED_SHARE = 3           # the copy holds at most one column in this many
-cdef const intp COPIED_ENTRIES = 1 << 22   # and, if dense, this many entries: fresh memory is slower than A is
-cdef const double STRIDED_COST = 12        # of reading a column of a C-ordered matrix, in columns of a whole pass
+cdef const double COPIED_SHARE = 0.6      # of the columns, that the copy may hold: for more, A is read as it is
+cdef const intp COPIED_ENTRIES = 1 << 21  # and the same for the entries of a dense one, since fresh memory is slow
+cdef const double STRIDED_COST = 12       # of reading a column of a C-ordered matrix, in columns of a whole pass
 
 
 @cython.final
@@ -89,9 +89,10 @@ cdef class Columns:
         cdef double* values = self.work.doubles(count)
         for j in range(count):
             values[j] = x[support[j]]
-        cdef void* source = self.reach(&support, count)
+        cdef bint is_whole = 2 * count > self.A.n  # which threads may share
+        cdef void* source = <void*>self.A if is_whole else self.reach(&support, count)
         clear(z, self.A.m)
-        if not (<Stored>source).by_columns or 2 * count > self.A.n:  # which threads may share
+        if is_whole or not (<Stored>source).by_columns:
             self.A.forward(x, z, self.work)
         elif self.is_sparse or (<Stored>source).shift:
             for j in range(count):
@@ -160,7 +161,7 @@ cdef void* enlarge(Block** block, size_t kept, size_t added, size_t width) excep
     """Make room for more items of that width, after those kept."""
     cdef Block* old = block[0]
     if old == NULL or old.size < (kept + added) * width:
-        block[0] = take_block(2 * (kept + added + 1) * width)
+        block[0] = take_block(3 * (kept + added + 1) // 2 * width)
         if old:
             memcpy(block[0].data, old.data, kept * width)
         free_blocks(old)
@@ -172,7 +173,7 @@ cdef Columns new_columns(Stored A, Workspace work):
     columns.work, columns.A, columns.is_sparse = work, A, isinstance(A, Sparse)
     if A.by_columns:
         return columns
-    columns.capacity = A.n // COPIED_SHARE
+    columns.capacity = <intp>(COPIED_SHARE * A.n)
     if columns.is_sparse:
         columns.copied = Sparse.__new__(Sparse)
         (<Sparse>columns.copied).loan = Loan.__new__(Loan)

@@ -3,6 +3,7 @@
 
 cdef enum:
     MEMORY = 5  # sweeps between extrapolations
+    DEFERRED = 8  # moves whose rows of the Gram matrix are added to the gradient together
     MAX_SWEEPS = 2000  # then the round ends, and the certificate decides whether more are needed
     GROUP_TRIALS = 60  # of one group's step, each with a larger curvature
 
@@ -12,6 +13,7 @@ cdef const double CURVATURE_SLACK = 1.5  # a group's step stands under this mult
 cdef struct Goal:
     double exact     # what the certificate needs
     double enough    # what this round needs
+    double slack     # what even an exact method may leave, since another round is sure to follow
     double spare_work  # about that of a round, which may go into getting from the second to the first
     intp support     # a guess at how many entries will be free
     intp changes     # and at how many will be freed or fixed on the way
@@ -28,12 +30,28 @@ cdef inline double entry_prox(const Terms* terms, intp j, double v, double curva
 
 cdef double sweep_entries(Model model) noexcept nogil:
     """Returns the largest scaled violation that it met."""
-    cdef double value, worst = 0
-    cdef intp j
+    cdef double value, slope, worst = 0
+    cdef double changes[DEFERRED]
+    cdef intp moved[DEFERRED]
+    cdef intp i, j, count = 0
+    cdef Lines rows = rows_of(&model.gram, 0, model.size)
     for j in range(model.size):
-        value = entry_prox(&model.terms, j, model.diagonal[j] * model.x[j] - model.slope(j), model.diagonal[j])
+        slope = model.slope(j)
+        for i in range(count):
+            slope += changes[i] * model.gram.data[moved[i] * model.gram.stride + j]
+        value = entry_prox(&model.terms, j, model.diagonal[j] * model.x[j] - slope, model.diagonal[j])
+        if value == model.x[j]:
+            continue
         worst = max(worst, fabs(value - model.x[j]) * (model.diagonal[j] + entry(&model.terms.l2, j)) * model.scales[j])
-        model.move(j, value)
+        if not model.has_gram:
+            model.move(j, value)
+            continue
+        changes[count], moved[count], model.x[j] = value - model.x[j], j, value
+        count += 1
+        if count == DEFERRED:
+            simd.combine(&rows, moved, count, changes, model.gradient)
+            count = 0
+    simd.combine(&rows, moved, count, changes, model.gradient)
     return worst
 
 

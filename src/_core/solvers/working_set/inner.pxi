@@ -2,7 +2,7 @@
 # The rule that chooses among the inner solvers: take whichever looks to be the least work.
 #
 # - Dense columns get a Gram matrix, unless it would be far larger than they are. Sparse ones get it if it costs only a
-#   few sweeps. Otherwise the columns are used as they are, until that has been more work than a Gram matrix would be:
+#   few sweeps. Otherwise the columns are used as they are, until that looks to be more work than a Gram matrix:
 #   by coordinate descent while its progress foretells an end, then by conjugate gradients. Those take over early when
 #   the support is larger than the count of rows, and at once if there is then no L1 term.
 # - With a Gram matrix, the active-set method runs alone when that is only a few sweeps' work, and always on the
@@ -14,6 +14,8 @@ cdef enum Preference:
     UNDECIDED
     WANTS_GRAM
     NO_GRAM
+
+cdef const double GRAM_SHARE = 0.4  # of a Gram matrix's cost, that one round's sweeps may take: it serves several
 
 cdef enum:
     SMALL_GRAM = 256     # columns, whose Gram matrix is always cheap to hold
@@ -57,7 +59,7 @@ cdef int minimise_model(Model model, ActiveSet active_set, Goal goal, Preference
         model.gather_columns()
         if preference[0] == NO_GRAM or size > LARGEST_GRAM:
             descend_by_columns(model, goal, INFINITY)
-        elif not descend_by_columns(model, goal, 2 * (gram_cost + newton_cost)):
+        elif not descend_by_columns(model, goal, GRAM_SHARE * (gram_cost + newton_cost)):
             preference[0], suits = WANTS_GRAM, True
         model.work.release(mark)
         if not suits:
@@ -73,4 +75,4 @@ cdef int minimise_model(Model model, ActiveSet active_set, Goal goal, Preference
     if not model.on_simplex and newton_cost > NEWTON_SWEEPS * model.sweep_cost(goal.support):
         if descend_coordinates(model, goal, newton_cost):
             return 0
-    return active_set.solve()
+    return active_set.solve(goal.slack)

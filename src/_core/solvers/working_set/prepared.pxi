@@ -3,7 +3,7 @@
 
 cdef enum:
     SHARED_GRAM = 1024       # columns, up to which one Gram matrix of them all serves every solve
-    SHARED_GRAM_TALL = 4096  # the same where it is no larger than A
+    SHARED_GRAM_TALL = 4096  # the same where it is no larger than A; a path has fewer solves, and takes a size less
     BLOCK = 96               # targets whose first gradients are formed together
 
 
@@ -36,8 +36,8 @@ cdef class Prepared:
             return
         cdef WorkingSet method = <WorkingSet>worker.method
         cdef intp unit, n = method.n
-        if method.is_quadratic and (n <= (SMALL_GRAM if for_path else SHARED_GRAM)
-                                    or (n <= SHARED_GRAM_TALL and <double>n * n <= method.structure.A.cost)):
+        limit, tall_limit = (SMALL_GRAM, SHARED_GRAM) if for_path else (SHARED_GRAM, SHARED_GRAM_TALL)
+        if method.is_quadratic and n <= (tall_limit if <double>n * n <= method.structure.A.cost else limit):
             with nogil:
                 for unit in range(method.selection.units):
                     method.selection.admit(unit)

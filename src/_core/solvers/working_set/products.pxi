@@ -30,14 +30,13 @@ cdef int adjoint_of_rows(Dense A, const double* rows, intp count, intp stride, d
 
 
 cdef inline double dot_line(const Compressed* lines, intp j, const double* x) noexcept nogil:
-    cdef double total = 0
-    cdef intp k
-    for k in range(lines.starts[j], lines.starts[j + 1]):
-        total += lines.values[k] * x[lines.indices[k]]
-    return total
+    cdef intp first = lines.starts[j]
+    return line_dot(lines.indices + first, lines.values + first, lines.starts[j + 1] - first, x)
 
 
 cdef inline void add_line(const Compressed* lines, intp j, double weight, double* total) noexcept nogil:
+    cdef const int* indices = lines.indices
+    cdef const double* values = lines.values
     cdef intp k
     for k in range(lines.starts[j], lines.starts[j + 1] if weight else 0):
-        total[lines.indices[k]] += weight * lines.values[k]
+        total[indices[k]] += weight * values[k]

@@ -259,6 +259,10 @@ cdef class WorkingSet(Method):
         if self.is_pending:
             self.score()
             self.is_pending = self.selection.worst > 0  # a step follows in any case, so spare the work
+        elif self.nit and self.selection.is_partial and self.objective.has_gap and not self.thorough:
+            self.score()  # likewise while the violators that were left out are far from settled
+            self.is_pending = self.selection.worst > max(self.tol * self.measure_slopes(),
+                                                         NOISE_ROOM * self.model.noise)
         if self.is_pending:
             return 0
         examine(self, False)

@@ -1,4 +1,4 @@
-# Uses: coordinate.pxi, examine.pxi, inner.pxi, reuse.pxi, ridge.pxi, rounds.pxi
+# Uses: coordinate.pxi, examine.pxi, inner.pxi, reuse.pxi, ridge.pxi, rounds.pxi, selection.pxi
 # The step of a round: build the model on the chosen set, minimise it, and move toward its minimiser.
 
 cdef const double ARMIJO = 1e-4, BACKTRACK_STEP = 0.3, LEAST_STEP = 1e-20  # the line search's
@@ -63,7 +63,7 @@ cdef int weigh_rows(WorkingSet method) except -1 nogil:
 cdef Goal choose_goal(WorkingSet method) noexcept nogil:
     """As exact as the certificate needs, unless the set or the model is still far from final."""
     cdef double worst = method.selection.worst, needed = TOL_SHARE / shortfall(method) if method.tol else 0
-    cdef Goal goal = Goal(worst * min(needed, REDUCTION), 0, 0, method.selection.support, method.selection.changes)
+    cdef Goal goal = Goal(worst * min(needed, REDUCTION), 0, 0, 0, method.selection.support, method.selection.changes)
     if not method.selection.is_partial:
         goal.spare_work = method.structure.A.cost * (SPARSE_ROUND if method.model.is_sparse else DENSE_ROUND)
     if not method.is_quadratic:
@@ -73,6 +73,10 @@ cdef Goal choose_goal(WorkingSet method) noexcept nogil:
         method.tightening = max(REDUCTION * method.tightening, LEAST_TIGHTENING)  # correlated columns mislead a sweep
     goal.exact = max(method.tightening * goal.exact, 4 * method.model.noise)
     goal.enough = max(method.tightening * max(goal.enough, REDUCTION * method.selection.worst_admitted), goal.exact)
+    if method.is_quadratic and method.model.size == method.n:  # no later round could know more
+        goal.enough = goal.exact
+    elif method.selection.is_partial and method.structure.A.cost <= CACHED_COST:  # rounds are cheap
+        goal.slack = goal.enough
     cdef bint is_slow = method.model.has_gram and method.step == 1 and not method.selection.changes
     method.slow_rounds = method.slow_rounds + 1 if is_slow and worst > SLOW_ROUND * method.last_worst else 0
     method.last_worst = worst
