@@ -25,6 +25,11 @@ own = sparsecode.encode_each(solver, drifting, signals[:100], lam)
 pull = np.einsum("kij,ki->kj", drifting, signals[:100] - np.einsum("kij,kj->ki", drifting, own))
 assert np.abs(pull).max() < lam + 1e-7 and np.allclose(pull[own != 0], lam * np.sign(own[own != 0]))
 
+few = np.ascontiguousarray(drifting[:, :, :8])
+shares = sparsecode.track(fp.QPSolver(np.eye(8), np.zeros(8), lower=0, upper=1), few, signals[:100])
+pull = np.einsum("kij,ki->kj", few, signals[:100] - np.einsum("kij,kj->ki", few, shares))
+assert np.allclose(shares, np.clip(shares + pull, 0, 1), atol=1e-12)
+
 try:
     sparsecode.encode(solver, np.full((1, 32), np.nan), lam)
 except ValueError as error:

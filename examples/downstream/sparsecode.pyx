@@ -83,3 +83,28 @@ def to_proportions(double[:, ::1] codes):
         for row in range(codes.shape[0]):
             if capi.project_simplex_f64(&codes[row, 0], 1, &codes[row, 0], codes.shape[1]) != capi.OK:
                 raise ValueError("codes must be finite, with at least one column")
+
+
+def track(solver, const double[:, :, ::1] dictionaries, const double[:, ::1] signals):
+    """Least squares for each signal in its own dictionary, under the constraints of a dense QPSolver."""
+    cdef capi.QPHandle* handle = capi.qp_new(solver)
+    cdef Py_ssize_t row = 0, n = capi.qp_size(handle)
+    cdef double[:, :, ::1] P
+    cdef double[:, ::1] q, codes
+    cdef int code = capi.OK
+    try:
+        if dictionaries.shape[2] != n or capi.qp_P_entries(handle) != n * n:
+            raise ValueError(f"each dictionary must have {n} columns, and the solver a dense P")
+        P, q = np.einsum("kij,kil->kjl", dictionaries, dictionaries), -np.einsum("kij,ki->kj", dictionaries, signals)
+        codes = np.empty((q.shape[0], n))
+        with nogil:
+            for row in range(q.shape[0]):  # each solve starts from the last answer, and keeps A and the bounds
+                code = capi.qp_solve_f64(handle, &q[row, 0], NULL, NULL, &P[row, 0, 0], NULL, &codes[row, 0], NULL)
+                if code != capi.OK:
+                    break
+        capi.qp_raise(handle)
+        if code != capi.OK:
+            raise RuntimeError(f"signal {row} did not converge (status {code})")
+    finally:
+        capi.qp_free(handle)
+    return np.asarray(codes)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fastprox._core.runtime import pickling
 from fastprox._core.runtime.convert import Matrix
 from fastprox._core.solvers.driver import Settings
-from fastprox._core.solvers.qp import Problem
+from fastprox._core.solvers.qp import Problem, solve
 from fastprox._core.solvers.result import Callback, Result, Start
 
 
@@ -59,8 +59,7 @@ def solve_qp(
     >>> result.x.round(6) + 0, result.dual.round(6)
     (array([0., 1.]), array([2.]))
     """
-    settings = Settings(x0, tol, max_iter, max_time, callback, history, progress)
-    return Problem(P, q, A, lower, upper).solve(None, None, None, settings)
+    return solve(P, q, A, lower, upper, Settings(x0, tol, max_iter, max_time, callback, history, progress))
 
 
 class QPSolver:
@@ -117,6 +116,7 @@ class QPSolver:
         A new `P` or `A` has the shape of the last. It is checked and factored afresh, and the start is still warm.
         """
         if P is not None or A is not None:
+            Settings(**keywords)  # so that a refused keyword changes nothing
             self._problem, last = self._problem.changed(P, q, A, lower, upper)
             self._start, q, lower, upper = last or self._start, None, None, None
         settings = self._settings

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf, prod
 from typing import Any
@@ -74,11 +74,13 @@ def solve_qp_many(
     deadline = inf if max_time is None else time.monotonic() + float(max_time)
     stack = _Stack({"P": P, "q": q, "A": A, "lower": lower, "upper": upper}, x0, threads)
     job = _Job(stack, stack.blank_result(), settings, deadline, (tol, max_iter), (callback, history))
-    size = max(1, min(CHUNK_ENTRIES // (stack.entries + 1), -(-stack.count // (8 * threads))))
+    pieces = 16 * threads if progress or threads > 1 else 1
+    size = max(1, min(CHUNK_ENTRIES // (stack.entries + 1), -(-stack.count // pieces)))
     with progress_bar(progress, stack.count, "solve_qp_many") as tick:
         share_out(range(0, stack.count, size), lambda firsts: job.work(firsts, size, tick), threads, lambda: None)
     result = job.finish()
-    warn_of_failures(result, tol)
+    if not result.success.all():
+        warn_of_failures(result, tol)
     return result
 
 
@@ -185,7 +187,8 @@ class _Job:
         shared = {name: stack.compiled_chunk(name, slice(0)) for name in _AXES} if worker else {}
         for first in firsts:
             count = min(size, stack.count - first)
-            rows, left = slice(first, first + count), list(range(first, first + count) if worker is None else ())
+            rows = slice(first, first + count)
+            left: Sequence[int] = range(first, first + count)
             if time.monotonic() >= self.deadline:
                 return
             if worker is not None:

@@ -136,6 +136,8 @@ cdef class DualActiveSet:
             self.below[i], self.above[i] = -INFINITY, INFINITY
         solve_forward(&self.factor, self.misses)
         simd.mix(self.R, height, self.factor.size, self.misses, 1, -1, self.change, self.change, height)
+        for place in range(self.factor.size):
+            self.step[place] = self.misses[place]
         return self.settle()
 
     cdef int run(self, double* ray) except -1 nogil:
@@ -172,7 +174,7 @@ cdef class DualActiveSet:
                     clear(ray, self.m)
                     ray[row] = side
                     for place in range(self.factor.size):
-                        ray[self.held[place]] = self.step[place]
+                        ray[self.held[place]], self.step[place] = self.step[place], 0
                     return STALLED if multiplier else INFEASIBLE
                 multiplier += side * length
                 self.dy[row] += side * length
@@ -181,7 +183,7 @@ cdef class DualActiveSet:
 
             place = self.factor.size
             self.hold(row, side if self.lower[row] < self.upper[row] else 0, multiplier, pivot)
-            self.misses[place] = self.factor.reciprocals[place] * (
+            self.step[place] = self.misses[place] = self.factor.reciprocals[place] * (
                 self.Ax[row] - (self.upper if side > 0 else self.lower)[row] + self.change[row])
             simd.mix(self.R + place * height, 0, 1, self.misses + place, 0, -1, self.change, self.change, height)
             self.settle()
@@ -235,25 +237,24 @@ cdef class DualActiveSet:
             self.multipliers[i] = self.multipliers[i + 1]
 
     cdef int settle(self) except -1 nogil:
-        """Bring the held rows to their bounds, freeing each whose multiplier reaches zero first."""
+        """Bring the held rows to their bounds, freeing each whose multiplier reaches zero first. `step` holds the
+        misses, and both end as zeros."""
         cdef double length
-        cdef intp i, place = 0
-        while place >= 0:
-            for i in range(self.factor.size):
-                self.step[i] = self.misses[i]
+        cdef intp place
+        while True:
             solve_backward(&self.factor, self.step)
             length = 1
             place = self.move(&length)
-            for i in range(self.factor.size):
-                self.misses[i] *= 1 - length
-            if place >= 0:
-                self.release(place)
-                self.work.poll(4.0 * self.factor.size * self.height)
-        return 0
+            if place < 0:
+                return 0
+            self.release(place)
+            for place in range(self.factor.size):
+                self.step[place] = self.misses[place]
+            self.work.poll(4.0 * self.factor.size * self.height)
 
     cdef intp move(self, double* length) noexcept nogil:
-        """Move the multipliers along `step`, unless there is no end to that. Returns the place of the first to reach
-        zero, where the length is cut short, or -1."""
+        """Move the multipliers along `step` and clear it, unless there is no end to that. Returns the place of the
+        first to reach zero, where the length is cut short, or -1."""
         cdef double t = length[0]
         cdef intp i, first = -1
         for i in range(self.factor.size):
@@ -262,6 +263,7 @@ cdef class DualActiveSet:
         for i in range(self.factor.size if t < INFINITY else 0):
             self.multipliers[i] += t * self.step[i]
             self.dy[self.held[i]] += t * self.step[i]
+            self.step[i], self.misses[i] = 0, (1 - t) * self.misses[i]
         length[0] = t
         return first
 

@@ -24,6 +24,10 @@ class Problem:
         self, q: ArrayLike | None, lower: ArrayLike | None, upper: ArrayLike | None, settings: Settings
     ) -> Result: ...
 
+def solve(
+    P: Matrix, q: ArrayLike, A: Matrix, lower: ArrayLike | None, upper: ArrayLike | None, settings: Settings
+) -> Result: ...
+
 class DenseWorker: ...
 
 @final

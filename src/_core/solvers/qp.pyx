@@ -31,7 +31,7 @@ from fastprox._core.linalg.systems cimport (
 )
 from fastprox._core.operators.linear cimport Dense, Identity, Operator, Stored, as_operator, identity
 from fastprox._core.runtime.inputs cimport (
-    FINITE, SINGLE, Parameter, check_bounds, is_single, new_array, real_array, vector,
+    DOUBLE, FINITE, SINGLE, Parameter, check_bounds, is_single, new_array, real_array, vector,
 )
 from fastprox._core.runtime.types cimport entry, real
 from fastprox._core.runtime.workspace cimport Slot, fail, new_workspace
@@ -63,8 +63,10 @@ include "qp/active_set.pxi"
 include "qp/multipliers.pxi"
 include "qp/engine.pxi"
 include "qp/method.pxi"
+include "qp/dense_matrices.pxi"
 include "qp/dense.pxi"
 include "qp/dense_method.pxi"
+include "qp/entry.pxi"
 include "qp/stack.pxi"
 include "qp/projection.pxi"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from programs import assert_optimal, crowded, planted
+from programs import assert_optimal, chain, crowded, planted
 
 import fastprox as fp
 
@@ -29,7 +29,7 @@ def test_degenerate_programs_seldom_need_a_second_method():
         assert_optimal(program, result, 1e-11)
         assert result.fun == pytest.approx(optimum, rel=1e-10, abs=1e-10), seed
         handed_on += result.nit > 1
-    assert handed_on <= 5
+    assert handed_on <= 1
 
 
 @pytest.mark.parametrize("condition", [1e4, 1e8, 1e11, 1e14, 1e17])
@@ -67,6 +67,12 @@ def test_rows_with_one_entry_are_met_exactly(rng):
     assert result.nit == 1 and result.dual.any()
 
 
+def test_a_large_banded_program_goes_to_the_sparse_factorisation():
+    P, q, A, lower, upper = chain(150)
+    assert fp.solve_qp(P.toarray(), q, A.toarray(), lower, upper).nit > 1
+    assert fp.solve_qp(P.toarray() + 1e-3, q, A.toarray(), lower, upper).nit == 1
+
+
 def test_a_contradiction_is_proved_at_once(rng):
     P, q, A, lower, upper = crowded(6, 12, rng)
     A, lower, upper = np.r_[A, [A[0] + A[1]]], np.r_[lower, upper[0] + upper[1] + 0.01], np.r_[upper, inf]
@@ -75,6 +81,21 @@ def test_a_contradiction_is_proved_at_once(rng):
     y = result.certificate
     assert result.status == fp.Status.INFEASIBLE and result.nit == 1
     assert np.abs(A.T @ y).max() < 1e-12 and y[y > 0] @ upper[y > 0] + y[y < 0] @ lower[y < 0] < 0
+
+
+def test_totals_that_agree_to_nine_digits_are_no_contradiction():
+    A = np.vstack([np.kron(np.eye(3), np.ones(4)), np.kron(np.ones(3), np.eye(4)), np.eye(12)])
+    totals = np.r_[np.full(3, 1 / 3).round(9), np.full(4, 0.25)]
+    result = fp.solve_qp(np.eye(12), np.arange(12) / 100, A, np.r_[totals, np.zeros(12)], np.r_[totals, np.full(12, inf)])
+    assert result.success
+    assert_allclose(A[:7] @ result.x, totals, atol=1e-8)
+
+
+@pytest.mark.parametrize("curvature", [1e-12, 1e-20, 1e-28])
+def test_a_row_with_a_variable_of_slight_curvature_is_met_on_its_own_scale(curvature):
+    A = np.array([[1.0, 0, 1], [0, 1, 0], [1, 1, 0]])
+    result = fp.solve_qp(np.diag([1, 1, curvature]), [-1, -1, 0], A, upper=[1 - 1e-4, 2, 3])
+    assert result.success and A[0] @ result.x <= 1 - 1e-4 + 1e-9
 
 
 def test_a_history_follows_the_interior_point(rng):

@@ -1,114 +1,19 @@
-# Uses: certificates/program.pxi, certificates/rays.pxi, dense_method.pxi, matrices.pxi, method.pxi, program.pxi
-# Small dense programs with a definite P: their scaling, and the passes of the dual active-set method until `judge` is
-# content. Whatever this does not prove is left to the engine.
+# Uses: certificates/program.pxi, certificates/rays.pxi, dense_matrices.pxi, dense_method.pxi, matrices.pxi, method.pxi,
+#   program.pxi, projection.pxi
+# Small dense programs with a definite P: passes of the dual active-set method, until `judge` is content. Whatever this
+# does not prove is left to the engine.
 
 cdef enum:
-    MAX_DENSE = 300  # unknowns. Beyond, the interior point's blocked factorisations catch up, and it skips zeros
-    MAX_PASSES = 5   # the second usually reaches rounding level
+    MAX_DENSE = 300   # unknowns. Beyond, the interior point's blocked factorisations catch up,
+    MAX_BANDED = 128  # and beyond this it gains more by skipping zeros,
+    SPARSE_ROW = 16   # if P and A have no more entries than this for each unknown
+    MAX_PASSES = 6    # the second usually reaches rounding level
 
-cdef double ROUNDED_SKEW = 2.5e-7  # between the scaled P and its transpose, which is within 1e-6 of the norm of P
-cdef double FIRST_NOISE = 1e-13    # of x: a miss that the first pass leaves, since it may be the rounding in J
-cdef double LEAST_SIZE = 1e-150    # of P's diagonal, and its reciprocal the most, so that no scaled square overflows
-
-
-cdef inline double inverse_power(int exponent) noexcept nogil:
-    """2 ** -exponent"""
-    cdef uint64_t bits = <uint64_t>(1023 - exponent) << 52
-    cdef double power
-    memcpy(&power, &bits, 8)
-    return power
-
-
-cdef inline double scale_P(const real* given, DenseMatrices matrices) noexcept nogil:
-    """Its symmetric part. Returns the largest difference from its transpose; infinity if it cannot be scaled."""
-    cdef intp i, j, n = matrices.n, width = matrices.method.width
-    cdef double* P = matrices.method.P
-    cdef double* columns = matrices.columns
-    cdef double below, above, factor, skew = 0
-    for i in range(n):
-        if not LEAST_SIZE < given[i * n + i] < 1 / LEAST_SIZE:
-            return INFINITY
-        clear(P + (i + 1) * width - LINE, LINE)
-        columns[i] = inverse_power((binary_exponent(given[i * n + i]) + 1) >> 1)
-        for j in range(i + 1):
-            factor = columns[i] * columns[j]
-            below, above = given[i * n + j] * factor, given[j * n + i] * factor
-            skew = max(skew, fabs(below - above))
-            P[i * width + j] = P[j * width + i] = (below + above) / 2
-        matrices.P_diagonal[i] = P[i * width + i]
-    return skew
-
-
-@cython.final
-cdef class DenseMatrices(Matrices):
-    """Scaled copies, in the method's memory. P's diagonal and each row's largest entry are near 1, by powers of two."""
-
-    cdef DualActiveSet method
-    cdef intp* bounds  # the rows with one entry
-    cdef intp n_bounds
-
-    def __init__(self, intp n, intp m):
-        self.n, self.m, self.cost, self.curved, self.is_stored = n, m, 1, True, True
-
-    cdef int allocate(self, Workspace work) except -1:
-        self.method = DualActiveSet(self.n, self.m, work)
-        self.columns, self.P_diagonal = work.doubles(self.n), work.doubles(self.n)
-        self.rows, self.coefficient = work.doubles(self.method.height), work.doubles(self.method.height)
-        self.slot, self.bounds = zero_ints(self.m, work), work.indices(self.m)
-        return 0
-
-    cdef bint take_P(self, const Table* P) except -1 nogil:
-        """Whether it is symmetric and definite."""
-        cdef double skew = scale_P(<const float*>P.data, self) if P.single else scale_P(<const double*>P.data, self)
-        return skew <= ROUNDED_SKEW and self.method.factorise()
-
-    cdef bint take_A(self, const Table* A) except -1 nogil:
-        """After P. Whether it can be scaled."""
-        cdef intp i, j, n = self.n, height = self.method.height
-        cdef Lines lines = Lines(A.data, self.m if A.by_columns else n, n, A.single)
-        cdef double* At = self.method.At
-        self.method.forget_rows()
-        if not A.data:
-            clear(At, n * height)
-            for i in range(n):
-                At[i * height + i], self.rows[i], self.coefficient[i] = 1, 1 / self.columns[i], n + i
-        elif not simd.scaled_transpose(&lines, A.by_columns, self.m, self.columns, At, height, self.rows,
-                                       self.coefficient):
-            return False
-        self.n_bounds = 0
-        for i in range(self.m):
-            j, self.coefficient[i] = <intp>self.coefficient[i] - n, 0
-            if 0 <= j < n:
-                self.slot[i], self.coefficient[i], self.bounds[self.n_bounds] = j, At[j * height + i], i
-                self.n_bounds += 1
-        return True
-
-    cdef int multiply(self, Product product, const double* v, double* out, Workspace work) except -1 nogil:
-        """A product with P or A fills out to its padded length."""
-        cdef intp width = self.method.width, height = self.method.height
-        cdef Lines columns = Lines(self.method.At, height, self.m, False)
-        if product == BY_A_TRANSPOSED:
-            simd.dots(&columns, NULL, self.n, v, out)
-        elif product == BY_A:
-            simd.mix(self.method.At, height, self.n, v, 1, 1, NULL, out, height)
-        else:
-            simd.mix(self.method.P, width, self.n, v, 1, 1, NULL, out, width)
-        return 0
-
-    cdef int add_terms(self, Product product, const double* v, double* out, Workspace work) except -1 nogil:
-        cdef intp i, j, height = self.method.height, length = height if product == BY_A else self.method.width
-        cdef const double* matrix = self.method.At if product == BY_A else self.method.P
-        cdef size_t mark = work.used
-        cdef double* terms = work.doubles(length)
-        if product == BY_A_TRANSPOSED:
-            for i in range(self.m):
-                for j in range(self.n if v[i] else 0):
-                    out[j] += fabs(self.method.At[j * height + i] * v[i])
-        else:
-            simd.mix_magnitudes(matrix, length, self.n, v, terms)
-            add_multiple(1, terms, out, self.m if product == BY_A else self.n)
-        work.release(mark)
-        return 0
+# A pass leaves a miss that may be its own rounding: at a degenerate vertex it would only trade one basis for another.
+cdef double FIRST_NOISE = 1e-9  # of x
+cdef double NOISE_FALL = 1e-4   # from one pass to the next
+cdef double OWN_SHARE = 1e-10   # of its own terms, by which a row may be missed
+cdef double PLAIN_MISS = 1e-5   # of x: rows that contradict each other by less may yet be met to within tol
 
 
 cdef class DenseWorker:
@@ -138,7 +43,8 @@ cdef class DenseSolver(DenseWorker):
     cdef Iterate point
     cdef double* ray
     cdef double* farkas
-    cdef bint is_definite, is_ready
+    cdef bint is_suitable, is_factored  # of P
+    cdef bint is_ready
     cdef size_t reserved  # of the workspace; above it is scratch, which an exception may leave behind
 
     def __cinit__(self, intp n, intp m):
@@ -159,9 +65,14 @@ cdef class DenseSolver(DenseWorker):
     cdef bint load(self, const Table* P, const Table* A) except -1 nogil:
         self.is_warm = self.is_ready = False
         if P:
-            self.is_definite = False
-            self.is_definite = self.matrices.take_P(P)
-        self.is_ready = self.is_definite and self.matrices.take_A(A)
+            self.is_factored, self.is_suitable = False, self.matrices.take_P(P)
+        if not (self.is_suitable and self.matrices.take_A(A)):
+            return False
+        if self.n > MAX_BANDED and self.matrices.count_entries() <= SPARSE_ROW * self.n:
+            return False
+        if not self.is_factored:
+            self.is_factored = self.is_suitable = self.method.factorise()
+        self.is_ready = self.is_factored
         return self.is_ready
 
     cdef int solve(self, const double* q, Entries lower, Entries upper, const double* x0, const double* y0,
@@ -196,7 +107,7 @@ cdef class DenseSolver(DenseWorker):
     cdef int iterate(self, bint resumes, double aim) except -1 nogil:
         cdef Iterate* point = &self.point
         cdef const double* gradient = NULL
-        cdef double size
+        cdef double size, noise = FIRST_NOISE
         cdef int turn, status
         self.method.start(self.program.q, self.program.lower, self.program.upper, resumes, point.x, point.y)
         self.matrices.multiply(BY_A, point.x, point.Ax, self.work)
@@ -204,11 +115,9 @@ cdef class DenseSolver(DenseWorker):
             self.matrices.multiply(BY_A_TRANSPOSED, point.y, point.gradient, self.work)
             gradient = point.gradient
         for turn in range(MAX_PASSES):
-            size = simd.max_abs(point.x, self.n)
-            if turn:
-                self.method.aim(point.gradient, point.Ax, DBL_EPSILON * size)
-            else:
-                self.method.aim(gradient, point.Ax, FIRST_NOISE * (size or self.program.x_unit))
+            size = max(simd.max_abs(point.x, self.n), 0 if turn else self.program.x_unit)
+            self.method.aim(gradient, point.Ax, noise * size)
+            gradient, noise = point.gradient, max(NOISE_FALL * noise, DBL_EPSILON)
             status = self.method.run(self.ray)
             while status == INFEASIBLE and not find_ray(self.program, True, self.ray, self.farkas):
                 status = self.method.run(self.ray)
@@ -218,7 +127,7 @@ cdef class DenseSolver(DenseWorker):
             if status == INFEASIBLE:
                 self.program.measure(point)
                 judge(self.program, point, 0, &point.certificate)
-                return INFEASIBLE
+                return INFEASIBLE if self.is_plainly_infeasible(aim) else RUNNING
             self.snap()
             if not turn:
                 self.find_residuals()
@@ -252,7 +161,33 @@ cdef class DenseSolver(DenseWorker):
     cdef bint passes(self, double aim) except -1 nogil:
         self.program.measure(&self.point)
         judge(self.program, &self.point, aim, &self.point.certificate)
-        return self.point.certificate.error <= aim
+        return self.point.certificate.error <= aim and self.meets_each_row()
+
+    cdef bint meets_each_row(self) noexcept nogil:
+        """On its own scale. P alone has set the columns' scales, so a row whose variables have little curvature is far
+        smaller than the length that `judge` finds."""
+        cdef double bound, miss, terms, least, noise, value
+        cdef intp i, j
+        for i in range(self.m):
+            bound = clamp(self.point.Ax[i], self.program.lower[i], self.program.upper[i])
+            miss = fabs(self.point.Ax[i] - bound)
+            if miss > OWN_SHARE * fabs(bound):
+                terms, least = 0, 1
+                for j in range(self.n):
+                    value = fabs(self.method.At[j * self.method.height + i])
+                    terms, least = terms + value * fabs(self.point.x[j]), min(least, value or 1)
+                noise = ROUNDING * least * simd.max_abs(self.point.x, self.n)  # for a row whose terms all vanish
+                if miss > OWN_SHARE * terms + min(noise, OWN_SHARE * self.program.least_length):
+                    return False
+        return True
+
+    cdef bint is_plainly_infeasible(self, double aim) noexcept nogil:
+        cdef double miss = 0, size = max(simd.max_abs(self.point.x, self.n), self.program.x_unit)
+        cdef intp i
+        for i in range(self.m):
+            if self.farkas[i]:
+                miss -= self.farkas[i] * (self.program.upper[i] if self.farkas[i] > 0 else self.program.lower[i])
+        return miss > max(PLAIN_MISS, aim, SINGLE_TOL * self.work.single) * size * simd.sum_abs(self.farkas, self.m)
 
     cdef int conclude(self) except -1 nogil:
         """Rounding x to float32 is no error of the solver's, so only fun is found again."""

@@ -6,21 +6,17 @@ cdef class DenseMethod(Method):
     cdef DenseSolver solver
     cdef int verdict
 
-    cdef bint attempt(self, Problem problem, Settings settings) except -1:
-        cdef Parameter dual = problem.dual_of(settings)
+    cdef bint attempt(self, DenseSolver solver, const double* q, Entries lower, Entries upper, Parameter dual,
+                      int precision, Settings settings) except -1:
         cdef const double* y0 = NULL
         if dual is not None:
             y0 = dual.entries.data
-        self.prepare("solve_qp", settings, (), problem.q.shape, problem.precision())
-        if problem.dense is None:
-            problem.dense = dense_solver(problem.P, problem.A)
-        self.solver = problem.dense
-        self.solver.work.single, self.solver.work.deadline = self.work.single, self.work.deadline
-        self.solver.work.expired = False
-        self.solver.is_warm &= settings.x0 is None
+        self.prepare("solve_qp", settings, (), (solver.n,), precision)
+        self.solver = solver
+        solver.work.single, solver.work.deadline, solver.work.expired = self.work.single, self.work.deadline, False
+        solver.is_warm &= settings.x0 is None
         with nogil:
-            self.verdict = self.solver.solve(problem.q.entries.data, problem.lower.entries, problem.upper.entries,
-                                             self.x, y0, settings.tol)
+            self.verdict = solver.solve(q, lower, upper, self.x, y0, settings.tol)
         return self.verdict != RUNNING
 
     cdef int start(self) except -1 nogil:
@@ -51,11 +47,10 @@ cdef Table table_of(Operator A) noexcept:
     return Table((<Dense>A).lines.data, (<Dense>A).lines.single, A.by_columns)
 
 
-cdef DenseSolver dense_solver(Operator P, Operator A):
-    cdef DenseSolver solver = DenseSolver(A.n, A.m)
-    cdef Table P_table = table_of(P), A_table = table_of(A)
+cdef DenseSolver dense_solver(Table P, Table A, intp n, intp m):
+    cdef DenseSolver solver = DenseSolver(n, m)
     with nogil:
-        solver.load(&P_table, &A_table)
+        solver.load(&P, &A)
     return solver
 
 

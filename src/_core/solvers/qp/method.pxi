@@ -117,9 +117,13 @@ cdef class Problem:
         """Check, scale and order the matrices now. Otherwise the first solve does, within its time limit."""
         self.is_kept = True
         if is_dense(self.P, self.A):
-            self.dense = dense_solver(self.P, self.A)
+            self.load_dense()
         if self.dense is None or not self.dense.is_ready:
             self.engine = Engine(Matrices(self.P, self.A, new_workspace(self.precision() == SINGLE)))
+
+    cdef int load_dense(self) except -1:
+        self.dense = dense_solver(table_of(self.P), table_of(self.A), self.A.n, self.A.m)
+        return 0
 
     def twin(self):
         """For another thread, after `set_up`."""
@@ -224,7 +228,10 @@ cdef class Problem:
         cdef DenseMethod first
         if is_dense(self.P, self.A) and takes_one_step(settings):
             first = DenseMethod.__new__(DenseMethod)
-            if first.attempt(self, settings):
+            if self.dense is None:
+                self.load_dense()
+            if first.attempt(self.dense, self.q.entries.data, self.lower.entries, self.upper.entries,
+                             self.dual_of(settings), self.precision(), settings):
                 self.warm = False
                 return run(first, settings)
             settings = continued(settings, None, max(first.work.deadline - monotonic(), 0))
