@@ -20,7 +20,9 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdlib cimport free, realloc
 
 from fastprox._core.functions.base cimport Elastic, Scaled, Sum, Traits, add_up, new_elastic, values_of
-from fastprox._core.functions.losses cimport Intercept, Intercepts, Pointwise, Quadratic, Stacked
+from fastprox._core.functions.losses cimport (
+    Curvature, Intercept, Intercepts, Pointwise, Quadratic, Stacked, apply_curvature,
+)
 from fastprox._core.functions.penalties cimport nth_largest
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance
 from fastprox._core.linalg.systems cimport Equations, conjugate_gradients, estimate_squares, fill_signs, find_diagonal
@@ -43,6 +45,7 @@ include "certificates/rule.pxi"
 include "certificates/scales.pxi"
 include "certificates/stationarity.pxi"
 include "certificates/asymptotes.pxi"
+include "certificates/stacked.pxi"
 include "certificates/decrement.pxi"
 include "certificates/existence.pxi"
 include "certificates/objective.pxi"

@@ -18,6 +18,7 @@ cdef struct Newton:
     double* solution
     double enough       # a decrement that need not be known more exactly
     bint is_flat        # a direction of descent had no curvature
+    Drawn drawn
 
 
 cdef intp decrement_products(Method method) noexcept nogil:
@@ -113,7 +114,10 @@ cdef int multiply_newton(void* context, const double* p, double* out, Workspace 
         simd.multiply(newton.roots, p, v, n)
         if not newton.g_hessian:
             along_face(newton, v, step)
-        apply_hessian(<Objective>newton.objective, newton.at, newton.curvatures, step, product, work)
+        if newton.drawn.curvature.k:
+            multiply_drawn(<Objective>newton.objective, &newton.drawn, step, product)
+        else:
+            apply_hessian(<Objective>newton.objective, newton.at, newton.curvatures, step, product, work)
         if newton.g_hessian:
             for j in range(n):
                 out[j] = newton.roots[j] * (product[j] + newton.g_hessian[j] * v[j]) if newton.roots[j] else 0
@@ -140,8 +144,10 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
     if not (at.products and objective.outer.traits.is_convex and g.is_convex) or (
             found.steps != NULL and not is_idle and (g.calls_python or g.is_iterative)):
         return 0
+    cdef Drawn none
+    none.curvature.k = 0
     cdef Newton newton = Newton(<void*>objective, at, found, diagonal_curvatures(objective, at.z), NULL,
-                                work.doubles(n), work.doubles(n), work.zeros(n), enough, False)
+                                work.doubles(n), work.doubles(n), work.zeros(n), enough, False, none)
     cdef double* residual = work.doubles(n)
     cdef double* units = work.doubles(n)
     cdef double* hidden = work.zeros(n)
@@ -181,7 +187,8 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
     simd.multiply(newton.roots, newton.solution, residual, n)
     if objective.may_lack_minimiser():
         with gil:
-            if not is_short_step(longest_move(objective, newton.curvatures, residual)):
+            if not is_short_step(longest_drawn_move(objective, &newton.drawn, residual) if newton.drawn.curvature.k
+                                 else longest_move(objective, newton.curvatures, residual)):
                 return INFINITY
     return max(decrement, gain_beyond(objective, at, residual, enough, work) if at.rise else 0, 0)
 
@@ -208,14 +215,21 @@ cdef double gain_beyond(Objective objective, const Linearisation* at, const doub
 cdef double reveal_asymptotes(Newton* newton, double* change, Workspace work) except? -1 nogil:
     """Draw the faint rows back, and set the change in the gradient. Returns the residual that could hide a ray."""
     cdef intp j, m = (<Objective>newton.objective).m
-    if not ((<Objective>newton.objective).may_lack_minimiser() and newton.curvatures):
+    if not (<Objective>newton.objective).may_lack_minimiser():
         return INFINITY
     cdef double* slopes = work.doubles(m)
     for j in range((<Objective>newton.objective).n):
         change[j] = newton.at.x[j] / scale_of(<Objective>newton.objective, j)
-    cdef double terms = norm(change, (<Objective>newton.objective).n)
-    cdef double least = draw_back(newton.curvatures, newton.at.slopes, terms, slopes, m)
-    if (<Objective>newton.objective).outer.traits.has_intercept:
+    cdef double least, terms = norm(change, (<Objective>newton.objective).n)
+    if newton.curvatures:
+        least = draw_back(newton.curvatures, newton.at.slopes, terms, slopes, m)
+    else:
+        with gil:
+            least = draw_lines_back(<Objective>newton.objective, newton.at, terms, &newton.drawn, slopes, work)
+        if not newton.drawn.curvature.k:
+            clear(change, (<Objective>newton.objective).n)
+            return INFINITY
+    if newton.curvatures and (<Objective>newton.objective).outer.traits.has_intercept:
         simd.axpby(1, slopes, -simd.sum(slopes, m) / (simd.sum(newton.curvatures, m) or 1), newton.curvatures, slopes,
                    m)
     (<Objective>newton.objective).A.adjoint(slopes, change, work)

@@ -8,6 +8,8 @@ cdef const double ARMIJO = 1e-4, LEAST_LENGTH = 1e-10, FIRST_BLEND = 0.1, LEAST_
 cdef const double FINE = 1e-12        # what the default tol goes on to, in at most LAST_ROUNDS more,
 cdef const double CHEAP_PRODUCTS = 20  # if a Newton step costs no more than this
 cdef const intp LAST_ROUNDS = 3, MAX_ROUNDS = 1000, BUDGET = 100
+cdef const intp RAY_STEPS = 8         # if so many Newton steps are long, they follow a ray;
+cdef const double VANISHED = 1e-9     # and so they do if only this share of the height is left
 cdef const double CENTRED_FLOOR = 1e-6  # of a column's squared norm; Stored.centred leaves a larger share of it
 
 
@@ -24,13 +26,14 @@ cdef class SeveralTargets(Method):
     cdef double blend      # the share of a majorant's curvature in the model's
     cdef double excess     # how many times the criterion exceeds what is aimed at
     cdef intp last_rounds  # since the default tol was met
+    cdef intp long_steps   # at stationary points, which the certificate found
     cdef bint is_bounded   # the dual bound has seen this gradient
 
     cdef int start(self) except -1 nogil:
         self.objective.calibrate(self.x)
         if not isfinite(self.objective.g.value_at(self.x, self.n, self.work)):
             self.objective.g.prox_at(self.x, 1e-300, self.x, self.n, self.work)
-        self.blend, self.excess, self.last_rounds = FIRST_BLEND, INFINITY, 0
+        self.blend, self.excess, self.last_rounds, self.long_steps = FIRST_BLEND, INFINITY, 0, 0
         self.model.size, self.model.known, self.model.damping = 0, 0, FIRST_DAMPING
         if simd.max_abs(self.x, self.n):
             self.model.whole.forward(self.x, self.z, self.work)
@@ -53,6 +56,8 @@ cdef class SeveralTargets(Method):
     cdef int advance(self) except -1 nogil:
         cdef size_t mark = self.work.used
         cdef int status = STALLED
+        if self.follows_ray():
+            return STALLED
         if not self.is_quadratic:
             self.model.linearise(self.z, self.blend)
         self.model.lipschitz = self.model.lipschitz or 2 * self.model.typical
@@ -67,6 +72,12 @@ cdef class SeveralTargets(Method):
             self.last_rounds = LAST_ROUNDS
         self.work.release(mark)
         return status
+
+    cdef bint follows_ray(self) noexcept nogil:
+        """Whether the loss seems to fall for ever, so that it is time to look for a proof."""
+        self.long_steps += self.objective.decrement == INFINITY
+        return self.tol > 0 and self.objective.may_lack_minimiser() and (
+            self.long_steps > RAY_STEPS or self.height < VANISHED * self.objective.first_height)
 
     cdef double final_share(self) noexcept nogil:
         """Of the model's residual, to leave. A model that is not exact is solved more finely as it becomes so."""
