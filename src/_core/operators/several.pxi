@@ -67,7 +67,8 @@ cdef int multiply_dense(Dense A, bint is_adjoint, const double* x, intp k, doubl
     cdef intp first, start, lines, places, row, column, rows, columns, stride = A.lines.stride if in_place else PANEL
     cdef double* buffer = work.doubles(0 if in_place else PANEL * PANEL)
     cdef const double* tile = buffer
-    clear(out, (A.n if is_adjoint else A.m) * k)
+    cdef double* found = work.doubles(k * A.n) if is_adjoint else out  # BLAS is twice as fast at a result of k lines
+    clear(found, (A.n if is_adjoint else A.m) * k)
     for first from 0 <= first < count by height:
         for start from 0 <= start < length by width:
             lines, places = min(height, count - first), min(width, length - start)
@@ -78,10 +79,12 @@ cdef int multiply_dense(Dense A, bint is_adjoint, const double* x, intp k, doubl
             row, rows = (start, places) if A.by_columns else (first, lines)
             column, columns = (first, lines) if A.by_columns else (start, places)
             if is_adjoint:
-                matmul(tile, stride, not A.by_columns, x + row, A.m, True, out + column * k, k, columns, k, rows, 1, 1)
+                matmul(x + row, A.m, False, tile, stride, A.by_columns, found + column, A.n, k, columns, rows, 1, 1)
             else:
                 matmul(x + column * k, k, True, tile, stride, not A.by_columns, out + row, A.m, k, rows, columns, 1, 1)
             work.poll(<double>lines * places * k)
+    if is_adjoint:
+        transpose_dense(found, k, A.n, out)
     return 0
 
 

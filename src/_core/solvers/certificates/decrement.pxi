@@ -144,10 +144,9 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
     if not (at.products and objective.outer.traits.is_convex and g.is_convex) or (
             found.steps != NULL and not is_idle and (g.calls_python or g.is_iterative)):
         return 0
-    cdef Drawn none
-    none.curvature.k = 0
     cdef Newton newton = Newton(<void*>objective, at, found, diagonal_curvatures(objective, at.z), NULL,
-                                work.doubles(n), work.doubles(n), work.zeros(n), enough, False, none)
+                                work.doubles(n), work.doubles(n), work.zeros(n), enough, False,
+                                Drawn(Curvature(0, 0, NULL, NULL, NULL), 1))
     cdef double* residual = work.doubles(n)
     cdef double* units = work.doubles(n)
     cdef double* hidden = work.zeros(n)

@@ -3,7 +3,7 @@
 # the face. Once they have cost as much as a Newton step would, and are still far from the goal, that step is taken.
 
 cdef const double STEP_GROWTH = 1.1  # after each step, since the curvature falls as the face narrows
-cdef const intp LEAST_STEPS = 2      # between Newton steps
+cdef const intp LEAST_STEPS = 1      # between Newton steps
 cdef const intp MOST_PASSES = 30     # between the two kinds of step, in a round
 
 

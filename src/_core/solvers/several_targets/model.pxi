@@ -138,13 +138,13 @@ cdef class Model:
         if self.size == self.A.n:
             return self.whole.adjoint(u, out, self.work)
         cdef size_t mark = self.work.used
-        cdef double* by_rows
+        cdef double* other = self.work.doubles(self.k * (self.size if self.panel else self.A.m))
         if self.panel:
-            matmul(self.panel, self.A.m, False, u, self.A.m, True, out, self.k, self.size, self.k, self.A.m, 1, 0)
+            matmul(u, self.A.m, False, self.panel, self.A.m, True, other, self.size, self.k, self.size, self.A.m, 1, 0)
+            transpose_dense(other, self.k, self.size, out)
         else:
-            by_rows = self.work.doubles(self.whole.m)
-            transpose_dense(u, self.k, self.A.m, by_rows)
-            self.multiply_packed(True, by_rows, out)
+            transpose_dense(u, self.k, self.A.m, other)
+            self.multiply_packed(True, other, out)
         self.work.release(mark)
         return 0
 

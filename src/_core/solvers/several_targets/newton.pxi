@@ -3,8 +3,9 @@
 # of each target's block preconditions them. An entry that would pass a kink, or a row that would turn around, is pinned
 # there, and the rest are solved for again.
 
-cdef const double FIRST_DAMPING = 1e-3, LEAST_DAMPING = 1e-14, DAMPING_FACTOR = 10
-cdef const double LOOSE = 0.2, TIGHT = 1e-3  # the range of the share of their residual that conjugate gradients leave
+cdef const double FIRST_DAMPING = 0.1, LEAST_DAMPING = 1e-14  # a first face has too many entries, so may be singular
+cdef const double DAMPING_FACTOR = 4         # by which a whole step lowers the damping, and a short one raises it
+cdef const double LOOSE = 0.2, TIGHT = 0.05  # the range of the share of their residual that conjugate gradients leave
 cdef const double MOST_ENTRIES = 2e7         # in the Gram matrix and the factors; beyond it, the diagonal preconditions
 cdef const double PLAIN_PRODUCTS = 30        # that a step then takes, roughly
 cdef const intp MOST_PRODUCTS = 100, MOST_PINNINGS = 10, MOST_TRIALS = 6
@@ -172,8 +173,10 @@ cdef int take_newton_step(Model model, double wanted) except -1 nogil:
         model.work.release(before)
         if not follow(model, &face, step, 1, point, face.free) or model.work.expired:
             break
-    cdef bint is_whole = search_face(model, &face, step, point, descent, residual) == 1
-    model.damping = clamp(model.damping * (1 / DAMPING_FACTOR if is_whole else DAMPING_FACTOR), LEAST_DAMPING, 1)
+    cdef double change = DAMPING_FACTOR
+    if search_face(model, &face, step, point, descent, residual) == 1:
+        change = DAMPING_FACTOR ** (-1 if j else -2)  # faster, once nothing is pinned
+    model.damping = clamp(change * model.damping, LEAST_DAMPING, 1)
     model.work.release(mark)
     return 0
 

@@ -1,13 +1,16 @@
 # Uses: inner.pxi, model.pxi, newton.pxi, penalty.pxi
-cdef const intp LEAST_ROOM = 32, ROOM_SHARE = 16  # a round may admit so many rows, or one in so many, or the support's
+cdef const intp LEAST_ROOM = 32, ROOM_SHARE = 24  # a round may admit so many rows, or one in so many, or the support's
 cdef const double SETTLED = 0.05      # of the set: with no more newcomers than this, it is nearly final
-cdef const double REDUCTION = 0.1     # of the residual in a round, while the set or the model is not final
+cdef const double REDUCTION = 0.07    # of the residual in a round, while the set is not final,
+cdef const double ROUGH = 0.3         # or while the model is far from exact
 cdef const double MOST_REDUCTION = 1e-3  # unless products go through the Gram matrix, and a round is far dearer
 cdef const double TOL_SHARE = 0.3     # of what the certificate allows, which the last round aims at
-cdef const double ARMIJO = 1e-4, LEAST_LENGTH = 1e-10, FIRST_BLEND = 0.1, LEAST_BLEND = 1e-12
+cdef const double ARMIJO = 1e-4, LEAST_LENGTH = 1e-10  # of the line search
+cdef const double FIRST_BLEND = 0.1, LEAST_BLEND = 1e-12, BLEND_FACTOR = 10  # it falls with each whole step
 cdef const double FINE = 1e-12        # what the default tol goes on to, in at most LAST_ROUNDS more,
 cdef const double CHEAP_PRODUCTS = 20  # if a Newton step costs no more than this
-cdef const intp LAST_ROUNDS = 3, MAX_ROUNDS = 1000, BUDGET = 100
+cdef const intp LAST_ROUNDS = 3, MAX_ROUNDS = 1000
+cdef const intp BUDGET = 100          # rounds, after which a later stage takes over
 cdef const intp RAY_STEPS = 8         # if so many Newton steps are long, they follow a ray;
 cdef const double VANISHED = 1e-9     # and so they do if only this share of the height is left
 cdef const double CENTRED_FLOOR = 1e-6  # of a column's squared norm; Stored.centred leaves a larger share of it
@@ -83,7 +86,7 @@ cdef class SeveralTargets(Method):
         """Of the model's residual, to leave. A model that is not exact is solved more finely as it becomes so."""
         cdef double share = TOL_SHARE / self.excess if self.excess > 1 else 0
         if not self.is_quadratic:
-            share = max(share, REDUCTION * sqrt(min(self.excess * self.tol, 1)))
+            share = max(share, ROUGH * sqrt(min(self.excess * self.tol, 1)))
         return share if self.model.suits_gram() else max(share, MOST_REDUCTION)
 
     cdef double score(self) except -1 nogil:
@@ -113,7 +116,7 @@ cdef class SeveralTargets(Method):
         cdef intp* places = self.work.indices(n)
         cdef intp size = min(simd.find_above(self.scores, n, 0, places),
                              support + max(support, LEAST_ROOM, n // ROOM_SHARE))
-        if 2 * size > n:  # A is then read in place
+        if size > (0.5 if n <= self.model.A.m else 0.8) * n:  # most will be needed, and A is then read in place
             for j in range(n):
                 self.model.rows[j] = j
             self.model.size, self.model.known = n, 0
@@ -159,7 +162,7 @@ cdef class SeveralTargets(Method):
             if self.fun <= fun + ARMIJO * length * predicted + rounding or (self.is_quadratic and length == 1):
                 break
             length = 0.5 * length if length > LEAST_LENGTH else 0
-        self.blend = clamp(self.blend * (1 / DAMPING_FACTOR if length == 1 else DAMPING_FACTOR), LEAST_BLEND, 1)
+        self.blend = clamp(self.blend * (1 / BLEND_FACTOR if length == 1 else BLEND_FACTOR), LEAST_BLEND, 1)
         self.step = length
         self.model.whole.adjoint(self.slopes, self.gradient, self.work)
         return RUNNING
