@@ -300,3 +300,10 @@ def test_several_targets_and_classes_match_one_machine(A, b, rng, loss, intercep
     assert max(early.fun - early.gap, result.fun - result.gap) <= expected.fun * (1 + 1e-12)
     assert_allclose(result.x, expected.x, atol=0.03)
     assert not intercept or result.intercept == pytest.approx(expected.intercept, abs=0.05)
+
+
+@pytest.mark.parametrize("loss", [fp.LogisticLoss, fp.MultinomialLoss])
+def test_classes_that_are_separable_in_part_do_not_pass_for_converged(A, rng, loss):
+    A[:, 0] = rng.random(200) < 0.2
+    with pytest.warns(fp.ConvergenceWarning):
+        assert not distributed.minimize(loss, da.from_array(A), np.maximum(A[:, 0], rng.random(200) < 0.5)).success

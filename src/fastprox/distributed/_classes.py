@@ -49,6 +49,9 @@ class ClassShard(Shard):
     def _build(self) -> Function:
         return self.plan.family(self._design, self.target, self.weights, offset=self.offset)
 
+    def reach(self, step: Array) -> float:
+        return float(np.ptp(self._matrix(self._image(step)), axis=1).max(initial=0))
+
     def _shares(self, z: Array) -> Array:
         shares: Array = softmax(self._matrix(z) + self.known, axis=1)
         return shares

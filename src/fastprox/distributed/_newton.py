@@ -20,6 +20,7 @@ _ARMIJO = 1e-4
 _SHORT_STEP, _FAILED_STEP = 0.3, 1e-3  # lengths below which the damping rises, and the ridge too (Levenberg-Marquardt)
 _SLOW_DECREASE = 0.3  # of the last, above which the sampled Hessian may be what holds Newton's method back
 _STAGE_END, _WIDTH_FACTOR = 0.1, 0.2  # once a step promises only this share of the smoothing's bias, the width shrinks
+_RAY_STEPS = 8  # long ones that gain nothing: they follow a ray, which a few more would hide in rounding
 _LENGTHS = np.concatenate([0.75 ** np.arange(1, 9), 0.1 * 0.5 ** np.arange(1, 9), 1e-4 * 0.1 ** np.arange(12)])
 
 
@@ -36,6 +37,7 @@ class Newton:
         self.damping, self.ridge, self.last_decrease = 1.0, _LEAST_RIDGE, np.inf
 
     def start(self, x0: Array, tol: float, by_gap: bool) -> Point:
+        self.by_gap, self.long_steps = by_gap, 0
         origin, x = self.problem.open(x0, tol, Curvature(self.stride, self.damping))
         self._accept(origin)
         if x.any():
@@ -53,6 +55,9 @@ class Newton:
 
     def advance(self, error: float) -> Point | None:
         problem, here = self.problem, self.point
+        self.long_steps += error == np.inf and not self.by_gap
+        if self.long_steps > _RAY_STEPS:
+            return None
         v = problem.join(here.x, here.level)
         gradient = problem.join(here.report["gradients"].sum(axis=0), here.report["totals"].sum(axis=0))
         goal, penalty = self._minimise_model(v, gradient), problem.penalty(here.x)

@@ -44,6 +44,11 @@ def test_with_no_penalty_a_separable_class_is_proved_unbounded(rng, intercept):
         assert fp.minimize(fp.MultinomialLoss(A, y, intercept=intercept)).status == fp.Status.UNBOUNDED
 
 
+def test_a_solver_keeps_the_count_of_classes():
+    with pytest.raises(ValueError, match="b must hold 3 classes"):
+        fp.Solver(fp.MultinomialLoss(np.eye(3), [1, 2, 3]), fp.L1Norm()).solve([1, 2, 2])
+
+
 @pytest.mark.parametrize(
     ("y", "keywords", "message"),
     [

@@ -49,6 +49,12 @@ def test_a_multinomial_path_starts_at_zero_and_meets_its_conditions(data):
         assert_allclose(pull[x != 0], lam * np.sign(x[x != 0]), rtol=1e-4)
 
 
+def test_a_loss_that_is_infinite_at_zero_is_started_elsewhere(rng):
+    A, counts = rng.random((12, 3)), rng.poisson(4, (12, 2))
+    alone = [fp.minimize(fp.KLDivergence(A, column), fp.NonNegative()).fun for column in counts.T]
+    assert fp.minimize(fp.KLDivergence(A, counts), fp.NonNegative()).fun == pytest.approx(sum(alone))
+
+
 def test_a_batch_has_several_targets_in_each_problem(data):
     (A, B), g = data, fp.L2Norm(20.0).along(1)
     batch = fp.Solver(fp.LeastSquares(A, 0 * B, intercept=True), g).solve_many([B, -B], workers=2)

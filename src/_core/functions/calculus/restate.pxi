@@ -66,6 +66,9 @@ def with_data(Function f not None, b, A, sample_weight):
         given = {"A": A, loss._arguments[1]: b, "sample_weight": sample_weight}
         other = type(loss)(**{name: getattr(loss, name) for name in loss._arguments}
                            | {name: value for name, value in given.items() if value is not None})
+        if hasattr(loss, "classes") and len(other.classes) != len(loss.classes):
+            raise ValueError(f"b must hold {len(loss.classes)} classes, as the labels that it replaces do, but holds "
+                             f"{len(other.classes)}")
     return map_terms(f, lambda term: other if term is loss else term)
 
 

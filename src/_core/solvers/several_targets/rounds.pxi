@@ -250,6 +250,9 @@ def route(Form form not None, Settings settings not None):
     method.prepare("working_set", settings, (loss.function, g), form.shape, NO_ARRAYS)
     method.set_limits(settings, method.tol, MAX_ROUNDS)
     cdef Workspace work = method.work
+    if settings.x0 is None and loss.h.traits.is_entrywise and not isfinite(
+            loss.h.value_at(work.zeros(loss.K.m), loss.K.m, work)):  # zero is outside its domain
+        return None
     cdef Model model = new_model(loss, work)
     model.penalty = Penalty(model.k, elastic.terms, NULL)
     if lengths is not None:
