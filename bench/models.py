@@ -1,9 +1,10 @@
-"""What an actuary or a statistician fits: claims with exposure, models with an intercept, and cross-validation."""
+"""What an actuary or a statistician fits: claims with exposure, several targets or classes, and cross-validation."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 import fastprox as fp
 from fastprox.bench._case import Options, Race, Skip, Tuned, case
@@ -70,6 +71,60 @@ def svm_with_intercept(options: Options) -> Iterator[Race]:
             lambda z, x: np.maximum(1 - y * z, 0).sum() + 5 * x @ x,
             1e-4,
             libsvm=Tuned(theirs),
+        )
+
+
+@case
+def multi_task_lasso(options: Options) -> Iterator[Race]:
+    """Thirty targets that share ten features."""
+    for m, n in options.shapes((200, 3000)):
+        rng = np.random.default_rng(0)
+        A = regression(m, n, 1, 0.6)[0]
+        used = A[:, :: max(n // 10, 1)]
+        A, B = options.cast(A, used @ rng.standard_normal((used.shape[1], 30)) + rng.standard_normal((m, 30)))
+        lam = 0.03 * float(np.linalg.norm(A.T @ B, axis=1).max())
+
+        def theirs(tol: float) -> tuple[Array, Array]:
+            from sklearn.linear_model import MultiTaskLasso
+
+            model = MultiTaskLasso(lam / m, tol=tol, max_iter=10**4).fit(A, B)
+            return model.coef_.T, model.intercept_
+
+        yield _race(
+            options,
+            A,
+            lambda: (fp.LeastSquares(A, B, intercept=True), fp.L2Norm(lam).along(1)),
+            lambda z, x: np.sum((z - B) ** 2) / 2 + lam * np.linalg.norm(x, axis=1).sum(),
+            1e-6,
+            sklearn=Tuned(theirs),
+        )
+
+
+@case
+def multinomial(options: Options) -> Iterator[Race]:
+    """Ten classes under a ridge penalty."""
+    for m, n in options.shapes((2000, 60)):
+        rng = np.random.default_rng(0)
+        (A,) = options.cast(regression(m, n, 1, 0.6)[0])
+        y = np.argmax(A @ rng.standard_normal((n, 10)) + rng.gumbel(size=(m, 10)), axis=1)
+        y = np.unique(y, return_inverse=True)[1]
+
+        def theirs(solver: str) -> Tuned:
+            def fit(tol: float) -> tuple[Array, Array]:
+                from sklearn.linear_model import LogisticRegression
+
+                model = LogisticRegression(solver=solver, tol=tol, max_iter=10**4).fit(A, y)
+                return model.coef_.T, model.intercept_
+
+            return Tuned(fit)
+
+        yield _race(
+            options,
+            A,
+            lambda: (fp.MultinomialLoss(A, y.astype(A.dtype), intercept=True), fp.SquaredNorm()),
+            lambda z, x: np.sum(logsumexp(z, axis=1) - z[np.arange(m), y]) + np.sum(x * x) / 2,
+            1e-6,
+            **{solver: theirs(solver) for solver in ("lbfgs", "newton-cg")},
         )
 
 

@@ -76,6 +76,8 @@ cdef class LeastSquares(Loss):
         Read in place, so keep it unchanged. An operator has `shape`, `matvec` and `rmatvec`. None is the identity,
         and then `b` may have any shape.
     b : array_like
+        Of shape ``(m, k)``, it is k targets: `x` then has a column for each, and weights and offsets may too. Any other
+        array of m entries is read flat, and `x` takes the operator's `dims` if it has them.
     intercept : bool
         Minimise over an unpenalised constant added to ``A @ x``, which solvers report as ``result.intercept``.
     sample_weight : array_like, optional
