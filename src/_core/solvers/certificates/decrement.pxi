@@ -1,4 +1,4 @@
-# Uses: asymptotes.pxi, driver/method.pxi, objective.pxi, rule.pxi, stationarity.pxi
+# Uses: asymptotes.pxi, driver/method.pxi, objective.pxi, rule.pxi, stacked.pxi, stationarity.pxi
 # The Newton decrement r . inv(H) r / 2 of a stationarity error r, on the face of g that x is on: what a Newton step
 # would gain. Conjugate gradients approach it from below, on true products, so no Gram matrix squares the condition.
 

@@ -1,6 +1,8 @@
 # Uses: penalty.pxi
 cdef const double LIKE_MASS = 4      # targets whose curvatures are within this factor of the mean share one factor
 cdef const double GRAM_PRODUCTS = 16  # a Gram matrix that costs no more products than this soon repays them
+cdef const double SMALL_PRODUCT = 1e6  # multiplications, up to which OpenBLAS skips its packing and is twice as fast;
+cdef const double CACHED_PANEL = 5e5   # so a panel of no more entries than this is multiplied in such pieces
 
 
 @cython.final
@@ -68,12 +70,12 @@ cdef class Model:
         return 0
 
     cdef int pack(self, bint is_sparse) except -1 nogil:
-        """The set's columns, on the scratch stack. If it is all of them, A is read in place."""
+        """The set's columns, on the scratch stack. If it is all of a sparse or large A, that is read in place."""
         self.panel, self.entries = NULL, self.A.cost
         if self.size < self.A.n and is_sparse:
             (<Sparse>self.A).pack(self.rows, self.size, &self.packed, self.work)
             self.entries = self.packed.starts[self.size] + self.A.m
-        elif self.size < self.A.n:
+        elif not is_sparse and (self.size < self.A.n or self.entries <= CACHED_PANEL):
             self.panel, self.entries = self.work.doubles(self.size * self.A.m), <double>self.size * self.A.m
             (<Dense>self.A).pack(self.rows, self.size, 0, self.A.m, self.panel, self.A.m)
         if self.suits_gram() and self.gram_effort() <= GRAM_PRODUCTS * 2 * self.entries * self.k:
@@ -121,12 +123,12 @@ cdef class Model:
         self.size, self.known = count, known
 
     cdef int forward(self, const double* v, double* z) except -1 nogil:
-        if self.size == self.A.n:
+        if self.size == self.A.n and not self.panel:
             return self.whole.forward(v, z, self.work)
         cdef size_t mark = self.work.used
         cdef double* by_rows
         if self.panel:
-            matmul(v, self.k, True, self.panel, self.A.m, False, z, self.A.m, self.k, self.A.m, self.size, 1, 0)
+            self.multiply_panel(False, v, z)
         else:
             by_rows = self.work.zeros(self.whole.m)
             self.multiply_packed(False, v, by_rows)
@@ -135,18 +137,31 @@ cdef class Model:
         return 0
 
     cdef int adjoint(self, const double* u, double* out) except -1 nogil:
-        if self.size == self.A.n:
+        if self.size == self.A.n and not self.panel:
             return self.whole.adjoint(u, out, self.work)
         cdef size_t mark = self.work.used
         cdef double* other = self.work.doubles(self.k * (self.size if self.panel else self.A.m))
         if self.panel:
-            matmul(u, self.A.m, False, self.panel, self.A.m, True, other, self.size, self.k, self.size, self.A.m, 1, 0)
+            self.multiply_panel(True, u, other)
             transpose_dense(other, self.k, self.size, out)
         else:
             transpose_dense(u, self.k, self.A.m, other)
             self.multiply_packed(True, other, out)
         self.work.release(mark)
         return 0
+
+    cdef void multiply_panel(self, bint is_adjoint, const double* x, double* out) noexcept nogil:
+        """out = x @ panel.T if is_adjoint, else x.T @ panel. The pieces cut its longer side."""
+        cdef intp i, j, rows, columns, k = self.k, m = self.A.m, n = self.size
+        cdef intp pieces = 1 + <intp>(1.1 * self.entries * k / SMALL_PRODUCT) if self.entries <= CACHED_PANEL else 1
+        cdef intp height = m if m < n else (m // pieces + 8) // 8 * 8, width = n if m >= n else n // pieces + 1
+        for i from 0 <= i < m by height:
+            for j from 0 <= j < n by width:
+                rows, columns = min(height, m - i), min(width, n - j)
+                if is_adjoint:
+                    matmul(x + i, m, False, self.panel + j * m + i, m, True, out + j, n, k, columns, rows, 1, i > 0)
+                else:
+                    matmul(x + j * k, k, True, self.panel + j * m + i, m, False, out + i, m, k, rows, columns, 1, j > 0)
 
     cdef void multiply_packed(self, bint gathers, const double* x, double* out) noexcept nogil:
         cdef intp j, first, k = self.k
