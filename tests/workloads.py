@@ -92,6 +92,7 @@ SOLVES = {
     "minimize, groups": lambda p, **k: fp.minimize(p.squares, p.groups, **k),
     "minimize, several targets": lambda p, **k: fp.minimize(p.tasks, fp.L2Norm(p.lam).along(1), **k),
     "minimize, multinomial": lambda p, **k: fp.minimize(p.multinomial, 0.2 * p.l1, **k),
+    "minimize, complex": lambda p, **k: fp.minimize(fp.LeastSquares(p.A, p.b + 1j * p.feasible), p.l1, **k),
     "minimize, MCP": lambda p, **k: fp.minimize(p.squares, fp.MCP(p.lam), **k),
     "minimize, two penalties": lambda p, **k: fp.minimize(p.squares, fp.TotalVariation() + p.groups, **k),
     "minimize, nonsmooth": lambda p, **k: fp.minimize(p.deviations, fp.L1Norm(), **k),

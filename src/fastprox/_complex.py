@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fastprox._core.functions.base import Function, check_function, point_shape, traits
 from fastprox._core.functions.calculus import as_written
 from fastprox._core.functions.complex.entry import order_error, precision_in, space_for
-from fastprox._core.functions.complex.expression import Arguments, Complex, model_of, operands, parts_of
+from fastprox._core.functions.complex.expression import Arguments, Complex, build, model_of, operands, parts_of
 from fastprox._core.functions.complex.leaves import Fit, on_pairs
 from fastprox._core.functions.complex.rules import needs_order, restate
 from fastprox._core.functions.complex.space import Space
@@ -64,6 +64,13 @@ def find_space(functions: dict[str, Any], x0: Start, columns: int | None = None,
     real = None if start is None else np.abs(to_complex(start, "x0"))
     shape = shape_of_point(models, None if columns is None else (columns,), Settings(real))
     return space_for(functions.values(), shape, precision_in(real, *arrays), x0=start)
+
+
+def with_complex_target(loss: Function) -> Function:
+    """The same function, whose residual is complex even where x and its own data are real."""
+    rule, given = parts_of(loss)
+    name = "b" if "b" in given else "q"
+    return loss if isinstance(loss, Complex) else build(rule, given | {name: given[name] + 0j})
 
 
 def keywords_on_pairs(given: Arguments, space: Space) -> Arguments:

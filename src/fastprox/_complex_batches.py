@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastprox._complex import find_space, holds_complex, keywords_on_pairs, put_back, written_terms
+from fastprox._complex import find_space, holds_complex, keywords_on_pairs, put_back, with_complex_target, written_terms
 from fastprox._core.functions.base import Function, point_shape
 from fastprox._core.functions.complex.expression import Arguments, Complex, build, model_of, parts_of, with_operands
 from fastprox._core.functions.complex.leaves import Fit
@@ -80,10 +80,8 @@ class Paired:
         """A paired loss is restated literally, so that it has one matrix and one target to replace."""
         if (space, is_paired) not in self.solvers:
             f = self.f
-            if is_paired and self.loss is not None and not space.is_complex:  # its residual must be complex
-                rule, given = parts_of(self.loss)
-                name = "q" if rule is Quadratic else "b"
-                f = _replaced(f, self.loss, build(rule, given | {name: given[name] + 0j}))
+            if is_paired and self.loss is not None and not space.is_complex:
+                f = _replaced(f, self.loss, with_complex_target(self.loss))
             twin = restate(f, space._replace(is_literal=is_paired))
             self.solvers[space, is_paired] = self.prepare(twin, restate(self.g, space)), f
         return self.solvers[space, is_paired]

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from time import monotonic
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastprox._core.functions.base import Function, check_function
+from fastprox._complex import find_space, holds_complex, keywords_on_pairs, with_complex_target
+from fastprox._core.functions.complex.expression import model_of
+from fastprox._core.functions.complex.rules import restate
 from fastprox._core.functions.losses import Loss
 from fastprox._core.runtime.convert import Array, check_unmasked, to_whole
 from fastprox._core.runtime.errors import unwarned, warn_unconverged
@@ -155,13 +158,18 @@ def cross_validate(
     >>> cv.scores.shape, np.flatnonzero(fp.minimize(f, cv.lam_1se * fp.L1Norm()).x)
     ((5, 100), array([0]))
     """
-    check_function(g, "g")
-    if not isinstance(loss := check_function(f, "f"), Loss):
+    check_function(model_of(g), "g")
+    if not isinstance(check_function(model_of(f), "f"), Loss):
         raise TypeError(f"f must be one loss that takes sample_weight, with any other terms in g; got {f!r}")
     Settings(x0, tol, max_iter, max_time, callback, history)
     deadline, threads = None if max_time is None else monotonic() + max_time, count_workers(workers)
+    loss, problem = cast("Loss", f), (f, g, x0)
+    if holds_complex(problem):
+        space = find_space({"f": f, "g": g}, x0)
+        loss = cast("Loss", with_complex_target(f) if space.is_complex else f)
+        problem = restate(f, space), restate(g, space), keywords_on_pairs({"x0": x0}, space)["x0"]
     cut = Folds(loss, _splits(folds, count_rows(loss)), threads)
-    grid, count = grid_of(f, g, lams, n_lams, min_ratio, x0), len(cut.splits)
+    grid, count = grid_of(*problem[:2], lams, n_lams, min_ratio, problem[2]), len(cut.splits)
     if not len(grid):
         raise ValueError("lams must hold at least one value")
     scores, paths = np.empty((count, len(grid))), dict[int, Result]()

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastprox._core.functions.base import Function, point_shape
+from fastprox._core.functions.complex.expression import Complex, parts_of
+from fastprox._core.operators.pairs import multiply
 from fastprox._core.functions.losses import LeastSquares, Loss
 from fastprox._core.operators.linear import product
 from fastprox._core.runtime.convert import Array, Matrix, is_sparse
@@ -35,6 +37,7 @@ class Folds:
 
     def __init__(self, f: Loss, splits: Sequence[tuple[Rows, Rows]], workers: int) -> None:
         self.f, self.splits, self.m = f, splits, count_rows(f)
+        self.kind: Any = parts_of(f)[0] if isinstance(f, Complex) else type(f)
         self.is_stored = isinstance(f.A, np.ndarray) or is_sparse(f.A)
         self.target = target_of(f)  # a vector, or with several targets a matrix; without A, in the shape of x
         if f.A is not None:
@@ -49,7 +52,7 @@ class Folds:
                 raise ValueError(f"fold {fold} has no weight: sample_weight is zero on all its {side} rows, if any")
         # Any rows must mean by their labels what all of them do: so keep an example of each class, or write two as ±1.
         self.examples = np.unique(self.target, return_index=True)[1] if hasattr(f, "classes") else np.empty(0, np.intp)
-        if f._has_labels and np.ptp(self.target):
+        if getattr(f, "_has_labels", False) and np.ptp(self.target):
             labels = self.target[each > 0] if np.ptp(self.target[each > 0]) else self.target
             self.target = np.where(self.target == labels.max(), 1, -1).astype(self.target.dtype)
         self.moments = None
@@ -87,7 +90,7 @@ class Folds:
 
     def _like(self, A: Matrix | None, target: Any, **changes: Any) -> Loss:
         given = {name: getattr(self.f, name) for name in self.f._arguments[2:]}
-        return type(self.f)(A, target, **given | changes)
+        return self.kind(A, target, **given | changes)
 
     def _select(self, rows: Rows) -> tuple[Rows, dict[str, Any]]:
         """Those that have weight, then an example with none of each class that they lack; and the loss's arguments."""
@@ -126,10 +129,13 @@ class Folds:
         for first in range(0, len(points), size):
             some = points[first : first + size]
             lines = some.swapaxes(1, 2).reshape(len(some) * some.shape[2], A.shape[1])
-            images = lines @ A.T if self.is_stored else np.array([product(A, False, x)[rows] for x in lines])
+            images = lines @ A.T if self.is_stored else np.array([self._image(x)[rows] for x in lines])
             for z, c in zip(images.reshape(len(some), -1, len(rows)), intercepts[first:], strict=False):
                 losses.append(loss(z.T.reshape(shape) + c))
         return np.array(losses)
+
+    def _image(self, x: Array) -> Array:
+        return multiply(self.f.A, x + 0j) if isinstance(self.f, Complex) else product(self.f.A, False, x)
 
 
 def take_rows(A: Matrix, rows: Rows) -> Matrix:

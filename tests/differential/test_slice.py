@@ -25,7 +25,7 @@ def test_fits_converge_and_none_lies_hangs_or_raises(first: int) -> None:
     outcomes = without_faults("fits", first)
     owed = [o for o in outcomes if o.should_converge and (o.is_even or o.solver not in FIRST_ORDER)]
     assert [outcome.description for outcome in owed if not outcome.success] == []
-    assert sum(outcome.success for outcome in outcomes) >= 15  # of 30; a third are drawn with keywords or limits
+    assert sum(outcome.success for outcome in outcomes) >= 12  # of 25; a third are drawn with keywords or limits
 
 
 def test_sets_barriers_and_matrix_functions_converge_to_the_optimum(first: int) -> None:
@@ -36,6 +36,11 @@ def test_sets_barriers_and_matrix_functions_converge_to_the_optimum(first: int) 
 
 def test_several_targets_and_classes_converge_to_the_optimum(first: int) -> None:
     assert [o.description for o in without_faults("several", first) if o.should_converge and not o.success] == []
+
+
+def test_complex_fits_converge_to_the_optimum(first: int) -> None:
+    owed = [o for o in without_faults("complex", first) if o.should_converge and o.solver == "minimize"]
+    assert [outcome.description for outcome in owed if not outcome.success] == []
 
 
 def test_restating_a_problem_does_not_change_its_fit(first: int) -> None:

@@ -63,7 +63,7 @@ def assert_refused_or_taken(name, key, given):
     try:
         found = answer(name, {key: given})
     except TypeError:
-        assert_refused(name, {key: given}, TypeError, "complex", [key, "f"])
+        assert_refused(name, {key: given}, TypeError, "complex")
     else:
         assert_allclose(found, answer(name), atol=max(1e-3, 10 * ENTRIES[name].accuracy))
 

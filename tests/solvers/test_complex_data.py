@@ -180,6 +180,14 @@ def test_several_targets(kind):
     assert np.linalg.norm(A.conj().T @ (A @ rows.x - TARGETS.T), axis=1).max() == pytest.approx(9, rel=1e-3)
 
 
+@KINDS
+def test_cross_validation_scores_held_out_moduli(kind):
+    cv = fp.cross_validate(fp.LeastSquares(kind(A), B, intercept=True), fp.L1Norm(), n_lams=3, folds=2, tol=1e-10)
+    fit = fp.lasso(A[5:], B[5:], cv.lams[1] / 2, intercept=True, tol=1e-10)
+    assert cv.scores[0, 1] == pytest.approx(np.mean(abs(A[:5] @ fit.x + fit.intercept - B[:5]) ** 2) / 2, rel=1e-3)
+    assert not cv.path.x[0].round(6).any()
+
+
 def test_a_matrix_unknown_takes_its_shape_from_x0():
     result = fp.minimize(fp.LeastSquares(A, B), fp.NuclearNorm(LAM), x0=np.zeros((3, 2)), tol=1e-10)
     slopes = (A.conj().T @ (B - A @ result.x.ravel())).reshape(3, 2)

@@ -35,6 +35,10 @@ class Complex(Function):
         return self._given[name]
 
     @property
+    def _arguments(self) -> tuple[str, ...]:
+        return tuple(self._given)
+
+    @property
     def _is_infix(self) -> bool:
         return self._rule in ("sum", "multiple")
 

@@ -137,22 +137,25 @@ def _entry_by_entry(space: Space, f: Function, a: Any, b: Any) -> Function:
     if is_of_moduli(f) and not space.is_literal:
         if np.ndim(a) and traits(f)["is_entrywise"] and not f.is_smooth:  # |a x + b| = |a| |x + b / a|, or else |b|
             shift = space.spread(b / np.where(sizes > 0, a, np.inf), "b")
-            of_moduli = f.precompose(sizes, (sizes == 0).astype(sizes.dtype) * abs(b))
-            return Modulus(of_moduli, space.shape).precompose(1.0, shift)
+            return _stretched(space, f, sizes, (sizes == 0).astype(sizes.dtype) * abs(b)).precompose(1.0, shift)
         a, b = sizes, b * np.conj(phases) if np.ndim(a) else b * complex(np.conj(phases))
     inner = restate(f, space).precompose(space.repeat(sizes if is_complex(a) else a), space.spread(b, "b"))
     return inner.precompose(pair_matrix(_diagonal(phases, space), True), orthogonal=True) if is_complex(a) else inner
 
 
+def _stretched(space: Space, f: Function, sizes: Any, fixed: Any) -> Function:
+    """f(sizes * |x| + fixed) for an entrywise f, where `fixed` is zero unless the size is."""
+    rule, given = parts_of(f)
+    if rule == "multiple":
+        return build(rule, given | {"f": _stretched(space, given["f"], sizes, fixed)})
+    if rule is penalties.L1Norm and sizes.all():
+        return _groups(space, sizes * (np.ravel(given["weight"]) if np.ndim(given["weight"]) else given["weight"]))
+    return Modulus(f.precompose(sizes, fixed), space.shape)
+
+
 def _groups(space: Space, weight: Any) -> Function:
-    """An L1 norm of moduli is a group norm of pairs, which the working set takes."""
+    """An L1 norm of moduli is a group norm of pairs, which the working set takes, as does a step for each entry."""
     return penalties.GroupNorm(np.arange(2 * space.size) // 2, np.ravel(weight) if np.ndim(weight) else weight)
-
-
-def _elastic_net(space: Space, l1: Any, l2: Any) -> Function:
-    if np.ndim(l2):  # a sum would have no conjugate
-        return Modulus(penalties.ElasticNet(l1, l2), space.shape)
-    return _groups(space, l1) + penalties.SquaredNorm(l2)
 
 
 def _variation(space: Space, weight: Any, axes: Any = None, channel_axis: Any = None, **options: Any) -> Function:
@@ -178,7 +181,8 @@ _RULES: dict[Any, Callable[..., Function]] = {
     SeparableSum: _separable_sum,
     **{rule: partial(_each, rule) for rule in ("multiple", Intersection, *_MINIMISING)},
     penalties.L1Norm: _groups,
-    penalties.ElasticNet: _elastic_net,
+    penalties.ElasticNet: lambda space, l1, l2: _groups(space, l1) + penalties.SquaredNorm(space.repeat(l2)),
+    sets.LinfBall: lambda space, radius: _groups(space, radius).conjugate(),
     penalties.SquaredNorm: lambda space, weight: penalties.SquaredNorm(space.repeat(weight)),
     penalties.GroupNorm: lambda space, groups, weight: penalties.GroupNorm(space.repeat(groups), weight),
     penalties.NuclearNorm: lambda space, weight: Embedded(penalties.NuclearNorm(weight), space.shape),
