@@ -39,6 +39,7 @@ KINDS = {
     "Function.conjugate-known": lambda: fp.L2Norm(2).conjugate(),
     "Function.precompose-sparse": lambda: fp.L1Norm().precompose(sparse.coo_array(MATRIX), TARGET),
     "SeparableSum-indexed": lambda: fp.SeparableSum([(fp.L2Norm(), [2, 0]), (PENALTY, [False, True, False])]),
+    "LeastSquares-complex": lambda: fp.LeastSquares(1j * MATRIX, TARGET).precompose(2j) + PENALTY,
     "LeastSquares-identity": lambda: fp.LeastSquares(None, [1, 2, 3]),
     "LeastSquares-float32": lambda: fp.LeastSquares(MATRIX.astype("f4", "F"), np.float32(TARGET), intercept=True),
     "LogisticLoss-csr_array": lambda: fp.LogisticLoss(sparse.csr_array(MATRIX), LABELS, intercept=True),

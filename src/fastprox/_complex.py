@@ -57,12 +57,12 @@ def takes_complex(
     return decorate
 
 
-def find_space(functions: dict[str, Any], x0: Start, columns: int | None = None, *arrays: Any) -> Space:
-    """Of x, from its functions by name, the start, the columns of any matrices, and the problem's other arrays."""
+def find_space(functions: dict[str, Any], x0: Start, shape: tuple[int, ...] | None = None, *arrays: Any) -> Space:
+    """Of x, from its functions by name, the start, any shape that other data fixes, and the other arrays."""
     models = tuple(check_function(model_of(f), name) for name, f in functions.items())
     start = x0.x if isinstance(x0, Result) else x0
     real = None if start is None else np.abs(to_complex(start, "x0"))
-    shape = shape_of_point(models, None if columns is None else (columns,), Settings(real))
+    shape = shape_of_point(models, shape, Settings(real))
     return space_for(functions.values(), shape, precision_in(real, *arrays), x0=start)
 
 
@@ -177,7 +177,7 @@ def _coupling(A: Matrix, space: Space, image: Space) -> Matrix:
 def with_rows(solve: Solve, given: Arguments) -> Result:
     """For a solver of f(x) subject to A @ x == b, or <= b, which needs an order."""
     A, b, functions = checked_matrix(given["A"], "A"), given["b"], {"f": given["f"]}
-    space = find_space(functions, given.get("x0"), A.shape[1], A, b)
+    space = find_space(functions, given.get("x0"), A.shape[1:], A, b)
     if np.any(given.get("inequality", False)):
         for name in ("A", "b", "x0"):
             if holds_complex(given.get(name)):
@@ -197,12 +197,12 @@ def with_two_sides(solve: Solve, given: Arguments) -> Result:
     A, B = (None if given.get(name) is None else checked_matrix(given[name], name) for name in "AB")
     arrays, count = (A, B, c), next((matrix.shape[0] for matrix in (A, B) if matrix is not None), None)
     if count is None:
-        x = z = rows = find_space({"f": f, "g": g}, x0, np.size(c) if np.ndim(c) else None, c)
+        x = z = rows = find_space({"f": f, "g": g}, x0, np.shape(c) or None, c)
     else:
-        x = find_space({"f": f}, x0, count if A is None else A.shape[1], *arrays)
-        z, rows = find_space({"g": g}, None, count if B is None else B.shape[1]), x.image((count,))
-        x = x._replace(dtype=np.result_type(x.dtype, z.dtype if traits(model_of(g))["precision"] else x.dtype).type)
-        z, rows = z._replace(dtype=x.dtype), rows._replace(dtype=x.dtype)
+        x = find_space({"f": f}, x0, (count,) if A is None else A.shape[1:], *arrays)
+        z, rows = find_space({"g": g}, None, (count,) if B is None else B.shape[1:]), x.image((count,))
+        dtype = np.result_type(x.dtype, z.dtype).type if traits(model_of(g))["precision"] else x.dtype
+        x, z, rows = (space._replace(dtype=dtype) for space in (x, z, rows))
     name = next((name for name, array in zip("ABc", arrays, strict=True) if is_complex(array)), None)
     for h, matrix in ((f, A), (g, B)):
         if needs_order(h) and name is None:
@@ -235,7 +235,7 @@ def with_images(solve: Solve, given: Arguments) -> Result:
             raise order_error(f"K{place}", term)
     functions, matrices = _functions_in(given, "f", "g"), [matrix for _, matrix in terms if matrix is not None]
     of_x = {f"h[{i}]": term for i, (term, matrix) in enumerate(terms) if matrix is None}
-    space = find_space(functions | of_x, given.get("x0"), matrices[0].shape[1] if matrices else None, *matrices)
+    space = find_space(functions | of_x, given.get("x0"), matrices[0].shape[1:] if matrices else None, *matrices)
     for term, _ in terms:
         if needs_order(term):
             if holds_complex(given.get("x0")):

@@ -10,8 +10,8 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastprox._core.functions.base import Function, check_function
 from fastprox._complex import find_space, holds_complex, keywords_on_pairs, with_complex_target
+from fastprox._core.functions.base import Function, check_function
 from fastprox._core.functions.complex.expression import model_of
 from fastprox._core.functions.complex.rules import restate
 from fastprox._core.functions.losses import Loss

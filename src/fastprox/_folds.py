@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from fastprox._core.functions.base import Function, point_shape
 from fastprox._core.functions.complex.expression import Complex, parts_of
-from fastprox._core.operators.pairs import multiply
 from fastprox._core.functions.losses import LeastSquares, Loss
 from fastprox._core.operators.linear import product
+from fastprox._core.operators.pairs import multiply
 from fastprox._core.runtime.convert import Array, Matrix, is_sparse
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.solvers.result import Result
@@ -90,7 +90,8 @@ class Folds:
 
     def _like(self, A: Matrix | None, target: Any, **changes: Any) -> Loss:
         given = {name: getattr(self.f, name) for name in self.f._arguments[2:]}
-        return self.kind(A, target, **given | changes)
+        loss: Loss = self.kind(A, target, **given | changes)
+        return loss
 
     def _select(self, rows: Rows) -> tuple[Rows, dict[str, Any]]:
         """Those that have weight, then an example with none of each class that they lack; and the loss's arguments."""

@@ -20,6 +20,7 @@ FILES = [file for file in sorted(FOLDER.glob("*/*.pickle")) if file.stem in KIND
 
 # NumPy keeps these for its own pickles; the last two are the callables of the stored Custom.
 OTHERS = {
+    "builtins.complex",
     *("builtins.sum", "builtins.slice", "builtins.getattr", "types.SimpleNamespace", "numpy.ndarray", "numpy.dtype"),
     *("numpy._core.multiarray._reconstruct", "numpy._core.multiarray.scalar", "numpy._core.numeric._frombuffer"),
     *("math.fsum", "numpy.ones_like"),

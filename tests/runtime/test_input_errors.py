@@ -75,6 +75,8 @@ def test_text_and_misplaced_complex_numbers_are_refused_by_name(name):
         if is_estimator(name) and key in ("X", "y"):  # scikit-learn requires a ValueError, and labels may be text
             assert_refused(name, {key: value + 1j}, ValueError, "Complex data", ["data"])
             continue
+        if key == "folds":  # labels of any kind will do
+            continue
         faults = [spoilt(value, "3", object), np.array(value).astype(str)[()]]
         for number in [kind(value + 0j) for kind in kinds_of(name)] if given.has("matrix") else [value + 0j]:
             if key in MAY_BE_COMPLEX:

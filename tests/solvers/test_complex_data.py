@@ -188,6 +188,13 @@ def test_cross_validation_scores_held_out_moduli(kind):
     assert not cv.path.x[0].round(6).any()
 
 
+@pytest.mark.parametrize("part", [np.asarray, np.real])
+def test_a_batch_of_quadratics(part):
+    P, Q = part(A.conj().T @ A), part(TARGETS[:, :6])
+    many = fp.Solver(fp.Quadratic(P, Q[0]), tol=1e-10).solve_many(Q)
+    assert_allclose(many.x, np.linalg.solve(P, -Q.T).T, atol=1e-6)
+
+
 def test_a_matrix_unknown_takes_its_shape_from_x0():
     result = fp.minimize(fp.LeastSquares(A, B), fp.NuclearNorm(LAM), x0=np.zeros((3, 2)), tol=1e-10)
     slopes = (A.conj().T @ (B - A @ result.x.ravel())).reshape(3, 2)

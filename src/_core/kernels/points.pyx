@@ -48,6 +48,18 @@ cdef cnp.ndarray real_point(object x):
     return None
 
 
+cdef Parameter per_entry(object value, str name, Allowed allowed, cnp.ndarray x, object out):
+    """A scalar, or an array broadcast to the shape of x. It is copied if `out` could overwrite it."""
+    cdef Parameter given = parameter(value, name, allowed, out is not None)
+    if given.shape is None or given.shape == shape_of(x):
+        return given
+    try:
+        spread = np.broadcast_to(given.value, shape_of(x))
+    except ValueError:
+        raise ValueError(f"{name} has shape {given.shape}, which does not broadcast to x's {shape_of(x)}") from None
+    return parameter(spread, name, allowed, False)
+
+
 cdef int check_out(object out, cnp.ndarray x) except -1:
     if not cnp.PyArray_Check(out) or cnp.PyArray_TYPE(out) not in (cnp.NPY_FLOAT64, cnp.NPY_FLOAT32):
         raise TypeError(f"out must be an array of float32 or float64, got {getattr(out, 'dtype', type(out).__name__)}")
@@ -129,3 +141,4 @@ cdef object map_points(PointMap function, void* context, cnp.ndarray x, object a
 
 
 include "projections.pxi"
+include "phases.pxi"

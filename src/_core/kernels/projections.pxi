@@ -1,3 +1,4 @@
+# Uses: phases.pxi
 # The five public kernels. They are compiled entry points: a Python wrapper would cost more than a small call does.
 
 cdef struct Ball:
@@ -37,18 +38,6 @@ cdef int l2_ball_map(void* radius, const void* x, void* out, intp n, bint single
     return 0 if to_l2_ball(x, out, n, single, (<double*>radius)[0]) else fail("x must not contain NaN or infinity")
 
 
-cdef Parameter per_entry(object value, str name, Allowed allowed, cnp.ndarray x, object out):
-    """A scalar, or an array broadcast to the shape of x. It is copied if `out` could overwrite it."""
-    cdef Parameter given = parameter(value, name, allowed, out is not None)
-    if given.shape is None or given.shape == shape_of(x):
-        return given
-    try:
-        spread = np.broadcast_to(given.value, shape_of(x))
-    except ValueError:
-        raise ValueError(f"{name} has shape {given.shape}, which does not broadcast to x's {shape_of(x)}") from None
-    return parameter(spread, name, allowed, False)
-
-
 cdef object map_whole(PointMap function, void* context, cnp.ndarray x, object axis, object out):
     """For a map that ignores the order of a point's entries: a Fortran-ordered x is read in place."""
     if cnp.PyArray_IS_C_CONTIGUOUS(x):
@@ -66,31 +55,6 @@ cdef object shrink_array(Terms* terms, int precision, cnp.ndarray x, object out)
     if precision:
         return map_points(shrink_map, terms, c_ordered(x, is_single(x) and not precision & DOUBLE), None, out)
     return map_whole(shrink_map, terms, x, None, out)
-
-
-cdef object by_modulus(object kernel, object x, object size, dict keywords, object out):
-    """kernel(|x|, size), with the phases of a complex x."""
-    cdef cnp.ndarray z = to_complex(x, "x")
-    cdef bint single = z.itemsize == 8 and (np.ndim(size) == 0 or getattr(size, "dtype", None) == np.float32)
-    z = np.asarray(z, np.complex64 if single else np.complex128, order="C")
-    cdef cnp.ndarray moduli = np.empty(shape_of(z)), result = np.empty_like(z)
-    cdef intp count = cnp.PyArray_SIZE(z)
-    cdef double* before = <double*>cnp.PyArray_DATA(moduli)
-    cdef void* source = cnp.PyArray_DATA(z)
-    cdef void* target = cnp.PyArray_DATA(result)
-    with nogil:
-        if single:
-            find_moduli(<float*>source, before, count)
-        else:
-            find_moduli(<double*>source, before, count)
-    cdef cnp.ndarray mapped = kernel(moduli, size, **keywords)
-    cdef const double* after = <double*>cnp.PyArray_DATA(mapped)
-    with nogil:
-        if single:
-            set_moduli(<float*>source, before, after, <float*>target, count)
-        else:
-            set_moduli(<double*>source, before, after, <double*>target, count)
-    return deliver(result, out)
 
 
 def soft_threshold(x, threshold, *, out=None):
@@ -116,7 +80,7 @@ def soft_threshold(x, threshold, *, out=None):
     """
     cdef cnp.ndarray point = real_point(x)
     if point is None:
-        return by_modulus(soft_threshold, x, threshold, {}, out)
+        return shrink_complex(x, threshold, out)
     cdef Terms terms
     memset(&terms, 0, sizeof(terms))
     terms.lower.value, terms.upper.value = -INFINITY, INFINITY
@@ -204,7 +168,7 @@ def project_l1_ball(x, radius=1.0, *, axis=None, out=None):
     """
     cdef cnp.ndarray point = real_point(x)
     if point is None:
-        return by_modulus(project_l1_ball, x, radius, {"axis": axis}, out)
+        return by_modulus(project_l1_ball, x, radius, axis, out)
     return project_by_level(point, radius, True, axis, out)
 
 
@@ -221,5 +185,5 @@ def project_l2_ball(x, radius=1.0, *, axis=None, out=None):
     cdef double limit = number(radius, "radius", NON_NEGATIVE)
     cdef cnp.ndarray point = real_point(x)
     if point is None:
-        return by_modulus(project_l2_ball, x, radius, {"axis": axis}, out)
+        return by_modulus(project_l2_ball, x, radius, axis, out)
     return map_whole(l2_ball_map, &limit, point, axis, out)

@@ -23,9 +23,9 @@ def project_simplex(x: Array) -> Array:
 
 def squared_norm(A: Array) -> float:
     """The largest eigenvalue of ``A.T @ A``, by power iteration, with a margin for its underestimate."""
-    vector = np.random.default_rng(0).standard_normal(A.shape[1], dtype=A.dtype)
+    vector = np.random.default_rng(0).standard_normal(A.shape[1], dtype=A.real.dtype)
     for _ in range(20):
-        vector = A.T @ (A @ (vector / np.linalg.norm(vector)))
+        vector = ((A @ (vector / np.linalg.norm(vector))).conj() @ A).conj()
     return 1.05 * float(np.linalg.norm(vector))
 
 
@@ -48,9 +48,9 @@ def fista(
         change = x - previous
         if tol:
             move = x - ahead
-            if np.vdot(move, move) <= tol**2 * np.vdot(x, x):
+            if np.vdot(move, move).real <= tol**2 * np.vdot(x, x).real:
                 break
-            if np.vdot(move, change) < 0:
+            if np.vdot(move, change).real < 0:
                 weight = 1.0
         lag, weight = weight - 1, 0.5 + math.sqrt(0.25 + weight**2)
         ahead = x + lag / weight * change
@@ -79,6 +79,14 @@ def group_lasso(A: Array, b: Array, lam: float, group: int, tol: float) -> Array
 
     step = 1 / squared_norm(A)
     return fista(lambda x: A.T @ (A @ x - b), prox, np.zeros(A.shape[1], A.dtype), step, tol=tol)
+
+
+def complex_lasso(A: Array, b: Array, lam: float, tol: float) -> Array:
+    def prox(z: Array) -> Array:
+        return np.asarray(z * (1 - step * lam / np.maximum(np.abs(z), step * lam)))
+
+    step = 1 / squared_norm(A)
+    return fista(lambda x: ((A @ x - b).conj() @ A).conj(), prox, np.zeros(A.shape[1], A.dtype), step, tol=tol)
 
 
 def nnls(A: Array, b: Array) -> Array:

@@ -54,6 +54,13 @@ def nnls_excess(A: Array, b: Array) -> Measure:
     return excess
 
 
+def complex_lasso_gap(A: Array, b: Array, lam: float) -> Measure:
+    """That of the group lasso in the real and imaginary parts."""
+    pairs = np.kron(A.real, np.eye(2)) + np.kron(A.imag, [[0, -1], [1, 0]])
+    gap = lasso_gap(pairs, b.astype(complex).view(float), lam, 2)
+    return lambda x: gap(x.astype(complex).view(float))
+
+
 def logistic_gap(A: Any, y: Array, lam: float) -> Measure:
     """The duality gap of ``sum(log(1 + exp(-y Ax))) + lam |x|_1``, over the objective at zero."""
     A = A.astype(float, copy=False)

@@ -49,6 +49,13 @@ def mixtures(m: int, n: int, count: int) -> tuple[Array, Array]:
     return spectra.T, shares @ spectra + rng.normal(scale=0.01, size=(count, m))
 
 
+def spectrum(m: int, n: int) -> tuple[Array, Array]:
+    """`n` complex tones, four times finer than the record resolves, at `m` uneven times; and a noisy sum of twelve."""
+    rng = np.random.default_rng([m, n])
+    A = np.exp(2j * np.pi * np.outer(rng.uniform(0, n / 4, m), np.arange(n) / n))
+    return A, A[:, rng.choice(n, 12)] @ np.exp(2j * np.pi * rng.random(12)) + 0.1 * rng.standard_normal(m)
+
+
 def labels(b: Array) -> Array:
     """Two classes, -1 and +1, from a regression's response."""
     return np.where(b > np.median(b), 1, -1).astype(b.dtype)

@@ -13,7 +13,7 @@ import numpy as np
 
 import fastprox as fp
 from fastprox.bench._case import Entrant, Options, Race, Tuned
-from fastprox.bench._measures import Measure, group_norms, lasso_gap, logistic_gap, nnls_excess
+from fastprox.bench._measures import Measure, complex_lasso_gap, group_norms, lasso_gap, logistic_gap, nnls_excess
 from fastprox.bench._problems import Array
 
 Solve = Callable[..., Array]
@@ -53,6 +53,17 @@ def group_lasso(options: Options, name: str, data: Data, fraction: float, group:
     A, b = options.cast(data[0][:, : data[0].shape[1] // group * group], data[1])
     problem = A, b, fraction * _lam_max(A, b, group), group
     return _race(options, f"{_label(name, A)} by {group}, lam {fraction:g}", problem, ours, rivals, lasso_gap)
+
+
+def complex_lasso(options: Options, data: Data, fraction: float, rivals: Rivals) -> Race:
+    """Rivals take ``A, b, lam``."""
+
+    def ours(A: Array, b: Array, lam: float, tol: float) -> Array:
+        return fp.lasso(A, b, lam, tol=tol).x
+
+    A, b = (array.astype(np.result_type(options.dtype, np.complex64)) for array in data)
+    problem = A, b, fraction * float(np.abs(b.conj() @ A).max())
+    return _race(options, f"{_label('', A)}, lam {fraction:g}", problem, ours, rivals, complex_lasso_gap)
 
 
 def path(options: Options, name: str, data: Data, fraction: float, points: int, rivals: Rivals) -> Race:

@@ -125,6 +125,12 @@ def test_kernels_keep_phases_at_any_magnitude(unit):
     assert_array_equal(fp.soft_threshold([0j, np.inf, np.nan], 1), [0, np.inf, complex(np.nan, np.nan)])
 
 
+def test_a_long_array_and_a_scalar_are_thresholded():
+    z, thresholds = draw(1100), np.linspace(0, 2, 1100)
+    assert_allclose(fp.soft_threshold(z, thresholds), np.maximum(1 - thresholds / abs(z), 0) * z, atol=1e-15)
+    assert_allclose([fp.soft_threshold(3 + 4j, 2.5), fp.L1Norm(2.5).prox(3 + 4j)], 1.5 + 2j)
+
+
 def test_complex64_is_kept_as_float32_is():
     z = Z.astype(np.complex64)
     assert fp.soft_threshold(z, 0.5).dtype == fp.NuclearNorm().precompose(1j, 0.1).prox(z).dtype == np.complex64

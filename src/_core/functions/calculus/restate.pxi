@@ -36,7 +36,7 @@ def matrix_shape(Function f not None):
     losses = losses_of(f)
     if len(losses) != 1:
         return None
-    matrix = (<Precomposed>losses[0]).a if isinstance(losses[0], Precomposed) else losses[0].A
+    matrix = (<Precomposed>losses[0]).a if isinstance(losses[0], Precomposed) else getattr(losses[0], "A", None)
     return None if matrix is None else tuple(matrix.shape)
 
 

@@ -55,7 +55,8 @@ class Complex(Function):
     def __repr__(self) -> str:
         rule, given = self._rule, self._given
         if rule == "sum":
-            return " + ".join([*map(repr, given["terms"]), *[f"{given['constant']:g}"] * bool(given["constant"])])
+            constant = [f"{given['constant']:g}"] if given["constant"] else []
+            return " + ".join([*map(repr, given["terms"]), *constant]).replace("+ -", "- ")
         if rule == "multiple":
             return f"{given['factor']:g} * {receiver(given['f'])}"
         shown = [

@@ -30,7 +30,7 @@ class Space(NamedTuple):
         return pairs_of(to_complex(value, name)) if self.is_complex else value
 
     def unpack(self, x: Array, leading: tuple[int, ...] = ()) -> NDArray[Any]:
-        return (from_pairs(x) if self.is_complex else x).reshape(*leading, *self.shape)
+        return (from_pairs(x) if self.is_complex else x).reshape(leading + self.shape)
 
     def spread(self, value: Any, name: str) -> Any:
         """A scalar or a point, packed. Zero stays a scalar."""

@@ -44,6 +44,13 @@ def group_lasso(options: Options) -> Iterator[Race]:
 
 
 @case
+def complex_lasso(options: Options) -> Iterator[Race]:
+    """A line spectrum from uneven samples."""
+    for m, n in options.shapes((200, 1024)):
+        yield races.complex_lasso(options, _problems.spectrum(m, n), 0.05, {"NumPy": _baselines.complex_lasso})
+
+
+@case
 def path(options: Options) -> Iterator[Race]:
     """A lasso path, beside warm-started FISTA."""
     for m, n in options.shapes((50, 100)):
