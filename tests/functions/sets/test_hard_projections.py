@@ -137,3 +137,15 @@ def test_the_semidefinite_cone_symmetrises_its_input(rng):
     assert_array_equal(p, p.T)
     assert_array_equal(p, f.prox((x + x.T) / 2))
     assert f(p + x - x.T) == pytest.approx(f(p))
+
+
+@pytest.mark.parametrize("k", [0, 20, 900, 8900])
+def test_long_vectors_with_ties_zeros_and_a_high_level(rng, k):
+    """Both projections begin from a sample, which these may mislead."""
+    spikes = np.r_[np.zeros(8990), rng.random(10)]
+    for x in rng.standard_normal(9000), 1.0 * rng.integers(-3, 4, 9000), spikes, 1e9 + rng.random(9000), np.ones(9000):
+        ranks = np.argsort(np.argsort(-abs(x), kind="stable"))
+        assert_array_equal(fp.L0Ball(k).prox(x), np.where(ranks < k, x, 0))
+        p = fp.CappedSimplex(k + 0.5).prox(x)
+        assert p.sum() == pytest.approx(k + 0.5, abs=1e-8)
+        assert (x - p)[p < 1].max() <= (x - p)[p > 0].min() + 1e-12 * (1 + x.max())

@@ -7,6 +7,7 @@ cdef struct Level:
     double entry, offset
 
 cdef double NO_CAP = 2  # in units of the radius: finite, but out of every entry's reach
+cdef const intp HALVINGS = 7  # of the guesses' bracket, by vector passes that are far cheaper than a sifting
 
 
 cdef inline double height(double x, Level level, double gain) noexcept nogil:
@@ -150,7 +151,7 @@ cdef Level find_level(double* values, double* caps, intp count, double gain, dou
     cdef Level low = Level(-INFINITY, 0), high = Level(INFINITY, 0), pivot = low, base = Level(0, 0), guess
     cdef double capped = 0, above_base = 0, total, least, most
     cdef uint64_t state = 1
-    cdef intp i, kept
+    cdef intp i, kept, halvings = HALVINGS if n_guesses else 0
     free[0] = 0
     for _ in range(1000):  # each turn settles a breakpoint, and halves the rest on average
         if count == 0:
@@ -164,12 +165,18 @@ cdef Level find_level(double* values, double* caps, intp count, double gain, dou
             guess = guesses[n_guesses]
             if height(guess.entry, high, gain) < guess.offset < height(guess.entry, low, gain):
                 pivot = guess
+        elif halvings:
+            halvings, pivot = halvings - 1, Level(low.entry, 0.5 * (low.offset + height(low.entry, high, gain)))
         total = capped + (above_base + free[0] * height(base.entry, pivot, gain) if free[0] else 0)
         total += clip(values, pivot, gain, 1, Entries(caps, 0), NULL, count)
         if total > target:
             low = pivot
         else:
             high = pivot
+        if not (n_guesses or low.offset - height(low.entry, high, gain) < 1):  # the guesses gave no narrow bracket
+            halvings = 0
+        if halvings and not n_guesses:
+            continue
         kept = 0
         for i in range(count):
             least, most = height(values[i], high, gain), height(values[i], low, gain)
