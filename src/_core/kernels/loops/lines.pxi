@@ -111,16 +111,17 @@ cdef inline void sweep_of(const real* data, const Lines* lines, intp count, cons
     cdef const real* behind[8]
     cdef vec sums[8]
     cdef vec weights[8]
-    cdef intp first, i, k, n = lines.length, whole = n - n % LANES, size = sizeof(real), lead = 128 * LANES // size
+    cdef intp first, i, k, n = lines.length, whole = n - n % LANES, size = sizeof(real)
     cdef int width = DEPTH if streams else 4
+    cdef intp lead = 512 * LANES // width // size
     for first from 0 <= first < count by width:
         for k in range(width):
             behind[k], ahead[k] = line(data, lines, NULL, first + k), line(data, lines, NULL, count + first + k)
             sums[k], weights[k] = splat(0), splat(factors[first + k])
         for i from 0 <= i < whole by LANES:
-            if streams and width == 4:  # near the end of a line, ask for the start of the one that takes its place
-                for k in range(4):
-                    prefetch(ahead[k] + i, size * (lead if i + lead < n else lead + 4 * lines.stride - n))
+            if streams:  # near the end of a line, ask for the start of the one that takes its place
+                for k in range(width):
+                    prefetch(ahead[k] + i, size * (lead if i + lead < n else lead + width * lines.stride - n))
             dot_step(ahead, width, i, LANES, x, sums)
             # The ends of long lines are still in the first cache.
             add_step(behind, weights, width, whole - LANES - i if streams else i, LANES, total)
