@@ -35,7 +35,7 @@ def assert_optimal(program, result, tol=1e-7):
     Px, z = 0 * x if P is None else P @ x, A @ x
     size = 1 + np.abs(q).max()
     assert result.success
-    assert np.abs(Px + q + A.T @ y).max() <= tol * size + 1e-15 * np.abs(y).max()  # degenerate rows can make y large
+    assert np.abs(Px + q + A.T @ y).max() <= tol * size
     assert np.abs(z - np.clip(z, lower, upper)).max() <= tol * size
     assert np.abs(y * (z - np.where(y > 0, upper, np.where(y < 0, lower, z)))).sum() <= tol * size * len(x)
     assert abs(result.fun - x @ Px / 2 - q @ x) <= tol * size * len(x)

@@ -2,7 +2,7 @@
 
 cimport cython
 from cython.operator cimport postincrement
-from libc.math cimport fma
+from libc.math cimport fma, sqrt
 from libc.stdlib cimport free, realloc
 from libc.string cimport memset
 

@@ -5,6 +5,7 @@ cdef enum:
     BLOCK = 96     # rows of a dense factor between two polls
     HALVINGS = 6   # of the logarithm of a shift's bracket, which leaves it known to a factor of two
 
+cdef double ORDERING_COST = 1500  # a dense factor is the faster if its side cubed is below this for each entry
 cdef double HARMLESS_SKEW = 1e-12  # relative to the diagonal: not worth a symmetric copy
 cdef double HARMLESS_DIP = 1e-10   # likewise for a negative eigenvalue, which the solvers' own damping covers
 cdef double LARGEST_DIP = 1e-4     # the most that the rounding of each entry to its own last digits explains
@@ -70,7 +71,8 @@ cdef bint find_shift(Stored P, double* shift, Workspace work) except -1:
     else:
         list_entries(P, &entries, work)
         split_symmetric(&entries, diagonal)
-        trial = new_ldl(analyse(n, &entries, work, fill_limit(&entries)), n)
+        trial = SparseTrial.__new__(SparseTrial)
+        (<SparseTrial>trial).take(n, &entries, work)
     if not trial.is_direct and not work.expired:
         probe_semidefinite(P.source)
     if not trial.is_direct or is_definite(trial, diagonal, HARMLESS_DIP, units, sums, n, work):
@@ -102,6 +104,56 @@ cdef bint is_definite(Factorisation trial, const double* diagonal, double shift,
     with nogil:
         simd.axpby(1, diagonal, shift, units, scratch, n)
         return trial.factor(scratch, work) or work.expired
+
+
+@cython.final
+@cython.internal
+cdef class SparseTrial(Factorisation):
+    """Only the rows with entries off the diagonal are factored, and they are often few."""
+
+    cdef Factorisation inner
+    cdef intp n
+    cdef int* places  # of each row among those, counted from 1; 0 for the others
+    cdef double* diagonal
+
+    cdef int take(self, intp n, Triplets* entries, Workspace work) except -1:
+        """It renumbers the entries."""
+        cdef int count = 0
+        cdef intp i, k
+        self.n, self.places = n, zero_ints(n, self.memory)
+        for k in range(entries.count):
+            self.places[entries.rows[k]] = self.places[entries.columns[k]] = True
+        for i in range(n):
+            count += self.places[i]
+            self.places[i] *= count
+        for k in range(entries.count):
+            entries.rows[k], entries.columns[k] = self.places[entries.rows[k]] - 1, self.places[entries.columns[k]] - 1
+        if 0 < (<double>count) ** 3 <= ORDERING_COST * entries.count:
+            self.inner = DenseTrial(filled_in(count, entries))
+        else:
+            self.inner = new_ldl(analyse(count, entries, work, fill_limit(entries)), count)
+        self.diagonal, self.is_direct = self.memory.doubles(count), self.inner.is_direct
+        return 0
+
+    cdef bint factor(self, const double* diagonal, Workspace work) except -1 nogil:
+        cdef intp i
+        for i in range(self.n):
+            if self.places[i]:
+                self.diagonal[self.places[i] - 1] = diagonal[i]
+            elif not diagonal[i] > 0:
+                return False
+        return self.inner.factor(self.diagonal, work)
+
+
+cdef Operator filled_in(intp n, const Triplets* entries):
+    """The dense symmetric matrix with these entries above its diagonal."""
+    cdef cnp.ndarray matrix = np.zeros((n, n))
+    cdef double* values = <double*>cnp.PyArray_DATA(matrix)
+    cdef intp k, i, j
+    for k in range(entries.count):
+        i, j = entries.rows[k], entries.columns[k]
+        values[i * n + j] = values[j * n + i] = entries.values[k]
+    return as_operator(matrix, "P")
 
 
 @cython.final

@@ -22,6 +22,7 @@ from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
 from fastprox._core.kernels.table cimport Lines
 from fastprox._core.linalg.ldl cimport (
     Triplets, add_triplet, analyse, fill_limit, list_entries, new_ldl, reserve_triplets, split_symmetric,
+    zero_ints,
 )
 from fastprox._core.operators.linear cimport (
     Dense, Identity, Several, Sparse, add_outer_products, as_operator, is_several_stored, mirror, transpose,

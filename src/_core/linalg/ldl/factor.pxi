@@ -3,7 +3,7 @@
 # The thin columns go first, and update the rest directly.
 
 cdef enum:
-    BLAS_WORK = 600   # multiplications below which a BLAS call costs more than it saves
+    BLAS_WORK = 150   # multiplications below which a BLAS call costs more than it saves
     VECTOR_WORK = 32  # likewise for a vector loop
     STRIP = 8         # columns of a panel that a solve takes at once
 
@@ -86,8 +86,8 @@ cdef class SparseLDL(Factorisation):
             solve_lower(self, &self.pattern.panels[k], permuted, permuted + size)
         for k in range(self.pattern.n_panels - 1, self.pattern.n_thin - 1, -1):
             solve_upper(self, &self.pattern.panels[k], permuted, permuted + size)
-        solve_thin_upper(self.pattern, self.values, self.inverse_pivots, permuted)
-        for k in range(size):
+        solve_thin_upper(self.pattern, self.values, self.inverse_pivots, permuted, x)
+        for k in range(self.pattern.n_thin, size):
             x[order[k]] = permuted[k]
         work.release(mark)
         return work.poll(4.0 * self.pattern.n_values)

@@ -3,6 +3,11 @@
 
 cdef double BRIEF = 1e6  # multiplications: work so short is finished even after the deadline
 
+# A row is set aside if it is full, or both long and well above the mean. The first two are in roots of the size, so the
+# rows set aside are few enough to be factored as a dense block.
+cdef double FULL_ROW = 10, LONG_ROW = 2, ABOVE_MEAN = 3
+cdef double UNCROWDED = 16  # entries: a row so short is never set aside
+
 
 cdef struct Node:
     # A node starts as a variable. Once eliminated it is an element: the clique of its former neighbours.
@@ -39,7 +44,8 @@ cdef class MinimumDegree:
 
         Returns False if the deadline cut it short.
         """
-        cdef int i, pivot, crowded = max(16, <int>(10 * size ** 0.5))
+        cdef double root = sqrt(size), mean = starts[size] / max(<double>size, 1)
+        cdef int i, pivot, crowded = <int>max(UNCROWDED, min(FULL_ROW * root, max(LONG_ROW * root, ABOVE_MEAN * mean)))
         cdef intp k
         cdef Node* node
         self.size, self.order = size, order

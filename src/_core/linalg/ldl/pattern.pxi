@@ -4,7 +4,7 @@
 cdef enum:
     PANEL_WIDTH = 48  # at most: wide enough for matrix products to run at speed, narrow enough to factor by columns
 
-cdef double LEAST_DENSITY = 0.85  # of a panel: a few stored zeros cost less than the bookkeeping of narrow panels
+cdef double LEAST_DENSITY = 0.75  # of a panel: a few stored zeros cost less than the bookkeeping of narrow panels
 
 
 @cython.final

@@ -110,24 +110,34 @@ cdef int factor_thin(Pattern pattern, int n_positive, double* values, double* in
     return n_wrong
 
 
+# Along a chain of the tree each entry waits for the one before, so that one is kept out of memory, in `last`.
 cdef inline void solve_thin_lower(Pattern pattern, const double* values, double* x) noexcept nogil:
     cdef const int* rows = pattern.panels[0].rows if pattern.n_thin else NULL
-    cdef intp i, k, height
-    cdef double known
+    cdef intp i, k, height, parent = -1
+    cdef double known, last = 0
     for k in range(pattern.n_thin):
-        known, height = x[k], pattern.panels[k].height
-        for i in range(1, height):
-            x[rows[i]] -= known * values[i]
+        known, height = last if parent == k else x[k], pattern.panels[k].height
+        if height > 1:
+            parent = rows[1]
+            last = x[parent] = x[parent] - known * values[1]
+            for i in range(2, height):
+                x[rows[i]] -= known * values[i]
         rows, values = rows + height, values + height
 
 
-cdef inline void solve_thin_upper(Pattern pattern, const double* values, const double* inverse_pivots,
-                                  double* x) noexcept nogil:
+cdef inline void solve_thin_upper(Pattern pattern, const double* values, const double* inverse_pivots, double* x,
+                                  double* out) noexcept nogil:
+    """It also puts these entries in `out`, in their first order."""
     cdef const Panel* panel
+    cdef const double* column
+    cdef const int* rows
     cdef intp i, k
-    cdef double total
+    cdef double total, last = x[pattern.n_thin] if pattern.n_thin < pattern.size else 0
     for k in range(pattern.n_thin - 1, -1, -1):
         panel, total = &pattern.panels[k], x[k] * inverse_pivots[k]
-        for i in range(panel.height - 1, 0, -1):
-            total -= values[panel.offset + i] * x[panel.rows[i]]
-        x[k] = total
+        column, rows = values + panel.offset, panel.rows
+        for i in range(panel.height - 1, 1, -1):
+            total -= column[i] * x[rows[i]]
+        if panel.height > 1:
+            total -= column[1] * (last if rows[1] == k + 1 else x[rows[1]])
+        last = x[k] = out[pattern.order[k]] = total

@@ -17,7 +17,7 @@ cdef enum:
     FEASIBILITY_PATIENCE = 50
     MULTIPLIERS_PATIENCE = 200
     ITERATIVE_PATIENCE = 1000  # steps by conjugate gradients are cheaper, and inexact
-    CYCLE_PATIENCE = 3     # before the interior point guards against a cycle
+    STUCK_PATIENCE = 3     # before the interior point takes more care: against cycles, and with its factors
     LIMIT_PATIENCE = 20    # when the progress is at rounding level
 
 cdef enum:
@@ -26,9 +26,9 @@ cdef enum:
     MAX_RESTARTS = 2
 
 cdef double GAIN = 0.8
-cdef double RUNS_OFF = 0.5       # a step that gains is searched for a proof only if it is this share of the point
+cdef double RUNS_OFF = 2         # a step that gains is searched for a proof only if x or y grew by this factor
 cdef double POLISH_FROM = 1e-9   # the progress at which the active rows are usually plain
-cdef double LOOSE_AIM = 1e-6     # a run that aims above this often ends before they are, so it is not polished
+cdef double LOOSE_AIM = 1e-7     # a run that aims above this often ends before they are, so it is not polished
 cdef double AT_LIMIT = 1e-13     # a progress that rounding may keep from falling further
 cdef double SIGNIFICANT = 1e-7   # a multiplier of this relative size holds its row at a warm start
 cdef double SAME_BALANCE = 16    # within this factor the old balance is kept, and with it the factorisation
@@ -59,6 +59,7 @@ cdef class Engine:
     cdef Phase phase
     cdef intp n_steps, n_idle  # in this phase; and since it last set a record
     cdef double record, record_error, record_gap
+    cdef double x_size, y_size  # at the last step
     cdef bint may_resume, has_polished, has_sought_feasibility
     cdef int n_restarts
     cdef size_t reserved  # of the workspace; above it is scratch, which an exception may leave behind
@@ -110,7 +111,7 @@ cdef class Engine:
 
     cdef int enter(self, Phase phase) noexcept nogil:
         self.phase, self.n_steps, self.n_idle = phase, 0, 0
-        self.record = self.record_error = self.record_gap = INFINITY
+        self.record = self.record_error = self.record_gap = self.x_size = self.y_size = INFINITY
         self.program.assign(&self.best, &self.point)
         return RUNNING
 
@@ -128,7 +129,7 @@ cdef class Engine:
             self.multipliers.step(&self.point)
             move = self.multipliers.move
         elif self.n_steps:
-            self.interior.step(&self.point, self.n_idle >= CYCLE_PATIENCE)
+            self.interior.step(&self.point, self.n_idle >= STUCK_PATIENCE)
             move = self.system.dx
         else:
             if not self.n_restarts:
@@ -163,10 +164,11 @@ cdef class Engine:
 
     cdef int look_for_proof(self, const double* move) except -1 nogil:
         """Where there is no solution, the iterates or their steps turn towards the proof."""
-        cdef intp n = self.program.n, m = self.program.m
-        if self.phase == INTERIOR and not self.n_idle and not (
-                RUNS_OFF * simd.max_abs(self.point.x, n) < simd.max_abs(move, n)
-                or RUNS_OFF * simd.max_abs(self.point.y, m) < simd.max_abs(move + n, m)):
+        cdef intp n = self.program.n
+        cdef double x_size = simd.max_abs(self.point.x, n), y_size = simd.max_abs(self.point.y, self.program.m)
+        cdef bint runs_off = x_size > RUNS_OFF * self.x_size or y_size > RUNS_OFF * self.y_size
+        self.x_size, self.y_size = x_size, y_size
+        if self.phase == INTERIOR and not (self.n_idle or runs_off):
             return RUNNING
         cdef bint is_feasible = self.point.quality.infeasibility == 0 or (
             self.best.certificate.error < INFINITY and self.best.certificate.violation <= self.aim)

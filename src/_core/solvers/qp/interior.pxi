@@ -13,6 +13,7 @@ cdef double WEIGHT_STEP = 30       # the factor by which a weight changes
 cdef double HOLDS_BACK = 0.05      # a weight that leaves this share of a residual is too large
 cdef double SOLVE_SHARE = 1e-2     # of the residuals that a step is to remove, how much its linear solve may leave;
 cdef double SOLVE_SLACK = 30       # and the multiple of that at which rounding has spoilt the factor
+cdef double WILD = 10              # times y: a change that is not believed from a factor with lost pivots
 cdef double NOISE = 1e-13          # a residual below this share of its terms is not worth solving for
 cdef double MISS_GROWTH = 100      # the most by which a solve's miss is expected to grow from one step to the next
 cdef double TO_BOUNDARY = 0.995    # the share of the way that a step may go,
@@ -41,6 +42,7 @@ cdef struct Side:
     double d_slack, d_dual
     double weight  # 1 / (delta + slack / dual)
     double excess  # what the step is to take from slack * dual
+    double residual  # bound - sign * (A x)[row] - slack
     double shift   # d_dual = weight * (sign * (A dx)[row] - shift)
 
 
@@ -82,6 +84,11 @@ cdef class InteriorPoint:
                 if lower < upper and side.bound < OUT_OF_RANGE * unit:
                     self.system.softness[i] = 1 / balance
                     self.n_sides += 1
+        if not (self.n_sides or elastic):  # the first step is all there is to do
+            self.sigma, self.delta = FIRST_WEIGHT * balance, FIRST_WEIGHT / balance
+            clear(point.y, self.m)
+            self.move(point, 0, 0)
+            return self.step(point, False)
         self.system.solve(INFINITY, INFINITY)
         add_multiple(1, self.system.dx, point.x, self.n)
         copy(self.system.dy, point.y, self.m)
@@ -92,12 +99,12 @@ cdef class InteriorPoint:
             slack, dual = max(slack, -side.slack), max(dual, fabs(side.dual))
         for k in range(self.n_sides):
             side = &self.sides[k]
-            side.slack = max(side.slack, 0) + slack
+            side.slack, side.d_slack, side.d_dual = max(side.slack, 0) + slack, 0, 0
             side.dual = (max(side.dual, 0) + dual) * min(1, FAR_SLACK * slack / side.slack)
         self.sigma, self.delta = FIRST_WEIGHT * dual / slack, (START_WEIGHT if elastic else FIRST_WEIGHT) * slack / dual
-        return self.settle(point)
+        return self.move(point, 0, 0)
 
-    cdef int step(self, Iterate* point, bint may_cycle) except -1 nogil:
+    cdef int step(self, Iterate* point, bint is_stuck) except -1 nogil:
         # An error in a solve is harmless if it is small beside the residuals, or adds little to the duality gap.
         cdef const Quality* quality = &point.quality
         cdef double x_size = simd.max_abs(point.x, self.n), y_size = simd.max_abs(point.y, self.m)
@@ -108,19 +115,20 @@ cdef class InteriorPoint:
         cdef double primal_need = max(
             0 if self.elastic else quality.infeasibility, min(ratio(gap, y_size), quality.primal_size),
             NOISE * max(x_size, self.program.x_unit))
-        cdef intp k
         for _ in range(MAX_ATTEMPTS):
-            self.linearise()
+            self.linearise(point)
             if self.n_sides:
                 self.find_direction(point, INFINITY, INFINITY)
                 predicted = self.aim_corrector(point)
-            if self.n_sides and self.system.is_sound and self.miss * MISS_GROWTH < 1:  # not worth measuring
+            if self.n_sides and self.system.is_sound and self.miss < 1:  # not worth measuring
                 self.find_direction(point, INFINITY, INFINITY)
             else:
                 self.miss = self.find_direction(point, SOLVE_SHARE * dual_need, SOLVE_SHARE * primal_need)
-            if self.miss <= SOLVE_SLACK:
+            # Where rows are dependent, a lost pivot puts an error in dy that no residual shows.
+            if self.miss <= SOLVE_SLACK and (
+                    self.system.is_sound or simd.max_abs(self.system.dy, self.m) <= WILD * (y_size or INFINITY)):
                 break
-            if not self.system.widen():
+            if not self.system.widen(is_stuck):
                 self.raise_weights(point)
         self.miss = MISS_GROWTH * max(self.miss, NOISE) if self.system.n_refinements == 0 else INFINITY
 
@@ -131,13 +139,10 @@ cdef class InteriorPoint:
             self.sigma /= WEIGHT_STEP
         if self.delta * simd.max_abs(self.system.dy, self.m) > HOLDS_BACK * primal_need and not self.elastic:
             self.delta /= WEIGHT_STEP
-        self.choose_steps(point, clamp(1 - MARGIN_SHARE * predicted, TO_BOUNDARY, NEAREST), may_cycle, &primal, &dual)
+        self.choose_steps(point, clamp(1 - MARGIN_SHARE * predicted, TO_BOUNDARY, NEAREST), is_stuck, &primal, &dual)
         add_multiple(primal, self.system.dx, point.x, self.n)
         add_multiple(dual, self.system.dy, point.y, self.m)
-        for k in range(self.n_sides):
-            self.sides[k].slack += primal * self.sides[k].d_slack
-            self.sides[k].dual += dual * self.sides[k].d_dual
-        return self.settle(point)
+        return self.move(point, primal, dual)
 
     cdef double aim_corrector(self, const Iterate* point) noexcept nogil:
         """From the predictor's direction. Returns the share of mu that its step would leave."""
@@ -149,16 +154,22 @@ cdef class InteriorPoint:
         cdef double most = MOST_CENTRING if self.is_feasible(point) else 1
         cdef double target = self.mu * clamp(predicted * predicted * predicted, LEAST_CENTRING, most)
         cdef double trust = primal * dual if is_jammed else 1
+        cdef double* rows = self.system.rhs + self.n
+        cdef Side* side
         cdef intp k
         if is_jammed and not self.elastic:  # mu has run ahead of the residuals: back off
             gap = most * point.quality.gap + min(fabs(simd.dot(self.system.dx, point.gradient, self.n)),
                                                  fabs(simd.dot(point.x, point.gradient, self.n)))
             target = max(target, gap / self.n_sides)
+        clear(rows, self.m)
         for k in range(self.n_sides):
-            self.sides[k].excess += trust * self.sides[k].d_slack * self.sides[k].d_dual - target
+            side = &self.sides[k]
+            side.excess += trust * side.d_slack * side.d_dual - target
+            side.shift = side.residual + side.excess * side.inverse_dual
+            rows[side.row] += side.sign * side.weight * side.shift
         return predicted
 
-    cdef int choose_steps(self, const Iterate* point, double share, bint may_cycle, double* primal,
+    cdef int choose_steps(self, const Iterate* point, double share, bint is_stuck, double* primal,
                           double* dual) except -1 nogil:
         """That share of the way to the boundary, and at most 1. With a P, both can be too long."""
         cdef double* left = self.system.rhs  # the gradient after unequal steps
@@ -173,7 +184,7 @@ cdef class InteriorPoint:
                 primal[0] = dual[0] = common
 
         # At a feasible point d_slack . d_dual = dx P dx, so a long step can raise mu, again and again.
-        if may_cycle and self.is_feasible(point) and self.mean_product(primal[0], dual[0]) > self.mu:
+        if is_stuck and self.is_feasible(point) and self.mean_product(primal[0], dual[0]) > self.mu:
             for _ in range(MAX_HALVINGS):
                 if self.mean_product(common, common) < self.mu * (1 - DESCENT * common):
                     primal[0] = dual[0] = common
@@ -201,49 +212,52 @@ cdef class InteriorPoint:
         else:
             self.sigma, self.delta = WEIGHT_STEP * self.sigma, WEIGHT_STEP * self.delta
 
-    cdef void linearise(self) noexcept nogil:
+    cdef void linearise(self, const Iterate* point) noexcept nogil:
         """Set the system's diagonal, and aim at slack * dual = 0."""
         cdef double* softness = self.system.softness
+        cdef double* rows = self.system.rhs + self.n
+        cdef double delta = self.delta, give = delta if self.elastic else 0
         cdef Side* side
         cdef intp i
         clear(softness, self.m)
+        clear(rows, self.m)
         for i in range(self.n_sides):
             side = &self.sides[i]
-            side.weight, side.excess = side.dual / (self.delta * side.dual + side.slack), side.slack * side.dual
+            side.weight, side.excess = side.dual / (delta * side.dual + side.slack), side.slack * side.dual
             side.inverse_slack, side.inverse_dual = 1 / side.slack, 1 / side.dual
+            side.shift = side.bound - side.sign * point.Ax[side.row] + give * side.dual
+            side.residual = side.shift - side.slack
             softness[side.row] += side.weight
+            rows[side.row] += side.sign * side.weight * side.shift
         for i in range(self.m):
-            softness[i] = self.delta if self.program.lower[i] == self.program.upper[i] else min(1 / softness[i], LOOSE)
+            softness[i] = delta if self.program.lower[i] == self.program.upper[i] else min(1 / softness[i], LOOSE)
         self.system.sigma = self.sigma
 
     cdef double find_direction(self, const Iterate* point, double dual_tol, double primal_tol) except -1 nogil:
+        """The rows of the system's rhs hold their sides' sums of sign * weight * shift."""
         cdef double* rows = self.system.rhs + self.n
         cdef const double* softness = self.system.softness
-        cdef double miss, give = self.delta if self.elastic else 0
+        cdef const double* lower = self.program.lower
+        cdef const double* upper = self.program.upper
+        cdef const double* dy = self.system.dy
+        cdef double miss, d_slack, d_dual, give = self.delta if self.elastic else 0
         cdef double slack_rate = 0, dual_rate = 0, by_primal = 0, by_dual = 0, by_both = 0
         cdef Side* side
         cdef intp i
         scale(-1, point.gradient, self.system.rhs, self.n)
-        clear(rows, self.m)
         for i in range(self.m):
-            if self.program.lower[i] == self.program.upper[i]:
-                rows[i] = self.program.lower[i] - point.Ax[i] + give * point.y[i]
-        for i in range(self.n_sides):
-            side = &self.sides[i]
-            side.shift = side.bound - side.sign * point.Ax[side.row] - side.slack + give * side.dual
-            side.shift += side.excess * side.inverse_dual
-            rows[side.row] += side.sign * side.weight * softness[side.row] * side.shift
+            rows[i] = lower[i] - point.Ax[i] + give * point.y[i] if lower[i] == upper[i] else rows[i] * softness[i]
         miss = self.system.solve(dual_tol, primal_tol)
         for i in range(self.n_sides):  # A dx is read from the system's own row, so that the d_duals add up to dy
             side = &self.sides[i]
-            side.d_dual = side.sign * (rows[side.row] + softness[side.row] * self.system.dy[side.row]) - side.shift
-            side.d_dual *= side.weight
-            side.d_slack = -(side.excess + side.slack * side.d_dual) * side.inverse_dual
-            slack_rate = max(slack_rate, -side.d_slack * side.inverse_slack)
-            dual_rate = max(dual_rate, -side.d_dual * side.inverse_dual)
-            by_primal += side.d_slack * side.dual
-            by_dual += side.slack * side.d_dual
-            by_both += side.d_slack * side.d_dual
+            d_dual = side.weight * (side.sign * (rows[side.row] + softness[side.row] * dy[side.row]) - side.shift)
+            d_slack = -(side.excess + side.slack * d_dual) * side.inverse_dual
+            slack_rate = max(-d_slack * side.inverse_slack, slack_rate)
+            dual_rate = max(-d_dual * side.inverse_dual, dual_rate)
+            by_primal += d_slack * side.dual
+            by_dual += side.slack * d_dual
+            by_both += d_slack * d_dual
+            side.d_slack, side.d_dual = d_slack, d_dual
         self.slack_rate, self.dual_rate = slack_rate, dual_rate
         self.by_primal, self.by_dual, self.by_both = by_primal, by_dual, by_both
         return miss
@@ -252,13 +266,16 @@ cdef class InteriorPoint:
         """mu after such steps."""
         return self.mu + (primal * self.by_primal + dual * self.by_dual + primal * dual * self.by_both) / self.n_sides
 
-    cdef int settle(self, Iterate* point) except -1 nogil:
-        cdef double total = 0
-        cdef intp k
+    cdef int move(self, Iterate* point, double primal, double dual) except -1 nogil:
+        """Step the sides, and measure the point with their multipliers."""
+        cdef double total = 0, y = 0
+        cdef Side* side
+        cdef intp k, row = -1
         for k in range(self.n_sides):
-            point.y[self.sides[k].row] = 0
-        for k in range(self.n_sides):
-            point.y[self.sides[k].row] += self.sides[k].sign * self.sides[k].dual
-            total += self.sides[k].slack * self.sides[k].dual
+            side = &self.sides[k]
+            side.slack += primal * side.d_slack
+            side.dual += dual * side.d_dual
+            y = point.y[side.row] = side.sign * side.dual + (y if side.row == row else 0)
+            total, row = total + side.slack * side.dual, side.row
         self.mu = ratio(total, self.n_sides)
         return self.program.measure(point)

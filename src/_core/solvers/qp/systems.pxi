@@ -6,6 +6,8 @@ cdef double LOOSE = 1e200
 
 cdef enum:
     MAX_REFINEMENTS = 8
+    FEW_REFINEMENTS = 3
+    HOPELESS = 1000  # times its aim: a factor with lost pivots that leaves this after those few is given up
     MAX_CG_STEPS = 1000
     FEW_SPOILT = 3   # factors that rounding may spoil before they are made in twice the precision,
     LONG_COLUMN = 4  # and one more for each so many entries in a column, since a dense factor then loses the most speed
@@ -42,11 +44,11 @@ cdef class NewtonSystem:
         self.factored, self.factored_sigma = program.work.zeros(self.m), NAN
         self.reduced, self.stiffness = program.work.doubles(self.n + self.m), program.work.doubles(self.m)
 
-    cdef bint widen(self) except -1 nogil:
-        """Rounding has spoilt a factor. Returns whether that makes the next ones wide."""
+    cdef bint widen(self, bint is_stuck) except -1 nogil:
+        """Rounding has spoilt a factor. Returns whether that makes the next ones wide, which only a stuck run needs."""
         cdef double column = self.matrices.pattern.effort / self.matrices.pattern.n_values
         self.n_spoilt += 1
-        if self.plain is not None or self.n_spoilt <= FEW_SPOILT + column / LONG_COLUMN:
+        if self.plain is not None or not is_stuck or self.n_spoilt <= FEW_SPOILT + column / LONG_COLUMN:
             return False
         with gil:
             self.plain, self.ldl, self.factored_sigma = self.ldl, new_ldl(self.matrices.pattern, self.n, True), NAN
@@ -144,7 +146,8 @@ cdef class NewtonSystem:
             step = weights[i] * self.rhs[i]
             residual[i] = 0 if fabs(step - residual[i]) <= ROUNDING * fabs(step) else step - residual[i]
         for k in range(MAX_REFINEMENTS):
-            if not simd.max_abs(residual, size) > 1:
+            step = simd.max_abs(residual, size)
+            if not step > 1 or (k >= FEW_REFINEMENTS and step > HOPELESS and not (self.is_sound or undamped)):
                 break
             self.n_refinements += 1
             directions[k], images[k] = self.program.work.doubles(size), self.program.work.doubles(size)
