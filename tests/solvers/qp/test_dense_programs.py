@@ -98,6 +98,11 @@ def test_a_row_with_a_variable_of_slight_curvature_is_met_on_its_own_scale(curva
     assert result.success and A[0] @ result.x <= 1 - 1e-4 + 1e-9
 
 
+def test_a_row_of_zeros_may_have_rounding_in_its_bound():
+    result = fp.solve_qp(np.eye(2), [-1, -1], [[0, 0], [1, 1]], upper=[-1e-17, 1])
+    assert result.success and result.nit == 1
+
+
 def test_a_history_follows_the_interior_point(rng):
     program = crowded(6, 12, rng)
     watched = fp.solve_qp(*program, history=True)

@@ -99,3 +99,13 @@ def test_a_pickle_holds_the_present_data():
     result = pickle.loads(pickle.dumps(solver)).solve()
     assert_allclose(result.x, [-1, 2])
     assert result.history is not None
+
+
+def test_new_sparse_matrices_may_move_their_entries(rng):
+    P, q, A, lower, upper = chain(40)
+    solver = fp.QPSolver(P, q, A, lower, upper)
+    for new in 1.5 * A, A[:, rng.permutation(40)], A[rng.permutation(79)], A[:, ::-1]:
+        solver.reset()
+        result, cold = solver.solve(A=new), fp.solve_qp(P, q, new, lower, upper)
+        assert result.nit == cold.nit
+        assert_array_equal(result.x, cold.x)

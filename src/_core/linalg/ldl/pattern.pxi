@@ -9,7 +9,14 @@ cdef double LEAST_DENSITY = 0.75  # of a panel: a few stored zeros cost less tha
 
 @cython.final
 cdef class Pattern:
-    pass
+    def twin(self):
+        """The same structure, in the same memory, for a matrix whose `entries` the caller supplies and keeps alive."""
+        cdef Pattern twin = Pattern.__new__(Pattern)
+        twin.memory, twin.size, twin.n_panels, twin.max_height = self.memory, self.size, self.n_panels, self.max_height
+        twin.n_values, twin.effort, twin.order, twin.rank = self.n_values, self.effort, self.order, self.rank
+        twin.panel_of, twin.panels, twin.n_thin, twin.targets = self.panel_of, self.panels, self.n_thin, self.targets
+        twin.n_entries, twin.offsets = self.n_entries, self.offsets
+        return twin
 
 
 cdef Pattern analyse(int size, const Triplets* entries, Workspace work, double max_fill=1e300):

@@ -177,7 +177,7 @@ cdef class DenseSolver(DenseWorker):
                     value = fabs(self.method.At[j * self.method.height + i])
                     terms, least = terms + value * fabs(self.point.x[j]), min(least, value or 1)
                 noise = ROUNDING * least * simd.max_abs(self.point.x, self.n)  # for a row whose terms all vanish
-                if miss > OWN_SHARE * terms + min(noise, OWN_SHARE * self.program.least_length):
+                if miss > OWN_SHARE * terms + min(noise, OWN_SHARE * self.program.x_unit):
                     return False
         return True
 

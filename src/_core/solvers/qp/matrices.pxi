@@ -28,11 +28,13 @@ cdef class Matrices:
 
     # Unless a matrix is matrix-free or time ran out. A row with one entry is a bound, and is folded into the diagonal.
     cdef Pattern pattern      # None too if the factor would be too large
+    cdef tuple places         # its size, its count of entries and the checksums of their rows and columns
     cdef double* P_diagonal
     cdef int* slot            # each row's index in the factored matrix; for a bound, that of its variable
     cdef double* coefficient  # a bound's one entry
 
-    def __init__(self, Operator P, Operator A, Workspace work):
+    def __init__(self, Operator P, Operator A, Workspace work, Matrices earlier=None):
+        """Those that came `earlier` lend their order, if they had entries in the same places."""
         cdef size_t mark = work.used
         cdef Triplets constraints
         cdef double* votes = NULL
@@ -66,7 +68,7 @@ cdef class Matrices:
         for i in range(self.n if self.shift else 0):
             self.shift[i] *= self.cost * self.columns[i] * self.columns[i]
         if self.is_stored and not work.expired:
-            self.assemble(&constraints, work)
+            self.assemble(&constraints, earlier, work)
         work.release(mark)
 
     cdef int multiply(self, Product product, const double* v, double* out, Workspace work) except -1 nogil:
@@ -127,7 +129,7 @@ cdef class Matrices:
             return STORED_ROUNDING * DBL_EPSILON
         return PROBED_ROUNDING * (FLT_EPSILON if work.single else DBL_EPSILON)
 
-    cdef int assemble(self, const Triplets* A, Workspace work) except -1:
+    cdef int assemble(self, const Triplets* A, Matrices earlier, Workspace work) except -1:
         cdef Triplets P, system
         cdef intp i, j, k, size = self.n
         cdef double value
@@ -156,7 +158,14 @@ cdef class Matrices:
             else:
                 add_triplet(&system, self.slot[i], j, value)
             poll_entry(k, work)
-        self.pattern = None if work.expired else analyse(size, &system, work, fill_limit(&system))
+        self.places = (size, system.count, simd.checksum(<char*>system.rows, system.count * sizeof(int)),
+                       simd.checksum(<char*>system.columns, system.count * sizeof(int)))
+        if earlier is not None and earlier.pattern is not None and earlier.places == self.places:
+            self.pattern = earlier.pattern.twin()
+            self.pattern.entries = self.memory.doubles(system.count)
+            copy(system.values, self.pattern.entries, system.count)
+        elif not work.expired:
+            self.pattern = analyse(size, &system, work, fill_limit(&system))
         return 0
 
 

@@ -113,13 +113,13 @@ cdef class Problem:
         self.upper = row_bound(upper, "upper", self.A.m, INFINITY)
         check_bounds(self.lower, self.upper)
 
-    def set_up(self):
+    def set_up(self, Matrices earlier=None):
         """Check, scale and order the matrices now. Otherwise the first solve does, within its time limit."""
         self.is_kept = True
         if is_dense(self.P, self.A):
             self.load_dense()
         if self.dense is None or not self.dense.is_ready:
-            self.engine = Engine(Matrices(self.P, self.A, new_workspace(self.precision() == SINGLE)))
+            self.engine = Engine(Matrices(self.P, self.A, new_workspace(self.precision() == SINGLE), earlier))
 
     cdef int load_dense(self) except -1:
         self.dense = dense_solver(table_of(self.P), table_of(self.A), self.A.n, self.A.m)
@@ -143,7 +143,7 @@ cdef class Problem:
                 raise ValueError(f"{name} must keep its shape, {shape}, got {given[name].shape}")
         cdef Problem problem = Problem(**{
             name: last if given[name] is None else given[name] for name, last in self.arguments().items()})
-        problem.set_up()
+        problem.set_up(None if self.engine is None else self.engine.program.matrices)
         return problem, self.last_answer(problem.precision() == SINGLE)
 
     cdef object last_answer(self, bint single):
