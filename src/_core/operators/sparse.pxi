@@ -36,7 +36,10 @@ cdef void dots_by_runs(const intp* starts, const int* indices, const real* value
             for k in range(size):
                 out[i] += <double>run[k] * run[k]
         else:
-            for k in range(size if x else 0):
+            for k in range(0, size - 3 if x else 0, 4):
+                products[k], products[k + 1] = run[k] * x[places[k]], run[k + 1] * x[places[k + 1]]
+                products[k + 2], products[k + 3] = run[k + 2] * x[places[k + 2]], run[k + 3] * x[places[k + 3]]
+            for k in range(size // 4 * 4, size if x else 0):
                 products[k] = run[k] * x[places[k]]
             for k in range(0 if x else size):
                 products[k] = <double>run[k] * run[k]

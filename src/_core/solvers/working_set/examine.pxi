@@ -33,7 +33,9 @@ cdef int examine(WorkingSet method, bint is_final) except -1 nogil:
         return set_gain(method, gain, True)
     cdef bint refines = method.tol > 0 and (is_stationary or method.is_refining) and can_refine(method,
                                                                                                 method.is_refining)
-    cdef bint may_be_exact = method.error <= method.tol * method.objective.first_height
+    cdef bint is_gaining = method.by_gap and worst < SLOW_ROUND * method.last_worst and not (is_stationary or is_final)
+    cdef bint may_be_exact = method.error <= method.tol * method.objective.first_height and not (
+        is_gaining and method.nit and method.selection.changes)
     if may_be_exact or (not refines and (is_stationary or is_final)):
         method.objective.set_scales(method, method.z, True)
     if method.error <= exact_allowance(method):

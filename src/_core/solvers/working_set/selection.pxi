@@ -2,6 +2,7 @@
 cdef const double NEAR_VIOLATION = 0.3  # of the worst violation: a unit with less slack may violate after the step
 cdef const double CACHED_COST = 1e6     # entries of a matrix that stays in cache
 cdef const double LEAST_ROOM = 16       # columns admitted in a round, since a round has a fixed cost
+cdef const intp BISECTIONS = 4          # of the range of violations, before the rest are ranked
 cdef const double OVERFULL = 1.1        # how far the set may outgrow its room, since evicting rewrites the Gram matrix
 
 
@@ -154,6 +155,8 @@ cdef class Selection:
             cutoff, room = -1e300, self.units  # most will be needed, and each further round would read A again
         if found < room:
             found = simd.find_above(self.scores, self.units, cutoff, candidates)
+        else:
+            found = self.shortlist(candidates, found, room)
         cdef double* ranking = self.model.work.doubles(found)
         if found > room:
             for i in range(found):
@@ -177,6 +180,18 @@ cdef class Selection:
             self.support = min(self.support, self.model.A.m)
         self.model.work.release(mark)
         return 0
+
+    cdef intp shortlist(self, intp* candidates, intp found, intp room) noexcept nogil:
+        """Cut the violators down, to no fewer than `room`, by bisecting a level: a scan is far cheaper than ranking."""
+        cdef double level, low = 0, high = self.worst
+        cdef intp count = found
+        for _ in range(BISECTIONS):
+            if found <= 2 * room:
+                break
+            level = 0.5 * (low + high)
+            count = simd.find_above(self.scores, self.units, level, candidates)
+            low, high, found = (level, high, count) if count > room else (low, level, found)
+        return found if count == found else simd.find_above(self.scores, self.units, low, candidates)
 
     cdef int evict(self, const double* held, double cutoff) except -1 nogil:
         """Drop the members that score below the cutoff, keeping what is known of the rest."""

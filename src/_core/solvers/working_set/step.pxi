@@ -9,6 +9,7 @@ cdef const double TOL_SHARE = 0.2    # of what the certificate allows, which the
 cdef const double REDUCTION = 0.1    # of a violation, which an inner solve leaves at most
 cdef const double SLOW_ROUND = 0.7, LEAST_TIGHTENING = 1e-4  # a round that leaves this share tightens the next, so far
 cdef const double SPARSE_ROUND = 12, DENSE_ROUND = 3         # a round's cost, in products with A
+cdef const double SMALL_COST = 4096  # entries of A, up to which a round's fixed cost outweighs an exact inner solve
 cdef const double ROUNDING_SHARE = 0.01  # of tol, which a Gram matrix's rounding may take
 cdef const double BLIND = 100        # roundings of the loss's value, within which it cannot judge a step
 cdef const intp MAX_REWEIGHTINGS = 50    # of a folded-concave penalty's tangent, while that is cheaper than a round
@@ -75,7 +76,7 @@ cdef Goal choose_goal(WorkingSet method) noexcept nogil:
     goal.enough = max(method.tightening * max(goal.enough, REDUCTION * method.selection.worst_admitted), goal.exact)
     if method.is_quadratic and method.model.size == method.n:  # no later round could know more
         goal.enough = goal.exact
-    elif method.selection.is_partial and method.structure.A.cost <= CACHED_COST:  # rounds are cheap
+    elif method.selection.is_partial and SMALL_COST < method.structure.A.cost <= CACHED_COST:
         goal.slack = goal.enough
     cdef bint is_slow = method.model.has_gram and method.step == 1 and not method.selection.changes
     method.slow_rounds = method.slow_rounds + 1 if is_slow and worst > SLOW_ROUND * method.last_worst else 0
