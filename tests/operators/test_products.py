@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 import textbook
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
@@ -97,3 +98,16 @@ def test_a_gram_matrix_that_grows_by_many_columns_at_once(rng, order):
     slopes = A.T @ (b - A @ x)
     assert np.count_nonzero(x) > 300
     assert_allclose(np.where(x, slopes, 0), 0.5 * np.sign(x), atol=1e-9)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_array])
+def test_short_sparse_lines_beside_empty_and_long_ones(form, dtype):
+    rng = np.random.default_rng(0)
+    A = sp.random(2200, 2200, 0.004, format="lil", random_state=rng)
+    A[70], A[:, 70], A[71], A[:, 71], A[5, :40], A[:40, 5] = 1, 1, 0, 0, 2, 2
+    A = form(A, dtype=dtype)
+    x, b, exact = rng.standard_normal(2200), rng.standard_normal(2200), A.astype(float)
+    assert_allclose(fp.LeastSquares(A, b).gradient(x), exact.T @ (exact @ x - b), atol=1e-9)
+    result = fp.lasso(A, b, 4.0)
+    assert result.success and np.abs(exact.T @ (exact @ result.x - b)).max() == pytest.approx(4, rel=1e-4)
