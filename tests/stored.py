@@ -67,6 +67,8 @@ KINDS = {
     "CrossValidation": lambda: fp.cross_validate(LOSS, PENALTY, n_lams=3, folds=2, tol=1e-12),
     "Result-path": lambda: fp.solve_path(LOSS, PENALTY, n_lams=3, tol=1e-12, history=True),
 }
+if find_spec("cvxpy"):
+    KINDS["cvxpy.FASTPROX"] = lambda: fp.cvxpy.FASTPROX()
 if find_spec("sklearn"):
     KINDS |= {
         "estimators.Lasso": partial(fitted, "Lasso", TARGET, alpha=0.1, tol=1e-12),

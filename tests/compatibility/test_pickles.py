@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 from entry_points import point_for
 from numpy.testing import assert_allclose, assert_array_equal
-from public import public_objects
-from stored import API, FOLDER, KINDS, LOSS, MATRIX, PENALTY
+from public import EXTRAS, public_objects
+from stored import API, FOLDER, KINDS, LOSS, MATRIX, PENALTY, prefix
 
 import fastprox as fp
 
-FILES = [file for file in sorted(FOLDER.glob("*/*.pickle")) if file.stem in KINDS or "estimators" not in file.stem]
+FILES = [file for file in sorted(FOLDER.glob("*/*.pickle")) if file.stem in KINDS or prefix(file.stem) not in EXTRAS]
 
 # NumPy keeps these for its own pickles; the last two are the callables of the stored Custom.
 OTHERS = {
