@@ -86,7 +86,9 @@ def test_a_contradiction_is_proved_at_once(rng):
 def test_totals_that_agree_to_nine_digits_are_no_contradiction():
     A = np.vstack([np.kron(np.eye(3), np.ones(4)), np.kron(np.ones(3), np.eye(4)), np.eye(12)])
     totals = np.r_[np.full(3, 1 / 3).round(9), np.full(4, 0.25)]
-    result = fp.solve_qp(np.eye(12), np.arange(12) / 100, A, np.r_[totals, np.zeros(12)], np.r_[totals, np.full(12, inf)])
+    result = fp.solve_qp(
+        np.eye(12), np.arange(12) / 100, A, np.r_[totals, np.zeros(12)], np.r_[totals, np.full(12, inf)]
+    )
     assert result.success
     assert_allclose(A[:7] @ result.x, totals, atol=1e-8)
 
