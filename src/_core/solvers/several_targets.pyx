@@ -18,7 +18,7 @@ from fastprox._core.functions.losses cimport Curvature, Pointwise, Stacked, appl
 from fastprox._core.functions.penalties cimport GroupNorm, nth_largest
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve, matmul
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, simd
-from fastprox._core.kernels.table cimport Terms
+from fastprox._core.kernels.table cimport Lines, Terms
 from fastprox._core.linalg.systems cimport Equations, conjugate_gradients
 from fastprox._core.operators.linear cimport (
     Compressed, Dense, Several, Sparse, Stored, is_several_stored, transpose_dense,
@@ -33,6 +33,7 @@ from fastprox._core.solvers.driver cimport (
 
 include "several_targets/penalty.pxi"
 include "several_targets/model.pxi"
+include "several_targets/sweeps.pxi"
 include "several_targets/inner.pxi"
 include "several_targets/newton.pxi"
 include "several_targets/rounds.pxi"

@@ -1,6 +1,7 @@
-# Uses: model.pxi, newton.pxi, penalty.pxi
+# Uses: model.pxi, newton.pxi, penalty.pxi, sweeps.pxi
 # Minimises a Model. Accelerated proximal gradient steps (Beck and Teboulle 2009), each row with a step of its own, find
-# the face. Once they have cost as much as a Newton step would, and are still far from the goal, that step is taken.
+# the face; sweeps do so where they apply. Once either has cost as much as a Newton step would, and is still far from
+# the goal, that step is taken.
 
 cdef const double STEP_GROWTH = 1.1  # after each step, since the curvature falls as the face narrows
 cdef const intp LEAST_STEPS = 1      # between Newton steps
@@ -69,7 +70,9 @@ cdef int solve_model(Model model, double share) except -1 nogil:
     cdef size_t mark = model.work.used
     cdef intp n = model.size * model.k
     cdef Momentum last = Momentum(1, model.work.zeros(n), model.work.zeros(n))
-    cdef double before, residual = gradient_step(model, &last)
+    cdef Sweeps sweeps
+    start_sweeps(model, &sweeps)
+    cdef double before, residual = sweep(model, &sweeps) if sweeps.lines else gradient_step(model, &last)
     cdef double goal = max(share * residual, gradient_noise(model))
     for _ in range(MOST_PASSES):
         before = residual
@@ -77,8 +80,10 @@ cdef int solve_model(Model model, double share) except -1 nogil:
             if not residual > goal or model.work.expired:
                 model.work.release(mark)
                 return 0
-            residual = gradient_step(model, &last)
+            residual = sweep(model, &sweeps) if sweeps.lines else gradient_step(model, &last)
         if residual * (residual / before) > goal:  # as many steps again would not do
+            if sweeps.lines:
+                update_gradient(model, &sweeps)
             take_newton_step(model, goal / residual)
             last.theta = 1
     model.work.release(mark)
