@@ -15,7 +15,7 @@ from fastprox._core.solvers.result import Result, Status
 cimport cython
 cimport numpy as cnp
 from cpython.time cimport monotonic
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdlib cimport free, realloc
 

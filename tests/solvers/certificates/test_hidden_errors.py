@@ -65,3 +65,13 @@ def test_an_entropy_on_a_box_may_leave_an_entry_at_almost_nothing():
     result = fp.minimize(fp.Linear(c) + fp.NegativeEntropy(weights), fp.LinfBall(0.6))
     assert result.success
     assert_allclose(result.x, [0.6, 0], atol=1e-9)
+
+
+def test_slopes_that_underflow_in_float32_prove_no_minimiser():
+    f = fp.LogisticLoss(aslinearoperator(np.float32([[1.0], [-1.0]])), np.float32([1, 0]))
+    assert not fp.proximal_gradient(f, x0=np.float32([110.0]), max_iter=50).success
+
+
+def test_a_gradient_that_rounds_to_zero_proves_no_minimiser():
+    f = fp.PoissonLoss(np.array([[1.0, 1.0], [1.0, 0.0]]), [1.0, 0.0]) + fp.LeastSquares(np.zeros((1, 2)), [1.0])
+    assert not fp.method_of_multipliers(f, [[1.0, 1.0]], [0.0], x0=[-60.0, 60.0]).success

@@ -151,6 +151,8 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
     cdef double* units = work.doubles(n)
     cdef double* hidden = work.zeros(n)
     cdef double diagonal, floor = found.floor, seen = reveal_asymptotes(&newton, hidden, work)
+    if not seen > (FLT_MIN if work.single else DBL_MIN):  # every row has all but underflowed
+        return INFINITY
     cdef bint is_own = newton.curvatures != NULL and not objective.has_matrix
     cdef double typical = simd.sum(newton.curvatures, objective.m) / objective.m if (
         newton.curvatures != NULL and objective.column_scales != NULL) else objective.curvature

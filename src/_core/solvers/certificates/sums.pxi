@@ -10,6 +10,7 @@ cdef enum:
 cdef const double ROUNDINGS = 4       # in a product, relative to its terms
 cdef const double LEAST_CURVATURE = 1e-18, FACTOR_LIFT = 1e-13  # of the metric: in the decrement, and in its factor
 cdef const double ASYMPTOTE_DAMPING = 1e-4  # of the first: more would shorten a faint asymptote's step in a valley
+cdef const double RAY_RESIDUAL = 1e-12  # of that step's solve: whatever tol is, more could hide a ray
 cdef const double NO_HEIGHT = 1e-100  # stands for zero, where only slopes are left in the metric
 cdef const double MOST_HEIGHT = 1e150  # beyond which the metric's squares underflow
 cdef const double CONDITION = 1e3     # by which P x's terms may outweigh q in a resolution; along a ray they grow
@@ -251,7 +252,8 @@ cdef class Certificate:
         """What the metric's diagonal cannot show: a long way to the feasible set, or down a narrow valley."""
         if self.is_constrained and not self.is_side:
             self.violation = max(self.violation, self.distance_to_feasibility())
-        if self.hessian is None or (self.is_feasibility and not self.is_side) or not simd.max_abs(self.r, self.n):
+        if self.hessian is None or (self.is_feasibility and not self.is_side) or not (
+                self.has_asymptote or simd.max_abs(self.r, self.n)):
             return 0
         cdef size_t mark = self.work.used
         cdef double* step = self.work.zeros(self.n)
@@ -264,7 +266,8 @@ cdef class Certificate:
         self.hessian.set_damping(LEAST_CURVATURE * (ASYMPTOTE_DAMPING if self.has_asymptote else 1)
                                  * self.problem.scale, FACTOR_LIFT * self.problem.scale)
         self.hessian.assemble(self.work)
-        cdef double aim = self.tol * (self.tol if self.hessian.factorisation.is_direct or self.has_asymptote else 1)
+        cdef double aim = self.tol * (self.tol if self.hessian.factorisation.is_direct else 1)
+        aim = min(aim, RAY_RESIDUAL) if self.has_asymptote else aim
         cdef double reached = self.hessian.solve(slope, step, aim, max(products, <intp>LEAST_PRODUCTS), self.work)
         self.decrement = max(self.decrement, 0.5 * simd.dot(slope, step, self.n) + (
             self.gain_left(slope, step) if reached > aim and self.hessian.factorisation.is_direct else 0))

@@ -122,9 +122,11 @@ cdef int reveal_asymptote(Block block, const double* terms, double* slope) excep
     if not (block.has_asymptote and block.h.traits.is_smooth):
         return 0
     cdef double* change = block.work.doubles(block.m)
-    if block.role != SMOOTH:  # a prox's derivative rounds a faint curvature away
+    cdef double* slopes = block.y if block.role == SMOOTH else block.work.doubles(block.m)
+    if block.role != SMOOTH:  # a prox rounds a faint slope and curvature away
+        block.h.gradient_at(block.z, slopes, block.m, block.work)
         block.h.curvature_at(block.z, block.rows.weights, block.m, block.work)
-    draw_back(block.rows.weights, block.y, norm(terms, block.m), change, block.m)
+    draw_back(block.rows.weights, slopes, norm(terms, block.m), change, block.m)
     return block.add_adjoint(change, slope)
 
 
