@@ -5,7 +5,7 @@ import importlib as _importlib
 import types as _python_types
 import typing as _typing
 
-from fastprox import steps as steps
+from fastprox import _sensitivity as _sensitivity, steps as steps
 from fastprox._config import show_config as show_config
 from fastprox._core.functions.base import Custom as Custom, Function as Function
 from fastprox._core.functions.calculus import (
@@ -122,6 +122,6 @@ if not _typing.TYPE_CHECKING:  # a type checker reads `name as name` as an expor
 
     def __getattr__(name: str) -> _typing.Any:
         """The modules that need an extra are imported on first use."""
-        if name in ("cvxpy", "distributed", "estimators", "plot"):
+        if name in ("cvxpy", "distributed", "estimators", "jax", "plot", "torch"):
             return _importlib.import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -163,3 +163,7 @@ cdef int diagonalise(const double* x, bint with_vectors, Spectrum* out, Workspac
 cdef int rebuild(Spectrum* parts, double* out, Workspace work) except -1 nogil
 cdef bint is_semidefinite(const double* x, double sign, double room, Workspace work) except -1 nogil
 cdef double log_determinant(const double* x, double sign, Workspace work) except? -1 nogil
+cdef int recall_singular(const double* x, Singular* out, Workspace work) except -1 nogil
+cdef int clamp_singular_jvp(const Singular* parts, double shift, double least, double most, intp rank, bint keeps_sum,
+                            const double* v, double* out, Workspace work) except -1 nogil
+cdef int positive_root_jvp(const double* x, double root, const double* v, double* out, Workspace work) except -1 nogil

@@ -19,7 +19,7 @@ from cpython.object cimport Py_TYPE, PyTypeObject
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, isnan, log, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, hypot, isfinite, isnan, log, sqrt
 from libc.string cimport memcmp
 
 from fastprox._core.kernels.blas cimport cholesky, eigh, matmul, svd
@@ -58,4 +58,5 @@ include "base/callables.pxi"
 include "base/custom.pxi"
 include "base/singular_values.pxi"
 include "base/eigenvalues.pxi"
+include "base/spectral_derivatives.pxi"
 include "base/inspection.pxi"

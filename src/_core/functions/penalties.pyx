@@ -20,8 +20,8 @@ from libc.string cimport memcpy
 
 from fastprox._core.functions.base cimport (
     ELASTIC_FIRST, ELASTIC_LAST, ELASTIC_WITHIN, UNPAIRED, Elastic, Pairing, Singular, Spectrum, check_matrix,
-    clamp_singular, convex_traits, decompose, diagonalise, keeps_order, keeps_signs, log_determinant, rebuild,
-    singular_norm, symmetrise,
+    clamp_singular, clamp_singular_jvp, convex_traits, decompose, diagonalise, keeps_order, keeps_signs,
+    log_determinant, positive_root_jvp, rebuild, recall_singular, singular_norm, symmetrise,
 )
 from fastprox._core.functions.sets cimport (
     HEADROOM, HUGE_ENTRY, allowance, are_equal, average_runs, dual_slack, level_projection, pool_violators,

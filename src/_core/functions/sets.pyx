@@ -17,8 +17,9 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from fastprox._core.functions.base cimport (
-    ELASTIC_LAST, UNPAIRED, Elastic, Pairing, Singular, Spectrum, check_matrix, clamp_singular, convex_traits,
-    decompose, diagonalise, is_semidefinite, keeps_order, rebuild, recompose, singular_norm, symmetrise,
+    ELASTIC_LAST, UNPAIRED, Elastic, Pairing, Singular, Spectrum, check_matrix, clamp_singular, clamp_singular_jvp,
+    convex_traits, decompose, diagonalise, is_semidefinite, keeps_order, positive_root_jvp, rebuild, recall_singular,
+    recompose, singular_norm, symmetrise,
 )
 from fastprox._core.kernels.points cimport to_l2_ball
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, poison, scale

@@ -35,6 +35,7 @@ cdef class Workspace:
     cdef int* cancelled       # set by another thread to end this one's work; may be NULL
     cdef bint expired         # the deadline has passed
     cdef const char* shortfall  # why an iterative prox missed its tolerance, else NULL
+    cdef bint is_exact        # a prox's derivative must not be taken by differences
     cdef size_t used          # the scratch stack's height
     cdef Block* block
     cdef Block* spare

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastprox._core.functions.base import Function
 from fastprox._core.functions.calculus import Form
-from fastprox._core.runtime.convert import Matrix
+from fastprox._core.runtime.convert import Array, Matrix
 from fastprox._core.solvers.driver import Method, Settings
 from fastprox._core.solvers.result import Result
 
@@ -78,3 +78,4 @@ def primal_dual(
 def for_minimize(form: Form, blocks: list[Block], settings: Settings, by_newton: bool = False) -> Method | None: ...
 def quasi_newton(form: Form, f: Function, guess: Any, shape: _Shape, settings: Settings) -> Method | None: ...
 def interior_point(form: Form, blocks: list[Block], settings: Settings, is_later: bool = False) -> Method | None: ...
+def sensitivity(form: Form, blocks: list[Block], settings: Settings, v: Array) -> Array: ...

@@ -79,6 +79,31 @@ cdef object differentiate(Function f, object x, bint shortest):
     return result
 
 
+cdef object differentiate_prox_along(Function f, object x, object v, double step):
+    cdef cnp.ndarray point = real_array(x, "x"), direction = real_array(v, "v")
+    cdef Workspace work = f.workspace_for(point, None)
+    cdef bint single = work.single and is_single(direction)
+    point, direction = c_ordered(point, False), c_ordered(direction, False)
+    cdef const double* data = <const double*>cnp.PyArray_DATA(point)
+    cdef const double* along = <const double*>cnp.PyArray_DATA(direction)
+    cdef intp n = cnp.PyArray_SIZE(point)
+    cdef double* moved = work.doubles(n)
+    cdef double* steps = work.doubles(n)
+    cdef cnp.ndarray result = cnp.PyArray_EMPTY(point.ndim, point.shape, cnp.NPY_FLOAT64, 0)
+    cdef double* out = <double*>cnp.PyArray_DATA(result)
+    work.is_exact = True
+    with nogil:
+        check_finite(data, n, False)
+        if not is_finite(along, n):
+            fail("v must not contain NaN or infinity")
+        fill(steps, step, n)
+        f.prox_at(data, step, moved, n, work)
+        if n:
+            f.prox_jvp_at(data, moved, steps, along, out, n, work)
+    report_shortfall(work)
+    return c_ordered(result, single)
+
+
 cdef inline int report_shortfall(Workspace work) except -1:
     if work.shortfall:
         warn_unconverged(work.shortfall.decode())

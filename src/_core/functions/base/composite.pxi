@@ -72,7 +72,16 @@ cdef class Composite(Function):
                         Workspace work) except -1 nogil:
         if self.operator is None:
             return self.outer.hessian_at(x, gradient, v, out, n, work)
-        return Function.hessian_at(self, x, gradient, v, out, n, work)
+        cdef size_t mark = work.used
+        cdef intp m = self.operator.m
+        cdef double* z = self.image(x, work)
+        cdef double* slopes = work.doubles(m)
+        cdef double* change = work.doubles(m)
+        self.outer.gradient_at(z, slopes, m, work)
+        self.outer.hessian_at(z, slopes, self.image(v, work), change, m, work)
+        self.operator.adjoint(change, out, work)
+        work.release(mark)
+        return 0
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.outer.conjugate_at(v, n, work)

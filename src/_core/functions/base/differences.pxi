@@ -1,4 +1,4 @@
-# Uses: function.pxi
+# Uses: function.pxi, operands.pxi
 # Derivatives by differences, for the functions that give no formula. They guide steps, and certify nothing.
 
 cdef enum:
@@ -11,13 +11,29 @@ cdef bint differentiate_prox(Function f, const double* x, const double* p, const
                              double* out, intp n, Workspace work) except -1 nogil:
     if not v:
         return probe_diagonal(f, x, p, steps, out, n, work)
+    if work.is_exact and not f.traits.is_quadratic:
+        with gil:
+            return differentiate_by_parts(f, x, p, steps[0] if n else 1, v, out, n, work)
     simd.axpby(1, x, -1, p, out, n)
     cdef double size = max(simd.max_abs(x, n), simd.max_abs(p, n)) or 1
-    cdef double t = max(PROX_MOVE * (simd.max_abs(out, n) or size), LEAST_MOVE * size) / (simd.max_abs(v, n) or 1)
+    cdef double t = max(PROX_MOVE * (simd.max_abs(out, n) or size), LEAST_MOVE * size)
+    t = (size if f.traits.is_quadratic else t) / (simd.max_abs(v, n) or 1)  # an affine map has only one piece
     simd.axpby(1, x, t, v, out, n)
     f.scaled_prox_at(out, steps, out, n, work)
     simd.axpby(1, out, -1, p, out, n)
     scale(1 / t, out, out, n)
+    return False
+
+
+cdef bint differentiate_by_parts(Function f, const double* x, const double* p, double step, const double* v,
+                                 double* out, intp n, Workspace work) except -1:
+    """A prox that iterates solves a problem in several terms, and a solver can differentiate that."""
+    cdef tuple shape = <tuple>work.view.shape if work.view.shape else (n,)
+    if f.expand(shape) is f:
+        lacks(f, "exact derivative of its prox", "only built-in functions and their calculus have one")
+    cdef cnp.ndarray change = rules["prox_jvp"](step * f, new_array(x, n, shape, False), new_array(p, n, shape, False),
+                                                new_array(v, n, shape, False))
+    copy(<const double*>cnp.PyArray_DATA(change), out, n)
     return False
 
 

@@ -122,6 +122,37 @@ cdef class Function(Oracle):
         report_shortfall(work)
         return result
 
+    def prox_jvp(self, x, v, step=1.0, *, axis=None):
+        """The derivative of `prox` at `x` along `v`; at a kink, a one-sided one. It is no finite difference.
+
+        The Jacobian is symmetric, so this is also the product that a backward pass needs.
+
+        Parameters
+        ----------
+        x, step, axis
+            As for `prox`.
+        v : array_like
+            In the shape of `x`.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> fp.Simplex().prox_jvp([1.0, 0.5, -2.0], [1.0, 0.0, 5.0])
+        array([ 0.5, -0.5,  0. ])
+        """
+        if not self.traits.has_prox:
+            Function.prox_at(self, NULL, 0, NULL, 0, None)
+        cdef Function f = self if axis is None else self.along(axis)
+        if np.shape(v) != np.shape(x):
+            raise ValueError(f"v must have the shape of x, {np.shape(x)}, got {np.shape(v)}")
+        if f.is_complex or is_complex(x) or is_complex(v):
+            point = np.add(x, 0j) if is_complex(v) else x
+            return rules["complex call"](Function.prox_jvp, f, point, v=v, step=step)
+        return differentiate_prox_along(f, x, v, number(step, "step", POSITIVE))
+
     def gradient(self, x):
         """The gradient of a smooth function, in the shape of `x`.
 

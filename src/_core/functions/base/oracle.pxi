@@ -105,7 +105,11 @@ cdef class Oracle:
     cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
                         Workspace work) except -1 nogil:
         """The Hessian times v, for a smooth function that has this gradient at x."""
-        return differentiate_gradient(<Function>self, x, gradient, v, out, n, work)
+        if not self.traits.is_entrywise or self.traits.calls_python:
+            return differentiate_gradient(<Function>self, x, gradient, v, out, n, work)
+        self.curvature_at(x, out, n, work)
+        simd.multiply(out, v, out, n)
+        return 0
 
     # What set-up calls, with the GIL.
 

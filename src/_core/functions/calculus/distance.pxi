@@ -59,6 +59,23 @@ cdef class Distance(Function):
         work.release(mark)
         return 0
 
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        if not v:
+            return Function.prox_jvp_at(self, x, p, steps, v, out, n, work)
+        cdef size_t mark = work.used
+        cdef double* nearest = work.doubles(n)
+        cdef double* offset = work.doubles(n)
+        cdef double distance = self.find_offset(x, nearest, offset, n, work)
+        self.set.prox_jvp_at(x, nearest, steps, v, out, n, work)
+        if n and distance > steps[0]:  # only the offset's turn counts, and not its growth
+            scale(1 / distance, offset, offset, n)
+            simd.axpby(1, v, -1, out, out, n)
+            simd.axpby(1, out, -simd.dot(offset, out, n), offset, out, n)
+            simd.axpby(1, v, -steps[0] / distance, out, out, n)
+        work.release(mark)
+        return False
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.set.conjugate_at(v, n, work) if norm(v, n) <= 1 + 4 * DBL_EPSILON else INFINITY
 

@@ -64,6 +64,23 @@ cdef class Embedded(Function):
         self.relay(PROX, z, NULL, step, out, n, work)
         return 0
 
+    cdef bint prox_jvp_at(self, const double* z, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        if not v:
+            return Function.prox_jvp_at(self, z, p, steps, v, out, n, work)
+        cdef size_t mark = work.used
+        cdef double* doubled_steps = work.doubles(2 * n)
+        cdef double* change = work.doubles(2 * n)
+        cdef View outside = work.view
+        fill(doubled_steps, steps[0] if n else 1, 2 * n)
+        work.view = self.view
+        self.inner.prox_jvp_at(self.embed(z, work), self.embed(p, work), doubled_steps, self.embed(v, work), change,
+                               2 * n, work)
+        work.view = outside
+        self.extract(change, out)
+        work.release(mark)
+        return False
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.relay(CONJUGATE, v, NULL, 0, NULL, n, work)
 

@@ -200,6 +200,20 @@ cdef class Sum(Function):
         work.release(mark)
         return exact
 
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef double* slope = work.doubles(n)
+        cdef double* part = work.doubles(n)
+        cdef intp i
+        clear(out, n)
+        for i in range(self.count):
+            (<Function>self.items[i]).gradient_at(x, slope, n, work)
+            (<Function>self.items[i]).hessian_at(x, slope, v, part, n, work)
+            simd.axpby(1, out, 1, part, out, n)
+        work.release(mark)
+        return 0
+
     cdef object find_lipschitz(self):
         bounds = [part.lipschitz for part in self.parts]
         return None if None in bounds else sum(bounds)

@@ -39,7 +39,7 @@ cdef bint prox_jvp_of_sum(Sum f, const double* x, const double* p, const double*
     """By the chain rule. An entry of p that is on a kink stays there."""
     if f.count == 1:
         return f.main.prox_jvp_at(x, p, steps, v, out, n, work)
-    if f.main is None or not f.main.takes_steps():
+    if f.main is None or f.order == ELASTIC_WITHIN:
         return Function.prox_jvp_at(f, x, p, steps, v, out, n, work)
     cdef size_t mark = work.used
     cdef double* point = work.doubles(n)

@@ -161,7 +161,7 @@ def precision_in(*arrays: Any) -> int:
 
 
 def _call(method: Callable[..., Any], f: Function, x: Any, *step: Any, **keywords: Any) -> Any:
-    """A value, a prox or a subgradient."""
+    """A value, a prox, its derivative along the keyword `v`, or a subgradient."""
     z = to_complex(x, "x")
     check_point(model_of(f), z.shape)
     space = space_for([f], z.shape, precision_in(np.empty(1, z.dtype)), x=x)
@@ -169,6 +169,8 @@ def _call(method: Callable[..., Any], f: Function, x: Any, *step: Any, **keyword
         return method(restate(f, space), x, *step, **keywords)
     twin = Modulus(f, z.shape) if is_of_moduli(f) else restate(f, space)  # the first takes no set-up
     out = keywords.pop("out", None)
+    if "v" in keywords:
+        keywords["v"] = space.pack(keywords["v"], "v").reshape(*z.shape, 2)
     answer = method(twin, space.pack(z, "x").reshape(*z.shape, 2), *step, **keywords)
     return answer if isinstance(answer, float) else deliver(space.unpack(answer), out)
 

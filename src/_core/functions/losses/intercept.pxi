@@ -89,12 +89,38 @@ cdef class Intercept(Function):
         work.release(mark)
         return True
 
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        cdef size_t mark = work.used
+        cdef double* curvatures = work.doubles(n)
+        self.curvature_at(x, curvatures, n, work)
+        remove_mean(curvatures, v, out, n)
+        simd.multiply(curvatures, out, out, n)
+        work.release(mark)
+        return 0
+
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         cdef double c = self.find(x, step, work)
         simd.affine(1, x, False, c, out, False, n)
         self.inner.prox_at(out, step, out, n, work)
         simd.affine(1, out, False, -c, out, False, n)
         return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """The intercept follows v so that the moves x - p still add up to zero."""
+        cdef size_t mark = work.used
+        cdef double* shares = work.doubles(n)  # 1 less the inner prox's derivative
+        cdef intp i
+        self.curvature_at(p, shares, n, work)
+        for i in range(n):
+            shares[i] = steps[i] * shares[i] / (1 + steps[i] * shares[i])
+        if v:
+            remove_mean(shares, v, out, n)
+        for i in range(n):
+            out[i] = v[i] - shares[i] * out[i] if v else 1 - shares[i]
+        work.release(mark)
+        return False
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         cdef double size = simd.sum_abs(v, n)
@@ -120,6 +146,13 @@ cdef class Intercept(Function):
     cdef int bound_curvature(self, double* v, intp n, Workspace work) except -1:
         simd.affine(1, v, False, -weighted_mean(self.inner, v), v, False, n)
         return self.inner.bound_curvature(v, n, work)
+
+
+cdef void remove_mean(const double* weights, const double* v, double* out, intp n) noexcept nogil:
+    """Twice, since the mean may dwarf what is left."""
+    cdef double mass = simd.sum(weights, n) or 1
+    simd.affine(1, v, False, -simd.dot(weights, v, n) / mass, out, False, n)
+    simd.affine(1, out, False, -simd.dot(weights, out, n) / mass, out, False, n)
 
 
 cdef Intercept with_intercept(Pointwise inner):

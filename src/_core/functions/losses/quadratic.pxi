@@ -58,6 +58,11 @@ cdef class Quadratic(Function):
         work.poll(self.operator.cost)
         return value
 
+    cdef int hessian_at(self, const double* x, const double* gradient, const double* v, double* out, intp n,
+                        Workspace work) except -1 nogil:
+        self.curved_part(v, out, work)
+        return work.poll(self.operator.cost)
+
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return (<Resolvent>self.resolvent).prox(x, step, out, work)
 

@@ -98,5 +98,11 @@ cdef class L0Norm(CurvePenalty):
         self.traits.is_convex = self.traits.has_subgradient = self.traits.has_conjugate = False
         self.traits.floor = 0
 
+    cdef bint curvature_at(self, const double* x, double* out, intp n, Workspace work) except -1 nogil:
+        cdef intp i
+        for i in range(n):
+            out[i] = 0 if x[i] or not entry(&self.curve.weight, work.first + i) else INFINITY
+        return True
+
     cdef Pairing pairing(self, Elastic other) noexcept:
         return ELASTIC_FIRST if equals(&other.terms.l1, 0) and keeps_signs(other) else UNPAIRED

@@ -52,6 +52,20 @@ cdef inline double at_most(double size, double limit) noexcept nogil:
     return limit if limit < size else size
 
 
+cdef bint folded_jvp(Folded f, double start, const double* p, const double* steps, const double* v, double* out, intp n,
+                     Workspace work) noexcept nogil:
+    """The slope falls linearly to zero between `start` and gamma times the weight."""
+    cdef double weight
+    cdef intp i
+    for i in range(n):
+        weight, out[i] = weight_at(f, work.first + i), v[i] if v else 1
+        if weight and not p[i]:
+            out[i] = 0
+        elif start * weight < fabs(p[i]) < f.gamma * weight:
+            out[i] /= 1 - steps[i] / (f.gamma - start)
+    return True
+
+
 cdef class MCP(Folded):
     """MCP(weight=1.0, gamma=3.0)\n--\n
     The minimax concave penalty: ``weight * abs(x) - x**2 / (2 * gamma)`` up to ``gamma * weight``, then constant.
@@ -85,6 +99,10 @@ cdef class MCP(Folded):
                 size = 0
             out[i] = copysign(size, x[i]) + 0.0
         return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        return folded_jvp(self, 0, p, steps, v, out, n, work)
 
 
 cdef class SCAD(Folded):
@@ -127,3 +145,7 @@ cdef class SCAD(Folded):
                     size = max(fabs(x[i]), self.gamma * weight)
             out[i] = copysign(size, x[i]) + 0.0
         return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        return folded_jvp(self, 1, p, steps, v, out, n, work)

@@ -97,6 +97,13 @@ cdef class NegativeLogDet(Function):
         work.release(mark)
         return 0
 
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        if not v:
+            return Function.prox_jvp_at(self, x, p, steps, v, out, n, work)
+        positive_root_jvp(x, sqrt(steps[0]) * sqrt(self.weight) if n else 0, v, out, work)
+        return False
+
     cdef double height_at(self, const double* x, intp n, Workspace work) except? -1 nogil:
         """As for LogBarrier."""
         return self.weight * work.view.rows

@@ -36,6 +36,15 @@ cdef class NuclearNorm(Function):
             clamp_singular(x, step * self.weight, 0, INFINITY, n, out, work)
         return 0
 
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        if not v:
+            return Function.prox_jvp_at(self, x, p, steps, v, out, n, work)
+        cdef Singular parts
+        recall_singular(x, &parts, work)
+        clamp_singular_jvp(&parts, steps[0] * self.weight if n else 0, 0, INFINITY, n, False, v, out, work)
+        return False
+
     cdef double subgradient_at(self, const double* x, const double* toward, double* out, intp n,
                                Workspace work) except? -1 nogil:
         """weight * U V.T, plus anything orthogonal to both U and V whose largest singular value is at most weight."""

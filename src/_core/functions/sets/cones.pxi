@@ -126,6 +126,26 @@ cdef class ExponentialCone(Set):
             out[0], out[1], out[2] = size * (share * rho), size * share, size * (share * rise)
         return 0
 
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """On the curved boundary: 1 along the ray of p, 0 along the normal, and in between across them."""
+        cdef bint is_inside = p[0] == x[0] and p[1] == x[1] and p[2] == x[2] and x[1] > 0
+        if not v or is_inside:
+            return identity_jvp(v, out, 3) and is_inside
+        if not p[1] > 0 or (p[0] == min(x[0], 0) and p[1] == x[1] and p[2] == max(x[2], 0)):  # a flat face
+            out[0], out[1], out[2] = v[0] * (p[0] != 0), v[1] * (p[1] != 0), v[2] * (p[2] != 0)
+            return True
+        cdef double rho = p[0] / p[1], rise = exp(rho)
+        cdef double[3] ray = [rho, 1, rise], normal = [1, 1 - rho, -1 / rise]
+        cdef double[3] across = [(rho - 1) * rise - 1 / rise, rise + rho / rise, rho * (1 - rho) - 1]
+        simd.axpby(1, x, -1, p, out, 3)
+        cdef double depth = max(simd.dot(out, normal, 3), 0) / simd.dot(normal, normal, 3)
+        cdef double turn = p[1] * (across[0] + rise * across[2])
+        cdef double share = turn / (turn + depth * (across[2] / rise - across[1]))
+        simd.axpby(simd.dot(ray, v, 3) / simd.dot(ray, ray, 3), ray,
+                   share * simd.dot(across, v, 3) / simd.dot(across, across, 3), across, out, 3)
+        return False
+
 
 cdef double boundary_ray(double r, double s, double t, double low, double high) noexcept nogil:
     """The rho for which (r, s, t) = p (rho, 1, e^rho) + d (1, 1 - rho, -e^-rho), with p and d positive.

@@ -53,6 +53,13 @@ cdef class L0Ball(NonconvexSet):
         work.release(mark)
         return 0
 
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        cdef intp i
+        for i in range(n):
+            out[i] = (v[i] if v else 1) if p[i] or self.k >= n else 0
+        return True
+
 
 cdef double sampled_pivot(const double* x, intp count, intp k, bint is_below, uint64_t* state) noexcept nogil:
     """A magnitude that is most likely just below the k-th largest, or just above (Floyd and Rivest 1975)."""

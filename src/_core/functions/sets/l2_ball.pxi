@@ -97,3 +97,14 @@ cdef class Sphere(NonconvexSet):
         scale(1 / norm(out, n), out, out, n)
         scale(self.radius, out, out, n)
         return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        """It has none at zero."""
+        cdef double length = norm(x, n), shrinkage = self.radius / length if length else 0
+        if v and shrinkage:
+            scale(1 / length, x, out, n)
+            simd.axpby(shrinkage, v, -shrinkage * simd.dot(out, v, n), out, out, n)
+        else:
+            fill(out, shrinkage, n)
+        return False

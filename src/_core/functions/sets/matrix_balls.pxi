@@ -1,4 +1,4 @@
-# Uses: set.pxi
+# Uses: multipliers.pxi, set.pxi
 @cython.final
 cdef class NuclearBall(RadiusSet):
     """NuclearBall(radius=1.0)\n--\n
@@ -29,6 +29,22 @@ cdef class NuclearBall(RadiusSet):
             recompose(&parts, out)
         work.release(mark)
         return 0
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        if not v:
+            return Function.prox_jvp_at(self, x, p, steps, v, out, n, work)
+        cdef Singular parts
+        recall_singular(x, &parts, work)
+        if simd.sum(parts.values, parts.count) < self.radius or not n:
+            return identity_jvp(v, out, n)
+        cdef double total = 0, level = -INFINITY
+        cdef intp i
+        for i in range(parts.count):
+            total += parts.values[i]
+            level = max(level, (total - self.radius) / (i + 1))
+        clamp_singular_jvp(&parts, level, 0, INFINITY, n if self.radius else 0, True, v, out, work)
+        return False
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return self.radius * singular_norm(v, False, work)
@@ -69,6 +85,15 @@ cdef class RankBall(NonconvexSet):
         copy(x, out, n)
         return 0
 
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        if not v:
+            return Function.prox_jvp_at(self, x, p, steps, v, out, n, work)
+        cdef Singular parts
+        recall_singular(x, &parts, work)
+        clamp_singular_jvp(&parts, 0, 0, INFINITY, self.k, False, v, out, work)
+        return False
+
 
 @cython.final
 cdef class Stiefel(NonconvexSet):
@@ -99,3 +124,12 @@ cdef class Stiefel(NonconvexSet):
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
         return clamp_singular(x, 0, 1, 1, n, out, work)
+
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        if not v:
+            return Function.prox_jvp_at(self, x, p, steps, v, out, n, work)
+        cdef Singular parts
+        recall_singular(x, &parts, work)
+        clamp_singular_jvp(&parts, 0, 1, 1, n, False, v, out, work)
+        return False

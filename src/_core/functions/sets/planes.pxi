@@ -25,6 +25,14 @@ cdef class Flat(Set):
         work.release(mark)
         return 0
 
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        if not v:
+            return Function.prox_jvp_at(self, x, p, steps, v, out, n, work)
+        self.find_normal(v, True, out, n, work)
+        simd.axpby(1, v, -1, out, out, n)
+        return False
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         """Finite only on the normal vectors."""
         cdef size_t mark = work.used

@@ -31,5 +31,12 @@ cdef class PSDCone(Set):
         work.release(mark)
         return 0
 
+    cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
+                          intp n, Workspace work) except -1 nogil:
+        if not v:
+            return Function.prox_jvp_at(self, x, p, steps, v, out, n, work)
+        positive_root_jvp(x, 0, v, out, work)
+        return False
+
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         return 0 if is_semidefinite(v, -1, dual_slack(work.view.rows) * norm(v, n), work) else INFINITY
