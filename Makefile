@@ -16,7 +16,7 @@ SANITIZE_FLAGS := -g1 -fsanitize=float-cast-overflow -fno-sanitize-recover=all
 # mypy reads the sources as they are installed, with the core inside the package.
 TYPED := build/typed
 
-.PHONY: bench test lint stubtest sanitize peers tools clean
+.PHONY: bench test autodiff lint stubtest sanitize peers tools clean
 .PRECIOUS: $(VENV)/%.group
 
 bench: $(VENV)/installed
@@ -24,6 +24,9 @@ bench: $(VENV)/installed
 
 test: $(VENV)/installed $(VENV)/test.group
 	$(BIN)/python -m pytest $(ARGS)
+
+autodiff: $(VENV)/installed $(VENV)/test.group $(VENV)/autodiff.group
+	$(BIN)/python -m pytest tests/autodiff $(ARGS)
 
 lint: $(VENV)/lint.group
 	$(BIN)/ruff check .

@@ -18,6 +18,7 @@ ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
 BLOCK = re.compile(r"^ *```(?:python|py|pycon)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 PAGES = [page for page in [README, *sorted(ROOT.glob("docs/**/*.md"))] if BLOCK.search(page.read_text("utf-8"))]
+LEARNING = ROOT / "docs" / "derivatives.md"  # it needs PyTorch, so autodiff/ runs it
 
 matplotlib.use("agg")
 
@@ -31,6 +32,7 @@ def docstrings():
     """Each docstring that has an example, by name. doctest's own finder overlooks compiled and re-exported objects."""
     names = [module.name for module in pkgutil.walk_packages(fp.__path__, "fastprox.")]
     names = [name for name in names if ".loops_" not in name]  # these need a CPU with their instruction set
+    names = [name for name in names if name not in ("fastprox.jax", "fastprox.torch")]
     found = {}
     for module in [fp, *map(importlib.import_module, names)]:
         found.setdefault(module.__doc__, module.__name__)
@@ -57,8 +59,12 @@ def test_an_example_script_runs_and_prints(script, capsys, monkeypatch):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if page != LEARNING], ids=lambda page: page.name)
 def test_the_code_blocks_of_a_page_run_in_order(page):
+    run_page(page)
+
+
+def run_page(page):
     text = page.read_text("utf-8")
     namespace = {} if page == README else {"fp": fp, "np": np}
     for block in BLOCK.finditer(text):

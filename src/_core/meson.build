@@ -23,6 +23,7 @@ modules = [
   'solvers/several_targets',
   'solvers/interior',
   'solvers/dual_active_set',
+  'solvers/derivatives',
   'linalg/systems',
   'linalg/ldl',
   'linalg/saddle',

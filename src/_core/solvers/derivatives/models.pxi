@@ -1,0 +1,79 @@
+# Uses: face.pxi, rows.pxi
+cdef tuple loss_within(Function f, double factor):
+    """(the term of f that holds its data, the factor on it), or None. A loss goes before a precomposition."""
+    if isinstance(f, Sum):
+        found = [pair for term in (<Sum>f).terms if (pair := loss_within(term, factor))]
+        return max(found, key=lambda pair: pair[0]._has_target, default=None)
+    if type(f) is Scaled:
+        return loss_within((<Scaled>f).inner, factor * (<Scaled>f).factor)
+    return (f, factor) if f._has_target or isinstance(f, Composite) else None
+
+
+def find_loss(Function f not None):
+    """(f's loss, the factor on it, whether `Adjoint.run` can load its targets)"""
+    loss, factor = loss_within(f, 1) or (None, 1.0)
+    return loss, factor, isinstance(loss, Loss) and len(np.shape(getattr(loss, loss._arguments[1]))) == 1
+
+
+@cython.final
+cdef class Adjoint:
+    """The backward pass of minimising f + lam * g, for one worker. If targets are loaded, f must be its own copy."""
+
+    cdef Face face
+    cdef Face loss  # of f's loss alone, or None
+    cdef Pointwise pointwise
+    cdef Workspace work
+    cdef bint is_stored
+
+    def __cinit__(self, Function f not None, Function g not None, tuple shape not None, bint single):
+        cdef Function loss = find_loss(f)[0]
+        cdef intp n = np.prod(shape, dtype=int)
+        self.work = new_workspace(single)
+        self.work.set_shape(shape)
+        self.work.is_exact = True
+        self.face = Face(f, g, n, self.work)
+        self.loss = self.face if loss is f else None if loss is None else Face(loss, g, n, self.work)
+        self.pointwise = (<Loss>loss).pointwise if isinstance(loss, Loss) else None
+        self.is_stored = isinstance(self.face.A, Stored)
+
+    def run(self, intp first, intp last, targets, x, lams, cotangents, responses, by_lam, slopes, changes, curvatures):
+        """For those rows, fill the last five arrays, of which all but the first may be None. Without cotangents, the
+        responses u are given. The last three are the loss's slopes at x, their change along u, and its curvature."""
+        cdef Rows B = rows_of(targets), X = rows_of(x), L = rows_of(lams), W = rows_of(cotangents)
+        cdef Rows U = rows_of(responses), rates = rows_of(by_lam), S = rows_of(slopes), C = rows_of(changes)
+        cdef Rows H = rows_of(curvatures)
+        cdef intp i
+        with nogil:
+            for i in range(first, last if self.face.n else 0):
+                self.work.forget()
+                if B.data:
+                    self.pointwise.load(row(B, i), False)
+                self.face.move_to(row(X, i))
+                if W.data:
+                    self.face.respond(row(X, i), row(L, i)[0], row(W, i), row(U, i), self.is_stored)
+                if rates.data:
+                    row(rates, i)[0] = self.rate_in_lam(row(X, i), row(L, i)[0], row(U, i))
+                if C.data:
+                    self.describe_loss(row(X, i), row(U, i), row(S, i), row(C, i), row(H, i))
+
+    cdef double rate_in_lam(self, const double* x, double lam, const double* u) except? -1 nogil:
+        """u lies along the face of g, where every subgradient has one slope."""
+        if not self.face.g.traits.has_subgradient:
+            return simd.dot(u, self.face.gradient, self.face.n) / lam if lam else 0
+        self.face.g.subgradient_at(x, NULL, self.face.before, self.face.n, self.work)
+        return -simd.dot(u, self.face.before, self.face.n)
+
+    cdef int describe_loss(self, const double* x, const double* u, double* slopes, double* change,
+                           double* curvatures) except -1 nogil:
+        if self.loss is not self.face:
+            self.loss.move_to(x)
+        if slopes:
+            copy(self.loss.slopes, slopes, self.loss.m)
+        if curvatures:
+            self.loss.outer.curvature_at(self.loss.z, curvatures, self.loss.m, self.work)
+        return self.loss.change_slopes(u, change)
+
+    @property
+    def width(self):
+        """Of a row of slopes."""
+        return self.loss.m
