@@ -137,6 +137,7 @@ for name, arguments in FUNCTIONS.items():
     add_function(name, getattr(fp, name), arguments)
 for name, (build, arguments) in CALCULUS.items():
     add_function(name, build, arguments)
+ENTRIES["Simplex prox_jvp"] = Entry(fp.Simplex(4).prox_jvp, {"x": X, "v": VECTOR, "step": SIZE}, needs="n")
 
 
 # Solvers. Each gives its x; the warning of a run that falls short is an error.

@@ -116,4 +116,4 @@ def test_a_users_prox_has_none_even_inside_the_calculus():
 )  # fmt: skip
 def test_bad_input_is_named(x, v, step, match):
     with pytest.raises(ValueError, match=match):
-        fp.L1Norm().prox_jvp(x, v, step)
+        fp.L2Norm().prox_jvp(x, v, step)

@@ -57,7 +57,7 @@ def test_every_public_name_and_argument_has_an_entry():
     for name, entry in ENTRIES.items():
         subject, *rest = name.split()
         given.setdefault(subject, set()).update(entry.arguments)
-        if rest[-1:] in (["prox"], ["gradient"], ["subgradient"]):
+        if rest[-1:] in (["prox"], ["prox_jvp"], ["gradient"], ["subgradient"]):
             given.setdefault(f"Function.{rest[-1]}", set()).update(entry.arguments)
     for name, member in public_objects().items():
         if not callable(member) or name in TAKE_NO_NUMBERS:

@@ -93,9 +93,10 @@ cdef object differentiate_prox_along(Function f, object x, object v, double step
     cdef double* out = <double*>cnp.PyArray_DATA(result)
     work.is_exact = True
     with nogil:
-        check_finite(data, n, False)
-        if not is_finite(along, n):
-            fail("v must not contain NaN or infinity")
+        if not f.traits.is_entrywise:
+            check_finite(data, n, False)
+            if not is_finite(along, n):
+                fail("v must not contain NaN or infinity")
         fill(steps, step, n)
         f.prox_at(data, step, moved, n, work)
         if n:
