@@ -42,8 +42,9 @@ class Row:
 
     @property
     def lead(self) -> float | None:
-        """The ratio to the fastest rival."""
-        return min(filter(None, map(self.ratio, self.entries[1:])), default=None)
+        """The ratio to the fastest rival. A yardstick, which has no error and no note, counts only if all are such."""
+        rivals = [entry for entry in self.entries[1:] if entry.error is not None or entry.note] or self.entries[1:]
+        return min(filter(None, map(self.ratio, rivals)), default=None)
 
 
 @dataclass
