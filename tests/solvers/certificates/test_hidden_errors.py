@@ -75,3 +75,11 @@ def test_slopes_that_underflow_in_float32_prove_no_minimiser():
 def test_a_gradient_that_rounds_to_zero_proves_no_minimiser():
     f = fp.PoissonLoss(np.array([[1.0, 1.0], [1.0, 0.0]]), [1.0, 0.0]) + fp.LeastSquares(np.zeros((1, 2)), [1.0])
     assert not fp.method_of_multipliers(f, [[1.0, 1.0]], [0.0], x0=[-60.0, 60.0]).success
+
+
+@pytest.mark.parametrize("history", [False, True])
+def test_redundant_equations_may_differ_in_their_last_digits(history):
+    sides = [1 / 3, 2 / 3 - 1e-12, 1]
+    result = fp.solve_qp(np.eye(2), [1.0, 2.0], [[1.0, 0], [0, 1], [1, 1]], sides, sides, history=history)
+    assert result.success
+    assert_allclose(result.x, [1 / 3, 2 / 3], atol=1e-11)

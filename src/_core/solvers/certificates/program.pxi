@@ -11,6 +11,7 @@
 cdef double MARGIN = 1e-3   # nearly dependent rows or columns magnify a residual, so those must be smaller than the gap
 cdef double FREE = 1e-3     # a row whose multiplier is below this share of the slope counts as having none
 cdef double FAR = 1e-7      # the least that a size can be beside the data's own: an origin may be 1e7 spreads away
+cdef double UNSPREAD = 1e-4  # of x: the most for a length that no slack bears out, lest a heavy cost excuse a miss
 cdef double BLUR = 1e-4     # the most of the slope that rounding may excuse, however large dependent rows make y
 cdef double EXACT_SHARE = 1e-4  # float32 data excuses its own rounding, but this share of the full error still counts
 cdef double EARLY = 1e-5    # a progress so far above rounding level that its excuse is not worth finding
@@ -60,6 +61,8 @@ cdef double find_sizes(Program program, const Iterate* point, Certificate* certi
         least = 1
     certificate.slope = max(min(g_size, typical), least)
     for i in range(program.m):
+        if program.lower[i] == program.upper[i]:  # what looks like its slack is its miss
+            continue
         slacks[count] = program.upper[i] - point.Ax[i]
         count += (0 < slacks[count]) & (slacks[count] <= x_size) & (point.y[i] <= FREE * certificate.slope)
         slacks[count] = point.Ax[i] - program.lower[i]
@@ -68,6 +71,8 @@ cdef double find_sizes(Program program, const Iterate* point, Certificate* certi
     cdef double length = min(spread, g_size) if program.matrices.curved else spread  # P's columns are of size 1
     if length < FAR * x_size:
         shortest = max(shortest, FAR * upper_quartile(point.x, program.n))
+    if program.matrices.curved and not count:  # rows that are all tight show no length, so P's must do
+        length = min(UNSPREAD * x_size, g_size)
     certificate.length = max(length, shortest)
     cdef double total = min(simd.sum_abs(point.slope, program.n), program.n * typical)
     certificate.height = clamp(point.quality.fun_terms, FAR * program.least_length * total, certificate.length * total)
