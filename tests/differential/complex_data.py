@@ -9,7 +9,7 @@ import numpy as np
 
 import fastprox as fp
 
-from .outcomes import BRIEF, MARGIN, PROOFS, Case, Outcome, default_tol, watch
+from .outcomes import BRIEF, PROOFS, Case, Outcome, against_oracle, default_tol, watch
 from .problems import DESIGNS, KINDS, draw_matrix, pick
 from .several import ORACLE_ERROR
 from .solvers import last_of
@@ -117,15 +117,8 @@ def judge(p: Problem, result: fp.Result, tol: float, best: float | None) -> list
     value = float(p.objective(cp.Constant(y + 0j), result.intercept or 0).value)
     # Centring rounds a copy of the matrix, and an operator computes in its own precision.
     eps = np.finfo(p.dtype).eps if p.kind == "matrix-free" or p.has_intercept else 0
-    slack = ORACLE_ERROR * (1 + value) + 8 * eps * np.sum(abs(p.A) @ abs(y.ravel()))
-    error, faults = 0.0 if best is None else value - best - slack, []
-    if result.gap is not None and not result.gap >= error:
-        faults.append(f"false gap: {result.gap:.3g} is below the error {error:.3g}")
-    if result.success and error > (1 if result.criterion == "gap" else MARGIN) * tol * value:
-        faults.append(f"false success: by the {result.criterion}, with an error of {error:.3g}")
-    if result.success and abs(result.fun - value) > slack + MARGIN * tol * value * (result.z is not None):
-        faults.append(f"wrong fun: {result.fun:.9g}, but the value at x is {value:.9g}")
-    return faults
+    terms = np.sum(abs(p.A) @ abs(y.ravel())) + abs(result.intercept or 0) * np.sqrt(value)
+    return against_oracle(result, tol, best, value, value, ORACLE_ERROR * (1 + value) + 8 * eps * terms)
 
 
 def draw(seed: int) -> Case:

@@ -49,6 +49,19 @@ def pick_entry(rng: np.random.Generator, entries: Any) -> Any:
     return entries[rng.choice(len(entries), p=shares / shares.sum())]
 
 
+def against_oracle(result, tol, best, value, height, slack, exact_fit=0.0) -> list[str]:
+    """The faults of a result whose objective has this value and height. `slack` is what rounding may hide, and
+    `exact_fit` what it may leave of a height of zero."""
+    error, faults = 0.0 if best is None else value - best - slack, []
+    if result.gap is not None and not result.gap >= error:
+        faults.append(f"false gap: {result.gap:.3g} is below the error {error:.3g}")
+    if result.success and error > (1 if result.criterion == "gap" else MARGIN) * tol * height + exact_fit:
+        faults.append(f"false success: by the {result.criterion}, with an error of {error:.3g}")
+    if result.success and abs(result.fun - value) > slack + MARGIN * tol * height * (result.z is not None):
+        faults.append(f"wrong fun: {result.fun:.9g}, but the value at x is {value:.9g}")
+    return faults
+
+
 def default_tol(solver: str, dtype: type = np.float64) -> float:
     return 1e-2 if solver == "subgradient_method" else 1e-4 if dtype == np.float32 else 1e-6
 

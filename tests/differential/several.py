@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 import fastprox as fp
 
-from .outcomes import BRIEF, MARGIN, PROOFS, Case, Outcome, default_tol, watch
+from .outcomes import BRIEF, PROOFS, Case, Outcome, against_oracle, default_tol, watch
 from .problems import DESIGNS, KINDS, draw_matrix, draw_target, pick
 from .solvers import last_of
 from .terms import KINKED, SMOOTH, least_terms
@@ -127,16 +127,9 @@ def judge(p: Problem, result: fp.Result, tol: float, best: float | None) -> list
     if result.x.shape != p.unit.shape or result.x.dtype != p.dtype or p.has_intercept != np.ndim(result.intercept):
         return ["bad x: it or the intercept has the wrong shape or precision"]
     value, height = p.evaluate(result.x / p.unit, result.intercept if p.has_intercept else 0.0)
-    eps = np.finfo(p.dtype).eps if p.kind == "matrix-free" else 0  # an operator computes in its own precision
-    slack = ORACLE_ERROR * (1 + abs(value)) + 8 * eps * np.sum(abs(p.A) @ abs(result.x / p.unit))
-    error, faults = 0.0 if best is None else value - best - slack, []
-    if result.gap is not None and not result.gap >= error:
-        faults.append(f"false gap: {result.gap:.3g} is below the error {error:.3g}")
-    if result.success and error > (1 if result.criterion == "gap" else MARGIN) * tol * height:
-        faults.append(f"false success: by the {result.criterion}, with an error of {error:.3g}")
-    if result.success and abs(result.fun - value) > slack + MARGIN * tol * height * (result.z is not None):
-        faults.append(f"wrong fun: {result.fun:.9g}, but the value at x is {value:.9g}")
-    return faults
+    rounding = 8 * np.finfo(p.dtype).eps * np.sum(abs(p.A) @ abs(result.x / p.unit))
+    slack = ORACLE_ERROR * (1 + abs(value)) + rounding * (p.kind == "matrix-free")  # it computes in its own precision
+    return against_oracle(result, tol, best, value, height, slack, rounding * (height <= rounding))
 
 
 def draw(seed: int) -> Case:

@@ -28,6 +28,8 @@ def test_a_quadratics_ray_does_not_hide_behind_a_far_origin(rng):
         P = factor.T @ factor
         f = fp.Quadratic(P, -P @ inside - 0.01 * ray)
         assert not fp.method_of_multipliers(f, [-ray], [-ray @ inside], inequality=True).success
+        f = fp.Quadratic(aslinearoperator(P), f.q)
+        assert not fp.primal_dual(f, fp.Zero(), fp.Box(-np.inf, 1e9), -ray[None], max_iter=300).success
 
 
 def test_a_valley_is_not_passed_on_an_old_decrement():

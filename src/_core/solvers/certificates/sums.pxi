@@ -269,8 +269,9 @@ cdef class Certificate:
         cdef double aim = self.tol * (self.tol if self.hessian.factorisation.is_direct else 1)
         aim = min(aim, RAY_RESIDUAL) if self.has_asymptote else aim
         cdef double reached = self.hessian.solve(slope, step, aim, max(products, <intp>LEAST_PRODUCTS), self.work)
-        self.decrement = max(self.decrement, 0.5 * simd.dot(slope, step, self.n) + (
-            self.gain_left(slope, step) if reached > aim and self.hessian.factorisation.is_direct else 0))
+        cdef bint broke_down = reached > aim and (self.hessian.factorisation.is_direct or self.hessian.is_flat)
+        self.decrement = max(self.decrement,
+                             0.5 * simd.dot(slope, step, self.n) + (self.gain_left(slope, step) if broke_down else 0))
         for b in range(self.problem.count):
             if nears_asymptote(<Block>self.problem.items[b], step):
                 self.decrement = INFINITY
@@ -278,13 +279,14 @@ cdef class Certificate:
         return 0
 
     cdef double gain_left(self, const double* slope, const double* step) except? -1 nogil:
-        """By the factor alone, where conjugate gradients broke down: along a ray, rounding is all the curvature."""
+        """Along a ray, rounding is all the curvature, so a factor's lift stands in for it."""
         cdef double* residual = self.work.doubles(self.n)
         cdef double* rest = self.work.doubles(self.n)
         self.hessian.multiply(step, residual, self.work)
         simd.axpby(1, slope, -1, residual, residual, self.n)
         self.hessian.precondition(residual, rest, self.work)
-        return 0.5 * fabs(simd.dot(residual, rest, self.n))
+        return 0.5 * fabs(simd.dot(residual, rest, self.n)) / (
+            1 if self.hessian.factorisation.is_direct else FACTOR_LIFT)
 
     cdef double distance_to_feasibility(self) except? -1 nogil:
         """The least moves to it, by Farkas: misses w are normals, so w . K (x - x') >= w . w for a feasible x'.

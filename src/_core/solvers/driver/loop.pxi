@@ -7,6 +7,11 @@ cdef const double SLOW_GAIN = 1.2  # it crawls while the error has fallen so muc
 cdef const intp TEST_SPACING = 4   # early tests come each time that nit has grown by one part in this many
 
 
+cdef inline bint is_slow_gain(double before, double after) noexcept nogil:
+    """Over a doubling of the count. A run that gained fast and then levelled off is a noisy fit from a far origin."""
+    return SLOW_GAIN * after < before < FAST_GAIN * after
+
+
 cdef int iterate(Method method, Observer observer, intp limit, bint is_last) except -1 nogil:
     """Returns the status. The method is concluded only if that is CONVERGED."""
     cdef bint testing = method.tol > 0, tracking = testing or method.returns_best
@@ -25,7 +30,7 @@ cdef int iterate(Method method, Observer observer, intp limit, bint is_last) exc
                 gained, last_gain, last_progress = method.error, method.nit, method.nit
             least_error = min(least_error, method.error)
             if method.nit >= next_doubling:
-                method.is_crawling = is_last and quarter > SLOW_GAIN * halfway > SLOW_GAIN**2 * least_error
+                method.is_crawling = is_last and is_slow_gain(quarter, halfway) and is_slow_gain(halfway, least_error)
                 next_doubling, quarter, halfway = 2 * method.nit, halfway, least_error
             method.is_crawling |= is_last and status == STALLED
             method.is_slow = status == STALLED or method.nit - last_gain > max(least_half, method.nit // 2)

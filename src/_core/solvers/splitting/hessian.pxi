@@ -6,6 +6,7 @@ cdef class Hessian(System):
     cdef Problem problem
     cdef bint is_known
     cdef bint skips_dear  # a dear block counts as its weights
+    cdef bint is_flat     # the last product met no curvature, which ends conjugate gradients
     cdef double* damping  # by entry
     cdef double lift      # the least damping in the factor, which is less exact than products are
 
@@ -36,6 +37,7 @@ cdef class Hessian(System):
         simd.multiply(self.damping, x, out, self.n)
         for b in range(self.problem.count):
             self.add_block(<Block>self.problem.items[b], x, out, work)
+        self.is_flat = simd.dot(x, out, self.n) <= 0
         return 0
 
     cdef int add_block(self, Block block, const double* x, double* out, Workspace work) except -1 nogil:
