@@ -11,7 +11,6 @@ from bench import _sparse_peers as peers
 from fastprox.bench import _baselines, _problems, _sparse_races
 from fastprox.bench._case import Options, Race, case
 from fastprox.bench._cases import sparse_models
-from fastprox.bench._measures import distance_to
 
 
 @case
@@ -40,7 +39,11 @@ def matrices(options: Options) -> Iterator[Race]:
         def loop() -> _problems.Array:
             return np.array([nnls(*one)[0] for one in zip(A, B, strict=True)])
 
-        label, error, limit = f"{m}x{n}, each of {len(B)}", distance_to(loop()), options.limit(1e-6, 1e-3)
+        def error(X: _problems.Array) -> float:
+            """In the fit, which is unique even where x is not."""
+            return float(np.abs(A @ (X - best)[:, :, None]).max())
+
+        label, best, limit = f"{m}x{n}, each of {len(B)}", loop(), options.limit(1e-6, 1e-3)
         yield Race(label, lambda: solver.solve_many(B, A).x, {"SciPy": loop}, error, limit, per=len(B))
 
 

@@ -223,6 +223,13 @@ add_solver(
     lambda x, A, B, lam, **_: lasso_model(x, A, B[-1], lam[-1]),
 )
 add_solver(
+    "Solver.solve_many with weights",
+    lambda A, **rest: one_row(prepared(A).solve_many(**rest)),
+    {"A": A, "B": Argument([[1, 0, 2, 2], b.value], "rm", "target")}
+    | {"sample_weight": Argument([[1, 1, 1, 1], SAMPLES.value], "rm", "weight")},
+    lambda x, A, B, sample_weight, **_: [sample_weight[-1] @ (A @ x - B[-1]) ** 2 / 2 + cp.norm1(x)],
+)
+add_solver(
     "Solver.solve with a matrix",
     lambda A, **rest: prepared(A).solve(A=A, **rest),
     REGRESSION,
@@ -471,5 +478,6 @@ if find_spec("dask"):
         | {"offset": Argument([0, 0, 0, 0], "m", "column")},
         lambda x, A, b, weight, sample_weight, **_: [sample_weight @ (A @ x - b) ** 2 / 2 + weight * cp.norm1(x)],
     )
-    batch = ENTRIES["Solver.solve_many"]
-    add_solver("distributed.solve_many", distributed_batch, batch.arguments, batch.model)
+    for name in ("solve_many", "solve_many with weights"):
+        batch = ENTRIES[f"Solver.{name}"]
+        add_solver(f"distributed.{name}", distributed_batch, batch.arguments, batch.model)

@@ -126,7 +126,7 @@ def leak_of_interrupted_solve(name, count):
             signal.setitimer(signal.ITIMER_REAL, 0.01)
             CALLS[name](problem, tol=0, max_iter=10**9)
 
-    return leak(call, count)
+    return leak(call, count, rounds=6)  # where the signal lands changes what the allocator keeps
 
 
 def leak_of_small_solves(count):

@@ -101,8 +101,9 @@ def _splits(folds: Any, m: int) -> list[tuple[Rows, Rows]]:
         labels = np.asarray(folds)
         if labels.shape != (m,):
             raise ValueError(f"folds must be a count, or a label for each of the {m} rows; got shape {labels.shape}")
-        if (labels != labels).any() or (labels.dtype == object and any(label is None for label in labels)):
-            raise ValueError("folds must not contain NaN or None")
+        is_missing = ~np.isfinite(labels) if labels.dtype.kind == "f" else labels != labels
+        if is_missing.any() or (labels.dtype == object and any(label is None for label in labels)):
+            raise ValueError("folds must not contain NaN, infinity or None")
         labels = np.unique(labels, return_inverse=True)[1]
         if not labels.any():
             raise ValueError("folds must hold at least two distinct labels")

@@ -8,7 +8,7 @@ def test_every_exported_function_is_timed():
     members = {name: getattr(fp, name) for name in fp.__all__}
     exported = {name for name, kind in members.items() if isinstance(kind, type) and issubclass(kind, fp.Function)}
     timed = {type(_proxes.example(name, 16, "float64")[0]).__name__ for name in _proxes.EVERY}
-    assert timed == exported - {"Function", "Custom"}
+    assert timed == exported - {"Function", "Custom", "MultinomialLoss"}  # which have no prox of their own
 
 
 def test_every_prox_passes_its_check(dtype):

@@ -123,5 +123,6 @@ def test_the_path_of_several_targets_is_scikit_learns(kind, l1_ratio, rng):
     tol, start = 1e-5 if kind is np.float32 else 1e-10, np.ones((4, 8))
     found = estimators.Lasso.path(kind(X), Y, l1_ratio=l1_ratio, alphas=7, tol=tol, coef_init=start)
     assert_allclose(found[0], alphas, rtol=1e-6)
-    assert_allclose(found[1], coefs, atol=np.sqrt(tol))
+    # A gap of tol times the objective at zero allows this much, by strong convexity.
+    assert_allclose(found[1], coefs, atol=np.sqrt(tol) * np.linalg.norm(Y) / np.linalg.svd(X)[1][-1])
     assert found[2].shape == (7,) and np.all(found[2] <= 10 * tol * np.sum(Y**2) / 30)

@@ -99,7 +99,7 @@ def test_mismatched_shapes_are_refused_by_name(name):
             if letter in others + "g":
                 longer = np.concatenate([value, value.take([-1], axis)], axis)
                 assert_refused(
-                    name, {key: longer}, ValueError, "shape|entr|rows|columns|samples", [*arguments, "samples"]
+                    name, {key: longer}, ValueError, "shape|entr|rows|columns|samples|axes", [*arguments, "samples"]
                 )
         if arguments[key].has("matrix"):
             assert_refused(name, {key: value[None]}, ValueError, "axes|dim", [key, "array"])

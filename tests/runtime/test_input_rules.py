@@ -42,7 +42,7 @@ TAKE_NO_NUMBERS = {
 NOT_NUMBERS = {
     *("self", "f", "g", "h", "constraint", "operator", "loss", "solver", "set", "sets", "blocks", "keywords"),
     *("arguments", "value", "gradient", "subgradient", "prox", "callback", "axis", "out", "workers", "averaging"),
-    *("accelerate", "restart", "history", "progress", "curvature", "conjugate"),
+    *("accelerate", "restart", "history", "progress", "curvature", "conjugate", "axes", "channel_axis"),
 }
 
 

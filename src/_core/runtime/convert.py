@@ -50,7 +50,10 @@ def to_real(value: Any, name: str) -> NDArray[Any]:
 def is_complex(value: Any) -> bool:
     """Whether it is a number, an array, a sparse matrix or an operator of a complex type."""
     try:
-        return np.dtype(value.dtype if hasattr(value, "dtype") else np.asarray(value).dtype).kind == "c"
+        if hasattr(value, "dtype"):
+            return np.dtype(value.dtype).kind == "c"
+        check_unmasked(value, "value")  # else NumPy warns, before the caller can name the fault
+        return np.asarray(value).dtype.kind == "c"
     except (TypeError, ValueError):
         return False
 

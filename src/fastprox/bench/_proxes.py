@@ -46,6 +46,7 @@ ENTRYWISE: dict[str, Build] = {
     "QuantileLoss": lambda w: fp.QuantileLoss(None, w, 0.8),
     "KLDivergence": lambda w: fp.KLDivergence(None, w),
     "PoissonLoss": lambda w: fp.PoissonLoss(None, w),
+    "TweedieLoss": lambda w: fp.TweedieLoss(None, w, 1.5),
     "NonNegative": lambda w: fp.NonNegative(),
     "Box": lambda w: fp.Box(-1.0, 1.0),
     "Point": lambda w: fp.Point(w),

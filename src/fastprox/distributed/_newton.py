@@ -20,7 +20,7 @@ _ARMIJO = 1e-4
 _SHORT_STEP, _FAILED_STEP = 0.3, 1e-3  # lengths below which the damping rises, and the ridge too (Levenberg-Marquardt)
 _SLOW_DECREASE = 0.3  # of the last, above which the sampled Hessian may be what holds Newton's method back
 _STAGE_END, _WIDTH_FACTOR = 0.1, 0.2  # once a step promises only this share of the smoothing's bias, the width shrinks
-_RAY_STEPS = 8  # long ones that gain nothing: they follow a ray, which a few more would hide in rounding
+_RAY_STEPS = 4  # long ones that gain nothing: they follow a ray, which a few more would hide in rounding
 _LENGTHS = np.concatenate([0.75 ** np.arange(1, 9), 0.1 * 0.5 ** np.arange(1, 9), 1e-4 * 0.1 ** np.arange(12)])
 
 

@@ -81,6 +81,8 @@ cdef object differentiate(Function f, object x, bint shortest):
 
 cdef object differentiate_prox_along(Function f, object x, object v, double step):
     cdef cnp.ndarray point = real_array(x, "x"), direction = real_array(v, "v")
+    if shape_of(direction) != shape_of(point):
+        raise ValueError(f"v must have the shape of x, {shape_of(point)}, got {shape_of(direction)}")
     cdef Workspace work = f.workspace_for(point, None)
     cdef bint single = work.single and is_single(direction)
     point, direction = c_ordered(point, False), c_ordered(direction, False)

@@ -146,11 +146,8 @@ cdef class Function(Oracle):
         if not self.traits.has_prox:
             Function.prox_at(self, NULL, 0, NULL, 0, None)
         cdef Function f = self if axis is None else self.along(axis)
-        if np.shape(v) != np.shape(x):
-            raise ValueError(f"v must have the shape of x, {np.shape(x)}, got {np.shape(v)}")
-        if f.is_complex or is_complex(x) or is_complex(v):
-            point = np.add(x, 0j) if is_complex(v) else x
-            return rules["complex call"](Function.prox_jvp, f, point, v=v, step=step)
+        if f.is_complex or is_complex(x):
+            return rules["complex call"](Function.prox_jvp, f, x, v=v, step=step)
         return differentiate_prox_along(f, x, v, number(step, "step", POSITIVE))
 
     def gradient(self, x):

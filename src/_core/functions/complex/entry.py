@@ -170,7 +170,9 @@ def _call(method: Callable[..., Any], f: Function, x: Any, *step: Any, **keyword
     twin = Modulus(f, z.shape) if is_of_moduli(f) else restate(f, space)  # the first takes no set-up
     out = keywords.pop("out", None)
     if "v" in keywords:
-        keywords["v"] = space.pack(keywords["v"], "v").reshape(*z.shape, 2)
+        if (v := to_complex(keywords["v"], "v")).shape != z.shape:
+            raise ValueError(f"v must have the shape of x, {z.shape}, got {v.shape}")
+        keywords["v"] = space.pack(v, "v").reshape(*z.shape, 2)
     answer = method(twin, space.pack(z, "x").reshape(*z.shape, 2), *step, **keywords)
     return answer if isinstance(answer, float) else deliver(space.unpack(answer), out)
 
