@@ -114,6 +114,8 @@ def _on_pairs(
         raise ValueError(f"{name} must hold targets of shape {shape}, as the loss's own is; got {data['b'].shape}")
     if len({len(stack) for stack in stacks.values()}) > 1:
         raise ValueError("the leading axes of B, A and sample_weight must agree on the count of problems")
+    if stacks and not len(next(iter(stacks.values()))):  # no problem needs its matrix
+        data, matrices = {"b": np.zeros((0, *shape), np.asarray(data.get("b", given["b"])).dtype)}, {}
     if not matrices and stacks:  # one matrix serves all the targets
         fit = _fit(given, {"b": np.zeros(shape, data["b"].dtype)})
         targets = data["b"].reshape(len(data["b"]), *fit.target.shape) + fit.target

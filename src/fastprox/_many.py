@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastprox._core.functions.base import Function, point_shape
+from fastprox._core.functions.base import Function, point_shape, traits
 from fastprox._core.functions.calculus import Form, with_data, with_weight
 from fastprox._core.runtime.convert import to_number, to_real
 from fastprox._core.runtime.errors import is_endless_intercept, unwarned, warn_unconverged
@@ -27,6 +27,7 @@ _COPIED_ENTRIES = 2**20  # of a problem's own matrix: a larger one is read in pl
 _FEW_ENTRIES = 30_000  # of a matrix, below which setting up each solve in Python costs what a specialist gains
 _MESSAGES = np.array([status.name.lower() for status in Status], object)
 _CRITERIA = np.array(["residual", "gap"], object)
+_SINGLE = 1  # the precision of a function whose arrays are all float32
 
 
 def check_lams(lams: Any, name: str) -> NDArray[np.float64]:
@@ -232,7 +233,10 @@ class Job:
         self._share(range(len(self.lams)), work, threads, lambda: None)
         result = collector.result()
         if not len(self.lams):
-            result.x = np.empty((0, *(point_shape(self.f) or ())))
+            given = [each for each in (*(self.stacks or {}).values(), starts) if isinstance(each, np.ndarray)]
+            is_single = traits(self.f)["precision"] | traits(self.g)["precision"] == _SINGLE
+            dtype = np.result_type(np.float32 if is_single else np.float64, *given)
+            result.x = np.empty((0, *(point_shape(self.f) or ())), dtype)
         return result
 
 

@@ -60,7 +60,7 @@ def test_every_public_name_and_argument_has_an_entry():
         if rest[-1:] in (["prox"], ["prox_jvp"], ["gradient"], ["subgradient"]):
             given.setdefault(f"Function.{rest[-1]}", set()).update(entry.arguments)
     for name, member in public_objects().items():
-        if not callable(member) or name in TAKE_NO_NUMBERS:
+        if not callable(member) or name in TAKE_NO_NUMBERS or name.startswith("cvxpy."):  # CVXPY calls those
             continue
         if is_estimator(name):  # scikit-learn's own checks cover the constructors' arguments
             assert {name, f"{name}.fit", f"estimators.ElasticNet.{name.split('.')[-1]}"} & set(given), name

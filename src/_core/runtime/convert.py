@@ -51,7 +51,7 @@ def is_complex(value: Any) -> bool:
     """Whether it is a number, an array, a sparse matrix or an operator of a complex type."""
     try:
         if hasattr(value, "dtype"):
-            return np.dtype(value.dtype).kind == "c"
+            return bool(np.dtype(value.dtype).kind == "c")
         check_unmasked(value, "value")  # else NumPy warns, before the caller can name the fault
         return np.asarray(value).dtype.kind == "c"
     except (TypeError, ValueError):
