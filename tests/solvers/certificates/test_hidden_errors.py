@@ -85,3 +85,23 @@ def test_redundant_equations_may_differ_in_their_last_digits(history):
     result = fp.solve_qp(np.eye(2), [1.0, 2.0], [[1.0, 0], [0, 1], [1, 1]], sides, sides, history=history)
     assert result.success
     assert_allclose(result.x, [1 / 3, 2 / 3], atol=1e-11)
+
+
+def test_a_bound_that_a_ray_leaves_does_not_hold_the_newton_step():
+    f = fp.Quadratic([[8.0, -8.0], [-8.0, 8.0]], [-924353.416129345, 924353.3641397551])
+    C = np.array([
+        [0.29491959794653694, -0.6594705425666696],
+        [0.9142044381803991, -1.5371878294898411],
+        [0.27954714498062494, -1.516099765088589],
+    ])  # fmt: skip
+    upper = [44359.457317773515, 123204.44552217163, 67180.52230046525]
+    assert not fp.primal_dual(f, fp.Zero(), fp.Box(-np.inf, upper), C, max_iter=200).success
+
+
+def test_a_sum_of_losses_shows_the_valley_of_its_timestamps(rng):
+    u = rng.standard_normal((40, 2))
+    b = u @ [1.0, -1.0] + 0.1 * rng.standard_normal(40)
+    best = np.linalg.lstsq(np.c_[np.ones(40), u], b)[1][0] / 2
+    f = fp.LeastSquares(np.c_[np.ones(40), 1e7 + u[:, 0] * 0.3, 9e6 + u[:, 1]], b + 2) + fp.Zero()
+    result = fp.proximal_point(f, step=1.0, max_iter=20)
+    assert not result.success or result.fun == pytest.approx(best, rel=1e-4)

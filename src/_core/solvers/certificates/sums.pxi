@@ -7,6 +7,7 @@
 cdef enum:
     SMALL_FACTOR = 100  # unknowns, up to which a factorisation costs less than the products that it saves
     LEAST_PRODUCTS = 20
+    RELEASES = 2        # solves: the second is without the kinks and bounds that the first found not to hold x
 cdef const double ROUNDINGS = 4       # in a product, relative to its terms
 cdef const double LEAST_CURVATURE = 1e-18, FACTOR_LIFT = 1e-13  # of the metric: in the decrement, and in its factor
 cdef const double ASYMPTOTE_DAMPING = 1e-4  # of the first: more would shorten a faint asymptote's step in a valley
@@ -265,17 +266,30 @@ cdef class Certificate:
             reveal_asymptote(<Block>self.problem.items[b], self.terms[b], slope)
         self.hessian.set_damping(LEAST_CURVATURE * (ASYMPTOTE_DAMPING if self.has_asymptote else 1)
                                  * self.problem.scale, FACTOR_LIFT * self.problem.scale)
+        cdef bint is_released = True
+        for _ in range(RELEASES):
+            if is_released:
+                self.solve_for(slope, step, products)
+            is_released = False
+            for b in range(self.problem.count if self.decrement <= self.tol * self.problem.scale else 0):
+                is_released |= release_rows(<Block>self.problem.items[b], step, self.problem.scale, self.has_floor,
+                                            slope)
+        for b in range(self.problem.count):
+            if nears_asymptote(<Block>self.problem.items[b], step):
+                self.decrement = INFINITY
+        self.work.release(mark)
+        return 0
+
+    cdef int solve_for(self, const double* slope, double* step, intp products) except -1 nogil:
+        """Minus the Newton step, whose gain the decrement is raised to."""
         self.hessian.assemble(self.work)
+        clear(step, self.n)
         cdef double aim = self.tol * (self.tol if self.hessian.factorisation.is_direct else 1)
         aim = min(aim, RAY_RESIDUAL) if self.has_asymptote else aim
         cdef double reached = self.hessian.solve(slope, step, aim, max(products, <intp>LEAST_PRODUCTS), self.work)
         cdef bint broke_down = reached > aim and (self.hessian.factorisation.is_direct or self.hessian.is_flat)
         self.decrement = max(self.decrement,
                              0.5 * simd.dot(slope, step, self.n) + (self.gain_left(slope, step) if broke_down else 0))
-        for b in range(self.problem.count):
-            if nears_asymptote(<Block>self.problem.items[b], step):
-                self.decrement = INFINITY
-        self.work.release(mark)
         return 0
 
     cdef double gain_left(self, const double* slope, const double* step) except? -1 nogil:

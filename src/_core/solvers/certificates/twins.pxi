@@ -130,6 +130,31 @@ cdef int reveal_asymptote(Block block, const double* terms, double* slope) excep
     return block.add_adjoint(change, slope)
 
 
+cdef bint release_rows(Block block, const double* step, double height, bint has_floor, double* slope) except -1 nogil:
+    """Free the rows whose multipliers the Newton step would take out of their range, and leave those at its end.
+
+    A freed bound leaves no curvature at all, so that is done only where the objective could fall for ever.
+    """
+    if block.role == SMOOTH or not block.is_entrywise:
+        return False
+    cdef intp i, m = block.m
+    cdef double* weights = block.rows.weights
+    cdef double* y = block.work.doubles(m)
+    cdef double* z = block.work.doubles(m)
+    cdef bint is_free, is_released = False
+    block.K.forward(step, y, block.work)
+    for i in range(m):
+        block.multiplier[i] = block.y[i] - weights[i] * y[i]
+    block.differentiate(block.z, y, z)
+    for i in range(m):
+        is_free = weights[i] == block.rho[i] and fabs(z[i] - block.z[i]) > 8 * DBL_EPSILON * fabs(z[i])
+        is_free &= not has_floor or y[i] != 0
+        weights[i] = y[i] * y[i] / height if is_free else weights[i]
+        y[i], is_released = y[i] - block.y[i] if is_free else 0, is_released or is_free
+    block.add_adjoint(y, slope)
+    return is_released
+
+
 cdef bint nears_asymptote(Block block, const double* step) except -1 nogil:
     if not block.has_asymptote:
         return False
