@@ -1,6 +1,6 @@
 project(
   'fastprox',
-  'c', 'cython',
+  'c',
   version: '0.1.0',
   meson_version: '>=1.10',
   default_options: ['buildtype=release', 'b_ndebug=if-release'],

@@ -71,7 +71,8 @@ endforeach
 configure_file(input: '../fastprox/capi.pxd', output: 'api.pxd', copy: true, build_subdir: package / 'capi')
 
 checks = get_option('checks') ? 'True' : 'False'
-cython_args = [
+translate = [
+  py, files('../../tools/translate.py'), '-3', '-M', '--fast-fail', '@INPUT@', '-o', '@OUTPUT@',
   '-I', meson.current_build_dir(),
   '-Xboundscheck=' + checks, '-Xnonecheck=False', '-Xwraparound=False', '-Xcdivision=True', '-Xcpow=True',
   '-Xauto_pickle=False', '-Xbinding=False', '-Xembedsignature=True', '-Xembedsignature.format=clinic',
@@ -86,9 +87,10 @@ c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math') + [
 dependencies = [dependency('numpy'), cc.find_library('m', required: false)]
 
 foreach path : modules
+  source = custom_target(input: path + '.pyx', output: '@BASENAME@.c', depfile: '@BASENAME@.c.dep',
+                         command: translate + ['--module-name', 'fastprox._core.' + path.replace('/', '.')])
   py.extension_module(
-    fs.name(path), path + '.pyx',
-    cython_args: cython_args + ['--module-name', 'fastprox._core.' + path.replace('/', '.')],
+    fs.name(path), source,
     c_args: c_args,
     include_directories: path == 'kernels/threads' ? ['kernels'] : [],
     dependencies: dependencies + (path == 'kernels/threads' ? [dependency('threads')] : []),
@@ -109,9 +111,10 @@ if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
   }
 endif
 foreach name, flags : instruction_sets
+  source = custom_target(input: 'kernels/loops.pyx', output: f'loops_@name@.c', depfile: f'loops_@name@.c.dep',
+                         command: translate + ['--module-name', 'fastprox._core.kernels.loops_' + name])
   py.extension_module(
-    'loops_' + name, 'kernels/loops.pyx',
-    cython_args: cython_args + ['--module-name', 'fastprox._core.kernels.loops_' + name],
+    'loops_' + name, source,
     c_args: c_args + flags,
     include_directories: 'kernels',
     dependencies: dependencies,
