@@ -98,10 +98,11 @@ def test_a_bound_that_a_ray_leaves_does_not_hold_the_newton_step():
     assert not fp.primal_dual(f, fp.Zero(), fp.Box(-np.inf, upper), C, max_iter=200).success
 
 
-def test_a_sum_of_losses_shows_the_valley_of_its_timestamps(rng):
-    u = rng.standard_normal((40, 2))
-    b = u @ [1.0, -1.0] + 0.1 * rng.standard_normal(40)
-    best = np.linalg.lstsq(np.c_[np.ones(40), u], b)[1][0] / 2
-    f = fp.LeastSquares(np.c_[np.ones(40), 1e7 + u[:, 0] * 0.3, 9e6 + u[:, 1]], b + 2) + fp.Zero()
+def test_a_sum_of_losses_shows_the_valley_of_its_timestamps():
+    rng = np.random.default_rng(1)
+    u = rng.standard_normal((40, 6))
+    b = u @ rng.standard_normal(6) + 0.1 * rng.standard_normal(40) + 0.3
+    f = fp.LeastSquares(np.c_[np.ones(40), u + 1e7 * rng.random(6)], b) + fp.Zero()
     result = fp.proximal_point(f, step=1.0, max_iter=20)
+    best = np.linalg.lstsq(np.c_[np.ones(40), u], b)[1][0] / 2
     assert not result.success or result.fun == pytest.approx(best, rel=1e-4)
