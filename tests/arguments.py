@@ -1,5 +1,6 @@
 """Clean arguments, each with the kinds of input that it takes. The input rules spoil and convert them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,16 @@ class Argument:
 
     def has(self, trait):
         return trait in self.traits.split()
+
+
+@dataclass(frozen=True)
+class Entry:
+    call: Callable  # from the arguments, by keyword, to an array
+    arguments: dict
+    accuracy: float = 1e-10
+    model: Callable | None = None  # (x, **arguments) -> what the answer minimises, in CVXPY, then any constraints
+    needs: str = ""  # the axes that must not be empty
+    entrywise: bool = False
 
 
 def clean(arguments, dtype=float):
