@@ -3,6 +3,7 @@
 ``python tests/probes.py COUNT`` runs that many small solves, and prints what they leaked.
 """
 
+import collections
 import contextlib
 import ctypes
 import gc
@@ -81,11 +82,12 @@ class _Heap(ctypes.Structure):
     _fields_ = [(name, ctypes.c_size_t) for name in ("a", "b", "c", "d", "mapped", "e", "f", "used", "g", "h")]
 
 
-def leak(call, count, rounds=2):
-    """The bytes from malloc, and the Python objects, that `count` calls leave behind: the least of several rounds.
+def leak(call, count, rounds=7):
+    """The bytes from malloc, and the Python objects, that a call leaves behind, averaged over a round of calls.
 
-    A leak shows in every round, and a cache that is filling does not. The core's pool of blocks is left out, since
-    threads that race for it can add to it in any round.
+    A leak is 32 bytes or an object for each call, in a round of any length. What caches and the allocator keep is
+    bounded, so rounds double in length until one is clean. The core's pool of blocks is left out, since threads that
+    race for it can add to it in any round.
     """
     mallinfo = ctypes.CDLL(None).mallinfo2
     mallinfo.restype = _Heap
@@ -99,7 +101,18 @@ def leak(call, count, rounds=2):
         return np.array([heap.mapped + heap.used - workspace.pooled_bytes(), sys.getallocatedblocks()])
 
     gc.freeze()
-    return np.diff([after(min(count, 1000)), *(after(count) for _ in range(rounds))], axis=0).min(axis=0).tolist()
+    before = after(min(count, 1000))
+    for calls in count << np.arange(rounds):
+        now = after(calls)
+        before, leaked = now, (now - before) / calls
+        if is_clean(leaked):
+            break
+    return leaked.tolist()
+
+
+def is_clean(leaked):
+    size, objects = leaked
+    return size < 16 and objects < 0.5
 
 
 def leak_of_solve(name, ending, count):
@@ -126,18 +139,25 @@ def leak_of_interrupted_solve(name, count):
             signal.setitimer(signal.ITIMER_REAL, 0.01)
             CALLS[name](problem, tol=0, max_iter=10**9)
 
-    return leak(call, count, rounds=6)  # where the signal lands changes what the allocator keeps
+    return leak(call, count)
 
 
 def leak_of_small_solves(count):
     """Half with a prepared solver, and half from the arrays."""
     problem = Problem(6, 9)
-    return leak(lambda: (problem.solver.solve(problem.b), fp.lasso(problem.A, problem.b, problem.lam)), count // 2, 1)
+    each = leak(lambda: (problem.solver.solve(problem.b), fp.lasso(problem.A, problem.b, problem.lam)), count // 2, 1)
+    return [round(part * (count // 2)) for part in each]
 
 
-def leak_on_purpose(count):
-    kept = []
-    return leak(lambda: kept.append(np.ones(1000)), count)
+def leak_on_purpose(kind, count):
+    """The least that can leak; or a cache, which grows for many calls and then stops."""
+    chain, cache, malloc = [None], collections.deque(maxlen=8 * count), ctypes.CDLL(None).malloc
+    calls = {
+        "memory": lambda: malloc(1),
+        "object": lambda: chain.append((chain.pop(),)),
+        "cache": lambda: cache.append(np.ones(1000)),
+    }
+    return leak(calls[kind], count)
 
 
 def longest_deafness(name, sizes, seconds):
