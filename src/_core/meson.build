@@ -42,13 +42,14 @@ modules = [
 python_files = {
   '': ['__init__.py'],
   'runtime': ['__init__.py', 'compressed.py', 'convert.py', 'errors.py', 'extras.py', 'pickling.py'],
-  'kernels': ['__init__.py'],
+  'kernels': ['__init__.py', 'workers.py'],
   'operators': ['__init__.py', 'differences.py', 'each_target.py', 'pairs.py'],
   'linalg': ['__init__.py', 'spectrum.py', 'subspaces.py'],
   'functions': ['__init__.py', 'compiled.py', 'indices.py', 'pieces.py', 'recession.py', 'subclasses.py'],
   'functions/complex': ['__init__.py', 'entry.py', 'expression.py', 'leaves.py', 'rules.py', 'space.py'],
-  'solvers': ['__init__.py', 'causes.py', 'result.py'],
-  'solvers/certificates': ['__init__.py', 'proofs.py'],
+  'solvers': ['__init__.py', 'as_program.py', 'causes.py', 'diagnosis.py', 'result.py'],
+  'solvers/blocks': ['__init__.py', 'duals.py', 'matrices.py', 'named.py', 'parts.py', 'sensitivity.py'],
+  'solvers/certificates': ['__init__.py', 'proofs.py', 'ray_search.py'],
   'capi': ['__init__.py'],
 }
 package = 'fastprox' / '_core'

@@ -5,7 +5,7 @@ import importlib as _importlib
 import types as _python_types
 import typing as _typing
 
-from fastprox import _sensitivity as _sensitivity, steps as steps
+from fastprox import steps as steps
 from fastprox._config import show_config as show_config
 from fastprox._core.functions.base import Custom as Custom, Function as Function
 from fastprox._core.functions.calculus import (
@@ -85,8 +85,8 @@ from fastprox._core.runtime.errors import ConvergenceWarning as ConvergenceWarni
 from fastprox._core.runtime.inputs import publish as _publish
 from fastprox._core.runtime.pickling import keep_former_modules as _keep_former_modules
 from fastprox._core.runtime.pickling import restore as _restore  # noqa: F401 (stored pickles call it)
+from fastprox._core.solvers.blocks import sensitivity as _sensitivity  # noqa: F401 (it adds a rule)
 from fastprox._core.solvers.result import Result as Result, Status as Status
-from fastprox._cross_validate import CrossValidation as CrossValidation, cross_validate as cross_validate
 from fastprox._gradient import proximal_gradient as proximal_gradient
 from fastprox._minimize import lasso as lasso, minimize as minimize, nnls as nnls
 from fastprox._nonsmooth import (
@@ -96,8 +96,7 @@ from fastprox._nonsmooth import (
     subgradient_method as subgradient_method,
 )
 from fastprox._path import solve_path as solve_path
-from fastprox._qp import QPSolver as QPSolver, solve_qp as solve_qp
-from fastprox._qp_many import solve_qp_many as solve_qp_many
+from fastprox._qp import QPSolver as QPSolver, solve_qp as solve_qp, solve_qp_many as solve_qp_many
 from fastprox._solver import Solver as Solver
 from fastprox._splitting import (
     admm as admm,
@@ -105,6 +104,7 @@ from fastprox._splitting import (
     method_of_multipliers as method_of_multipliers,
     primal_dual as primal_dual,
 )
+from fastprox._validation.cross_validate import CrossValidation as CrossValidation, cross_validate as cross_validate
 
 __version__ = _version
 _exports = sorted(name for name in globals() if not name.startswith("_"))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from fastprox import steps
-from fastprox._complex import of_functions, takes_complex
+from fastprox._complex.solvers import of_functions, takes_complex
 from fastprox._core.functions.base import Function
 from fastprox._core.functions.penalties import Zero
 from fastprox._core.runtime.errors import UnsupportedError

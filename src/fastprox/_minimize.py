@@ -8,15 +8,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fastprox._complex import of_functions, takes_complex
+from fastprox._complex.solvers import of_functions, takes_complex
 from fastprox._core.functions.base import Function, check_function, point_shape
 from fastprox._core.functions.losses import LeastSquares
 from fastprox._core.functions.penalties import ElasticNet, L1Norm, Zero
 from fastprox._core.functions.sets import NonNegative
 from fastprox._core.runtime.convert import Matrix
+from fastprox._core.solvers.blocks.duals import find_duals
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start, Status
-from fastprox._duals import find_duals
 from fastprox._routes import dispatch
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from fastprox import _rules, steps
-from fastprox._complex import of_an_operator, of_functions, takes_complex
+from fastprox._complex.solvers import of_an_operator, of_functions, takes_complex
 from fastprox._core.functions.base import Function
 from fastprox._core.functions.penalties import Zero
 from fastprox._core.runtime.convert import Array, to_number

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastprox._complex import of_functions, takes_complex
+from fastprox._batches.job import Job, check_lams, prepare, unless_outrun
+from fastprox._complex.solvers import of_functions, takes_complex
 from fastprox._core.functions.base import Function, check_function, gauge, traits
 from fastprox._core.functions.calculus import tangent_at_zero
 from fastprox._core.runtime.convert import to_number, to_whole
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.solvers.driver import Settings, shape_of_point
 from fastprox._core.solvers.result import Callback, Result, Start
-from fastprox._many import Job, check_lams, prepare, unless_outrun
 from fastprox._routes import dispatch
 
 

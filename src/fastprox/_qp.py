@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fastprox._batches.programs import solve_stack
 from fastprox._core.runtime import pickling
 from fastprox._core.runtime.convert import Matrix
 from fastprox._core.solvers.driver import Settings
@@ -60,6 +61,55 @@ def solve_qp(
     (array([0., 1.]), array([2.]))
     """
     return solve(P, q, A, lower, upper, Settings(x0, tol, max_iter, max_time, callback, history, progress))
+
+
+def solve_qp_many(
+    P: Matrix,
+    q: ArrayLike,
+    A: Matrix = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    *,
+    workers: int = 1,
+    x0: Start = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callback = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Result:
+    """`solve_qp` for each program of a stack.
+
+    Parameters
+    ----------
+    P, q, A, lower, upper
+        As in `solve_qp`, and shared by every program; or an array with a leading axis, one entry for each. Such a
+        stack is read a few programs at a time, so it may be memory-mapped.
+    workers : int
+        Threads; -1 for one on every core. The answers do not depend on it.
+    x0 : array_like or Result, optional
+        One start, or one for each program. An earlier result also restores the multipliers.
+    tol, max_iter, callback, history
+        As in `solve_qp`, for each program.
+    max_time, progress
+        For the whole stack.
+
+    Returns
+    -------
+    Result
+        Each field has a leading axis. A program that fails has its own `status`, and there is one warning for them all.
+        If any has a proof that it is infeasible or unbounded, `certificate` holds that, and None for the others.
+
+    Examples
+    --------
+    >>> result = fp.solve_qp_many(np.eye(2), [[-1.0, -3.0], [1.0, -0.5]], lower=0.0, upper=2.0)
+    >>> result.x, result.success
+    (array([[1. , 2. ],
+           [0. , 0.5]]), array([ True,  True]))
+    """
+    given = {"P": P, "q": q, "A": A, "lower": lower, "upper": upper}
+    return solve_stack(given, workers, x0, tol, max_iter, max_time, callback, history, progress)
 
 
 class QPSolver:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TypeAlias
 
-from fastprox._blocks import blocks_of, require_convex
 from fastprox._core.functions.base import Function, traits
 from fastprox._core.functions.calculus import Form
 from fastprox._core.solvers import (
@@ -18,12 +17,13 @@ from fastprox._core.solvers import (
     splitting,
     working_set,
 )
+from fastprox._core.solvers.as_program import as_program
+from fastprox._core.solvers.blocks.matrices import barrier_of_a_matrix, two_proxes
+from fastprox._core.solvers.blocks.parts import blocks_of, require_convex
+from fastprox._core.solvers.diagnosis import contradiction, diagnose
 from fastprox._core.solvers.driver import Method, Settings, run, shape_of_point
 from fastprox._core.solvers.result import Result
 from fastprox._core.solvers.splitting import Block
-from fastprox._diagnosis import contradiction, diagnose
-from fastprox._matrix_routes import barrier_of_a_matrix, two_proxes
-from fastprox._program import as_program
 
 _OnBlocks: TypeAlias = Callable[[Form, list[Block], Settings], Method | None]
 

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastprox._complex import holds_complex
-from fastprox._complex_batches import Paired
+from fastprox._batches.job import Job, check_lams, prepare, solve_one, unless_outrun
+from fastprox._batches.stacks import split_arguments
+from fastprox._complex.batches import Paired
+from fastprox._complex.solvers import holds_complex
 from fastprox._core.functions.base import Function, check_function
 from fastprox._core.functions.complex.expression import model_of
 from fastprox._core.functions.penalties import Zero
+from fastprox._core.kernels.workers import count_workers
 from fastprox._core.runtime import pickling
 from fastprox._core.runtime.convert import Matrix, is_complex, to_complex, to_real
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
-from fastprox._many import Job, check_lams, prepare, solve_one, unless_outrun
-from fastprox._stacks import split_arguments
-from fastprox._threads import count_workers
 
 _KEYWORDS = ("x0", "tol", "max_iter", "max_time", "callback", "history", "progress")
 _NOTHING_GIVEN = (None,) * len(_KEYWORDS)

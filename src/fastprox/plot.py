@@ -10,7 +10,7 @@ import numpy as np
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.extras import require
 from fastprox._core.solvers.result import Result
-from fastprox._cross_validate import CrossValidation
+from fastprox._validation.cross_validate import CrossValidation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import ThreadpoolController
 
 import fastprox as fp
-from fastprox._threads import share_out
+from fastprox._core.kernels.workers import share_out
 
 BLAS = ThreadpoolController().select(internal_api=["openblas", "mkl", "flexiblas"])
 pytestmark = pytest.mark.skipif(not BLAS.info() or sys.platform == "win32", reason="this BLAS's threads cannot be read")

@@ -5,7 +5,7 @@ from types import NoneType
 
 import numpy as np
 
-from fastprox._complex import holds_complex
+from fastprox._complex.solvers import holds_complex
 from fastprox._core.functions.calculus import matrix_shape, target_shape
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.functions.base import point_shape

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from fastprox._batches.stacks import is_dense
+from fastprox._core.kernels.workers import share_out
 from fastprox._core.runtime.convert import Array
-from fastprox._stacks import is_dense
-from fastprox._threads import share_out
 
 Shape: TypeAlias = tuple[int, ...]
 

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from fastprox._batches.stacks import is_dense
+from fastprox._core.kernels.workers import count_workers
 from fastprox._core.runtime.convert import Array, is_sparse
 from fastprox._core.solvers.derivatives import program_adjoints
 from fastprox._layers.layer import Layer, Outer, in_double, on_workers
-from fastprox._qp import solve_qp
-from fastprox._qp_many import solve_qp_many
-from fastprox._stacks import is_dense
-from fastprox._threads import count_workers
+from fastprox._qp import solve_qp, solve_qp_many
 
 _ON_BOUND = {4: 1e-4, 8: 1e-6}  # of a row's terms, by the bytes in x: an interior point leaves no multiplier at zero
 _SOLVED = 1e-10

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from fastprox._complex import holds_complex
+from fastprox._complex.solvers import holds_complex
 from fastprox._core.functions.base import Function, traits
 from fastprox._core.functions.calculus import check_replaceable, target_shape, with_data, with_weight
 from fastprox._core.functions.losses import HuberLoss, KLDivergence, LeastSquares, PoissonLoss, Quadratic, TweedieLoss
+from fastprox._core.kernels.workers import count_workers
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.errors import UnsupportedError
+from fastprox._core.solvers.blocks.sensitivity import response
 from fastprox._core.solvers.derivatives import Adjoint, find_loss
 from fastprox._core.solvers.driver import shape_of_point
 from fastprox._layers.layer import Layer, Outer, in_double, on_workers
-from fastprox._sensitivity import response
 from fastprox._solver import Solver
-from fastprox._threads import count_workers
 
 _OF_RESIDUALS = (LeastSquares, HuberLoss)  # functions of z - b
 _OF_COUNTS = (PoissonLoss, TweedieLoss, KLDivergence)

@@ -9,12 +9,13 @@ import dask
 import dask.array as da
 import numpy as np
 
+from fastprox._batches.job import check_lams
+from fastprox._batches.results import failed_rows
+from fastprox._batches.stacks import is_dense
 from fastprox._core.runtime.convert import Array, to_real
 from fastprox._core.runtime.errors import ConvergenceWarning, unwarned, warn_unconverged
 from fastprox._core.solvers.result import Result
-from fastprox._many import check_lams, failed_rows
 from fastprox._solver import Solver
-from fastprox._stacks import is_dense
 from fastprox.distributed._graph import Lazy, all_blocks, in_chunks, per_row, with_known_sizes
 
 

@@ -16,9 +16,9 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import validate_data
 
 from fastprox._core.functions.losses import LeastSquares
+from fastprox._core.kernels.workers import count_workers
 from fastprox._core.runtime.convert import Array, Matrix
-from fastprox._folds import Folds
-from fastprox._threads import count_workers
+from fastprox._validation.folds import Folds
 from fastprox.estimators._base import FORMATS, check_weights, screened
 from fastprox.estimators._fitting import Fits, Problem, mixed_penalty, warn_of_misses
 from fastprox.estimators._paths import alpha_grid, elastic_net_path

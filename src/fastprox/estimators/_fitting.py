@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn import exceptions
 
+from fastprox._batches.results import from_results
 from fastprox._core.functions.base import Function
 from fastprox._core.functions.losses import LeastSquares, LogisticLoss, Loss, MultinomialLoss
 from fastprox._core.functions.penalties import ElasticNet, L1Norm, L2Norm, SquaredNorm
@@ -18,7 +19,6 @@ from fastprox._core.solvers.result import Result, Status
 from fastprox._minimize import minimize
 from fastprox._path import solve_path
 from fastprox._solver import Solver
-from fastprox._stacks import from_results
 
 _BATCH_FROM = 8  # targets; fewer do not repay a Solver's Gram matrix
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_X_y
 
+from fastprox._batches.job import check_lams
 from fastprox._core.functions.losses import LeastSquares
 from fastprox._core.runtime.convert import Array, Matrix, to_real
-from fastprox._many import check_lams
 from fastprox.estimators._base import FORMATS, check_count, check_number, check_weights, screened
 from fastprox.estimators._fitting import Problem, joint_penalty, warn_of_misses
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
 
 import fastprox as fp
-from fastprox import _folds
+from fastprox._validation import folds as folds_module
 
 G = fp.ElasticNet(1.0, 0.1)
 
@@ -46,7 +46,7 @@ def test_tall_least_squares_copies_no_rows(kind, intercept, rng, monkeypatch):
     A[:, 1], A[:, 2], A[:, 3] = A[:, 0], 0, 1
     A[:, 4] += 1e6 * (intercept and kind is not sp.csr_array)
     b = A[:, 0] - A[:, 5] + 1e3 * intercept + rng.standard_normal(3001)
-    monkeypatch.setattr(_folds, "take_rows", None)
+    monkeypatch.setattr(folds_module, "take_rows", None)
     f = fp.LeastSquares(kind(A), b, intercept=intercept, sample_weight=weights, offset=offset)
     one, two = (fp.cross_validate(f, G, [300.0, 3.0], folds=3, workers=workers, tol=1e-8) for workers in (1, 2))
     labels = np.repeat([0, 1, 2], [1001, 1000, 1000])

@@ -11,6 +11,15 @@ def traits(f, str name="f"):
     return dict(function.traits, shape=function.shape, precision=function.precision)
 
 
+def are_single(functions):
+    """Whether they hold arrays, and all of those are float32."""
+    cdef Function f
+    cdef int precision = 0
+    for f in functions:
+        precision |= f.precision
+    return precision == SINGLE
+
+
 def point_shape(Function f not None):
     """Of its points, or None if any will do."""
     return f.shape

@@ -10,9 +10,10 @@ import numpy as np
 from fastprox._core.functions.pieces import Chain
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.errors import unwarned
+from fastprox._core.solvers import qp
 from fastprox._core.solvers.certificates.proofs import ROUNDING, Rows, Slopes, is_descent, is_farkas
+from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Result, Status
-from fastprox._qp import solve_qp
 
 _TOL = 1e-9  # of the programs
 _NOISE = (0.5, 1e-2, 1e-6, 1e-10, 0.0)  # of a ray's largest entry: below each in turn, entries are taken for zeros
@@ -35,7 +36,7 @@ class Allowance(NamedTuple):
     def solve(self, P: Any, q: Array, G: Any, lower: Array, upper: Array) -> Result:
         matrix = G.toarray() if G.nnz > _DENSE * G.shape[0] * G.shape[1] else G
         with unwarned():
-            return solve_qp(P, q, matrix, lower, upper, tol=_TOL, max_time=max(self.deadline - monotonic(), 0.0))
+            return qp.solve(P, q, matrix, lower, upper, Settings(None, _TOL, None, max(self.deadline - monotonic(), 0)))
 
 
 def _inverse_sizes(G: Any, axis: int) -> Array:

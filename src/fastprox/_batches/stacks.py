@@ -1,6 +1,5 @@
-"""The arguments of a batch that differ from problem to problem, and the stacking of its results."""
+"""The arguments of a batch that differ from problem to problem."""
 
-import threading
 from collections.abc import Callable, Iterator
 from math import prod
 from typing import Any, TypeAlias
@@ -10,19 +9,15 @@ from numpy.typing import NDArray
 
 from fastprox._core.functions.base import Function
 from fastprox._core.functions.calculus import check_replaceable, matrix_shape, target_shape, with_data
+from fastprox._core.kernels.workers import share_out
 from fastprox._core.runtime.compressed import to_compressed
 from fastprox._core.runtime.convert import is_sparse, to_real
-from fastprox._core.solvers.result import Result
 from fastprox._core.solvers.working_set import has_finite_norm
-from fastprox._threads import share_out
 
 Stacks: TypeAlias = dict[str, Any]  # by argument: an array with a row per problem, or a list of matrices
 
 CHUNK_ENTRIES = 2**18  # of a batch's data and solutions, handed to a worker at a time
 _CHUNKS_PER_THREAD = 8  # the fewest whose check repays starting a thread
-_FIELDS = ("x", "fun", "success", "status", "nit", "intercept", "z", "dual", "violation", "gap", "residual")
-_OBJECTS = ("message", "criterion", "history")
-_NAN_FOR_NONE = ("gap", "residual", "intercept")
 
 
 def is_dense(matrix: Any) -> bool:
@@ -110,43 +105,3 @@ def check_entries(name: str, stack: Any, threads: int) -> None:
     if row is not None:
         kinds = "NaN, infinity or a negative number" if name == "sample_weight" else "NaN or infinity"
         raise ValueError(f"{name} must not contain {kinds}, but does in problem {row}")
-
-
-class Collector:
-    """Stacks results as they come, from any thread. A field is kept if they all have it, in one shape."""
-
-    def __init__(self, count: int) -> None:
-        self.count, self.lock = count, threading.Lock()
-        self.fields: dict[str, NDArray[Any] | None] = {}
-        self.methods: dict[str, int] = {}  # with the first row of each
-
-    def put(self, row: int, result: Result) -> None:
-        with self.lock:
-            self.methods[result.method] = min(row, self.methods.get(result.method, row))
-            for name in _FIELDS + _OBJECTS:
-                value = getattr(result, name)
-                self._put(name, row, np.nan if value is None and name in _NAN_FOR_NONE else value)
-
-    def _put(self, name: str, row: int, value: Any) -> None:
-        like = np.empty((), object) if name in _OBJECTS else np.asarray(value)
-        field = self.fields[name] if name in self.fields else np.empty((self.count, *like.shape), like.dtype)
-        if field is None or value is None or field.shape[1:] != like.shape:
-            self.fields[name] = None
-            return
-        self.fields[name] = field = field.astype(np.promote_types(field.dtype, like.dtype), copy=False)
-        field[row] = value
-
-    def result(self) -> Result:
-        stacked = Result(method=", ".join(sorted(filter(None, self.methods), key=self.methods.__getitem__)))
-        for name in _FIELDS + _OBJECTS:
-            field = self.fields.get(name, np.empty(0, object if name in _OBJECTS else float))
-            if field is not None and not (name == "intercept" and np.isnan(field).all()):
-                setattr(stacked, name, field)
-        return stacked
-
-
-def from_results(results: list[Result]) -> Result:
-    collector = Collector(len(results))
-    for row, result in enumerate(results):
-        collector.put(row, result)
-    return collector.result()

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fastprox._blocks import blocks_of, require_convex
 from fastprox._core.functions.base import Function, rules
 from fastprox._core.functions.calculus import Form
 from fastprox._core.functions.losses import LeastSquares
 from fastprox._core.runtime.convert import Array
 from fastprox._core.solvers import splitting
+from fastprox._core.solvers.blocks.parts import blocks_of, require_convex
 from fastprox._core.solvers.driver import Settings
 
 

@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fastprox._complex import find_space, holds_complex, keywords_on_pairs, put_back, with_complex_target, written_terms
+from fastprox._complex.solvers import (
+    find_space,
+    holds_complex,
+    keywords_on_pairs,
+    put_back,
+    with_complex_target,
+    written_terms,
+)
 from fastprox._core.functions.base import Function, point_shape
 from fastprox._core.functions.complex.expression import Arguments, Complex, build, model_of, parts_of, with_operands
 from fastprox._core.functions.complex.leaves import Fit

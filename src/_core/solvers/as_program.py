@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from fastprox._core.functions.base import traits
+from fastprox._core.functions.base import are_single, traits
 from fastprox._core.functions.calculus import Form
 from fastprox._core.functions.losses import Quadratic
 from fastprox._core.solvers import qp, splitting
 from fastprox._core.solvers.driver import Method, Settings, shape_of_point
-
-_SINGLE = 1  # the precision of a function whose arrays are all float32
 
 
 def as_program(form: Form, settings: Settings) -> Method | None:
@@ -39,7 +37,7 @@ def as_program(form: Form, settings: Settings) -> Method | None:
     if not rows or (is_matrix_free and max(len(curved), len(rows)) > 1):
         return None
     P = sum(curved[1:], curved[0].astype(float)) if len(curved) > 1 else curved[0] if curved else None
-    single = np.bitwise_or.reduce([traits(f)["precision"] for f in form.functions]) == _SINGLE
+    single = are_single(form.functions)
     return qp.Problem(P, q, *(rows[0] if len(rows) == 1 else _stacked(rows)), single).method(settings, form.constant)
 
 

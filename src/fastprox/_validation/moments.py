@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from fastprox._core.functions.base import Function
 from fastprox._core.functions.losses import LeastSquares
+from fastprox._core.kernels.workers import share_out
 from fastprox._core.runtime.convert import Array, Matrix, is_sparse
 from fastprox._core.solvers.remote import Rows
 from fastprox._core.solvers.result import Result
 from fastprox._path import solve_path
-from fastprox._threads import share_out
 
 _ROUNDING = 1e-14  # of a Gram matrix beside its diagonal, for each square root of its side
 _ROUNDING_SHARE = 0.1  # of tol, which that may take from a value or a score; else the fold is run on its rows

@@ -6,13 +6,13 @@ from time import monotonic
 
 import numpy as np
 
-from fastprox._blocks import blocks_of, has_direct_prox, takes_gradient
 from fastprox._core.functions.base import Function, traits
 from fastprox._core.functions.calculus import Form, SeparableSum
 from fastprox._core.functions.pieces import Piece, terms_of
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.errors import unwarned, warn_unconverged
 from fastprox._core.solvers import splitting
+from fastprox._core.solvers.blocks.parts import blocks_of, has_direct_prox, takes_gradient
 from fastprox._core.solvers.driver import Method, Settings, run
 from fastprox._core.solvers.result import Result, Status
 from fastprox._core.solvers.splitting import Block

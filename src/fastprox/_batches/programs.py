@@ -9,70 +9,35 @@ from math import inf, prod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fastprox._core.runtime.convert import Array, Matrix, check_axes, to_real
+from fastprox._batches.results import MESSAGES, progress_bar, warn_of_failures
+from fastprox._batches.stacks import CHUNK_ENTRIES, check_entries, first_fault, is_dense
+from fastprox._core.kernels.workers import count_workers, share_out
+from fastprox._core.runtime.convert import Array, check_axes, to_real
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.qp import Problem, stack_worker
 from fastprox._core.solvers.result import Callback, Result, Start, Status
-from fastprox._many import _MESSAGES, progress_bar, warn_of_failures
-from fastprox._stacks import CHUNK_ENTRIES, check_entries, first_fault, is_dense
-from fastprox._threads import count_workers, share_out
 
 _AXES = {"P": 2, "q": 1, "A": 2, "lower": 1, "upper": 1, "x0": 1, "x0.dual": 1}  # of one problem's
 _NO_BOUND = {"lower": -inf, "upper": inf}
 _FIELDS = ("x", "dual", "fun", "residual", "violation", "status", "nit")
 
 
-def solve_qp_many(
-    P: Matrix,
-    q: ArrayLike,
-    A: Matrix = None,
-    lower: ArrayLike | None = None,
-    upper: ArrayLike | None = None,
-    *,
-    workers: int = 1,
-    x0: Start = None,
-    tol: float | None = None,
-    max_iter: int | None = None,
-    max_time: float | None = None,
-    callback: Callback = None,
-    history: bool = False,
-    progress: bool = False,
+def solve_stack(
+    given: dict[str, Any],
+    workers: int,
+    x0: Start,
+    tol: float | None,
+    max_iter: int | None,
+    max_time: float | None,
+    callback: Callback,
+    history: bool,
+    progress: bool,
 ) -> Result:
-    """`solve_qp` for each program of a stack.
-
-    Parameters
-    ----------
-    P, q, A, lower, upper
-        As in `solve_qp`, and shared by every program; or an array with a leading axis, one entry for each. Such a
-        stack is read a few programs at a time, so it may be memory-mapped.
-    workers : int
-        Threads; -1 for one on every core. The answers do not depend on it.
-    x0 : array_like or Result, optional
-        One start, or one for each program. An earlier result also restores the multipliers.
-    tol, max_iter, callback, history
-        As in `solve_qp`, for each program.
-    max_time, progress
-        For the whole stack.
-
-    Returns
-    -------
-    Result
-        Each field has a leading axis. A program that fails has its own `status`, and there is one warning for them all.
-        If any has a proof that it is infeasible or unbounded, `certificate` holds that, and None for the others.
-
-    Examples
-    --------
-    >>> result = fp.solve_qp_many(np.eye(2), [[-1.0, -3.0], [1.0, -0.5]], lower=0.0, upper=2.0)
-    >>> result.x, result.success
-    (array([[1. , 2. ],
-           [0. , 0.5]]), array([ True,  True]))
-    """
     settings, threads = Settings(None, tol, max_iter, max_time, callback, history), count_workers(workers)
     deadline = inf if max_time is None else time.monotonic() + float(max_time)
-    stack = _Stack({"P": P, "q": q, "A": A, "lower": lower, "upper": upper}, x0, threads)
+    stack = _Stack(given, x0, threads)
     job = _Job(stack, stack.blank_result(), settings, deadline, (tol, max_iter), (callback, history))
     pieces = 16 * threads if progress or threads > 1 else 1
     size = max(1, min(CHUNK_ENTRIES // (stack.entries + 1), -(-stack.count // pieces)))
@@ -228,7 +193,7 @@ class _Job:
 
     def finish(self) -> Result:
         result = self.result
-        result.success, result.message = result.status == Status.CONVERGED, _MESSAGES[result.status]
+        result.success, result.message = result.status == Status.CONVERGED, MESSAGES[result.status]
         if self.explanations:
             row, result.message[row] = min(self.explanations)
         for name, found in self.extras.items():

@@ -1,4 +1,4 @@
-"""The solvers' boundary for complex data: a problem is restated once in pairs of reals, and its result put back."""
+"""A problem is restated once in pairs of reals, and its result put back."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import wraps
@@ -20,9 +20,9 @@ from fastprox._core.functions.complex.space import Space
 from fastprox._core.functions.losses import LeastSquares
 from fastprox._core.operators.pairs import checked_matrix, is_matrix, multiply, pair_matrix, pairs_of
 from fastprox._core.runtime.convert import Matrix, is_complex, to_complex
+from fastprox._core.solvers.blocks.duals import find_duals
 from fastprox._core.solvers.driver import Settings, shape_of_point
 from fastprox._core.solvers.result import Result, Start, Status
-from fastprox._duals import find_duals
 
 Solve: TypeAlias = Callable[..., Result]
 _Keywords = ParamSpec("_Keywords")

@@ -1,8 +1,7 @@
-"""Many solves, a batch or a path, with one Result and one warning for them all."""
+"""The solves of `Solver` and `solve_path`: on compiled workers where those apply, and else one by one."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from math import inf, prod
 from typing import Any
@@ -10,24 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastprox._core.functions.base import Function, point_shape, traits
+from fastprox._batches.results import Collector, from_batch, progress_bar, warn_of_failures
+from fastprox._batches.stacks import CHUNK_ENTRIES, Stacks, check_entries, is_dense
+from fastprox._core.functions.base import Function, are_single, point_shape
 from fastprox._core.functions.calculus import Form, with_data, with_weight
+from fastprox._core.kernels.workers import share_out
 from fastprox._core.runtime.convert import to_number, to_real
-from fastprox._core.runtime.errors import is_endless_intercept, unwarned, warn_unconverged
-from fastprox._core.runtime.extras import require
+from fastprox._core.runtime.errors import is_endless_intercept, unwarned
 from fastprox._core.solvers import working_set
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start, Status
 from fastprox._core.solvers.working_set import Batch, Prepared
 from fastprox._routes import LaterStages, dispatch, first_method, specialist
-from fastprox._stacks import CHUNK_ENTRIES, Collector, Stacks, check_entries, is_dense
-from fastprox._threads import share_out
 
 _COPIED_ENTRIES = 2**20  # of a problem's own matrix: a larger one is read in place, and dwarfs a set-up in Python
 _FEW_ENTRIES = 30_000  # of a matrix, below which setting up each solve in Python costs what a specialist gains
-_MESSAGES = np.array([status.name.lower() for status in Status], object)
-_CRITERIA = np.array(["residual", "gap"], object)
-_SINGLE = 1  # the precision of a function whose arrays are all float32
 
 
 def check_lams(lams: Any, name: str) -> NDArray[np.float64]:
@@ -35,15 +31,6 @@ def check_lams(lams: Any, name: str) -> NDArray[np.float64]:
     if not np.all((array >= 0) & (array < np.inf)):
         raise ValueError(f"{name} must be finite and not negative")
     return array
-
-
-@contextmanager
-def progress_bar(wanted: bool, total: int, label: str) -> Iterator[Callable[[int], object]]:
-    if not wanted:
-        yield lambda done: None
-        return
-    with require("tqdm.auto", "progress", "progress=True").tqdm(total=total, desc=label) as bar:
-        yield bar.update
 
 
 def prepare(f: Function, g: Function, for_path: bool) -> Prepared | None:
@@ -234,33 +221,6 @@ class Job:
         result = collector.result()
         if not len(self.lams):
             given = [each for each in (*(self.stacks or {}).values(), starts) if isinstance(each, np.ndarray)]
-            is_single = traits(self.f)["precision"] | traits(self.g)["precision"] == _SINGLE
-            dtype = np.result_type(np.float32 if is_single else np.float64, *given)
+            dtype = np.result_type(np.float32 if are_single((self.f, self.g)) else np.float64, *given)
             result.x = np.empty((0, *(point_shape(self.f) or ())), dtype)
         return result
-
-
-def from_batch(batch: Batch) -> Result:
-    x, (fun, gap, residual, intercept), (status, nit, by_gap), _ = batch.arrays
-    result = Result(x=x, fun=fun, success=status == Status.CONVERGED, status=status, message=_MESSAGES[status], nit=nit)
-    result.method, result.criterion, result.gap, result.residual = batch.method, _CRITERIA[by_gap], gap, residual
-    if batch.has_intercept:
-        result.intercept = intercept
-    if batch.first_failure < len(x):
-        result.message[batch.first_failure] = batch.explanation
-    return result
-
-
-def failed_rows(result: Result, tol: float | None) -> NDArray[np.intp]:
-    """Those that ended short of tol without being asked to."""
-    excused = [Status.CONVERGED, Status.STOPPED] + ([Status.MAX_ITER, Status.MAX_TIME] if tol == 0 else [])
-    return np.flatnonzero(~np.isin(result.status, excused))
-
-
-def warn_of_failures(result: Result, tol: float | None) -> None:
-    failed = failed_rows(result, tol)
-    if len(failed):
-        warn_unconverged(
-            f"{len(failed)} of {len(result.status)} problems did not converge (see result.success); "
-            f"in row {failed[0]}, {result.message[failed[0]]}"
-        )

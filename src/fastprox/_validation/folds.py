@@ -15,8 +15,8 @@ from fastprox._core.operators.pairs import multiply
 from fastprox._core.runtime.convert import Array, Matrix, is_sparse
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.solvers.result import Result
-from fastprox._moments import Moments, repays
 from fastprox._path import solve_path
+from fastprox._validation.moments import Moments, repays
 
 Rows: TypeAlias = NDArray[np.intp]
 

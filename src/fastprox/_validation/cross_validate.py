@@ -10,19 +10,19 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastprox._complex import find_space, holds_complex, keywords_on_pairs, with_complex_target
+from fastprox._batches.results import failed_rows, progress_bar
+from fastprox._complex.solvers import find_space, holds_complex, keywords_on_pairs, with_complex_target
 from fastprox._core.functions.base import Function, check_function
 from fastprox._core.functions.complex.expression import model_of
 from fastprox._core.functions.complex.rules import restate
 from fastprox._core.functions.losses import Loss
+from fastprox._core.kernels.workers import count_workers, share_out
 from fastprox._core.runtime.convert import Array, check_unmasked, to_whole
 from fastprox._core.runtime.errors import unwarned, warn_unconverged
 from fastprox._core.solvers.driver import Settings
 from fastprox._core.solvers.result import Callback, Result, Start
-from fastprox._folds import Folds, Rows, count_rows
-from fastprox._many import failed_rows, progress_bar
 from fastprox._path import grid_of, solve_path
-from fastprox._threads import count_workers, share_out
+from fastprox._validation.folds import Folds, Rows, count_rows
 
 
 @dataclass(repr=False, eq=False)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastprox._blocks import has_direct_prox, primary_rank, takes_gradient
 from fastprox._core.functions.calculus import Form
 from fastprox._core.functions.penalties import NegativeLogDet
 from fastprox._core.solvers import splitting
+from fastprox._core.solvers.blocks.parts import has_direct_prox, primary_rank, takes_gradient
 from fastprox._core.solvers.driver import Method, Settings, shape_of_point
 from fastprox._core.solvers.splitting import Block
 

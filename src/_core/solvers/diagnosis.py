@@ -7,15 +7,15 @@ from time import monotonic
 
 import numpy as np
 
-from fastprox._core.functions.base import Function, traits
+from fastprox._core.functions.base import Function, are_single, traits
 from fastprox._core.functions.pieces import Chain, Piece, terms_of
 from fastprox._core.functions.recession import FAR_BOUND
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.errors import unwarned, warn_unconverged
 from fastprox._core.solvers.certificates.proofs import CLEAR, ROUNDING, Rows, is_descent, meets, rows_of, slopes_of
+from fastprox._core.solvers.certificates.ray_search import Allowance, can_fall, find_descent, find_point, free_entries
 from fastprox._core.solvers.driver import Settings, shape_of_point
 from fastprox._core.solvers.result import Result, Status
-from fastprox._rays import Allowance, can_fall, find_descent, find_point, free_entries
 
 # What a search for a proof may take: as many seconds as this or as the run, and a matrix of so many entries. A run
 # that the caller's max_iter ended may well have been meant to be short.
@@ -136,8 +136,8 @@ def contradiction(functions: tuple[Function, ...], settings: Settings) -> Result
     """The result of a problem whose bounds are disjoint, so that no method can be set up; None if it is not that."""
     with suppress(ValueError):
         shape = shape_of_point(functions, None, settings)
-        is_single = np.bitwise_or.reduce([traits(f)["precision"] for f in functions]) == 1
-        result = Result(x=np.zeros(shape, np.float32 if is_single else float), fun=inf, success=False, nit=0)
+        x = np.zeros(shape, np.float32 if are_single(functions) else float)
+        result = Result(x=x, fun=inf, success=False, nit=0)
         result.method, result.criterion = "solve_qp", "residual"
         if diagnose(functions, result, 0.0, inf, False) and result.status == Status.INFEASIBLE:
             warn_unconverged(result.message)

@@ -1,0 +1,1 @@
+"""The solvers' boundary for complex data."""
