@@ -16,7 +16,7 @@ SANITIZE_FLAGS := -g1 -fsanitize=float-cast-overflow -fno-sanitize-recover=all
 # mypy reads the sources as they are installed, with the core inside the package.
 TYPED := build/typed
 
-.PHONY: bench test autodiff lint stubtest sanitize peers tools clean
+.PHONY: bench test autodiff docs pictures lint stubtest sanitize peers tools clean
 .PRECIOUS: $(VENV)/%.group
 
 bench: $(VENV)/installed
@@ -27,6 +27,13 @@ test: $(VENV)/installed $(VENV)/test.group
 
 autodiff: $(VENV)/installed $(VENV)/test.group $(VENV)/autodiff.group
 	$(BIN)/python -m pytest tests/autodiff $(ARGS)
+
+# The manual and the reference, in build/docs. A warning or a broken link fails it.
+docs: $(VENV)/installed $(VENV)/docs.group
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs
+
+pictures: $(VENV)/installed $(VENV)/test.group $(VENV)/autodiff.group
+	$(BIN)/python tools/pictures.py
 
 lint: $(VENV)/lint.group
 	$(BIN)/ruff check .

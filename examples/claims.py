@@ -1,9 +1,7 @@
 """Price insurance claims: a Tweedie lasso with each policy's exposure as an offset, and lam by cross-validation.
 
-The policies are simulated. Writes claims.png, or the file named on the command line. Needs Matplotlib.
+The policies are simulated. Writes claims.png. Needs Matplotlib.
 """
-
-import sys
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -32,5 +30,5 @@ figure = Figure(figsize=(10, 3.4), layout="constrained")
 left, right = figure.subplots(1, 2)
 fp.plot.path(cv, ax=left)
 fp.plot.path(cv.path, labels=names, ax=right)
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "claims.png", dpi=80)
+figure.savefig("claims.png")
 assert cv.success.all() and np.flatnonzero(cv.path.x[chosen]).tolist() == list(range(len(EFFECTS)))

@@ -1,10 +1,8 @@
 """Draw the error of four methods on one problem, each beside the bound of its theorem.
 
 The problem is to minimise sum(abs(Q @ x - b)) for an orthogonal Q, so that the optimum is 0 and the prox is known:
-every method applies. Usage: python convergence_rates.py [FILE]; with no file, the figure is shown.
+every method applies. Writes convergence_rates.png. Needs Matplotlib.
 """
-
-import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -48,8 +46,4 @@ for axes, title, result, bound, rate in [
         f"{title}: error {errors[-1]:.1e} after {T} iterations, and at most {np.max(errors / bound):.0%} of its bound"
     )
 panels[0].set_ylabel("objective $-$ optimum")
-
-if len(sys.argv) > 1:
-    figure.savefig(sys.argv[1], dpi=110)
-else:
-    plt.show()
+figure.savefig("convergence_rates.png")

@@ -1,9 +1,7 @@
 """Deblur an image under a total-variation penalty. The blur is a SciPy operator, and no matrix is ever formed.
 
-Writes deblurring.png, or the file named on the command line. Needs Matplotlib.
+Writes deblurring.png. Needs Matplotlib.
 """
-
-import sys
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -42,5 +40,5 @@ for axes, (name, image) in zip(figure.subplots(1, 3), images.items(), strict=Tru
     axes.imshow(image, cmap="gray", vmin=0, vmax=1)
     axes.set_title(f"{name}: error {errors[name]:.3f}" if errors[name] else name)
     axes.set_axis_off()
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "deblurring.png")
+figure.savefig("deblurring.png")
 assert result.success and errors["restored"] < 0.6 * errors["seen"]

@@ -1,9 +1,7 @@
 """Compressed-sensing MRI: a complex image from a fifth of its Fourier samples, under a total-variation penalty.
 
-Writes mri.png, or the file named on the command line. Needs Matplotlib.
+Writes mri.png. Needs Matplotlib.
 """
-
-import sys
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -52,5 +50,5 @@ for axes, (title, (image, colours, least)) in zip(figure.subplots(1, 4), panels.
     axes.imshow(image, cmap=colours, vmin=least, vmax=1)
     axes.set_title(title)
     axes.set_axis_off()
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "mri.png", dpi=80)
+figure.savefig("mri.png")
 assert result.success and errors[1] < 0.2 * errors[0]

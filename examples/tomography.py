@@ -1,9 +1,7 @@
 """Reconstruct an image from 18 noisy projections, under a total-variation penalty and x >= 0.
 
-Writes tomography.png, or the file named on the command line. Needs Matplotlib.
+Writes tomography.png. Needs Matplotlib.
 """
-
-import sys
 
 import numpy as np
 import scipy.sparse as sp
@@ -44,5 +42,5 @@ for axes, (name, image) in zip(figure.subplots(1, 3), images.items(), strict=Tru
     axes.imshow(image, cmap="gray", vmin=0, vmax=1)
     axes.set_title(f"{name}: error {errors[name]:.3f}" if errors[name] else name)
     axes.set_axis_off()
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "tomography.png", dpi=80)
+figure.savefig("tomography.png")
 assert result.success and errors["total variation"] < 0.4 * errors["ridge"]

@@ -18,7 +18,8 @@ ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
 BLOCK = re.compile(r"^ *```(?:python|py|pycon)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 PAGES = [page for page in [README, *sorted(ROOT.glob("docs/**/*.md"))] if BLOCK.search(page.read_text("utf-8"))]
-LEARNING = ROOT / "docs" / "derivatives.md"  # it needs PyTorch, so autodiff/ runs it
+LEARNING = ROOT / "docs" / "learning.md"  # it needs PyTorch, so autodiff/ runs it
+GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
 
 matplotlib.use("agg")
 
@@ -53,10 +54,15 @@ def check_session(text, namespace, name):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda script: script.name)
-def test_an_example_script_runs_and_prints(script, capsys, monkeypatch):
-    monkeypatch.setattr("sys.argv", [str(script)])
+def test_an_example_script_runs_and_prints(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out
+    assert Path(f"{script.stem}.png").exists() == (f"pictures/{script.stem}.png" in GALLERY)
+
+
+def test_the_gallery_lists_every_example():
+    examples = [*ROOT.glob("examples/*.py"), *ROOT.glob("examples/learning/*.py")]
+    assert [script for script in examples if f"(../{script.relative_to(ROOT).as_posix()})" not in GALLERY] == []
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page != LEARNING], ids=lambda page: page.name)
@@ -66,11 +72,11 @@ def test_the_code_blocks_of_a_page_run_in_order(page):
 
 def run_page(page):
     text = page.read_text("utf-8")
-    namespace = {} if page == README else {"fp": fp, "np": np}
+    namespace = {}  # a page imports what it uses, as its reader must
     for block in BLOCK.finditer(text):
         code = "\n" * text.count("\n", 0, block.start(1)) + textwrap.dedent(block[1])  # keeps the page's line numbers
         if code.lstrip().startswith(">>>"):
-            check_session(code, namespace, str(page))
+            check_session(code, {"fp": fp, "np": np} | namespace, str(page))
         else:
             exec(compile(code, page, "exec"), namespace)
 

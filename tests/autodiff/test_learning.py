@@ -1,4 +1,4 @@
-"""The manual's page on derivatives, and the examples that train something."""
+"""The manual's page on learning, and the examples that train something."""
 
 import runpy
 
