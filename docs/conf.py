@@ -1,4 +1,4 @@
-"""Sphinx's settings, for `make docs`. The reference is read from the installed package, and nothing from the network."""
+"""Sphinx's settings, for `make docs`. It reads the installed package, and nothing from the network."""
 
 from collections import defaultdict
 
