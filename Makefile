@@ -27,6 +27,7 @@ test: $(VENV)/installed $(VENV)/test.group
 
 autodiff: $(VENV)/installed $(VENV)/test.group $(VENV)/autodiff.group
 	$(BIN)/python -m pytest tests/autodiff $(ARGS)
+	$(BIN)/python -m pytest tests/runtime tests/compatibility/test_api.py -k "torch or jax or public or released" $(ARGS)
 
 # The manual and the reference, in build/docs. A warning or a broken link fails it.
 docs: $(VENV)/installed $(VENV)/docs.group

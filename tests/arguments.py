@@ -39,6 +39,9 @@ class Entry:
     entrywise: bool = False
 
 
+ENTRIES: dict[str, Entry] = {}  # which the modules of `entry_points` fill
+
+
 def clean(arguments, dtype=float):
     return {key: np.array(given.value, dtype) if given.axes else float(given.value) for key, given in arguments.items()}
 

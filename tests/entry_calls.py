@@ -78,6 +78,9 @@ def assert_refused(name, changes, error, cause, subjects=None):
 
 
 def as_pandas(array, dtype=None):
+    """Pandas has nothing of three axes."""
+    if array.ndim > 2:
+        return [as_pandas(each, dtype) for each in array]
     return (pd.Series if array.ndim == 1 else pd.DataFrame)(array, dtype=dtype)
 
 

@@ -161,6 +161,7 @@ def leak_on_purpose(kind, count):
 
 
 def longest_deafness(name, sizes, seconds):
+    CALLS[name](Problem(6, 9), max_iter=1)  # imports and Numba's compiler are not ours
     problem = Problem(*sizes)
     return longest_wait(lambda: CALLS[name](problem, tol=0 if name in SOLVES else 1e-300, max_iter=10**9), seconds)
 

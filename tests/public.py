@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from types import ModuleType
 
 EXTRAS = {"estimators": "sklearn", "plot": "matplotlib", "distributed": "dask", "cvxpy": "cvxpy"}
+EXTRAS |= {"torch": "torch", "jax": "jax"}
 MODULES = ["", "steps", *(name for name, needed in EXTRAS.items() if find_spec(needed))]
 
 

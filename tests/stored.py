@@ -67,6 +67,40 @@ KINDS = {
     "CrossValidation": lambda: fp.cross_validate(LOSS, PENALTY, n_lams=3, folds=2, tol=1e-12),
     "Result-path": lambda: fp.solve_path(LOSS, PENALTY, n_lams=3, tol=1e-12, history=True),
 }
+
+
+def with_every_argument(name):
+    """Of a loss. It has two targets, or three classes."""
+    given = {"sample_weight": [1, 0, 2, 1], "offset": [1, 0, 2, 0]} | clean(FUNCTIONS[name])
+    _, target, *others = inspect.signature(getattr(fp, name)).parameters
+    given |= {target: np.c_[given[target], given[target][::-1]]} | (
+        {"intercept": True} if "intercept" in others else {}
+    )
+    return getattr(fp, name)(**given)
+
+
+KINDS |= {
+    **{
+        f"{name}-several": partial(with_every_argument, name)
+        for name in FUNCTIONS
+        if "sample_weight" in FUNCTIONS[name]
+    },
+    "MultinomialLoss-offset": lambda: fp.MultinomialLoss(MATRIX, [4, 2, 9, 2], sample_weight=TARGET + 1, offset=MATRIX),
+    "Custom-curvature": lambda: fp.Custom(
+        math.fsum, gradient=np.ones_like, curvature=np.ones_like, conjugate=math.fsum, strong_convexity=1
+    ),
+    "Custom-subgradient": lambda: fp.Custom(math.fsum, subgradient=np.ones_like, is_convex=False),
+    "Polyhedron-limits": lambda: fp.Polyhedron(MATRIX, upper=TARGET, tol=1e-10, max_iter=500),
+    "MCP-gamma": lambda: fp.MCP(2, 5),
+    "GroupNorm-dropped": lambda: fp.GroupNorm([0, 1, 0], [1, np.inf]),
+    "TotalVariationND-axes": lambda: fp.TotalVariationND(
+        0.5, axes=(1,), channel_axis=0, isotropic=False, tol=1e-9, max_iter=9000
+    ),
+    "Intersection-limits": lambda: fp.Intersection(fp.L2Ball(), fp.Simplex(), max_iter=500),
+    "Function.along-axes": lambda: fp.L2Norm().along((0, 1)),
+    "Result-duals": lambda: fp.minimize(LOSS, PENALTY, duals=True, tol=1e-12),
+    "Result-qp-batch": lambda: fp.solve_qp_many(**PROGRAM | {"q": [PROGRAM["q"], -PROGRAM["q"]]}),
+}
 if find_spec("cvxpy"):
     KINDS["cvxpy.FASTPROX"] = lambda: fp.cvxpy.FASTPROX()
 if find_spec("sklearn"):
@@ -79,6 +113,9 @@ if find_spec("sklearn"):
         "estimators.ElasticNetCV": partial(fitted, "ElasticNetCV", TARGET, alphas=[1.0, 0.1], cv=2, tol=1e-12),
         "estimators.QuantileRegressor": partial(fitted, "QuantileRegressor", TARGET, alpha=0.1),
         "estimators.SparseLogisticRegression": partial(fitted, "SparseLogisticRegression", ["b", "a", "a", "b"]),
+        "estimators.SparseLogisticRegression-multinomial": partial(
+            fitted, "SparseLogisticRegression", ["b", "a", "c", "b"], multinomial=True
+        ),
     }
 
 

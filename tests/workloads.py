@@ -1,11 +1,13 @@
-"""A call of every solver and every prox that iterates or factorises, on data of any size, for `tests/safety`."""
+"""A call of every method, every prox that iterates or factorises, and every derivative, for `tests/safety`."""
 
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from importlib.util import find_spec
 
 import numpy as np
 from scipy import sparse
 
 import fastprox as fp
+from fastprox._layers import Program, Prox, Solve
 
 
 class Problem:
@@ -78,6 +80,58 @@ class Problem:
     def identity(self):
         return sparse.eye_array(self.n, format="csc")
 
+    @cached_property
+    def matrices(self):
+        """One for each row of B."""
+        return [self.A, -self.A, 2 * self.A]
+
+    @cached_property
+    def stack(self):
+        """Programs may only share a sparse matrix."""
+        return self.A if sparse.issparse(self.A) else np.array(self.matrices)
+
+    @cached_property
+    def program(self):
+        """Dense if A is."""
+        P = self.identity if sparse.issparse(self.A) else np.eye(self.n)
+        return [P, self.x, self.A, self.feasible - 1, self.feasible + 1]
+
+    @cached_property
+    def precision(self):
+        """The likelihood of the inverse of a covariance matrix."""
+        return fp.NegativeLogDet() + fp.Linear(np.corrcoef(self.image[:100]))
+
+    @cached_property
+    def complex_squares(self):
+        return fp.LeastSquares(self.A * (1 + 1j), self.b + 1j * self.feasible)
+
+
+@cache
+def compiled_loss():
+    """Half the squared distance from a vector of ones."""
+    from numba import cfunc
+
+    @cfunc("float64(CPointer(float64), intp, voidptr)")
+    def value(z, m, data):
+        total = 0.0
+        for i in range(m):
+            total += (z[i] - 1) ** 2 / 2
+        return total
+
+    @cfunc("void(CPointer(float64), CPointer(float64), intp, voidptr)")
+    def gradient(z, out, m, data):
+        for i in range(m):
+            out[i] = z[i] - 1
+
+    return fp.Custom(value, gradient=gradient)
+
+
+def backward(layer, arguments):
+    """Both passes. Returns every gradient, in one vector."""
+    outputs, wanted = layer.forward(arguments), [not sparse.issparse(a) for a in arguments]
+    gradients = layer.backward(arguments, outputs, np.cos(outputs[0]), wanted)
+    return np.concatenate([np.ravel(each) for each in gradients if each is not None])
+
 
 NEAR = fp.SquaredNorm()
 SETS = fp.L1Ball(3), fp.L2Ball(), fp.MonotoneCone()
@@ -118,9 +172,31 @@ SOLVES = {
     "Solver.solve_many, weights": lambda p, **k: p.solver.solve_many(sample_weight=p.B**2, workers=2, **k),
     "Custom with curvature": lambda p, **k: fp.minimize(p.custom.precompose(p.A), p.l1, **k),
     "Solver.solve_many, nonsmooth": lambda p, **k: fp.Solver(p.deviations, p.l1).solve_many(p.B, workers=2, **k),
+    "Solver.solve_many, matrices": lambda p, **k: p.solver.solve_many(p.B, p.matrices, workers=2, **k),
+    "Solver.solve, a matrix": lambda p, **k: p.solver.solve(p.feasible, p.matrices[1], p.b**2, **k),
+    "solve_qp, dense": lambda p, **k: fp.solve_qp(*p.program, **k),
+    "QPSolver, new matrices": lambda p, **k: fp.QPSolver(*p.program).solve(P=2 * p.program[0], A=p.A / 2, **k),
+    "solve_qp_many, matrices": lambda p, **k: fp.solve_qp_many(p.program[0], [p.x] * 3, p.stack, -1, 1, workers=2, **k),
+    "primal_dual, several terms": lambda p, **k: fp.primal_dual(p.squares, None, [p.l1, SETS[1]], [None, p.A], **k),
+    "minimize, duals": lambda p, **k: fp.minimize(p.squares, p.l1 + SETS[1], duals=True, **k),
+    "minimize, complex matrix": lambda p, **k: fp.minimize(p.complex_squares, p.l1, **k),
+    "minimize, Tweedie": lambda p, **k: fp.minimize(fp.TweedieLoss(p.A, p.b**2, 1.5, offset=p.y), 0.1 * p.l1, **k),
+    "minimize, hinge": lambda p, **k: fp.minimize(fp.HingeLoss(p.A, p.y), p.n * NEAR, **k),
+    "minimize, ridge": lambda p, **k: fp.minimize(p.squares, NEAR, **k),
+    "minimize, L1 ball": lambda p, **k: fp.minimize(p.squares, SETS[0], **k),
+    "minimize, SLOPE": lambda p, **k: fp.minimize(p.squares, fp.SortedL1Norm(np.linspace(p.lam, 0.1, p.n)), **k),
+    "minimize, isotonic": lambda p, **k: fp.minimize(fp.LeastSquares(None, p.b, sample_weight=p.b**2), SETS[2], **k),
+    "minimize, impulses": lambda p, **k: fp.minimize(fp.AbsoluteLoss(None, p.image), fp.TotalVariation2D(), **k),
+    "minimize, emission": lambda p, **k: fp.minimize(
+        fp.KLDivergence(abs(p.A), p.b**2, offset=1.0), fp.TotalVariationND(0.1) + fp.NonNegative(), **k
+    ),
+    "minimize, graphical lasso": lambda p, **k: fp.minimize(p.precision, fp.L1Norm(0.05), **k),
+    "minimize, low rank": lambda p, **k: fp.minimize(fp.AbsoluteLoss(None, p.image[:50]), fp.NuclearNorm(2), **k),
 }
+if find_spec("numba"):
+    SOLVES["Custom, compiled"] = lambda p, **k: fp.minimize(compiled_loss().precompose(p.A), 0.1 * p.l1, **k)
 
-# Each takes a Problem, and the constructor's keywords if it has any.
+# Proxes and derivatives. Each takes a Problem, and the constructor's keywords if it has any.
 PROXES = {
     "TotalVariation2D": lambda p, **k: fp.TotalVariation2D(0.5, **k).prox(p.image),
     "TotalVariationND": lambda p, **k: fp.TotalVariationND(0.5, channel_axis=1, **k).prox(p.image),
@@ -128,6 +204,12 @@ PROXES = {
     "Polyhedron": lambda p, **k: p.polyhedron.prox(p.x),
     "AffineSet": lambda p, **k: p.affine_set.prox(p.x),
     "LeastSquares": lambda p, **k: p.squares.prox(p.x, 1e6),
+    "prox_jvp": lambda p, **k: (fp.TotalVariation() + fp.L1Norm(0.1)).prox_jvp(p.image, p.image**2, axis=1),
+    "prox_jvp, complex": lambda p, **k: fp.NuclearNorm().prox_jvp(p.image[:50] * (1 + 1j), p.image[:50] ** 2 + 0j),
+    "prox_jvp, iterative": lambda p, **k: fp.TotalVariation2D(0.5).prox_jvp(p.image[:9, :9], p.image[:9, :9] ** 2),
+    "backward, prox": lambda p, **k: backward(Prox(fp.Simplex(), p.B, 0.5, 1), [p.B, 0.5]),
+    "backward, solve": lambda p, **k: backward(Solve(p.solver, p.B, 0.5, p.A, 2), [p.B, 0.5, p.A]),
+    "backward, solve_qp": lambda p, **k: backward(Program(*p.program, 1), p.program),
 }
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from fastprox._core.functions.base import Function
 from fastprox._core.runtime.errors import UnsupportedError
 from fastprox._core.runtime.extras import require
-from fastprox._layers import SECOND_DERIVATIVE, Layer, Program, Prox, Solve, as_constant
+from fastprox._layers import SECOND_DERIVATIVE, Layer, Program, Prox, Solve, with_constants
 from fastprox._solver import Solver
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ __all__ = ["prox", "solve", "solve_qp"]
 
 def prox(f: Function, x: Any, step: Any = 1.0, axis: int | tuple[int, ...] | None = None) -> jax.Array:
     """``f.prox(x, step, axis=axis)``, differentiable in `x` and `step`."""
+    x, step = with_constants(jax.Array, x=x, step=step)
     return _call(Prox(f, x, step, axis), jax.numpy.asarray(x), step)
 
 
@@ -35,6 +36,7 @@ def solve(solver: Solver, b: Any, lam: Any = 1.0, A: Any = None, *, workers: int
 
     It is differentiable in `b`, `lam` and `A`, for a smooth loss plus a convex penalty.
     """
+    b, lam, A = with_constants(jax.Array, b=b, lam=lam, A=A)
     return _call(Solve(solver, b, lam, A, workers), b, lam, A)
 
 
@@ -43,12 +45,13 @@ def solve_qp(P: Any, q: Any, A: Any = None, lower: Any = None, upper: Any = None
 
     It is differentiable in all five. The gradient in `P` is symmetric.
     """
+    P, q, A, lower, upper = with_constants(jax.Array, P=P, q=q, A=A, lower=lower, upper=upper)
     return _call(Program(P, q, A, lower, upper, workers), P, q, A, lower, upper)
 
 
 def _call(layer: Layer, *arguments: Any) -> jax.Array:
     arrays = [a if isinstance(a, jax.Array) else None for a in arguments]
-    constants = [None if isinstance(a, jax.Array) else as_constant(a) for a in arguments]
+    constants = [None if isinstance(a, jax.Array) else a for a in arguments]
     given = [a for a in arrays if a is not None] or [a for a in constants if isinstance(a, np.ndarray) and a.ndim]
     dtype = jax.numpy.result_type(float, *([a for a in given if a.ndim] or given))  # a scalar does not set it
     return _apply(_Call(layer, constants, dtype), arrays)
@@ -84,6 +87,9 @@ def _to_numpy(array: Any) -> Any:
 
 
 def _on_host(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
+    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+        return jax.tree.map(jax.numpy.asarray, function(*arguments))  # a callback would hide the type of an error
+
     @jax.custom_jvp
     def call(*arguments: Any) -> Any:
         return jax.pure_callback(function, shapes, *arguments, vmap_method="expand_dims")

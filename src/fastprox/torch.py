@@ -13,7 +13,7 @@ import numpy as np
 from fastprox._core.functions.base import Function
 from fastprox._core.runtime.errors import UnsupportedError
 from fastprox._core.runtime.extras import require
-from fastprox._layers import SECOND_DERIVATIVE, Layer, Program, Prox, Solve, as_constant
+from fastprox._layers import SECOND_DERIVATIVE, Layer, Program, Prox, Solve, with_constants
 from fastprox._solver import Solver
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ __all__ = ["prox", "solve", "solve_qp"]
 
 def prox(f: Function, x: Any, step: Any = 1.0, axis: int | tuple[int, ...] | None = None) -> torch.Tensor:
     """``f.prox(x, step, axis=axis)``, differentiable in `x` and `step`."""
+    x, step = with_constants(torch.Tensor, x=x, step=step)
     return _call(Prox(f, x, step, axis), x, step)
 
 
@@ -34,6 +35,7 @@ def solve(solver: Solver, b: Any, lam: Any = 1.0, A: Any = None, *, workers: int
 
     It is differentiable in `b`, `lam` and `A`, for a smooth loss plus a convex penalty.
     """
+    b, lam, A = with_constants(torch.Tensor, b=b, lam=lam, A=A)
     return _call(Solve(solver, b, lam, A, workers), b, lam, A)
 
 
@@ -42,11 +44,12 @@ def solve_qp(P: Any, q: Any, A: Any = None, lower: Any = None, upper: Any = None
 
     It is differentiable in all five. The gradient in `P` is symmetric.
     """
+    P, q, A, lower, upper = with_constants(torch.Tensor, P=P, q=q, A=A, lower=lower, upper=upper)
     return _call(Program(P, q, A, lower, upper, workers), P, q, A, lower, upper)
 
 
 def _call(layer: Layer, *arguments: Any) -> torch.Tensor:
-    return _Forward.apply(layer, *(a if isinstance(a, torch.Tensor) else as_constant(a) for a in arguments))
+    return _Forward.apply(layer, *arguments)
 
 
 def _to_numpy(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """What any release has stored still opens, and behaves as the same object built today."""
 
 import copy
+import inspect
 import io
 import pickle
 import re
@@ -15,6 +16,7 @@ from public import EXTRAS, public_objects
 from stored import API, FOLDER, KINDS, LOSS, MATRIX, PENALTY, prefix
 
 import fastprox as fp
+from fastprox._core.functions.complex.expression import parts_of
 
 FILES = [file for file in sorted(FOLDER.glob("*/*.pickle")) if file.stem in KINDS or prefix(file.stem) not in EXTRAS]
 
@@ -44,6 +46,7 @@ def close(found, expected):
 
 def check_function(old, new, name):
     x = np.array(point_for(name.split("-")[0]).value, np.float32)
+    x = np.c_[x, x[::-1]] if name.endswith(("-several", "along-axes")) else x
     assert (old.is_convex, old.is_smooth, old.has_prox) == (new.is_convex, new.is_smooth, new.has_prox)
     assert repr(old) == repr(new)
     assert_array_equal(*(f.prox(x, 0.5) if f.has_prox else f.subgradient(x) for f in (old, new)), strict=True)
@@ -52,10 +55,10 @@ def check_function(old, new, name):
 
 def check_result(old, new):
     assert_array_equal([old.success, old.status], [new.success, new.status])
-    for field in "x", "fun", "intercept", "z", "dual", "x_last", "x_average", "lams":
+    for field in "x", "fun", "intercept", "z", "dual", "x_last", "x_average", "lams", "duals":
         assert (getattr(old, field) is None) == (getattr(new, field) is None)
         if getattr(new, field) is not None:
-            close(getattr(old, field), getattr(new, field))
+            close(*(np.hstack(r.duals) if field == "duals" else getattr(r, field) for r in (old, new)))
     assert (old.history is None) == (new.history is None)
     assert old.method in repr(old)
     if old.x.ndim == 1:
@@ -113,6 +116,18 @@ def test_every_public_class_is_tried_and_every_released_one_is_stored():
     classes -= {"Function", "ConvergenceWarning", "UnsupportedError"}
     assert classes <= set(KINDS)
     assert classes & set(re.findall(r"^[\w.]+", API.read_text(), re.MULTILINE)) <= {file.stem for file in FILES}
+
+
+def test_every_argument_of_a_function_is_tried_away_from_its_default():
+    examples = [build() for name, build in KINDS.items() if not name.startswith("estimators")]
+    untried = set()
+    for name, cls in public_objects().items():
+        if isinstance(cls, type) and issubclass(cls, fp.Function) and cls is not fp.Function:
+            given = [parts_of(f)[1] for f in examples if type(f) is cls]
+            for key, parameter in inspect.signature(cls).parameters.items():
+                if all(np.array_equal(np.array(each.get(key), object), parameter.default) for each in given):
+                    untried.add(f"{name}({key})")
+    assert not untried, sorted(untried)
 
 
 def test_a_class_itself_is_pickled_by_its_public_name():

@@ -62,7 +62,7 @@ def test_a_malformed_matrix_is_refused_by_name(name):
             A = sp.coo_array(arguments[key] + 1)
             A = A.tobsr((1, 1)) if form == "bsr" else A.asformat(form)
             exec(statement, {"A": A, "np": np})
-            with pytest.raises(ValueError, match=f"{key} is a malformed sparse matrix"):
+            with pytest.raises(ValueError, match=rf"{key}(\[0\])? is a malformed sparse matrix"):
                 ENTRIES[name].call(**arguments | {key: A})
 
 

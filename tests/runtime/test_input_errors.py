@@ -102,7 +102,8 @@ def test_mismatched_shapes_are_refused_by_name(name):
                     name, {key: longer}, ValueError, "shape|entr|rows|columns|samples|axes", [*arguments, "samples"]
                 )
         if arguments[key].has("matrix"):
-            assert_refused(name, {key: value[None]}, ValueError, "axes|dim", [key, "array"])
+            stacked = value[None, None] if name.startswith(("torch.", "jax.")) else value[None]  # one axis is a batch
+            assert_refused(name, {key: stacked}, ValueError, "axes|dim", [key, "array"])
         if value.ndim == 2 and not name.startswith(("estimators.", "distributed.")):  # others convert theirs
             assert_refused(name, {key: [*value[:-1].tolist(), [1.0]]}, ValueError, "not a rectangular")
 

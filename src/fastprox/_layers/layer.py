@@ -8,7 +8,7 @@ import numpy as np
 
 from fastprox._batches.stacks import is_dense
 from fastprox._core.kernels.workers import share_out
-from fastprox._core.runtime.convert import Array
+from fastprox._core.runtime.convert import Array, check_axes, is_complex, to_complex, to_real
 
 Shape: TypeAlias = tuple[int, ...]
 
@@ -109,9 +109,17 @@ def _as_rows(array: Array, whole: Shape, shape: Shape) -> Array:
     return array.reshape(prod(whole), *shape)
 
 
-def as_constant(value: Any) -> Any:
-    """An argument that is not of the library's own kind."""
-    return np.asarray(value) if value is not None and is_dense(value) else value
+def with_constants(kind: type, **arguments: Any) -> list[Any]:
+    """Those that are not of the library's own kind are converted as in a NumPy call."""
+    return [a if a is None or isinstance(a, kind) else _as_constant(a, name) for name, a in arguments.items()]
+
+
+def _as_constant(value: Any, name: str) -> Any:
+    if name in ("P", "A") and len(shape := getattr(value, "shape", ())) >= 2:
+        check_axes(shape[-2:], name)  # before it is copied
+    if not is_dense(value):
+        return value
+    return to_complex(value, name) if name == "x" and is_complex(value) else to_real(value, name)
 
 
 def in_double(array: Any) -> Array:

@@ -30,7 +30,7 @@ class Solve(Layer):
             raise TypeError(f"solver must be a fastprox.Solver, got {type(solver).__name__}")
         f, g = solver.f, solver.g
         if holds_complex([f, g]):
-            raise UnsupportedError("a solve has derivatives only for real data")
+            raise UnsupportedError(f"a solve has derivatives only for real data, but {solver!r} is complex")
         if not (f.is_smooth and f.is_convex and g.is_convex):
             raise UnsupportedError(f"a solve has derivatives for a smooth convex f and a convex g, but got {solver!r}")
         check_replaceable(f, b, A, None)

@@ -1,4 +1,4 @@
-"""The estimators' rows of `entry_points.py`. They take what scikit-learn's do."""
+"""The estimators, which take what scikit-learn's do."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,11 +6,10 @@ from importlib.util import find_spec
 
 import cvxpy as cp
 import numpy as np
-from arguments import HALF, A, Argument, Entry, b, y
+from arguments import ENTRIES, HALF, A, Argument, Entry, b, y
 
 import fastprox as fp
 
-ESTIMATORS = {}
 SAMPLED = {
     "X": replace(A, traits="matrix stored"),
     "y": replace(b, traits="labels"),
@@ -45,28 +44,26 @@ if find_spec("sklearn"):
     ]:
         estimator = partial(getattr(fp.estimators, name), **fixed)
         fit = partial(fitted, estimator)
-        ESTIMATORS[f"estimators.{name}.fit"] = Entry(fit, SAMPLED | arguments, 5e-3, model, "mn")
+        ENTRIES[f"estimators.{name}.fit"] = Entry(fit, SAMPLED | arguments, 5e-3, model, "mn")
         for method in "predict", "decision_function", "predict_proba", "predict_log_proba":
             if hasattr(estimator.func, method):
                 call = partial(predicted, estimator().fit(np.float32(A.value), y.value), method)
-                ESTIMATORS[f"estimators.{name}.{method}"] = Entry(call, {"X": SAMPLED["X"]}, 1e-6, needs="mn")
-    ESTIMATORS["estimators.MultiTaskLasso.fit"] = Entry(
+                ENTRIES[f"estimators.{name}.{method}"] = Entry(call, {"X": SAMPLED["X"]}, 1e-6, needs="mn")
+    ENTRIES["estimators.MultiTaskLasso.fit"] = Entry(
         partial(fitted, fp.estimators.MultiTaskLasso),
         SAMPLED | ALPHA | {"y": Argument([[5, 1], [3, 0], [0, 2], [2, 2]], "mr", "labels")},
         5e-3,
         needs="mnr",
     )
-    ESTIMATORS["estimators.QuantileRegressor.fit"] = Entry(
+    ENTRIES["estimators.QuantileRegressor.fit"] = Entry(
         partial(fitted, partial(fp.estimators.QuantileRegressor, quantile=0.35)),
         {key: given for key, given in (SAMPLED | ALPHA).items() if key != "tol"},
         5e-3,
         needs="mn",
     )
     quantiles = fp.estimators.QuantileRegressor().fit(np.float32(A.value), y.value)
-    ESTIMATORS["estimators.QuantileRegressor.predict"] = Entry(
-        quantiles.predict, {"X": SAMPLED["X"]}, 1e-6, needs="mn"
-    )
-    ESTIMATORS["estimators.ElasticNet.path"] = Entry(
+    ENTRIES["estimators.QuantileRegressor.predict"] = Entry(quantiles.predict, {"X": SAMPLED["X"]}, 1e-6, needs="mn")
+    ENTRIES["estimators.ElasticNet.path"] = Entry(
         lambda **given: fp.estimators.ElasticNet.path(**given)[1],
         SAMPLED | {"alphas": Argument([2, 1], "r", "weight labels")},
         5e-3,
