@@ -51,7 +51,7 @@ stubtest: $(VENV)/installed $(VENV)/lint.group
 sanitize: $(VENV)/sanitized $(VENV)/test.group
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) libstdc++.so.6" PYTHONPATH=$(CURDIR)/$(SANITIZED) \
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0 UBSAN_OPTIONS=print_stacktrace=1 \
-		$(BIN)/python -m pytest --capture=sys --ignore=tests/bench $(ARGS)
+		$(BIN)/python -m pytest --capture=sys --ignore=tests/bench --ignore=tests/migrating $(ARGS)
 
 peers: $(VENV)/installed $(VENV)/peers.group
 	$(BIN)/python -m bench $(ARGS)

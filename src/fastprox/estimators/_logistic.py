@@ -28,7 +28,8 @@ class SparseLogisticRegression(ClassifierMixin, LinearModel):
     Parameters
     ----------
     alpha : float
-        scikit-learn's `C` is ``1 / (alpha * n_samples)``.
+        scikit-learn's `C` is ``1 / (alpha * n)``, where n is the count of samples, or the sum of their weights with
+        `class_weight` applied.
     l1_ratio : float
     class_weight : dict or "balanced", optional
         Multiplies the weight of each class's samples.
