@@ -71,6 +71,27 @@ endforeach
 # The C API's declarations are public, so they live in the package; fastprox/capi.py leads to the module.
 configure_file(input: '../fastprox/capi.pxd', output: 'api.pxd', copy: true, build_subdir: package / 'capi')
 
+has_wide_integers = run_command(
+  py, '-c', 'import scipy; print(scipy.show_config("dicts")["Build Dependencies"]["blas"].get("cython blas ilp64"))',
+  check: true,
+).stdout().strip() == 'True'
+configure_file(
+  input: 'kernels/integers.pxd.in', output: 'integers.pxd', build_subdir: package / 'kernels',
+  configuration: has_wide_integers ? {'INTEGER': 'int64_t', 'LOGICAL': 'int64_t'} : {'INTEGER': 'int', 'LOGICAL': 'bint'},
+)
+
+# The vector loops are compiled once per instruction set; simd.pyx chooses among them at import.
+instruction_sets = {'baseline': []}
+# On Windows, gcc spills AVX registers by aligned moves to a stack that it has not aligned. Its assembler can undo that.
+is_mingw = host_machine.system() in ['windows', 'cygwin'] and cc.get_id() == 'gcc'
+spills = is_mingw ? ['-Wa,-muse-unaligned-vector-move'] : []
+if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc' and cc.has_multi_arguments('-mavx2', spills)
+  instruction_sets += {
+    'avx2': ['-mavx2', '-mfma'] + spills,
+    'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mprefer-vector-width=512'] + spills,
+  }
+endif
+
 checks = get_option('checks') ? 'True' : 'False'
 translate = [
   py, files('../../tools/translate.py'), '-3', '-M', '--fast-fail', '@INPUT@', '-o', '@OUTPUT@',
@@ -92,7 +113,7 @@ foreach path : modules
                          command: translate + ['--module-name', 'fastprox._core.' + path.replace('/', '.')])
   py.extension_module(
     fs.name(path), source,
-    c_args: c_args,
+    c_args: c_args + (path == 'kernels/simd' and 'avx2' in instruction_sets ? ['-DFASTPROX_WIDE_LOOPS'] : []),
     include_directories: path == 'kernels/threads' ? ['kernels'] : [],
     dependencies: dependencies + (path == 'kernels/threads' ? [dependency('threads')] : []),
     # Level 2 builds faster, but would not vectorise the loops that copy every call's result.
@@ -103,14 +124,6 @@ foreach path : modules
   py.install_sources(path + '.pyi', subdir: package / fs.parent(path))
 endforeach
 
-# The vector loops, once per instruction set; simd.pyx chooses among them at import.
-instruction_sets = {'baseline': []}
-if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
-  instruction_sets += {
-    'avx2': ['-mavx2', '-mfma'],
-    'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mprefer-vector-width=512'],
-  }
-endif
 foreach name, flags : instruction_sets
   source = custom_target(input: 'kernels/loops.pyx', output: f'loops_@name@.c', depfile: f'loops_@name@.c.dep',
                          command: translate + ['--module-name', 'fastprox._core.kernels.loops_' + name])

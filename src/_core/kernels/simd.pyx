@@ -8,7 +8,7 @@ from cpython.pycapsule cimport PyCapsule_GetPointer
 
 cdef extern from *:
     """
-    #if defined(__x86_64__) && defined(__GNUC__) && !defined(_MSC_VER)
+    #ifdef FASTPROX_WIDE_LOOPS
     #define HAS(feature) __builtin_cpu_supports(feature)
     #else
     #define HAS(feature) 0
