@@ -98,6 +98,7 @@ translate = [
   '-I', meson.current_build_dir(),
   '-Xboundscheck=' + checks, '-Xnonecheck=False', '-Xwraparound=False', '-Xcdivision=True', '-Xcpow=True',
   '-Xauto_pickle=False', '-Xbinding=False', '-Xembedsignature=True', '-Xembedsignature.format=clinic',
+  '-Xfreethreading_compatible=True',
 ]
 # Neither flag changes a result; without them square roots and selections do not vectorise.
 c_args = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math') + [

@@ -41,8 +41,9 @@ cdef Library library_of(object module):
 
 cdef Library libraries[2]  # SciPy's, which the core calls, and NumPy's, which may be the same
 libraries[0], libraries[1] = library_of(cython_blas), library_of(_umath_linalg)
-cdef int holds = 0, holds_with_workers = 0  # changed only under the GIL
+cdef int holds = 0, holds_with_workers = 0
 cdef size_t forks = 0
+cdef object guard = object()  # of the holds and the libraries' counts, where there is no GIL
 
 
 cdef int count_parts(double most) noexcept nogil:
@@ -82,18 +83,20 @@ cdef class Hold:
     def __enter__(self):
         global holds, holds_with_workers
         cdef int k
-        holds, holds_with_workers, self.forks = holds + 1, holds_with_workers + self.has_workers, forks
-        for k in range(2):
-            if libraries[k].get and libraries[k].get() > 1:
-                libraries[k].before = libraries[k].get()
-                libraries[k].set(1)
+        with cython.critical_section(guard):
+            holds, holds_with_workers, self.forks = holds + 1, holds_with_workers + self.has_workers, forks
+            for k in range(2):
+                if libraries[k].get and libraries[k].get() > 1:
+                    libraries[k].before = libraries[k].get()
+                    libraries[k].set(1)
 
     def __exit__(self, kind, error, trace, /):
         global holds, holds_with_workers
-        if self.forks == forks:
-            holds, holds_with_workers = holds - 1, holds_with_workers - self.has_workers
-            if not holds:
-                release()
+        with cython.critical_section(guard):
+            if self.forks == forks:
+                holds, holds_with_workers = holds - 1, holds_with_workers - self.has_workers
+                if not holds:
+                    release()
 
 
 def _after_fork():

@@ -77,9 +77,10 @@ cdef class MatrixFree(Operator):
     cdef int adjoint(self, const double* u, double* out, Workspace work) except -1 nogil:
         cdef double* worst = work.slot(<void*>Operator, 1).numbers
         with gil:
-            if not self.is_tested:
-                self.error = adjoint_error(self.source, work.single)
-                self.is_tested = True
+            with cython.critical_section(self):
+                if not self.is_tested:
+                    self.error = adjoint_error(self.source, work.single)
+                    self.is_tested = True
             if self.error > WRONG_ADJOINT:
                 raise ValueError(f"rmatvec is not the adjoint (transpose) of matvec: u . matvec(v) and rmatvec(u) . v "
                                  f"differ by about {self.error:.0%} on random vectors")

@@ -158,6 +158,7 @@ lipschitz=None, strong_convexity=0.0, is_convex=True)\n--\n
         guide.slope_call.name = "curvature"
         return guide
 
+    @cython.critical_section
     def _given_arguments(self):
         return self.given | {"lipschitz": self.known_lipschitz, "strong_convexity": self.known_modulus,
                              "is_convex": self.traits.is_convex}

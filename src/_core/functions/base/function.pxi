@@ -247,16 +247,18 @@ cdef class Function(Oracle):
     @property
     def lipschitz(self):
         """A tight upper bound on the gradient's Lipschitz constant, or None; computed on first use."""
-        if self.known_lipschitz is None and self.traits.is_smooth:
-            self.known_lipschitz = self.find_lipschitz()
-        return self.known_lipschitz
+        with cython.critical_section(self):
+            if self.known_lipschitz is None and self.traits.is_smooth:
+                self.known_lipschitz = self.find_lipschitz()
+            return self.known_lipschitz
 
     @property
     def strong_convexity(self):
         """A lower bound on the modulus of strong convexity; computed on first use."""
-        if self.known_modulus is None:
-            self.known_modulus = self.find_modulus() if self.traits.is_convex else 0.0
-        return self.known_modulus
+        with cython.critical_section(self):
+            if self.known_modulus is None:
+                self.known_modulus = self.find_modulus() if self.traits.is_convex else 0.0
+            return self.known_modulus
 
     @property
     def is_convex(self):

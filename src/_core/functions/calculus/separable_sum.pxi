@@ -78,9 +78,11 @@ cdef class SeparableSum(Function):
             self.layout(size)
 
     cdef Layout layout(self, intp n):
-        cdef Layout layout = self.latest
-        if layout is None or layout.n != n:
-            self.latest = layout = Layout(self, n)
+        cdef Layout layout
+        with cython.critical_section(self):
+            layout = self.latest
+            if layout is None or layout.n != n:
+                self.latest = layout = Layout(self, n)
         return layout
 
     cdef double each(self, Query query, const double* x, const double* toward, double step, double* out, intp n,

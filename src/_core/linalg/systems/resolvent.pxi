@@ -77,8 +77,9 @@ cdef System own_system(Resolvent self, Gram like):
 
 cdef int set_up(Resolvent self) except -1:
     """Threads may race to here; they compute the same arrays, and the first to finish publishes them."""
-    if self.arrays is not None:
-        return 0
+    with cython.critical_section(self):
+        if self.arrays is not None:
+            return 0
     cdef intp m = self.A.m, n = self.A.n
     cdef cnp.ndarray weights = new_array(self.weights, m, None, False) if self.weights else np.ones(m)
     cdef Gram term = new_gram(self.A, NULL if self.is_square else data(weights), self.centred)
@@ -88,15 +89,16 @@ cdef int set_up(Resolvent self) except -1:
         spectrum = decompose_wide(term, weights) if m < n else decompose_tall(self, term, weights)
     cdef System system = own_system(self, term)  # all that can fail comes before anything is published
     cdef tuple arrays = (weights, spectrum)
-    if self.arrays is not None:
-        return 0
-    self.lock = PyThread_allocate_lock()
-    if not self.lock:
-        raise MemoryError("cannot allocate a lock")
-    self.term, self.arrays, self.shared = term, arrays, system
-    if spectrum:
-        self.side, self.eigenvalues, self.basis = min(m, n), data(spectrum[0]), data(spectrum[1])
-        self.descent = data(spectrum[2]) if m >= n else NULL
+    with cython.critical_section(self):
+        if self.arrays is not None:
+            return 0
+        self.lock = PyThread_allocate_lock()
+        if not self.lock:
+            raise MemoryError("cannot allocate a lock")
+        self.term, self.arrays, self.shared = term, arrays, system
+        if spectrum:
+            self.side, self.eigenvalues, self.basis = min(m, n), data(spectrum[0]), data(spectrum[1])
+            self.descent = data(spectrum[2]) if m >= n else NULL
     return 0
 
 

@@ -133,8 +133,13 @@ cdef class Problem:
 
     def changed(self, P, q, A, lower, upper):
         """A new Problem, set up, and this one's last answer to start it from. None keeps the last value."""
-        self.check_idle()
-        given = {"P": P, "q": q, "A": A, "lower": lower, "upper": upper}
+        self.claim()
+        try:
+            return self.successor({"P": P, "q": q, "A": A, "lower": lower, "upper": upper})
+        finally:
+            self.unclaim()
+
+    cdef tuple successor(self, dict given):
         for name, shape in ("P", (self.A.n, self.A.n)), ("A", (self.A.m, self.A.n)):
             if given[name] is not None and not hasattr(given[name], "shape"):
                 given[name] = real_array(given[name], name)
@@ -165,6 +170,7 @@ cdef class Problem:
     def is_single(self):
         return self.precision() == SINGLE
 
+    @cython.critical_section
     def arguments(self):
         return {"P": None if self.P is None else self.P.source, "q": self.q.value, "A": self.A.source,
                 "lower": self.lower.value, "upper": self.upper.value}
@@ -174,20 +180,25 @@ cdef class Problem:
         if self.dense is not None:
             self.dense.is_warm = False
 
-    cdef int check_idle(self) except -1:
-        if self.busy:
-            raise RuntimeError("this QPSolver is already solving; it is stateful, so each thread needs its own")
+    cdef int claim(self) except -1:
+        with cython.critical_section(self):
+            if self.busy:
+                raise RuntimeError("this QPSolver is already solving; it is stateful, so each thread needs its own")
+            self.busy = True
         return 0
+
+    cdef void unclaim(self) noexcept:
+        with cython.critical_section(self):
+            self.busy = False
 
     def solve(self, q, lower, upper, Settings settings not None):
         """None keeps the last value."""
-        self.check_idle()
-        self.busy = True
+        self.claim()
         try:
             self.update(q, lower, upper)
             return self.run(settings)
         finally:
-            self.busy = False
+            self.unclaim()
 
     cdef int update(self, object q, object lower, object upper) except -1:
         cdef Parameter linear = self.q if q is None else vector(q, "q", self.A.n, FINITE)
@@ -195,7 +206,8 @@ cdef class Problem:
         cdef Parameter high = self.upper if upper is None else row_bound(upper, "upper", self.A.m, INFINITY)
         if lower is not None or upper is not None:
             check_bounds(low, high)
-        self.q, self.lower, self.upper = linear, low, high
+        with cython.critical_section(self):  # another thread may be copying or pickling the solver
+            self.q, self.lower, self.upper = linear, low, high
         return 0
 
     cdef Parameter dual_of(self, Settings settings):

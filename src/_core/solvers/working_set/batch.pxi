@@ -95,8 +95,9 @@ cdef class Batch:
         self.codes[2 * self.rows + row] = method.by_gap
 
     cdef void note_failure(self, intp row, str explanation) noexcept:
-        if row < self.first_failure:
-            self.first_failure, self.explanation = row, explanation
+        with cython.critical_section(self):
+            if row < self.first_failure:
+                self.first_failure, self.explanation = row, explanation
 
     cdef int record_unbounded(self, intp row, str explanation) except -1:
         self.arrays[0][row], self.arrays[1][:, row], self.arrays[2][:, row] = NAN, NAN, (UNBOUNDED, 0, False)

@@ -248,7 +248,9 @@ cdef class Worker:
         work.expired = monotonic() >= batch.deadline
         work.release(ground)
         chunk.gradients = work.doubles(chunk.block * self.method.n)
-        self.ground, batch.method = work.used, self.method.name
+        self.ground = work.used
+        with cython.critical_section(batch):
+            batch.method = self.method.name
         batch.has_intercept = self.objective.outer.traits.has_intercept or self.objective.g.traits.has_intercept
         try:
             while chunk.done < count:
