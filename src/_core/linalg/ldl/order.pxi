@@ -7,6 +7,7 @@ cdef double BRIEF = 1e6  # multiplications: work so short is finished even after
 # rows set aside are few enough to be factored as a dense block.
 cdef double FULL_ROW = 10, LONG_ROW = 2, ABOVE_MEAN = 3
 cdef double UNCROWDED = 16  # entries: a row so short is never set aside
+cdef int NARROW = 4  # entries of a column whose arithmetic takes less time than the wait for its pivot
 
 
 cdef struct Node:
@@ -45,7 +46,8 @@ cdef class MinimumDegree:
         Returns False if the deadline cut it short.
         """
         cdef double root = sqrt(size), mean = starts[size] / max(<double>size, 1)
-        cdef int i, pivot, crowded = <int>max(UNCROWDED, min(FULL_ROW * root, max(LONG_ROW * root, ABOVE_MEAN * mean)))
+        cdef int i, pivot = -1
+        cdef int crowded = <int>max(UNCROWDED, min(FULL_ROW * root, max(LONG_ROW * root, ABOVE_MEAN * mean)))
         cdef intp k
         cdef Node* node
         self.size, self.order = size, order
@@ -72,9 +74,7 @@ cdef class MinimumDegree:
                     self.enqueue(i, node.length)
                     work.poll(100.0 * node.length)
             while self.n_ordered < self.size:
-                while self.by_degree[self.least_degree] < 0:
-                    self.least_degree += 1
-                pivot = self.by_degree[self.least_degree]
+                pivot = self.next_pivot(pivot)
                 self.dequeue(pivot)
                 self.form_clique(pivot)
                 self.update_neighbours(pivot)
@@ -83,6 +83,14 @@ cdef class MinimumDegree:
                 if work.poll(100.0 * self.nodes[pivot].length) and 100.0 * starts[size] > BRIEF:
                     return False
         return True
+
+    cdef inline int next_pivot(self, int last) noexcept nogil:
+        """Of least degree. Along a narrow band each column waits for the one before, so a tie goes to a variable that
+        the last pivot did not touch: the band is then eliminated from both ends, in two chains that overlap."""
+        while self.by_degree[self.least_degree] < 0:
+            self.least_degree += 1
+        cdef int first = self.by_degree[self.least_degree], second = self.nodes[first].following
+        return second if second >= 0 and self.least_degree <= NARROW and 0 <= last == self.nodes[first].seen else first
 
     cdef inline void enqueue(self, int i, int degree) noexcept nogil:
         degree = min(degree, self.size - self.n_ordered - self.nodes[i].weight)
