@@ -1,13 +1,13 @@
 """Vector loops on raw pointers. This file is compiled once per instruction set."""
 
 from cpython.pycapsule cimport PyCapsule_New
-from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
+from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN, DBL_MIN_EXP
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.stdint cimport uint64_t
 
 from fastprox._core.kernels.table cimport (
-    BARRIER, ENTROPY, HUBER, LOGISTIC, MOST_AXES, NONZERO, POISSON, SEGMENT, SQUARED_HINGE, Axis, Curve, CurveKind,
-    Deviance, Grid, GridStep, Lines, Loops, Terms, gradient_bound, lines_from,
+    BARRIER, ENTROPY, HUBER, LOGISTIC, MOST_AXES, NONZERO, POISSON, SEGMENT, SIDES, SQUARED_HINGE, Axis, Barrier,
+    Curve, CurveKind, Deviance, Grid, GridStep, Lines, Loops, Sides, Terms, gradient_bound, lines_from,
 )
 from fastprox._core.runtime.types cimport Entries, equals, intp, real
 
@@ -78,6 +78,7 @@ include "loops/tweedie.pxi"
 include "loops/grid.pxi"
 include "loops/grid_steps.pxi"
 include "loops/padded.pxi"
+include "loops/barrier.pxi"
 include "loops/lines.pxi"
 include "loops/several.pxi"
 include "loops/narrow.pxi"

@@ -72,6 +72,33 @@ cdef struct GridStep:
     double pull, tau, theta, sigma
     double halpern  # if not 0, (x, p) is then reflected in (x+, p+), and drawn by this share toward an anchor
 
+cdef enum:
+    SIDES = 8  # in a block: a multiple of every instruction set's lanes
+
+# One bound of each of so many rows of a quadratic program: sign * (A x)[row] + slack = bound. The sign is -1 for a
+# lower bound, and y[row] is the sum of sign * dual.
+cdef struct Sides:
+    double bound[SIDES]
+    double slack[SIDES]
+    double dual[SIDES]
+    double d_slack[SIDES]
+    double d_dual[SIDES]
+    double inverse[SIDES]  # 1 / (slack * dual)
+    double weight[SIDES]   # 1 / (delta + slack / dual)
+    double excess[SIDES]   # what the step is to take from slack * dual
+    double shift[SIDES]    # d_dual = weight * (sign * (A dx)[row] - shift)
+
+cdef struct Barrier:
+    intp m
+    Sides* sides  # a block of lower bounds and one of upper bounds, in turn
+    const double* lower
+    const double* upper
+    double* softness  # of the Newton system's rows, and their part of its rhs
+    double* rhs
+    # Of the direction: the fastest relative falls, and the sums of d_slack * dual, slack * d_dual and d_slack * d_dual.
+    double slack_rate, dual_rate
+    double by_primal, by_dual, by_both
+
 cdef struct Loops:
     # vectors.pxi
     double (*dot)(const double* x, const double* y, intp n) noexcept nogil
@@ -90,6 +117,7 @@ cdef struct Loops:
     void (*extrapolate)(const double* x, const double* before, double beta, double* out, intp n) noexcept nogil
     void (*multiply)(const double* x, const double* y, double* out, intp n) noexcept nogil
     void (*affine)(double a, const void* x, bint single, double b, void* out, bint single_out, intp n) noexcept nogil
+    double (*quartile_power)(const double* x, intp n) noexcept nogil
     uint64_t (*checksum)(const char* data, intp size) noexcept nogil
 
     # elastic.pxi
@@ -157,6 +185,15 @@ cdef struct Loops:
                              intp length) noexcept nogil
     bint (*scaled_transpose)(const Lines* A, bint by_columns, intp m, const double* columns, double* out, intp length,
                              double* rows, double* places) noexcept nogil
+
+    # barrier.pxi
+    void (*barrier_linearise)(const Barrier* barrier, const double* Ax, const double* y, double delta, double give,
+                              double loose) noexcept nogil
+    void (*barrier_correct)(const Barrier* barrier, double trust, double target) noexcept nogil
+    void (*barrier_direction)(Barrier* barrier, const double* dy) noexcept nogil
+    double (*barrier_move)(const Barrier* barrier, double primal_step, double dual_step, double* y) noexcept nogil
+    double (*row_misses)(const double* z, const double* y, const double* lower, const double* upper, intp m,
+                         double* gap) noexcept nogil
 
     # lines.pxi
     void (*dots)(const Lines* lines, const intp* which, intp count, const double* x, double* out) noexcept nogil

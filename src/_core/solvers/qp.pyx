@@ -15,13 +15,13 @@ cimport cython
 cimport numpy as cnp
 from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
-from libc.math cimport INFINITY, M_LN2, NAN, exp, fabs, frexp, isfinite, isnan, ldexp, sqrt
+from libc.math cimport INFINITY, M_LN2, NAN, exp, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from fastprox._core.functions.sets cimport Set, row_bound, slack
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, scale, simd
-from fastprox._core.kernels.table cimport Lines
+from fastprox._core.kernels.table cimport SIDES, Barrier, Lines, Sides
 from fastprox._core.linalg.ldl cimport (
     Factorisation, Pattern, Triplets, add_triplet, analyse, fill_limit, list_entries, new_ldl, poll_entry,
     reserve_triplets, split_symmetric, zero_ints,

@@ -204,9 +204,38 @@ cdef void affine(double a, const void* x, bint single, double b, void* out, bint
         affine_of(a, <const double*>x, b, out, single_out, n)
 
 
+cdef double count_from(const double* x, intp n, double level) noexcept nogil:
+    """np.sum(abs(x) >= level), for a positive level."""
+    cdef vec total = splat(0)
+    cdef intp i
+    for i from 0 <= i < n by LANES:
+        total += if_above(splat(level), vabs(load64(x + i, n - i)), splat(0), splat(1))
+    return lane_sum(total)
+
+
+cdef double quartile_power(const double* x, intp n) noexcept nogil:
+    """The largest power of two that over a quarter of the sizes reach, of those that are not zero; 0 if there is none.
+
+    It is usually near the largest size, so the search gallops down from there, and then bisects.
+    """
+    cdef double top = max_abs(x, n), quarter = count_from(x, n, DBL_MIN) / 4
+    if not (quarter and top <= DBL_MAX):
+        return top
+    cdef double high = lane_max(exponent_of(splat(top))) + 1, low = high - 1, middle, stride = 1
+    while count_from(x, n, lane_max(power_of_two(splat(low)))) <= quarter:
+        high, low, stride = low, max(low - stride, ROUNDER + DBL_MIN_EXP - 1), 2 * stride
+    while high - low > 1:
+        middle = low + (high - low) / 2  # a whole number, beside ROUNDER
+        if count_from(x, n, lane_max(power_of_two(splat(middle)))) > quarter:
+            low = middle
+        else:
+            high = middle
+    return lane_max(power_of_two(splat(low)))
+
+
 loops.dot, loops.sum, loops.sum_abs, loops.max_abs, loops.norm = dot, total, sum_abs, max_abs, norm
 loops.difference_dot, loops.axpby, loops.extrapolate = difference_dot, axpby, extrapolate
 loops.multiply, loops.affine, loops.argmax, loops.find_above = multiply, affine, argmax, find_above
 loops.find_large = find_large
 loops.find_nonzero, loops.find_rises, loops.inverse_roots = find_nonzero, find_rises, inverse_roots
-loops.checksum = checksum
+loops.checksum, loops.quartile_power = checksum, quartile_power

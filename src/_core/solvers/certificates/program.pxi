@@ -67,10 +67,10 @@ cdef double find_sizes(Program program, const Iterate* point, Certificate* certi
         count += (0 < slacks[count]) & (slacks[count] <= x_size) & (point.y[i] <= FREE * certificate.slope)
         slacks[count] = point.Ax[i] - program.lower[i]
         count += (0 < slacks[count]) & (slacks[count] <= x_size) & (-point.y[i] <= FREE * certificate.slope)
-    cdef double spread = upper_quartile(slacks, count), shortest = FAR * program.least_length
+    cdef double spread = simd.quartile_power(slacks, count), shortest = FAR * program.least_length
     cdef double length = min(spread, g_size) if program.matrices.curved else spread  # P's columns are of size 1
     if length < FAR * x_size:
-        shortest = max(shortest, FAR * upper_quartile(point.x, program.n))
+        shortest = max(shortest, FAR * simd.quartile_power(point.x, program.n))
     if program.matrices.curved and not count:  # rows that are all tight show no length, so P's must do
         length = min(UNSPREAD * x_size, g_size)
     certificate.length = max(length, shortest)

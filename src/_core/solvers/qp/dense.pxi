@@ -12,6 +12,7 @@ cdef enum:
 # A pass leaves a miss that may be its own rounding: at a degenerate vertex it would only trade one basis for another.
 cdef double FIRST_NOISE = 1e-9  # of x
 cdef double NOISE_FALL = 1e-4   # from one pass to the next
+cdef double AT_ROUNDING = 4e-15  # a progress that a second pass would not improve on
 cdef double OWN_SHARE = 1e-10   # of its own terms, by which a row may be missed
 cdef double PLAIN_MISS = 1e-5   # of x: rows that contradict each other by less may yet be met to within tol
 
@@ -91,6 +92,7 @@ cdef class DenseSolver(DenseWorker):
                 self.point.y[i] = y0[i] / self.matrices.rows[i]
             for i in range(self.n):
                 self.point.x[i] = x0[i] / self.matrices.columns[i] if x0 else 0
+            self.program.measure(&self.point)
             if self.passes(aim):
                 status, self.nit = CONVERGED, 0
         if status == RUNNING and (resumes or y0):
@@ -129,9 +131,8 @@ cdef class DenseSolver(DenseWorker):
                 judge(self.program, point, 0, &point.certificate)
                 return INFEASIBLE if self.is_plainly_infeasible(aim) else RUNNING
             self.snap()
-            if not turn:
-                self.find_residuals()
-            elif self.passes(aim):
+            self.program.measure(point)
+            if (turn or point.quality.progress <= AT_ROUNDING) and self.passes(aim):
                 return CONVERGED
         return RUNNING
 
@@ -148,18 +149,8 @@ cdef class DenseSolver(DenseWorker):
             if bound != value:
                 self.point.x[j] = bound / self.matrices.coefficient[i]
 
-    cdef int find_residuals(self) except -1 nogil:
-        """What the next pass needs of `measure`."""
-        cdef Iterate* point = &self.point
-        self.matrices.multiply(BY_P, point.x, point.slope, self.work)
-        self.matrices.multiply(BY_A_TRANSPOSED, point.y, point.gradient, self.work)
-        self.matrices.multiply(BY_A, point.x, point.Ax, self.work)
-        add_multiple(1, self.program.q, point.slope, self.n)
-        add_multiple(1, point.slope, point.gradient, self.n)
-        return 0
-
     cdef bint passes(self, double aim) except -1 nogil:
-        self.program.measure(&self.point)
+        """For a measured point."""
         judge(self.program, &self.point, aim, &self.point.certificate)
         return self.point.certificate.error <= aim and self.meets_each_row()
 

@@ -1,16 +1,8 @@
-# Uses: matrices.pxi, program.pxi
+# Uses: matrices.pxi
 # The matrices of a small dense program, as the dual active-set method and the certificate read them.
 
 cdef double ROUNDED_SKEW = 2.5e-7  # between the scaled P and its transpose, which is within 1e-6 of the norm of P
 cdef double LEAST_SIZE = 1e-150    # of P's diagonal, and its reciprocal the most, so that no scaled square overflows
-
-
-cdef inline double inverse_power(int exponent) noexcept nogil:
-    """2 ** -exponent"""
-    cdef uint64_t bits = <uint64_t>(1023 - exponent) << 52
-    cdef double power
-    memcpy(&power, &bits, 8)
-    return power
 
 
 cdef inline double scale_P(const real* given, DenseMatrices matrices) noexcept nogil:

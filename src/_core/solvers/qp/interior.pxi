@@ -33,55 +33,45 @@ cdef enum:
     MAX_HALVINGS = 4  # of a step that is to lower mu
 
 
-# One finite bound of an inequality row: sign * (A x)[row] + slack = bound. y[row] is the sum of sign * dual.
-cdef struct Side:
-    intp row
-    double sign, bound
-    double slack, dual
-    double inverse_slack, inverse_dual
-    double d_slack, d_dual
-    double weight  # 1 / (delta + slack / dual)
-    double excess  # what the step is to take from slack * dual
-    double residual  # bound - sign * (A x)[row] - slack
-    double shift   # d_dual = weight * (sign * (A dx)[row] - shift)
-
-
 @cython.final
 cdef class InteriorPoint:
     cdef Program program
     cdef NewtonSystem system
-    cdef Side* sides
-    cdef intp n, m, n_sides
+    cdef Barrier barrier
+    cdef intp n, m, n_sides, n_blocks
     cdef bint elastic
     cdef double sigma, delta
     cdef double mu  # the mean of slack * dual
     cdef double miss  # that the next linear solve is expected to leave, as a multiple of its aim
 
-    # Of the direction: the fastest relative falls, and the sums of d_slack * dual, slack * d_dual and d_slack * d_dual.
-    cdef double slack_rate, dual_rate
-    cdef double by_primal, by_dual, by_both
-
     def __cinit__(self, NewtonSystem system):
         self.program, self.system, self.n, self.m = system.program, system, system.n, system.m
-        self.sides = <Side*>self.program.work.doubles((2 * self.m + 1) * (sizeof(Side) // 8 + 1))
+        self.n_blocks = 2 * ((self.m + SIDES - 1) // SIDES)
+        self.barrier.sides = <Sides*>self.program.work.doubles(self.n_blocks * (sizeof(Sides) // 8))
+        self.barrier.m, self.barrier.lower, self.barrier.upper = self.m, self.program.lower, self.program.upper
+        self.barrier.softness, self.barrier.rhs = system.softness, system.rhs + self.n
 
     cdef int start(self, Iterate* point, double unit, double balance, bint elastic) except -1 nogil:
         """From the point's x, minimise the objective plus each row's squared move from its nearest allowed value. Then
         put the slacks and multipliers well inside their bounds."""
-        cdef double lower, upper, slack = unit, dual = balance * slack
-        cdef Side* side
-        cdef intp i, k
+        cdef double lower, upper, sign, slack = unit, dual = balance * slack
+        cdef Sides* side
+        cdef intp i, k, lane
         self.n_sides, self.elastic, self.system.sigma = 0, elastic, START_WEIGHT * balance
         self.miss = INFINITY
         scale(-1, point.slope, self.system.rhs, self.n)
+        for k in range(self.n_blocks):
+            side = &self.barrier.sides[k]
+            memset(side, 0, sizeof(Sides))
+            fill(side.bound, INFINITY, SIDES)
+            fill(side.slack, 1, SIDES)
         for i in range(self.m):
             lower, upper = self.program.lower[i], self.program.upper[i]
             self.system.rhs[self.n + i] = clamp(point.Ax[i], lower, upper) - point.Ax[i]
             self.system.softness[i] = START_WEIGHT / balance if lower == upper else LOOSE
             for k in range(2):
-                side = &self.sides[self.n_sides]
-                side.row, side.sign, side.bound = i, 1 if k else -1, upper if k else -lower
-                if lower < upper and side.bound < OUT_OF_RANGE * unit:
+                if lower < upper and (upper if k else -lower) < OUT_OF_RANGE * unit:
+                    self.barrier.sides[2 * (i // SIDES) + k].bound[i % SIDES] = upper if k else -lower
                     self.system.softness[i] = 1 / balance
                     self.n_sides += 1
         if not (self.n_sides or elastic):  # the first step is all there is to do
@@ -93,14 +83,19 @@ cdef class InteriorPoint:
         add_multiple(1, self.system.dx, point.x, self.n)
         copy(self.system.dy, point.y, self.m)
         self.program.multiply(BY_A, point.x, point.Ax)
-        for k in range(self.n_sides):
-            side = &self.sides[k]
-            side.slack, side.dual = side.bound - side.sign * point.Ax[side.row], side.sign * point.y[side.row]
-            slack, dual = max(slack, -side.slack), max(dual, fabs(side.dual))
-        for k in range(self.n_sides):
-            side = &self.sides[k]
-            side.slack, side.d_slack, side.d_dual = max(side.slack, 0) + slack, 0, 0
-            side.dual = (max(side.dual, 0) + dual) * min(1, FAR_SLACK * slack / side.slack)
+        for k in range(self.n_blocks):
+            side, sign = &self.barrier.sides[k], 1 if k % 2 else -1
+            for lane in range(SIDES):
+                if side.bound[lane] < INFINITY:
+                    i = k // 2 * SIDES + lane
+                    side.slack[lane], side.dual[lane] = side.bound[lane] - sign * point.Ax[i], sign * point.y[i]
+                    slack, dual = max(slack, -side.slack[lane]), max(dual, fabs(side.dual[lane]))
+        for k in range(self.n_blocks):
+            side = &self.barrier.sides[k]
+            for lane in range(SIDES):
+                if side.bound[lane] < INFINITY:
+                    side.slack[lane] = max(side.slack[lane], 0) + slack
+                    side.dual[lane] = (max(side.dual[lane], 0) + dual) * min(1, FAR_SLACK * slack / side.slack[lane])
         self.sigma, self.delta = FIRST_WEIGHT * dual / slack, (START_WEIGHT if elastic else FIRST_WEIGHT) * slack / dual
         return self.move(point, 0, 0)
 
@@ -116,7 +111,8 @@ cdef class InteriorPoint:
             0 if self.elastic else quality.infeasibility, min(ratio(gap, y_size), quality.primal_size),
             NOISE * max(x_size, self.program.x_unit))
         for _ in range(MAX_ATTEMPTS):
-            self.linearise(point)
+            self.system.sigma = self.sigma
+            simd.barrier_linearise(&self.barrier, point.Ax, point.y, self.delta, self.delta * self.elastic, LOOSE)
             if self.n_sides:
                 self.find_direction(point, INFINITY, INFINITY)
                 predicted = self.aim_corrector(point)
@@ -146,7 +142,7 @@ cdef class InteriorPoint:
 
     cdef double aim_corrector(self, const Iterate* point) noexcept nogil:
         """From the predictor's direction. Returns the share of mu that its step would leave."""
-        cdef double primal = 1 / max(self.slack_rate, 1), dual = 1 / max(self.dual_rate, 1), gap
+        cdef double primal = 1 / max(self.barrier.slack_rate, 1), dual = 1 / max(self.barrier.dual_rate, 1), gap
         cdef bint is_jammed = min(primal, dual) < JAMMED
         if self.program.matrices.curved and not is_jammed:
             primal = dual = min(primal, dual)
@@ -154,26 +150,18 @@ cdef class InteriorPoint:
         cdef double most = MOST_CENTRING if self.is_feasible(point) else 1
         cdef double target = self.mu * clamp(predicted * predicted * predicted, LEAST_CENTRING, most)
         cdef double trust = primal * dual if is_jammed else 1
-        cdef double* rows = self.system.rhs + self.n
-        cdef Side* side
-        cdef intp k
         if is_jammed and not self.elastic:  # mu has run ahead of the residuals: back off
             gap = most * point.quality.gap + min(fabs(simd.dot(self.system.dx, point.gradient, self.n)),
                                                  fabs(simd.dot(point.x, point.gradient, self.n)))
             target = max(target, gap / self.n_sides)
-        clear(rows, self.m)
-        for k in range(self.n_sides):
-            side = &self.sides[k]
-            side.excess += trust * side.d_slack * side.d_dual - target
-            side.shift = side.residual + side.excess * side.inverse_dual
-            rows[side.row] += side.sign * side.weight * side.shift
+        simd.barrier_correct(&self.barrier, trust, target)
         return predicted
 
     cdef int choose_steps(self, const Iterate* point, double share, bint is_stuck, double* primal,
                           double* dual) except -1 nogil:
         """That share of the way to the boundary, and at most 1. With a P, both can be too long."""
         cdef double* left = self.system.rhs  # the gradient after unequal steps
-        primal[0], dual[0] = share / max(self.slack_rate, share), share / max(self.dual_rate, share)
+        primal[0], dual[0] = share / max(self.barrier.slack_rate, share), share / max(self.barrier.dual_rate, share)
         if not (self.program.matrices.curved and self.n_sides):
             return 0
         cdef double common = min(primal[0], dual[0]), gradient = simd.max_abs(point.gradient, self.n)
@@ -212,70 +200,18 @@ cdef class InteriorPoint:
         else:
             self.sigma, self.delta = WEIGHT_STEP * self.sigma, WEIGHT_STEP * self.delta
 
-    cdef void linearise(self, const Iterate* point) noexcept nogil:
-        """Set the system's diagonal, and aim at slack * dual = 0."""
-        cdef double* softness = self.system.softness
-        cdef double* rows = self.system.rhs + self.n
-        cdef double delta = self.delta, give = delta if self.elastic else 0
-        cdef Side* side
-        cdef intp i
-        clear(softness, self.m)
-        clear(rows, self.m)
-        for i in range(self.n_sides):
-            side = &self.sides[i]
-            side.weight, side.excess = side.dual / (delta * side.dual + side.slack), side.slack * side.dual
-            side.inverse_slack, side.inverse_dual = 1 / side.slack, 1 / side.dual
-            side.shift = side.bound - side.sign * point.Ax[side.row] + give * side.dual
-            side.residual = side.shift - side.slack
-            softness[side.row] += side.weight
-            rows[side.row] += side.sign * side.weight * side.shift
-        for i in range(self.m):
-            softness[i] = delta if self.program.lower[i] == self.program.upper[i] else min(1 / softness[i], LOOSE)
-        self.system.sigma = self.sigma
-
     cdef double find_direction(self, const Iterate* point, double dual_tol, double primal_tol) except -1 nogil:
-        """The rows of the system's rhs hold their sides' sums of sign * weight * shift."""
-        cdef double* rows = self.system.rhs + self.n
-        cdef const double* softness = self.system.softness
-        cdef const double* lower = self.program.lower
-        cdef const double* upper = self.program.upper
-        cdef const double* dy = self.system.dy
-        cdef double miss, d_slack, d_dual, give = self.delta if self.elastic else 0
-        cdef double slack_rate = 0, dual_rate = 0, by_primal = 0, by_dual = 0, by_both = 0
-        cdef Side* side
-        cdef intp i
         scale(-1, point.gradient, self.system.rhs, self.n)
-        for i in range(self.m):
-            rows[i] = lower[i] - point.Ax[i] + give * point.y[i] if lower[i] == upper[i] else rows[i] * softness[i]
-        miss = self.system.solve(dual_tol, primal_tol)
-        for i in range(self.n_sides):  # A dx is read from the system's own row, so that the d_duals add up to dy
-            side = &self.sides[i]
-            d_dual = side.weight * (side.sign * (rows[side.row] + softness[side.row] * dy[side.row]) - side.shift)
-            d_slack = -(side.excess + side.slack * d_dual) * side.inverse_dual
-            slack_rate = max(-d_slack * side.inverse_slack, slack_rate)
-            dual_rate = max(-d_dual * side.inverse_dual, dual_rate)
-            by_primal += d_slack * side.dual
-            by_dual += side.slack * d_dual
-            by_both += d_slack * d_dual
-            side.d_slack, side.d_dual = d_slack, d_dual
-        self.slack_rate, self.dual_rate = slack_rate, dual_rate
-        self.by_primal, self.by_dual, self.by_both = by_primal, by_dual, by_both
+        cdef double miss = self.system.solve(dual_tol, primal_tol)
+        simd.barrier_direction(&self.barrier, self.system.dy)
         return miss
 
     cdef inline double mean_product(self, double primal, double dual) noexcept nogil:
         """mu after such steps."""
-        return self.mu + (primal * self.by_primal + dual * self.by_dual + primal * dual * self.by_both) / self.n_sides
+        cdef const Barrier* sums = &self.barrier
+        return self.mu + (primal * sums.by_primal + dual * sums.by_dual + primal * dual * sums.by_both) / self.n_sides
 
     cdef int move(self, Iterate* point, double primal, double dual) except -1 nogil:
         """Step the sides, and measure the point with their multipliers."""
-        cdef double total = 0, y = 0
-        cdef Side* side
-        cdef intp k, row = -1
-        for k in range(self.n_sides):
-            side = &self.sides[k]
-            side.slack += primal * side.d_slack
-            side.dual += dual * side.d_dual
-            y = point.y[side.row] = side.sign * side.dual + (y if side.row == row else 0)
-            total, row = total + side.slack * side.dual, side.row
-        self.mu = ratio(total, self.n_sides)
+        self.mu = ratio(simd.barrier_move(&self.barrier, primal, dual, point.y), self.n_sides)
         return self.program.measure(point)

@@ -172,10 +172,23 @@ cdef class Matrices:
 cdef void round_to_powers_of_two(double* factors, intp n) noexcept nogil:
     """Scaling by these is exact, so a variable on its bound stays on it."""
     cdef intp i
-    cdef int exponent
     for i in range(n):
-        frexp(factors[i] * sqrt(0.5), &exponent)
-        factors[i] = ldexp(1, exponent)
+        factors[i] = inverse_power(-1 - binary_exponent(factors[i] * sqrt(0.5)))
+
+
+cdef inline int binary_exponent(double value) noexcept nogil:
+    """floor(log2(abs(value))), from its bits; -1023 for zero."""
+    cdef uint64_t bits
+    memcpy(&bits, &value, 8)
+    return <int>(bits >> 52 & 0x7ff) - 1023
+
+
+cdef inline double inverse_power(int exponent) noexcept nogil:
+    """2 ** -exponent"""
+    cdef uint64_t bits = <uint64_t>(1023 - exponent) << 52
+    cdef double power
+    memcpy(&power, &bits, 8)
+    return power
 
 
 cdef Operator read_off(Operator A, str name, Workspace work):

@@ -91,7 +91,7 @@ cdef class Program:
         self.least_cost = q_size or self.least_length
         for i in range(self.n):
             self.least_cost = min(self.least_cost, fabs(self.q[i]) or INFINITY)
-        self.typical_cost = upper_quartile(self.q, self.n) or INFINITY
+        self.typical_cost = simd.quartile_power(self.q, self.n) or INFINITY
 
     cdef double reach_of_P(self) noexcept nogil:
         """From 0 to 1: how far P ties the size of x to that of the gradient. It cannot where it has no entries."""
@@ -123,8 +123,10 @@ cdef class Program:
 
     cdef int measure(self, Iterate* point) except -1 nogil:
         cdef Quality* quality = &point.quality
-        cdef double infeasibility = 0, linear_terms = 0, gap = 0, z
+        cdef double infeasibility, gap, linear_terms
         cdef intp i, n = self.n
+        simd.multiply(self.q, point.x, point.slope, n)
+        linear_terms = simd.sum_abs(point.slope, n)
         self.multiply(BY_P, point.x, point.slope)
         self.multiply(BY_A_TRANSPOSED, point.y, point.gradient)
         self.multiply(BY_A, point.x, point.Ax)
@@ -137,13 +139,7 @@ cdef class Program:
         quality.primal_size = max(simd.max_abs(point.Ax, self.m), CANCELLED * x_size, FAR * self.x_unit)
         add_multiple(1, self.q, point.slope, n)
         add_multiple(1, point.slope, point.gradient, n)
-        for i in range(n):
-            linear_terms += fabs(self.q[i] * point.x[i])
-        for i in range(self.m):
-            z = point.Ax[i]
-            infeasibility = max(infeasibility, self.lower[i] - z, z - self.upper[i])
-            if point.y[i] != 0:
-                gap += fabs(point.y[i] * (z - (self.upper[i] if point.y[i] > 0 else self.lower[i])))
+        infeasibility = simd.row_misses(point.Ax, point.y, self.lower, self.upper, self.m, &gap)
         quality.fun, quality.fun_terms = quadratic + linear, fabs(quadratic) + linear_terms
         for i in range(n if self.matrices.shift else 0):
             quality.fun -= self.matrices.shift[i] * point.x[i] * point.x[i] / 2
@@ -165,32 +161,3 @@ cdef class Program:
 cdef inline double blend(double first, double second, double share) noexcept nogil:
     """The geometric mean, with that share of the second."""
     return second if share == 1 else first ** (1 - share) * second ** share
-
-
-cdef inline int binary_exponent(double value) noexcept nogil:
-    """floor(log2(abs(value))), from its bits; -1023 for zero."""
-    cdef uint64_t bits
-    memcpy(&bits, &value, 8)
-    return <int>(bits >> 52 & 0x7ff) - 1023
-
-
-cdef double upper_quartile(const double* values, intp n) noexcept nogil:
-    """The power of two just below that quartile of the sizes that are not zero; 0 if there is none."""
-    cdef int counts[2048]
-    cdef int low = 1024, high = -1023, exponent
-    cdef intp i, count = 0
-    for i in range(n):
-        if values[i] != 0:
-            exponent = binary_exponent(values[i])
-            low, high, count = min(low, exponent), max(high, exponent), count + 1
-    if not count:
-        return 0
-    memset(counts, 0, (high - low + 1) * sizeof(int))
-    for i in range(n):
-        if values[i] != 0:
-            counts[binary_exponent(values[i]) - low] += 1
-    exponent = high
-    while count >= 4 * counts[exponent - low]:
-        count -= 4 * counts[exponent - low]
-        exponent -= 1
-    return ldexp(1, exponent)

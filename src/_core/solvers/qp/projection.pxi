@@ -1,4 +1,4 @@
-# Uses: certificates/program.pxi, engine.pxi, matrices.pxi, method.pxi, program.pxi
+# Uses: certificates/program.pxi, engine.pxi, matrices.pxi, method.pxi
 cdef const char* EMPTY = "the Polyhedron is empty: no x satisfies lower <= A @ x <= upper"
 cdef double SINGLE_TOL = 1e-4  # as for any float32 solve
 
@@ -40,7 +40,7 @@ cdef class Projector(Set):
                                 entry(&self.high.entries, i) * row - image[i])
             worst = max(worst, -slacks[count])
             count += 0 < slacks[count] <= size
-        cdef double length = max(upper_quartile(slacks, count), MARGIN * size) if worst and tol else 0
+        cdef double length = max(simd.quartile_power(slacks, count), MARGIN * size) if worst and tol else 0
         work.release(mark)
         return worst <= tol * length + rounding * size
 
