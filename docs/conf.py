@@ -17,7 +17,8 @@ default_role = "py:obj"
 autodoc_typehints = "none"  # the docstrings give the types, more briefly
 autodoc_mock_imports = ["jax", "torch"]
 napoleon_use_rtype = False
-napoleon_use_ivar = True
+napoleon_use_param = False  # so that "x0, tol, max_iter" stays one entry
+napoleon_custom_sections = [("Attributes", "params_style")]
 
 FIRST = ("minimize", "Function")  # these head their sections
 

@@ -34,7 +34,8 @@ def prox(f: Function, x: Any, step: Any = 1.0, axis: int | tuple[int, ...] | Non
 def solve(solver: Solver, b: Any, lam: Any = 1.0, A: Any = None, *, workers: int = 1) -> jax.Array:
     """The `x` of ``solver.solve``, or with a batch axis on any argument, of ``solver.solve_many``.
 
-    It is differentiable in `b`, `lam` and `A`, for a smooth loss plus a convex penalty.
+    It is differentiable in `b`, `lam` and `A`, for a smooth loss plus a convex penalty. None for `b` or `A` keeps the
+    solver's own.
     """
     b, lam, A = with_constants(jax.Array, b=b, lam=lam, A=A)
     return _call(Solve(solver, b, lam, A, workers), b, lam, A)

@@ -12,7 +12,23 @@ from fastprox._core.kernels.simd import version
 
 
 class Status(IntEnum):
-    """Why a run ended. `STALLED` means at the limit of the precision."""
+    """Why a run ended. Only `CONVERGED` is a success.
+
+    Attributes
+    ----------
+    CONVERGED
+        The point passed the test that ``result.criterion`` names.
+    MAX_ITER, MAX_TIME
+        That limit was reached. Go on with ``x0=result``.
+    STOPPED
+        The callback returned true.
+    STALLED
+        There is no more progress at this precision.
+    DIVERGED
+        The iterates overflowed, or left the domain.
+    INFEASIBLE, UNBOUNDED
+        The solver proved that there is no minimiser.
+    """
 
     CONVERGED = 0
     MAX_ITER = 1
@@ -46,7 +62,7 @@ class Result:
     gap : float or None
         An upper bound on ``fun - optimum``, whether or not the run converged.
     residual : float or None
-        The optimality residual, relative to the largest of its terms.
+        An estimate of the relative error, from the optimality conditions. It is no bound.
     history : namespace or None
         With ``history=True``, the arrays `fun`, `gap`, `residual` and `step`; entry k is after iteration k.
     intercept : float or None

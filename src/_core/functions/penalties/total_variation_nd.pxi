@@ -38,7 +38,8 @@ cdef class TotalVariation2D(GridVariation):
 
     cdef int check_shape(self, tuple shape) except -1:
         if len(shape) != 2:
-            raise ValueError(f"x must be a 2-D array for TotalVariation2D, got shape {shape}")
+            advice = "TotalVariationND takes more axes" if len(shape) > 2 else "in a solve, x0 gives x its shape"
+            raise ValueError(f"x must be a 2-D array for TotalVariation2D, got shape {shape}; {advice}")
         return Function.check_shape(self, shape)
 
     cdef int describe(self, Grid* grid, intp n, Workspace work) except -1 nogil:
