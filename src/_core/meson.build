@@ -30,6 +30,7 @@ modules = [
   'linalg/triangle',
   'operators/linear',
   'kernels/points',
+  'kernels/order',
   'kernels/blas',
   'kernels/simd',
   'kernels/threads',

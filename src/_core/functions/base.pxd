@@ -26,6 +26,7 @@ cdef struct Traits:
     bint has_nearest     # subgradient_at honours `toward`
     bint has_conjugate
     bint has_intercept
+    bint has_asymptote   # some entry of its argument may run away for ever, towards a value that it never reaches
     bint calls_python
     double floor         # a lower bound on its values, or -inf
 

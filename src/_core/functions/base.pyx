@@ -29,9 +29,9 @@ from fastprox._core.linalg.systems cimport fill_signs, least_curvature
 from fastprox._core.operators.linear cimport mirror, read_answer
 from fastprox._core.runtime.inputs cimport (
     ANY_NUMBER, DOUBLE, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, Allowed, c_ordered,
-    check_bounds, common_shape, is_single, new_array, number, parameter, real_array, shape_of,
+    check_bounds, common_shape, data_of, is_single, new_array, number, parameter, real_array, shape_of,
 )
-from fastprox._core.runtime.types cimport Entries, entry, equals
+from fastprox._core.runtime.types cimport PYTHON_COST, Entries, entry, equals, tame_size
 from fastprox._core.runtime.workspace cimport fail, new_workspace
 
 

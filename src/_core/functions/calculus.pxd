@@ -116,10 +116,12 @@ cdef class Form:
 
     cdef int add(self, Function f) except -1
     cpdef Function without(self, Term term)
+    cdef tuple loss_and_penalty(self)
     cpdef tuple pair(self)
     cpdef Fit fit(self, tuple shape)
     cpdef Form expanded(self, tuple shape)
 
 
+cdef double separation(const double* x, const double* y, intp n, Workspace work) except? -1 nogil
 cdef Smoothing new_smoothing(object mu, object kind)
 cdef Function smoothed(Function f, Smoothing smoothing, double factor)

@@ -38,7 +38,7 @@ from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, 
 from fastprox._core.linalg.systems cimport Anderson, accelerate, restart_anderson, start_anderson
 from fastprox._core.operators.linear cimport Product, Several, Stored, as_operator, identity
 from fastprox._core.runtime.inputs cimport (
-    FINITE, POSITIVE, SINGLE, common_shape, number, parameter, real_array, shape_of, whole_number,
+    FINITE, POSITIVE, SINGLE, common_shape, data_of, number, parameter, real_array, shape_of, whole_number,
 )
 from fastprox._core.runtime.types cimport Entries, entry, equals
 from fastprox._core.runtime.workspace cimport Slot, new_workspace, view_of

@@ -71,7 +71,6 @@ cdef class KinkedIntercept(Intercept):
                        Workspace work) except? -1 nogil
     cdef double envelope_at(self, const double* x, double width, double* out, Workspace work) except? -1 nogil
     cdef double room_of(self, intp i, const double* slopes, double excess) noexcept nogil
-    cdef void balance(self, double* slopes) noexcept nogil
     cdef int move(self, const double* x, const double* steps, double step, double* out, Workspace work) except -1 nogil
 
 
@@ -116,5 +115,6 @@ cdef class Quadratic(Function):
 
 
 cdef Intercept with_intercept(Pointwise inner)
+cdef void balance_signs(double* slopes, intp n) noexcept nogil
 cdef int apply_curvature(const Curvature* c, const double* v, double* out, Workspace work) except -1 nogil
 cdef int damp_curvature(Pointwise f, const double* z, double damping, double* out, Workspace work) except -1 nogil

@@ -13,11 +13,15 @@ cimport numpy as cnp
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, exp, expm1, fabs, hypot, isfinite, log, log1p, sqrt
+from libc.stdint cimport uint64_t
 
 from fastprox._core.functions.base cimport convex_traits
-from fastprox._core.functions.penalties cimport Peak, nth_largest
+from fastprox._core.functions.penalties cimport Peak
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve, matmul
-from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, simd, squared_distance
+from fastprox._core.kernels.order cimport nth_largest, pick
+from fastprox._core.kernels.simd cimport (
+    clamp, clear, copy, fill, norm, remove_large_mean, scale, simd, squared_distance,
+)
 from fastprox._core.kernels.table cimport HUBER, LOGISTIC, POISSON, SQUARED_HINGE, Curve, CurveKind, Deviance
 from fastprox._core.linalg.systems cimport (
     Resolvent, check_semidefinite, find_diagonal, least_curvature, new_gram, quadratic_resolvent, squares_resolvent,
@@ -25,7 +29,8 @@ from fastprox._core.linalg.systems cimport (
 )
 from fastprox._core.operators.linear cimport Product, Several, Stored, as_operator, identity, transpose_dense
 from fastprox._core.runtime.inputs cimport (
-    FINITE, NON_NEGATIVE, POSITIVE, Allowed, new_array, number, parameter, precision_of, real_array, shape_of, vector,
+    FINITE, NON_NEGATIVE, POSITIVE, Allowed, data_of, new_array, number, parameter, precision_of, real_array, shape_of,
+    vector,
 )
 from fastprox._core.runtime.types cimport Entries
 from fastprox._core.runtime.workspace cimport fail, new_workspace

@@ -92,6 +92,3 @@ cdef class Peak(Function):
 
     @cython.final
     cdef intp find_ties(self, const double* shifted, double top, intp* ties, intp n) noexcept nogil
-
-
-cdef double nth_largest(double* values, intp count, intp rank) noexcept nogil

@@ -28,6 +28,7 @@ from fastprox._core.functions.sets cimport (
     rounding_of_sums, scaled_level, secular_root, slack,
 )
 from fastprox._core.kernels.blas cimport cholesky, cholesky_inverse, eigh_above, matmul, symmetric_product
+from fastprox._core.kernels.order cimport Ranked, from_bits, sort_falling, to_bits
 from fastprox._core.kernels.simd cimport (
     clamp, clear, copy, fill, is_finite, norm, poison, scale, simd, squared_distance,
 )
@@ -36,7 +37,7 @@ from fastprox._core.kernels.table cimport (
 )
 from fastprox._core.operators.linear cimport mirror
 from fastprox._core.runtime.inputs cimport (
-    FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, number, parameter, real_array, whole_number,
+    FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, data_of, number, parameter, real_array, whole_number,
 )
 from fastprox._core.runtime.types cimport entry, equals
 from fastprox._core.runtime.workspace cimport LONG_RUN, Slot, fail, new_workspace
@@ -46,7 +47,6 @@ cnp.import_array()
 include "penalties/elastic_net.pxi"
 include "penalties/l2_norm.pxi"
 include "penalties/max.pxi"
-include "penalties/sorting.pxi"
 include "penalties/group_norm.pxi"
 include "penalties/folded_concave.pxi"
 include "penalties/curves.pxi"

@@ -21,6 +21,7 @@ from fastprox._core.functions.base cimport (
     convex_traits, decompose, diagonalise, is_semidefinite, keeps_order, positive_root_jvp, rebuild, recall_singular,
     recompose, singular_norm, symmetrise,
 )
+from fastprox._core.kernels.order cimport SAMPLE, pick, sampled_pivot, select_magnitude
 from fastprox._core.kernels.points cimport to_l2_ball
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, poison, scale
 from fastprox._core.kernels.table cimport Lines, Terms
@@ -28,8 +29,8 @@ from fastprox._core.linalg.ldl cimport Factorisation, Triplets, analyse, fill_li
 from fastprox._core.linalg.systems cimport new_gram
 from fastprox._core.operators.linear cimport Dense, Operator, Sparse, as_operator
 from fastprox._core.runtime.inputs cimport (
-    ANY_NUMBER, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, check_bounds, new_array, number,
-    parameter, real_array, vector, whole_number,
+    ANY_NUMBER, FINITE, NON_NEGATIVE, NON_NEGATIVE_OR_INFINITE, POSITIVE, SINGLE, check_bounds, data_of, new_array,
+    number, parameter, real_array, vector, whole_number,
 )
 from fastprox._core.runtime.types cimport entry
 from fastprox._core.runtime.workspace cimport new_workspace
@@ -41,7 +42,6 @@ include "sets/bounds.pxi"
 include "sets/multipliers.pxi"
 include "sets/simplex.pxi"
 include "sets/l2_ball.pxi"
-include "sets/sampling.pxi"
 include "sets/capped_simplex.pxi"
 include "sets/planes.pxi"
 include "sets/affine_set.pxi"

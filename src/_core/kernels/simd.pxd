@@ -53,3 +53,13 @@ cdef inline double clamp(double value, double low, double high) noexcept nogil:
     """NaN passes through."""
     value = low if low > value else value
     return high if high < value else value
+
+
+cdef inline void remove_mean(const double* weights, const double* x, double* out, intp n) noexcept nogil:
+    simd.affine(1, x, False, -simd.dot(weights, x, n) / (simd.sum(weights, n) or 1), out, False, n)
+
+
+cdef inline void remove_large_mean(const double* weights, const double* x, double* out, intp n) noexcept nogil:
+    """Twice, since the mean may dwarf what is left."""
+    remove_mean(weights, x, out, n)
+    remove_mean(weights, out, out, n)

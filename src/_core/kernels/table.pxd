@@ -66,10 +66,10 @@ cdef struct Grid:
     intp pitch            # from one of those to the next
     double* spare         # two rows, unless it is a plane
 
-# One primal-dual step on a grid, with a term g on each pixel: x+ = prox(x + pull * (b - x) - tau * D.T p, tau * g), and
+# One primal-dual step on a grid, with a term g on each pixel: x+ = prox(x + fit * (b - x) - tau * D.T p, tau * g), and
 # p+ = the projection of p + sigma * D (x+ + theta * (x+ - x)).
 cdef struct GridStep:
-    double pull, tau, theta, sigma
+    double fit, tau, theta, sigma
     double halpern  # if not 0, (x, p) is then reflected in (x+, p+), and drawn by this share toward an anchor
 
 cdef enum:

@@ -1,4 +1,3 @@
-# Uses: systems/resolvent.pxi
 # Extrapolates a fixed-point iteration from its last few steps (Anderson 1965, type II).
 
 cdef enum:
@@ -86,5 +85,5 @@ cdef class Accelerator:
 
     def step(self, point, residual):
         cdef cnp.ndarray both = np.array([point, residual], np.float64, order="C").reshape(2, self.state.n)
-        accelerate(&self.state, data(both), data(both) + self.state.n)
+        accelerate(&self.state, data_of(both), data_of(both) + self.state.n)
         return both[0].reshape(np.shape(point))

@@ -102,7 +102,7 @@ cdef int raise_by_lines(Stored A, const double* along, const double* across, dou
                     if across:
                         sizes[j] = max(sizes[j], size * across[i])
             else:
-                read_line(<Dense>A, i, 0, length, line)
+                (<Dense>A).read_line(i, 0, length, line)
                 for j in range(length if across else 0):
                     sizes[j] = max(sizes[j], fabs(line[j]) * across[i])
                 simd.multiply(line, along, line, length)

@@ -175,7 +175,7 @@ cdef class DenseTrial(Factorisation):
         for first from 0 <= first < n by BLOCK:
             count = min(<intp>BLOCK, n - first)
             for j in range(first, first + count):
-                read_line(self.P, j, first, n - first, U + j * n + first)
+                self.P.read_line(j, first, n - first, U + j * n + first)
                 U[j * n + j] = diagonal[j]
             if first:
                 matmul(U + first, n, True, U + first, n, False, U + first * n + first, n,

@@ -91,6 +91,23 @@ cdef class Resolvent:
     cdef bint invert_gradient(self, const double* v, double* x, Workspace work) except -1 nogil
 
 
+cdef class ColumnSet:
+    """Some columns of a stored matrix, with their Gram matrix, which is kept as far as they stay."""
+    cdef Stored A
+    cdef Workspace work, memory  # the second holds the Gram matrix
+    cdef intp* members
+    cdef intp size, newcomers    # the second came with the last choice
+    cdef double* weights         # of the rows, or NULL for ones
+    cdef double* means           # of all A's columns under those, times the root of their sum; or NULL, not to centre
+    cdef double* gram
+    cdef intp stride, known      # leading rows that are up to date
+
+    cdef int define(self, Stored A, bint is_centred, Workspace work) except -1
+    cdef int reweigh(self) except -1 nogil
+    cdef double choose(self, double* scores, intp size) except? -1 nogil
+    cdef int extend_gram(self) except -1 nogil
+
+
 cdef Gram new_gram(Operator A, double* weights, bint centred)
 cdef Resolvent squares_resolvent(Operator A, const double* target, const double* weights, bint centred)
 cdef Resolvent quadratic_resolvent(Operator P, const double* q)

@@ -14,26 +14,28 @@ from cpython.pythread cimport (
 )
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memcmp
 
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve, eigh, matmul
-from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
+from fastprox._core.kernels.order cimport next_random, nth_largest
+from fastprox._core.kernels.simd cimport clear, copy, fill, norm, remove_mean, scale, simd
 from fastprox._core.kernels.table cimport Lines
 from fastprox._core.linalg.ldl cimport (
-    Triplets, add_triplet, analyse, fill_limit, list_entries, new_ldl, reserve_triplets, split_symmetric,
-    zero_ints,
+    Triplets, add_triplet, analyse, fill_limit, list_entries, new_ldl, reserve_triplets, split_symmetric, zero_ints,
 )
 from fastprox._core.operators.linear cimport (
     Dense, Identity, Several, Sparse, add_outer_products, as_operator, is_several_stored, mirror, transpose,
     transpose_dense,
 )
-from fastprox._core.runtime.inputs cimport new_array
+from fastprox._core.runtime.inputs cimport data_of, new_array
 from fastprox._core.runtime.workspace cimport Slot, new_workspace
 
 cnp.import_array()
 
 include "systems/gram.pxi"
+include "systems/column_set.pxi"
 include "systems/dense.pxi"
 include "systems/sparse.pxi"
 include "systems/system.pxi"

@@ -24,8 +24,8 @@ cdef class Centred(Operator):
         if shares is None:  # the caller has the means
             return
         self.means_array = np.empty(A.n)
-        self.means = <double*>cnp.PyArray_DATA(self.means_array)
-        cdef const double* data = <const double*>cnp.PyArray_DATA(shares)
+        self.means = data_of(self.means_array)
+        cdef const double* data = data_of(shares)
         cdef Workspace work = new_workspace(False)
         with nogil:
             A.adjoint(data, self.means, work)

@@ -26,12 +26,14 @@ cdef inline void pack_columns(const real* data, intp row_step, const intp* colum
 
 @cython.final
 cdef class Dense(Stored):
-    cdef double* shifted_line(self, intp i, double* buffer) noexcept nogil:
-        cdef Lines line = lines_from(&self.lines, i)
-        simd.affine(1, line.data, line.single, -self.shift[i] if self.by_columns else 0, buffer, False, line.length)
-        if not self.by_columns:
-            simd.axpby(1, buffer, -1, self.shift, buffer, line.length)
-        return buffer
+    cdef double* read_line(self, intp i, intp first, intp count, double* out) noexcept nogil:
+        """Entries first .. first + count of line i, as products see them. Returns out."""
+        cdef const char* data = <const char*>lines_from(&self.lines, i).data + first * (4 if self.lines.single else 8)
+        simd.affine(1, data, self.lines.single, -self.shift[i] if self.shift and self.by_columns else 0, out, False,
+                    count)
+        if self.shift and not self.by_columns:
+            simd.axpby(1, out, -1, self.shift + first, out, count)
+        return out
 
     cdef int dots(self, intp first, intp count, const double* x, double* out, Workspace work) except -1 nogil:
         cdef Lines lines = lines_from(&self.lines, first)
@@ -42,7 +44,7 @@ cdef class Dense(Stored):
         cdef double* buffer = work.doubles(lines.length)
         cdef intp i
         for i in range(count):
-            out[i] = simd.dot(self.shifted_line(first + i, buffer), x, lines.length)
+            out[i] = simd.dot(self.read_line(first + i, 0, lines.length, buffer), x, lines.length)
         work.release(mark)
         return 0
 
@@ -57,7 +59,8 @@ cdef class Dense(Stored):
         cdef intp i
         for i in range(count):
             if weights[i] != 0:
-                simd.axpby(weights[i], self.shifted_line(first + i, buffer), 1, total, total, lines.length)
+                self.read_line(first + i, 0, lines.length, buffer)
+                simd.axpby(weights[i], buffer, 1, total, total, lines.length)
         work.release(mark)
         return 0
 
@@ -79,19 +82,18 @@ cdef class Dense(Stored):
             return 0
         cdef Lines line = Lines(work.doubles(self.lines.length), 0, self.lines.length, False)
         for i in range(count):
-            self.shifted_line(i, <double*>line.data)
+            self.read_line(i, 0, line.length, <double*>line.data)
             simd.squares(&line, 1, self.by_columns, out + i if self.by_columns else out)
         return 0
 
     cdef void pack(self, const intp* columns, intp count, intp first_row, intp rows, double* out,
                    intp stride) noexcept nogil:
         """out[j, :rows] = A[first_row : first_row + rows, columns[j]]"""
-        cdef intp j, size = 4 if self.lines.single else 8
-        cdef const char* data = <const char*>self.lines.data
+        cdef const void* data = self.lines.data
+        cdef intp j
         if self.by_columns:
             for j in range(count):
-                simd.affine(1, data + (columns[j] * self.m + first_row) * size, self.lines.single,
-                            -self.shift[columns[j]] if self.shift else 0, out + j * stride, False, rows)
+                self.read_line(columns[j], first_row, rows, out + j * stride)
         elif self.lines.single:
             pack_columns(<const float*>data + first_row * self.n, self.n, columns, count, rows, self.shift, out, stride)
         else:

@@ -77,7 +77,7 @@ cdef class Stored(Operator):
 cdef class Dense(Stored):
     cdef Lines lines
 
-    cdef double* shifted_line(self, intp i, double* buffer) noexcept nogil
+    cdef double* read_line(self, intp i, intp first, intp count, double* out) noexcept nogil
     cdef void pack(self, const intp* columns, intp count, intp first_row, intp rows, double* out,
                    intp stride) noexcept nogil
 

@@ -20,8 +20,9 @@ from fastprox._core.kernels.simd cimport clear, copy, is_finite, norm, simd, squ
 from fastprox._core.kernels.table cimport SEGMENT, lines_from
 from fastprox._core.kernels.threads cimport count_parts, run_parts
 from fastprox._core.runtime.inputs cimport (
-    DOUBLE, SINGLE, is_single, new_array, precision_of, read_only, real_array, shape_of,
+    DOUBLE, SINGLE, data_of, is_single, new_array, precision_of, read_only, real_array, shape_of,
 )
+from fastprox._core.runtime.types cimport PYTHON_COST, tame_size
 from fastprox._core.runtime.workspace cimport LONG_RUN, new_workspace
 
 cnp.import_array()

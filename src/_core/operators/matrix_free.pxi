@@ -18,9 +18,8 @@ cdef int read_answer(object answer, str name, double* out, intp n) except -1:
 
 cdef int call_product(object source, str name, const double* x, intp n, double* out, intp m, bint single,
                       tuple shape=None) except -1:
-    """The product with an iterate that is diverging may overflow; that is for the solver to report."""
     read_answer(getattr(source, name)(new_array(x, n, shape, single)), name, out, m)
-    if not isfinite(simd.max_abs(out, m)) and simd.max_abs(x, n) < (1e15 if single else 1e100):
+    if not isfinite(simd.max_abs(out, m)) and simd.max_abs(x, n) < tame_size(single):
         raise ValueError(f"{name} returned NaN or infinity for a finite argument")
     return 0
 
@@ -28,8 +27,8 @@ cdef int call_product(object source, str name, const double* x, intp n, double* 
 def product(source, bint adjoint, vector):
     """A checked product with a user's operator, for set-up code in Python."""
     cdef cnp.ndarray x = np.ascontiguousarray(vector, np.float64), out = np.empty(source.shape[adjoint])
-    call_product(source, "rmatvec" if adjoint else "matvec", <double*>cnp.PyArray_DATA(x), x.size,
-                 <double*>cnp.PyArray_DATA(out), out.size, False)
+    call_product(source, "rmatvec" if adjoint else "matvec", data_of(x), x.size,
+                 data_of(out), out.size, False)
     return out
 
 
@@ -58,7 +57,7 @@ cdef double adjoint_error(object source, bint single) except -1:
 
 cdef cnp.ndarray probe(object source, str name, cnp.ndarray x, intp m, bint single):
     cdef cnp.ndarray out = np.empty(m)
-    call_product(source, name, <double*>cnp.PyArray_DATA(x), x.size, <double*>cnp.PyArray_DATA(out), m, single)
+    call_product(source, name, data_of(x), x.size, data_of(out), m, single)
     return out
 
 
@@ -99,5 +98,5 @@ cdef MatrixFree matrix_free_operator(object source, str name):
     A.source, A.precision = source, SINGLE if dtype == np.float32 else DOUBLE
     A.m, A.n = source.shape
     A.calls_python = True
-    A.cost = 1e6  # unknown, so enough that the clock is read after each product
+    A.cost = PYTHON_COST
     return A

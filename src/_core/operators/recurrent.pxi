@@ -92,7 +92,7 @@ cdef class Incremental(Operator):
     def __cinit__(self, Dense A not None):
         resemble(self, A)
         self.exact, self.narrow, self.memory = A, Narrow(A), np.zeros(3 * (A.m + A.n))
-        cdef double* place = <double*>cnp.PyArray_DATA(self.memory)
+        cdef double* place = data_of(self.memory)
         self.trails[0] = Trail(place, place + 2 * A.n, place + A.n, A.n, A.m, 0, NAN)
         place += 2 * A.n + A.m
         self.trails[1] = Trail(place, place + 2 * A.m, place + A.m, A.m, A.n, 0, NAN)

@@ -75,7 +75,8 @@ cdef int multiply_dense(Dense A, bint is_adjoint, const double* x, intp k, doubl
             if in_place:
                 tile = <const double*>A.lines.data + first * stride
             else:
-                widen_tile(A, first, lines, start, places, buffer)
+                for row in range(lines):
+                    A.read_line(first + row, start, places, buffer + row * PANEL)
             row, rows = (start, places) if A.by_columns else (first, lines)
             column, columns = (first, lines) if A.by_columns else (start, places)
             if is_adjoint:
@@ -86,16 +87,6 @@ cdef int multiply_dense(Dense A, bint is_adjoint, const double* x, intp k, doubl
     if is_adjoint:
         transpose_dense(found, k, A.n, out)
     return 0
-
-
-cdef void widen_tile(Dense A, intp first, intp lines, intp start, intp places, double* out) noexcept nogil:
-    cdef intp i, size = 4 if A.lines.single else 8
-    for i in range(first, first + lines):
-        simd.affine(1, <const char*>A.lines.data + (i * A.lines.stride + start) * size, A.lines.single,
-                    -A.shift[i] if A.shift and A.by_columns else 0, out, False, places)
-        if A.shift and not A.by_columns:
-            simd.axpby(1, out, -1, A.shift + start, out, places)
-        out += PANEL
 
 
 cdef int multiply_rows(Operator A, bint is_adjoint, const double* x, intp k, double* out,

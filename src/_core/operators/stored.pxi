@@ -1,4 +1,7 @@
 # Uses: operator.pxi, passes.pxi
+cdef const double FAINT_SPREAD = 1e-3  # of a column's squared norm: its mean is then over about 30 spreads
+
+
 cdef class Stored(Operator):
     cdef int dots(self, intp first, intp count, const double* x, double* out, Workspace work) except -1 nogil:
         """out[i] = line (first + i) . x"""
@@ -52,7 +55,7 @@ cdef class Stored(Operator):
         cdef Workspace work = new_workspace(False)
         cdef cnp.npy_intp n = self.n, both = 2 * n
         self.squares_array = cnp.PyArray_ZEROS(1, &both, cnp.NPY_FLOAT64, 0)
-        self.column_squares = <double*>cnp.PyArray_DATA(self.squares_array)
+        self.column_squares = data_of(self.squares_array)
         with nogil:
             self.add_squares(self.column_squares, work)
         cdef double largest = simd.max_abs(self.column_squares, n)
@@ -74,15 +77,15 @@ cdef class Stored(Operator):
         cdef Workspace work = new_workspace(False)
         cdef double* ones = work.zeros(self.m)
         cdef cnp.ndarray means = np.empty(self.n)
-        cdef double* shift = <double*>cnp.PyArray_DATA(means)
+        cdef double* shift = data_of(means)
         cdef bint needed = False
         cdef intp j
         with nogil:
             simd.affine(0, ones, False, 1, ones, False, self.m)
             self.adjoint(ones, shift, work)
         for j in range(self.n):
-            # The mean is over about 30 spreads, and the column has no zeros, which a sparse matrix would not store.
-            if shift[j] * (shift[j] / self.m) > (1 - min(1e-3, 0.5 / self.m)) * self.column_squares[j]:
+            # Such a column must also have no zeros, which a sparse matrix would not store.
+            if shift[j] * (shift[j] / self.m) > (1 - min(FAINT_SPREAD, 0.5 / self.m)) * self.column_squares[j]:
                 shift[j] /= self.m
                 needed = True
             else:

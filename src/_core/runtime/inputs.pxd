@@ -51,3 +51,8 @@ cdef inline int precision_of(cnp.ndarray array) noexcept:
 
 cdef inline tuple shape_of(cnp.ndarray array):
     return (<object>array).shape
+
+
+cdef inline double* data_of(cnp.ndarray array) noexcept nogil:
+    """Of a contiguous array in double."""
+    return <double*>cnp.PyArray_DATA(array)

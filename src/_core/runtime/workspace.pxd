@@ -46,6 +46,7 @@ cdef class Workspace:
     cdef double* doubles(self, intp count) except NULL nogil
     cdef double* zeros(self, intp count) except NULL nogil
     cdef intp* indices(self, intp count) except NULL nogil
+    cdef intp* arange(self, intp count) except NULL nogil
     cdef void release(self, size_t mark) noexcept nogil
     cdef Slot* slot(self, void* owner, intp count) except NULL nogil
     cdef int keep(self, Slot* slot, object value) except -1

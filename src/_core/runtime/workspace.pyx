@@ -204,6 +204,13 @@ cdef class Workspace:
     cdef intp* indices(self, intp count) except NULL nogil:
         return <intp*>self.doubles(count)
 
+    cdef intp* arange(self, intp count) except NULL nogil:
+        cdef intp* places = self.indices(count)
+        cdef intp i
+        for i in range(count):
+            places[i] = i
+        return places
+
     cdef void release(self, size_t mark) noexcept nogil:
         cdef Block* block
         while self.block and self.block.base >= mark and (mark > 0 or self.block.below != NULL or FASTPROX_CHECKS):

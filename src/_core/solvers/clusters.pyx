@@ -10,23 +10,21 @@ from fastprox._core.functions.penalties import SortedL1Norm, Zero
 cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, copysign, fabs, isfinite, sqrt
-from libc.stdlib cimport qsort
+from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
 
 from fastprox._core.functions.base cimport Elastic, Function
 from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.losses cimport Intercept, Pointwise
-from fastprox._core.functions.penalties cimport nth_largest
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
+from fastprox._core.kernels.order cimport Ranked, from_bits, sort_falling, to_bits
 from fastprox._core.kernels.simd cimport clear, copy, norm, scale, simd, squared_distance
 from fastprox._core.kernels.table cimport Lines, Terms
+from fastprox._core.linalg.systems cimport ColumnSet
 from fastprox._core.operators.linear cimport Stored
 from fastprox._core.runtime.inputs cimport NON_NEGATIVE, NO_ARRAYS, Parameter, parameter
-from fastprox._core.runtime.types cimport equals, intp
+from fastprox._core.runtime.types cimport VANISHING_STEP, equals, intp
 from fastprox._core.runtime.workspace cimport Workspace
-from fastprox._core.solvers.driver cimport (
-    RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point, shortfall,
-)
+from fastprox._core.solvers.driver cimport RUNNING, STALLED, Settings, Specialist, new_objective, shortfall
 
 cnp.import_array()
 

@@ -19,7 +19,7 @@ from fastprox._core.functions.penalties cimport (
     SWEEP, Denoising, GridVariation, dual_field, load_dual_field, measure, read_image, resume, sweep,
 )
 from fastprox._core.kernels.simd cimport scale, simd
-from fastprox._core.runtime.inputs cimport NO_ARRAYS
+from fastprox._core.runtime.inputs cimport NO_ARRAYS, data_of
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace, fail
 from fastprox._core.solvers.driver cimport (
@@ -75,7 +75,7 @@ cdef class OneProx(Denoiser):
             given = fit.weights.storage.ravel()
             self.centre = np.where(given, fit.centre.ravel(), np.average(fit.centre.ravel(), weights=given))
             padded = np.where(given, given, DBL_EPSILON * given[given > 0].min())
-            self.b, weights = <double*>cnp.PyArray_DATA(self.centre), <double*>cnp.PyArray_DATA(padded)
+            self.b, weights = data_of(self.centre), data_of(padded)
         for i in range(self.n):
             steps[i] = 1 / (factor * weights[i] + LEAST_CURVATURE)
         self.steps = steps
@@ -197,7 +197,7 @@ def route(Form form not None, Settings settings not None):
     cdef Denoiser method = ImageDenoiser.__new__(ImageDenoiser) if is_image else OneProx.__new__(OneProx)
     method.prepare("weighted_denoise" if is_weighted else "denoise", settings, form.functions, None, NO_ARRAYS)
     method.f, method.g, method.constant, method.centre = fit.distance, fit.rest, form.constant, fit.centre
-    method.b, method.curvature = <double*>cnp.PyArray_DATA(fit.centre), fit.factor * fit.weights.most
+    method.b, method.curvature = data_of(fit.centre), fit.factor * fit.weights.most
     if is_weighted:
         (<OneProx>method).weigh(fit)
     cdef Objective objective

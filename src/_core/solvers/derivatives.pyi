@@ -1,9 +1,7 @@
-from typing import Any, final
+from typing import final
 
 from fastprox._core.functions.base import Function
 from fastprox._core.runtime.convert import Array
-
-def find_loss(f: Function) -> tuple[Any, float, bool]: ...
 
 @final
 class Adjoint:

@@ -48,6 +48,7 @@ cdef class Method:
     cdef intp patience      # iterations without progress before a run has stalled
     cdef bint has_value     # fun is not NaN by design
     cdef bint returns_best  # even with tol=0
+    cdef bint is_monotone   # fun never rises by more than rounding, so the last point is the best
     cdef double constant    # left out of fun until it is reported, so that it costs no digits
 
     # Set by the driver.
@@ -157,13 +158,23 @@ cdef class Objective:
     cdef double intercept(self, const double* x, const double* z) except? -1 nogil
 
 
+cdef class Specialist(Method):
+    cdef Objective objective
+    cdef double* z          # A x
+    cdef double value       # of the objective's outer function there
+    cdef bint is_certified  # the bound has seen the dual point that goes with x
+
+    cdef int revisit(self) except -1 nogil
+    cdef int tighten(self) except -1 nogil
+    cdef int set_gap(self, bint is_final) except -1 nogil
+
+
 cdef int drive(Method method, Observer observer, intp budget) except -1 nogil
 cpdef object run(Method method, Settings settings, object stages=*)
 cdef double relative_resolution(double tol, Workspace work) noexcept nogil
 cdef double term_resolution(Function h, const double* u, intp n, double share, double noise,
                             Workspace work) except? -1 nogil
 cdef double null_height(Function h, const double* u, intp n, Workspace work) except? -1 nogil
-cdef double median(double* values, intp count) noexcept nogil
 cdef double exact_allowance(Method method) noexcept nogil
 cdef double shortfall(Method method) noexcept nogil
 cdef str explain(Method method)

@@ -14,17 +14,16 @@ from libc.stdint cimport uint64_t
 
 from fastprox._core.functions.base cimport Elastic, Function
 from fastprox._core.functions.calculus cimport Form, Term
-from fastprox._core.functions.losses cimport Intercept, Pointwise
+from fastprox._core.functions.losses cimport Intercept, Pointwise, balance_signs
+from fastprox._core.kernels.order cimport next_random
 from fastprox._core.kernels.simd cimport clamp, clear, copy, scale, simd
 from fastprox._core.kernels.table cimport Terms
 from fastprox._core.linalg.systems cimport Equations, conjugate_gradients
 from fastprox._core.operators.linear cimport Compressed, Dense, Sparse, Stored, transpose
-from fastprox._core.runtime.inputs cimport ANY_NUMBER, NO_ARRAYS, Parameter, new_array, parameter
+from fastprox._core.runtime.inputs cimport ANY_NUMBER, NO_ARRAYS, Parameter, data_of, new_array, parameter
 from fastprox._core.runtime.types cimport Entries, entry, equals, intp
 from fastprox._core.runtime.workspace cimport Workspace
-from fastprox._core.solvers.driver cimport (
-    RUNNING, STALLED, Method, Objective, Settings, new_objective, round_point, shortfall,
-)
+from fastprox._core.solvers.driver cimport RUNNING, STALLED, Settings, Specialist, new_objective, shortfall
 
 cnp.import_array()
 

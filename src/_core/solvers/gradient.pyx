@@ -20,7 +20,7 @@ from fastprox._core.functions.base cimport Scaled, Sum, as_function, scaled
 from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.losses cimport Intercept, Intercepts, Pointwise, Stacked
 from fastprox._core.functions.sets cimport are_equal
-from fastprox._core.kernels.simd cimport clear, copy, fill, is_finite, norm, scale, squared_distance
+from fastprox._core.kernels.simd cimport clear, copy, fill, is_finite, norm, remove_mean, scale, squared_distance
 from fastprox._core.linalg.systems cimport estimate_squares, fill_signs, find_diagonal, new_gram
 from fastprox._core.operators.linear cimport Several, Stored
 from fastprox._core.runtime.inputs cimport NO_ARRAYS, new_array

@@ -12,17 +12,19 @@ from libc.math cimport INFINITY, M_PI, NAN, cos, fabs, isfinite, isinf, sqrt
 from fastprox._core.functions.base cimport Function, add_up
 from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.penalties cimport (
-    SWEEP, GridVariation, approach_prox, dual_field, flatten, grid_numbers, lay_out, load_dual_field, nth_largest,
-    prox_gap, take_steps,
+    SWEEP, GridVariation, approach_prox, dual_field, flatten, grid_numbers, lay_out, load_dual_field, prox_gap,
+    take_steps,
 )
+from fastprox._core.kernels.order cimport nth_largest
 from fastprox._core.kernels.simd cimport clamp, copy, fill, is_finite, norm, scale, simd
 from fastprox._core.kernels.table cimport MOST_AXES, Axis, Grid, GridStep, dual_length, gradient_bound
 from fastprox._core.linalg.systems cimport fill_signs
 from fastprox._core.operators.linear cimport Operator, identity
 from fastprox._core.runtime.inputs cimport NO_ARRAYS
-from fastprox._core.runtime.types cimport equals, intp
+from fastprox._core.runtime.types cimport VANISHING_STEP, equals, intp
 from fastprox._core.runtime.workspace cimport Workspace
 from fastprox._core.solvers.driver cimport DIVERGED, RUNNING, STALLED, Method, Settings, round_point, term_resolution
+from fastprox._core.solvers.gradient cimport Tangent
 
 cnp.import_array()
 

@@ -16,7 +16,7 @@ from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, simd
 from fastprox._core.linalg.saddle cimport EXACT, new_saddle
 from fastprox._core.linalg.systems cimport find_diagonal
 from fastprox._core.operators.linear cimport Dense, Operator, Product, Sparse, Stored, as_operator
-from fastprox._core.runtime.types cimport Entries, entry
+from fastprox._core.runtime.types cimport FAR_BOUND, Entries, entry
 from fastprox._core.solvers.driver cimport INFEASIBLE, RUNNING, STALLED, UNBOUNDED
 
 cnp.import_array()

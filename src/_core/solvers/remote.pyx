@@ -16,7 +16,7 @@ from fastprox._core.functions.base cimport Function
 from fastprox._core.functions.losses cimport Loss
 from fastprox._core.kernels.simd cimport clear, copy
 from fastprox._core.operators.linear cimport Operator, Several, Stored, as_operator
-from fastprox._core.runtime.inputs cimport DOUBLE, SINGLE, new_array
+from fastprox._core.runtime.inputs cimport DOUBLE, SINGLE, data_of, new_array
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace, new_workspace
 from fastprox._core.solvers.driver cimport (

@@ -22,9 +22,7 @@ from fastprox._core.kernels.simd cimport clamp, copy, norm, scale, simd
 from fastprox._core.operators.linear cimport Stored
 from fastprox._core.runtime.inputs cimport DOUBLE, NO_ARRAYS
 from fastprox._core.runtime.types cimport equals, intp
-from fastprox._core.solvers.driver cimport (
-    RUNNING, STALLED, Method, Objective, Settings, drive, new_objective, round_point,
-)
+from fastprox._core.solvers.driver cimport RUNNING, STALLED, Settings, Specialist, drive, new_objective
 from fastprox._core.solvers.working_set cimport Worker
 
 cnp.import_array()

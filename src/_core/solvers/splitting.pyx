@@ -13,7 +13,8 @@ from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
 from fastprox._core.functions.base cimport Elastic, Function, Sum
 from fastprox._core.functions.calculus cimport Form, Term
-from fastprox._core.functions.losses cimport Intercept, Intercepts, KinkedIntercept
+from fastprox._core.functions.losses cimport Intercept, Intercepts, KinkedIntercept, balance_signs
+from fastprox._core.kernels.order cimport median
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance
 from fastprox._core.kernels.table cimport Terms
 from fastprox._core.linalg.ldl cimport Factorisation
@@ -26,8 +27,8 @@ from fastprox._core.runtime.inputs cimport FINITE, POSITIVE, Parameter, new_arra
 from fastprox._core.runtime.types cimport entry, intp
 from fastprox._core.runtime.workspace cimport View, Workspace, new_workspace, view_of
 from fastprox._core.solvers.driver cimport (
-    DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, draw_back, find_asymptotes, is_short_step, median,
-    null_height, relative_resolution, round_point, run, shortfall, term_resolution,
+    DIVERGED, MAX_ITER, RUNNING, STALLED, Method, Settings, draw_back, find_asymptotes, is_short_step, null_height,
+    relative_resolution, round_point, run, shortfall, term_resolution,
 )
 from fastprox._core.solvers.interior cimport Pieces, new_pieces
 

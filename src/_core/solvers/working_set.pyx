@@ -22,9 +22,10 @@ from libc.string cimport memcmp, memcpy, memset
 from fastprox._core.functions.base cimport Composite, Elastic, scaled
 from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.losses cimport COUNTS, LABELS, VALUES, Intercept, Loss, with_intercept
-from fastprox._core.functions.penalties cimport GroupNorm, nth_largest
+from fastprox._core.functions.penalties cimport GroupNorm
 from fastprox._core.functions.sets cimport Simplex
 from fastprox._core.kernels.blas cimport cholesky, cholesky_solve
+from fastprox._core.kernels.order cimport nth_largest
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance
 from fastprox._core.kernels.table cimport Lines, Terms, lines_from
 from fastprox._core.kernels.threads cimport count_parts, run_parts
@@ -40,7 +41,7 @@ from fastprox._core.runtime.inputs cimport (
     DOUBLE, FINITE, NON_NEGATIVE, NO_ARRAYS, SINGLE, Parameter, c_ordered, common_shape, is_single, number, parameter,
     precision_of, real_array, shape_of, vector,
 )
-from fastprox._core.runtime.types cimport Entries, entry, equals
+from fastprox._core.runtime.types cimport FAR_BOUND, Entries, entry, equals
 from fastprox._core.runtime.workspace cimport Block, View, fail, free_blocks, take_block, view_of
 from fastprox._core.solvers.driver cimport (
     CONVERGED, DIVERGED, RUNNING, STALLED, UNBOUNDED, Linearisation, drive, exact_allowance, explain, is_short_step,

@@ -9,13 +9,21 @@ import numpy as np
 
 from fastprox._complex.solvers import holds_complex
 from fastprox._core.functions.base import Function, traits
-from fastprox._core.functions.calculus import check_replaceable, target_shape, with_data, with_weight
-from fastprox._core.functions.losses import HuberLoss, KLDivergence, LeastSquares, PoissonLoss, Quadratic, TweedieLoss
+from fastprox._core.functions.calculus import check_replaceable, find_loss, target_shape, with_data, with_weight
+from fastprox._core.functions.losses import (
+    HuberLoss,
+    KLDivergence,
+    LeastSquares,
+    Loss,
+    PoissonLoss,
+    Quadratic,
+    TweedieLoss,
+)
 from fastprox._core.kernels.workers import count_workers
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.errors import UnsupportedError
 from fastprox._core.solvers.blocks.sensitivity import response
-from fastprox._core.solvers.derivatives import Adjoint, find_loss
+from fastprox._core.solvers.derivatives import Adjoint
 from fastprox._core.solvers.driver import shape_of_point
 from fastprox._layers.layer import Layer, Outer, in_double, on_workers
 from fastprox._solver import Solver
@@ -37,7 +45,8 @@ class Solve(Layer):
         super().__init__({"b": (b, len(target_shape(f) or ())), "lam": (lam, 0), "A": (A, 2)})
         shape = shape_of_point((f, g), None, solver._settings)
         self.solver, self.threads = solver, count_workers(workers)
-        self.loss, self.factor, self.loads_targets = find_loss(f)
+        self.loss, self.factor = find_loss(f)
+        self.loads_targets = isinstance(self.loss, Loss) and len(target_shape(f) or ()) == 1
         self.outputs = shape, shape[1:] if len(target_shape(f) or ()) > 1 else ()  # x and the intercept
 
     def solve(self, arguments: list[Any], count: int | None) -> Sequence[Array]:

@@ -2,7 +2,6 @@ ctypedef double (*ToNumber)(double* x, intp n, void* data) noexcept nogil
 ctypedef void (*ToArray)(double* x, double* out, intp n, void* data) noexcept nogil
 ctypedef void (*ToProx)(double* x, double step, double* out, intp n, void* data) noexcept nogil
 
-cdef const double PYTHON_COST = 1e6    # of a call: unknown, so enough to have the next poll read the clock
 cdef const double COMPILED_COST = 200  # for each entry: high, but a tiny prox must not read the clock each time
 
 

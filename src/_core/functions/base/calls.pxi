@@ -61,7 +61,7 @@ cdef object differentiate(Function f, object x, bint shortest):
         return rules["complex call"](Function.subgradient, f, x, min_norm=shortest)
     cdef Workspace work = f.workspace_for(point, None)
     point = c_ordered(point, False)
-    cdef const double* data = <const double*>cnp.PyArray_DATA(point)
+    cdef const double* data = data_of(point)
     cdef intp n = cnp.PyArray_SIZE(point)
     cdef double* out = work.doubles(n)
     cdef double value
@@ -86,13 +86,13 @@ cdef object differentiate_prox_along(Function f, object x, object v, double step
     cdef Workspace work = f.workspace_for(point, None)
     cdef bint single = work.single and is_single(direction)
     point, direction = c_ordered(point, False), c_ordered(direction, False)
-    cdef const double* data = <const double*>cnp.PyArray_DATA(point)
-    cdef const double* along = <const double*>cnp.PyArray_DATA(direction)
+    cdef const double* data = data_of(point)
+    cdef const double* along = data_of(direction)
     cdef intp n = cnp.PyArray_SIZE(point)
     cdef double* moved = work.doubles(n)
     cdef double* steps = work.doubles(n)
     cdef cnp.ndarray result = cnp.PyArray_EMPTY(point.ndim, point.shape, cnp.NPY_FLOAT64, 0)
-    cdef double* out = <double*>cnp.PyArray_DATA(result)
+    cdef double* out = data_of(result)
     work.is_exact = True
     with nogil:
         if not f.traits.is_entrywise:

@@ -11,7 +11,7 @@ cdef class Composite(Function):
         self.shape = (operator.n,)
         self.precision |= operator.precision
         self.traits.is_entrywise = self.traits.is_norm = self.traits.is_bounded = self.traits.is_coercive = False
-        self.traits.has_prox = self.traits.has_conjugate = False
+        self.traits.has_prox = self.traits.has_conjugate = self.traits.has_asymptote = False
         self.traits.has_nearest = outer.traits.is_smooth
         self.traits.calls_python |= operator.calls_python
         return 0
@@ -111,10 +111,10 @@ cdef class Composite(Function):
         cdef Workspace work = new_workspace(False)
 
         def apply(cnp.ndarray v):
-            cdef double* z = self.image(<const double*>cnp.PyArray_DATA(v), work)
+            cdef double* z = self.image(data_of(v), work)
             cdef cnp.ndarray out = np.empty_like(v)
             self.outer.bound_curvature(z, self.operator.m, work)
-            self.operator.adjoint(z, <double*>cnp.PyArray_DATA(out), work)
+            self.operator.adjoint(z, data_of(out), work)
             work.release(0)
             return out
 

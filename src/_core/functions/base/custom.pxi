@@ -100,7 +100,7 @@ lipschitz=None, strong_convexity=0.0, is_convex=True)\n--\n
         return differentiate_gradient(self.gradient_alone, x, gradient, v, out, n, work)
 
     cdef int prox_at(self, const double* x, double step, double* out, intp n, Workspace work) except -1 nogil:
-        cdef bint is_tame = simd.sum_abs(x, n) < (1e15 if work.single else 1e100)  # else the solver reports divergence
+        cdef bint is_tame = simd.sum_abs(x, n) < tame_size(work.single)
         self.prox_call.array(x, &step, out, n, work)
         if is_tame and not isfinite(simd.sum_abs(out, n)):
             fail("prox returned NaN or infinity for a finite argument")

@@ -33,7 +33,7 @@ cdef bint differentiate_by_parts(Function f, const double* x, const double* p, d
         lacks(f, "exact derivative of its prox", "only built-in functions and their calculus have one")
     cdef cnp.ndarray change = rules["prox_jvp"](step * f, new_array(x, n, shape, False), new_array(p, n, shape, False),
                                                 new_array(v, n, shape, False))
-    copy(<const double*>cnp.PyArray_DATA(change), out, n)
+    copy(data_of(change), out, n)
     return False
 
 

@@ -76,7 +76,7 @@ cdef class Function(Oracle):
             return rules["complex call"](Function.__call__, self, x)
         cdef Workspace work = self.workspace_for(point, None)
         point = c_ordered(point, False)
-        cdef const double* data = <const double*>cnp.PyArray_DATA(point)
+        cdef const double* data = data_of(point)
         cdef intp n = cnp.PyArray_SIZE(point)
         cdef double size, value
         with nogil:

@@ -78,7 +78,3 @@ def second_derivatives(Function f not None, x, v):
     cdef Workspace work = f.workspace_for(point, None)
     f.hessian_at(data_of(point), data_of(gradient), data_of(along), data_of(product), point.size, work)
     return product, diagonal, f.curvature_at(data_of(point), data_of(diagonal), point.size, work)
-
-
-cdef inline double* data_of(cnp.ndarray array) noexcept:
-    return <double*>cnp.PyArray_DATA(array)

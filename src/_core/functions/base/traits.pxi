@@ -10,6 +10,7 @@ cdef void join_traits(Traits* total, const Traits* term) noexcept:
     total.has_nearest &= term.has_nearest
     total.is_iterative |= term.is_iterative
     total.has_intercept |= term.has_intercept
+    total.has_asymptote |= term.has_asymptote
     total.calls_python |= term.calls_python
     total.floor += term.floor
 
@@ -19,6 +20,6 @@ cdef Traits convex_traits() noexcept:
     return Traits(
         is_convex=True, is_smooth=False, is_quadratic=False, is_entrywise=False, is_set=False, is_homogeneous=False,
         is_norm=False, is_bounded=False, is_coercive=False, is_iterative=False, has_value=True, has_prox=True,
-        has_subgradient=True, has_nearest=False, has_conjugate=True, has_intercept=False, calls_python=False,
-        floor=-INFINITY,
+        has_subgradient=True, has_nearest=False, has_conjugate=True, has_intercept=False, has_asymptote=False,
+        calls_python=False, floor=-INFINITY,
     )

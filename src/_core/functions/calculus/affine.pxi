@@ -98,7 +98,10 @@ cdef class Affine(Function):
         if not self.stretch > 0 or not self.takes_steps():
             return Function.scaled_prox_at(self, x, steps, out, n, work)
         cdef size_t mark = work.used
+        cdef View outside = work.view
+        work.view = inner_view(self, work)
         self.inner.scaled_prox_at(self.image(x, n, work), inner_steps(self, steps, n, work), out, n, work)
+        work.view = outside
         add(-1, self.shift, out, n, work)
         divide(self.slope, out, out, n, work)
         work.release(mark)
@@ -174,7 +177,7 @@ cdef class Affine(Function):
         if not self.traits.is_entrywise:
             return with_diagonal(self).lipschitz
         cdef cnp.ndarray bounds = np.ones(self.slope.size)
-        self.bound_curvature(<double*>cnp.PyArray_DATA(bounds), self.slope.size, new_workspace(False))
+        self.bound_curvature(data_of(bounds), self.slope.size, new_workspace(False))
         return float(bounds.max())
 
     cdef double find_modulus(self) except -1:

@@ -1,4 +1,9 @@
 # Uses: along.pxi, duals.pxi, relay.pxi
+cdef const double LONG_STEP = 1e20  # over the modulus: the prox at such a step is the maximiser, to rounding
+cdef const double HUGE = 1e200      # stands for an infinite entry, which would cancel with itself
+cdef const intp MOST_PASSES = 40    # of a prox that cancels: each gains a double's digits, and these span its range
+
+
 @cython.final
 cdef class KnownConjugate(Scaled):
     """A conjugate that is itself in the catalogue, as `inner`, and so has all of that function's traits and speed."""
@@ -75,7 +80,7 @@ cdef class Conjugate(Function):
         return value
 
     cdef int find_maximiser(self, const double* v, double* out, intp n, Workspace work) except -1 nogil:
-        cdef double step = 1e20 / self.modulus if self.modulus else 1e100 / max(simd.max_abs(v, n), 1e-200)
+        cdef double step = LONG_STEP / self.modulus if self.modulus else 1e100 / max(simd.max_abs(v, n), 1e-200)
         scale(step, v, out, n)
         return self.original.prox_at(out, step, out, n, work)
 
@@ -97,9 +102,9 @@ cdef class Conjugate(Function):
             step = 1
         copy(v, given, n)
         cdef intp i, checked = n if self.traits.is_entrywise and not isfinite(simd.max_abs(v, n)) else 0
-        for i in range(checked):  # infinity would cancel with itself, so see how far a huge entry goes
-            given[i] = copysign(1e200, v[i]) if fabs(v[i]) == INFINITY else v[i]
-        for _ in range(40):
+        for i in range(checked):  # see how far a huge entry goes
+            given[i] = copysign(HUGE, v[i]) if fabs(v[i]) == INFINITY else v[i]
+        for _ in range(MOST_PASSES):
             scale(1 / step, given, out, n)
             self.original.prox_at(out, 1 / step, x, n, work)
             simd.axpby(1, out, -1, x, out, n)  # exactly zero where the prox does not move
@@ -112,7 +117,7 @@ cdef class Conjugate(Function):
             copy(out, given, n)  # so short a step only removes the error that points out of the domain
             step = step if self.traits.is_set else max(1e-30 * step, 1e-100)
         for i in range(checked):
-            out[i] *= INFINITY if fabs(given[i]) == 1e200 and fabs(out[i]) > 1e150 else 1
+            out[i] *= INFINITY if fabs(given[i]) == HUGE and fabs(out[i]) > 1e150 else 1
         work.release(mark)
         return 0
 
@@ -130,7 +135,7 @@ cdef class Conjugate(Function):
         cdef double* moved = work.doubles(n)
         cdef double before
         cdef intp i
-        for _ in range(40):
+        for _ in range(MOST_PASSES):
             for i in range(n):
                 inverse[i], point[i] = 1 / steps[i], x[i] / steps[i]
             before = norm(x, n)

@@ -92,6 +92,13 @@ cdef class Form:
         parts = [(<Term>other).function for other in self.terms if other is not term]
         return total(parts if self.elastic is None else [*parts, self.elastic])
 
+    cdef tuple loss_and_penalty(self):
+        """(its one term with a matrix, its one term without or None); two Nones if its terms are not just those."""
+        cdef Term term, loss = None, penalty = None
+        for term in self.terms:
+            loss, penalty = (loss, term) if term.K is None else (term, penalty)
+        return (None, None) if loss is None or len(self.terms) > 1 + (penalty is not None) else (loss, penalty)
+
     cpdef tuple pair(self):
         """The sum as (a smooth function, one with a prox), or None. The entrywise part goes with the prox if it can."""
         cdef list smooth = [], barriers = [], nonsmooth = [], entrywise = [] if self.elastic is None else [self.elastic]

@@ -120,7 +120,7 @@ cdef double orthogonal_defect(Operator W) except -1:
     """|W W.T u - u| / |u|, for one u that has no pattern."""
     cdef Workspace work = new_workspace(False)
     cdef cnp.ndarray probe = np.random.default_rng(0).standard_normal(W.m)
-    cdef const double* u = <double*>cnp.PyArray_DATA(probe)
+    cdef const double* u = data_of(probe)
     cdef double* there = work.doubles(W.n)
     cdef double* back = work.doubles(W.m)
     W.adjoint(u, there, work)

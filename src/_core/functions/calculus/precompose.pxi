@@ -37,7 +37,7 @@ cdef Parameter carried(Operator matrix, Parameter shift):
     if equals(&shift.entries, 0):
         return shift
     cdef cnp.ndarray before = np.full(matrix.n, values_of(shift)), after = np.empty(matrix.m)
-    matrix.forward(<double*>cnp.PyArray_DATA(before), <double*>cnp.PyArray_DATA(after), new_workspace(False))
+    matrix.forward(data_of(before), data_of(after), new_workspace(False))
     cdef Parameter image = parameter(after, "b", FINITE)
     image.precision = shift.precision
     return image

@@ -12,38 +12,38 @@ cdef Function map_terms(Function f, object change, double unit=1):
     return change(f)
 
 
-cdef list terms_under(Function f):
-    """f's sums and multiples."""
+cdef list terms_under(Function f, double factor=1):
+    """(term, its factor), under f's sums and multiples."""
     if isinstance(f, Sum):
-        return [inner for term in (<Sum>f).terms for inner in terms_under(term)]
-    return terms_under((<Scaled>f).inner) if type(f) is Scaled else [f]
+        return [pair for term in (<Sum>f).terms for pair in terms_under(term, factor)]
+    return terms_under((<Scaled>f).inner, factor * (<Scaled>f).factor) if type(f) is Scaled else [(f, factor)]
 
 
-cdef list losses_of(Function f):
-    """Its losses; failing any, the functions that it precomposes with a matrix."""
+def find_loss(Function f not None):
+    """(its one loss, the factor on it), or (None, 1). Without any, a function that it precomposes stands in."""
     terms = terms_under(f)
-    return [term for term in terms if term._has_target] or [term for term in terms if isinstance(term, Precomposed)]
+    found = [each for each in terms if each[0]._has_target] or [
+        each for each in terms if isinstance(each[0], Precomposed)]
+    return found[0] if len(found) == 1 else (None, 1.0)
 
 
 def target_shape(Function f not None):
     """Of the target of f's loss; None unless it has exactly one."""
-    losses = losses_of(f)
-    return getattr(losses[0], losses[0]._arguments[1]).shape if len(losses) == 1 and losses[0]._has_target else None
+    loss = find_loss(f)[0]
+    return getattr(loss, loss._arguments[1]).shape if loss is not None and loss._has_target else None
 
 
 def matrix_shape(Function f not None):
     """Of the matrix of f's loss; None unless it has exactly one."""
-    losses = losses_of(f)
-    if len(losses) != 1:
-        return None
-    matrix = (<Precomposed>losses[0]).a if isinstance(losses[0], Precomposed) else getattr(losses[0], "A", None)
+    loss = find_loss(f)[0]
+    matrix = (<Precomposed>loss).a if isinstance(loss, Precomposed) else getattr(loss, "A", None)
     return None if matrix is None else tuple(matrix.shape)
 
 
 def check_replaceable(Function f not None, b, A, sample_weight):
     """Raise unless f has a place for each that is not None."""
     if (b is not None or sample_weight is not None) and target_shape(f) is None:
-        count = sum([term._has_target for term in terms_under(f)])
+        count = sum([term._has_target for term, _ in terms_under(f)])
         replaces = "sample_weight replaces the weights" if b is None else "b replaces the target"
         raise UnsupportedError(f"{replaces} of a loss, but {f!r} holds {count} losses")
     if A is not None and matrix_shape(f) is None:
@@ -59,7 +59,7 @@ def with_data(Function f not None, b, A, sample_weight):
         A = A if is_sparse(A) or hasattr(A, "matvec") else real_array(A, "A")
         if tuple(A.shape) != matrix_shape(f):
             raise ValueError(f"A must have the shape of the matrix that it replaces, {matrix_shape(f)}, got {A.shape}")
-    loss, = losses_of(f)
+    loss = find_loss(f)[0]
     if isinstance(loss, Precomposed):
         other = precompose((<Precomposed>loss).inner, A, (<Precomposed>loss).b)
     else:

@@ -187,7 +187,7 @@ cdef class SeparableSum(Function):
 
     cdef Pairing pairing(self, Elastic other) noexcept:
         cdef set orders = {(<Function>f).pairing(other) for f in self.functions}
-        return <Pairing><int>orders.pop() if len(orders) == 1 else UNPAIRED
+        return <Pairing><int>orders.pop() if len(orders) == 1 and ELASTIC_WITHIN not in orders else UNPAIRED
 
     def __repr__(self):
         shown = [f"({f!r}, {brief(indices)})" for f, indices in self.blocks[:6]]

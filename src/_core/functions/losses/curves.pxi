@@ -72,7 +72,7 @@ cdef class SquaredHinge(CurveTerms):
 @cython.final
 cdef class Poisson(CurveTerms):
     def __cinit__(self):
-        self.curve_kind, self.kind = POISSON, COUNTS
+        self.curve_kind, self.kind, self.traits.has_asymptote = POISSON, COUNTS, True
 
     cdef int derive(self) except -1 nogil:
         """Each term is least at z = log(count)."""

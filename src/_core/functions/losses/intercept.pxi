@@ -1,5 +1,6 @@
 # Uses: kinked_intercept.pxi, pointwise.pxi
 cdef const double BALANCED = 1e-13  # of the slopes' magnitudes, up to which their sum is their own rounding
+cdef const intp MOST_STEPS = 200    # of a search for intercepts, which takes a few unless z is wild
 
 
 cdef class Intercept(Function):
@@ -26,7 +27,7 @@ cdef class Intercept(Function):
         cdef double reach = simd.max_abs(self.inner.target, n) if self.inner.kind == VALUES else 1
         if not fabs(last[0]) <= 2 * simd.max_abs(z, n) + 100 * reach:  # left by a far point: too far to search from
             c = -mean
-        for _ in range(200 if isfinite(mean) else 0):
+        for _ in range(MOST_STEPS if isfinite(mean) else 0):
             simd.affine(1, z, False, c, moved, False, n)
             if step:
                 self.inner.prox_at(moved, step, moved, n, work)
@@ -94,7 +95,7 @@ cdef class Intercept(Function):
         cdef size_t mark = work.used
         cdef double* curvatures = work.doubles(n)
         self.curvature_at(x, curvatures, n, work)
-        remove_mean(curvatures, v, out, n)
+        remove_large_mean(curvatures, v, out, n)
         simd.multiply(curvatures, out, out, n)
         work.release(mark)
         return 0
@@ -116,7 +117,7 @@ cdef class Intercept(Function):
         for i in range(n):
             shares[i] = steps[i] * shares[i] / (1 + steps[i] * shares[i])
         if v:
-            remove_mean(shares, v, out, n)
+            remove_large_mean(shares, v, out, n)
         for i in range(n):
             out[i] = v[i] - shares[i] * out[i] if v else 1 - shares[i]
         work.release(mark)
@@ -146,13 +147,6 @@ cdef class Intercept(Function):
     cdef int bound_curvature(self, double* v, intp n, Workspace work) except -1:
         simd.affine(1, v, False, -weighted_mean(self.inner, v), v, False, n)
         return self.inner.bound_curvature(v, n, work)
-
-
-cdef void remove_mean(const double* weights, const double* v, double* out, intp n) noexcept nogil:
-    """Twice, since the mean may dwarf what is left."""
-    cdef double mass = simd.sum(weights, n) or 1
-    simd.affine(1, v, False, -simd.dot(weights, v, n) / mass, out, False, n)
-    simd.affine(1, out, False, -simd.dot(weights, out, n) / mass, out, False, n)
 
 
 cdef Intercept with_intercept(Pointwise inner):

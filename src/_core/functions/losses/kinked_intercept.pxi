@@ -21,12 +21,11 @@ cdef double climb(Ramp* ramps, intp count, double level) noexcept nogil:
     """
     cdef double left = -INFINITY, right = INFINITY, pivot, total, start, end
     cdef double flat = 0, rate = 0, mean = 0  # what is set aside is flat + rate * (c - mean)
-    cdef unsigned long long state = count
+    cdef uint64_t state = count
     cdef intp i, kept
     cdef Ramp ramp
     while count:
-        state = state * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's congruential generator
-        ramp = ramps[min(<intp>((state >> 11) * 2.0**-53 * count), count - 1)]
+        ramp = ramps[pick(&state, count)]
         start, end = ramp.kink + ramp.step * ramp.low, ramp.kink + ramp.step * ramp.high
         pivot = start if start > left else end
         total = flat + rate * (pivot - mean)
@@ -47,6 +46,15 @@ cdef double climb(Ramp* ramps, intp count, double level) noexcept nogil:
     if rate:
         return clamp(mean + (level - flat) / rate, left, right)
     return right if right < INFINITY and (flat < level or left == -INFINITY) else left
+
+
+cdef void balance_signs(double* slopes, intp n) noexcept nogil:
+    """Make their sum zero, by scaling down those of the sign that is in excess. Each stays within its range."""
+    cdef double excess = simd.sum(slopes, n), size = simd.sum_abs(slopes, n)
+    cdef double share = max((size - fabs(excess)) / (size + fabs(excess)), 0)
+    cdef intp i
+    for i in range(n if excess else 0):
+        slopes[i] *= share if (slopes[i] > 0) == (excess > 0) else 1
 
 
 @cython.final
@@ -113,7 +121,7 @@ cdef class KinkedIntercept(Intercept):
             room += fabs(self.room_of(tied[i], out, excess))
         for i in range(count if room else 0):
             out[tied[i]] += min(fabs(excess) / room, 1) * self.room_of(tied[i], out, excess)
-        self.balance(out)
+        balance_signs(out, n)
         work.release(mark)
         return value
 
@@ -121,14 +129,6 @@ cdef class KinkedIntercept(Intercept):
         """The most that slope i can move against the excess."""
         cdef Slopes ends = (<Kinked>self.inner).slopes_at(i)
         return (ends.low if excess > 0 else ends.high) - slopes[i]
-
-    cdef void balance(self, double* slopes) noexcept nogil:
-        """Make their sum zero, by scaling down those of the sign that is in excess. Each stays within its range."""
-        cdef intp i, n = self.inner.size
-        cdef double excess = simd.sum(slopes, n), size = simd.sum_abs(slopes, n)
-        cdef double share = max((size - fabs(excess)) / (size + fabs(excess)), 0)
-        for i in range(n if excess else 0):
-            slopes[i] *= share if (slopes[i] > 0) == (excess > 0) else 1
 
     cdef int move(self, const double* x, const double* steps, double step, double* out, Workspace work) except -1 nogil:
         """The prox, with one step or a step for each entry."""

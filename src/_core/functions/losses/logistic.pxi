@@ -3,6 +3,7 @@
 cdef class Logistic(CurveTerms):
     def __cinit__(self):
         self.curve_kind, self.kind, self.max_curvature = LOGISTIC, LABELS, 0.25
+        self.traits.has_asymptote = True
 
     cdef double derivatives(self, const double* z, double* slopes, double* curvatures, intp n,
                             Workspace work) except? -1 nogil:

@@ -43,7 +43,7 @@ cdef class Loss(Composite):
         cdef bint is_as_given = pointwise.kind == VALUES and not intercept and offset is None and (
             sample_weight is None or weights.least > 0)  # so `load` would change nothing
         pointwise.target_array = given.storage if is_as_given else cnp.PyArray_NewCopy(given.storage, cnp.NPY_CORDER)
-        pointwise.target = <double*>cnp.PyArray_DATA(pointwise.target_array)
+        pointwise.target = data_of(pointwise.target_array)
         if not is_as_given:
             pointwise.load(pointwise.target, False)
         if intercept and isinstance(matrix, Stored):
@@ -71,7 +71,7 @@ cdef object take_offset(Pointwise f, object offset, Operator matrix):
         array = vector(array, "offset", matrix.m, FINITE).value
     cdef Parameter given = f.take(array, "offset", FINITE)
     f.offset_array = np.full(f.size, given.value) if given.shape is None else given.storage.flatten()
-    f.offset = <double*>cnp.PyArray_DATA(f.offset_array)
+    f.offset = data_of(f.offset_array)
     if f.has_intercept and f.kind != VALUES:
         f.centre = -common_level(f, f.offset)
         f.offset_array += f.centre
@@ -103,8 +103,7 @@ cdef tuple weighted_rows(object A, object sample_weight):
         return masked(matrix, kept), matrix.source
     if matrix.m == len(kept):
         squares = np.zeros(matrix.n)
-        new_gram(matrix, <double*>cnp.PyArray_DATA(kept), False).add_diagonal(<double*>cnp.PyArray_DATA(squares),
-                                                                              new_workspace(False))
+        new_gram(matrix, data_of(kept), False).add_diagonal(data_of(squares), new_workspace(False))
         if ((squares > 0) & (squares < SWAMPED * (<Stored>matrix).squares_array[:matrix.n])).any():
             return as_operator(with_rows_cleared(matrix.source, kept), "A"), matrix.source
     return matrix, matrix.source

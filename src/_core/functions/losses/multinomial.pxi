@@ -51,7 +51,7 @@ cdef class Multinomial(Stacked):
             clear(last, k)
         for t in range(k):
             c[t] = last[t] + log(self.counts[t] / total)
-        for _ in range(200):
+        for _ in range(MOST_STEPS):
             for t in range(k):
                 simd.affine(1, centred + t * m, False, c[t] + step[t], shares + t * m, False, m)
             trial = simd.multinomial(shares, self.labels, self.weights, shares, slopes, k, m)
@@ -218,15 +218,15 @@ cdef class MultinomialLoss(Loss):
         if np.ndim(offsets):
             outer.precision |= precision_of(offsets)
             offsets = offsets.astype(float) * (1 if weights is None else weights[0] > 0)
-            outer.offset = <double*>cnp.PyArray_DATA(offsets)
+            outer.offset = data_of(offsets)
         counts = np.bincount(labels, None if weights is None else weights[0]).astype(float)
         if intercept and not counts.all():
             raise ValueError(f"class {self.classes[counts.argmin()]:g} of y has no sample of positive weight, so no "
                              "intercept is best; drop its rows, or intercept=True")
         outer.k, outer.m, outer.shape, outer.arrays = k, m, (k * m,), (labels.astype(float), weights, offsets, counts)
-        outer.labels, outer.counts = <double*>cnp.PyArray_DATA(outer.arrays[0]), <double*>cnp.PyArray_DATA(counts)
-        outer.weights = NULL if weights is None else <double*>cnp.PyArray_DATA(weights)
+        outer.labels, outer.counts = data_of(outer.arrays[0]), data_of(counts)
+        outer.weights = NULL if weights is None else data_of(weights)
         outer.traits = convex_traits()
-        outer.traits.is_smooth = outer.traits.has_nearest = True
+        outer.traits.is_smooth = outer.traits.has_nearest = outer.traits.has_asymptote = True
         outer.traits.has_prox, outer.traits.has_intercept, outer.traits.floor = False, intercept, 0
         compose_lines(self, outer, matrix, k)

@@ -117,7 +117,7 @@ cdef class Hinge(Kinked):
         """Once it is built. From then on its target has absorbed the offset, as that of any Kinked has."""
         self.labels, self.labels_array = self.target, self.target_array
         self.target_array, self.offset = kinks_of(self), NULL
-        self.target = <double*>cnp.PyArray_DATA(self.target_array)
+        self.target = data_of(self.target_array)
         return 0
 
 

@@ -90,7 +90,7 @@ cdef class Pointwise(Function):
         other.has_intercept, other.centre = self.has_intercept, self.centre
         other.max_curvature, other.option = self.max_curvature, self.option
         other.target_array = self.target_array.copy()
-        other.target = <double*>cnp.PyArray_DATA(other.target_array)
+        other.target = data_of(other.target_array)
         other.allocate()
         other.derive()
         return other

@@ -34,7 +34,7 @@ cdef class Quadratic(Function):
         if not simd.max_abs(self.linear.entries.data, self.operator.n):
             self.traits.floor = 0
         self.diagonal_array = np.ones(self.operator.n)
-        self.diagonal = <double*>cnp.PyArray_DATA(self.diagonal_array)
+        self.diagonal = data_of(self.diagonal_array)
         if isinstance(self.operator, Stored):
             find_diagonal(self.operator, self.diagonal, work)
 
@@ -94,7 +94,7 @@ cdef class Quadratic(Function):
 
         def apply(cnp.ndarray v):
             cdef cnp.ndarray out = np.empty_like(v)
-            self.curved_part(<const double*>cnp.PyArray_DATA(v), <double*>cnp.PyArray_DATA(out), work)
+            self.curved_part(data_of(v), data_of(out), work)
             return out
 
         return lanczos(apply, self.operator.n)[1]

@@ -11,7 +11,7 @@ cdef class Tweedie(Pointwise):
 
     cdef int allocate(self) except -1:
         self.derived = np.empty(2 * self.size)
-        self.origins = <double*>cnp.PyArray_DATA(self.derived)
+        self.origins = data_of(self.derived)
         return 0
 
     cdef int derive(self) except -1 nogil:
@@ -73,5 +73,5 @@ cdef class TweedieLoss(Loss):
         self.power = number(power, "power", FINITE)
         if not 1 < self.power <= 2:
             raise ValueError(f"power must be above 1 and at most 2, got {self.power:g}; for 1, use PoissonLoss")
-        terms.option = 2 - self.power
+        terms.option, terms.traits.has_asymptote = 2 - self.power, self.power < 2
         self.y = self.build(terms, A, y, "y", sample_weight, intercept, offset)

@@ -54,7 +54,7 @@ cdef object dual_field(const Grid* grid, Workspace work):
     cdef intp k, n = grid.rows * grid.columns
     cdef cnp.ndarray field = np.empty((grid.directions, *work.shape))
     for k in range(grid.directions):
-        scale(1 / grid.radius, grid.p + k * grid.pitch, <double*>cnp.PyArray_DATA(field) + k * n, n)
+        scale(1 / grid.radius, grid.p + k * grid.pitch, data_of(field) + k * n, n)
         work.poll(4.0 * n)
     return field
 
@@ -69,5 +69,5 @@ cdef bint load_dual_field(Grid* grid, object field, Workspace work) except -1:
             return False
     cdef cnp.ndarray dual = np.ascontiguousarray(field, dtype=float)
     for k in range(grid.directions):
-        scale(grid.radius, <double*>cnp.PyArray_DATA(dual) + k * n, grid.p + k * grid.pitch, n)
+        scale(grid.radius, data_of(dual) + k * n, grid.p + k * grid.pitch, n)
     return True

@@ -1,4 +1,4 @@
-# Uses: l2_norm.pxi, sorting.pxi
+# Uses: l2_norm.pxi
 cdef class GroupNorm(Function):
     """GroupNorm(groups, weight=1.0)\n--\n
     ``sum over groups of weight * norm(x[group])``: the group lasso's penalty.

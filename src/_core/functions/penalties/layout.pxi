@@ -18,7 +18,7 @@ cdef class Layout:
         if f.weights.shape is not None:
             pixels = [1 if k in shared else shape[k] for k in range(len(shape))]
             self.weights = np.broadcast_to(f.weights.storage.reshape(pixels), shape).flatten()
-            weight = <double*>cnp.PyArray_DATA(self.weights)
+            weight = data_of(self.weights)
         self.shape = shape
         long = [k for k in range(len(shape)) if shape[k] != 1]
         moving, shared = [k for k in long if k in moving], [k for k in long if k in shared]
@@ -33,7 +33,7 @@ cdef class Layout:
         axes = [(shape[k], prod(shape[k + 1:])) for k in moving] or [(1, 1)]  # always at the edge
         places = np.arange(self.grid.columns)
         self.inside = np.array([places // stride % length < length - 1 for length, stride in axes], float)
-        self.grid.inside = <double*>cnp.PyArray_DATA(self.inside)
+        self.grid.inside = data_of(self.inside)
         self.grid.directions, self.grid.channel_axes = len(axes), len(shared)
         for k, (length, stride) in enumerate(axes + [(shape[k], prod(shape[k + 1:])) for k in shared]):
             self.grid.axes[<intp>k] = Axis(length, stride)

@@ -1,4 +1,4 @@
-# Uses: max.pxi, sorting.pxi
+# Uses: max.pxi
 cdef class SortedL1Norm(Function):
     """SortedL1Norm(weights)\n--\n
     The SLOPE penalty: ``weights @ sort(abs(x))[::-1]``.

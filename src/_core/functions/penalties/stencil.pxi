@@ -33,13 +33,13 @@ cdef int take_steps(Grid* grid, Function pixels, const GridStep* steps, intp cou
 cdef int approach_prox(Grid* grid, Function pixels, double step, double* tau, intp count,
                        Workspace work) except -1 nogil:
     """count <= SWEEP accelerated steps, of size step * tau, toward the prox at b of step * (pixels + variation)."""
-    cdef double modulus = ISOTROPIC_MODULUS if grid.isotropic else ANISOTROPIC_MODULUS, pull, theta
+    cdef double modulus = ISOTROPIC_MODULUS if grid.isotropic else ANISOTROPIC_MODULUS, fit, theta
     cdef GridStep steps[SWEEP]
     cdef intp k
     for k in range(count):
-        pull, theta = tau[0] / (1 + tau[0]), 1 / sqrt(1 + 2 * modulus * tau[0])
+        fit, theta = tau[0] / (1 + tau[0]), 1 / sqrt(1 + 2 * modulus * tau[0])
         tau[0] *= theta
-        steps[k] = GridStep(pull, step * pull, theta, 1 / (gradient_bound(grid) * step * tau[0]), 0)
+        steps[k] = GridStep(fit, step * fit, theta, 1 / (gradient_bound(grid) * step * tau[0]), 0)
     return take_steps(grid, pixels, steps, count, NULL, work)
 
 

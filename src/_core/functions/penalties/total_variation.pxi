@@ -76,7 +76,11 @@ cdef class TotalVariation(Function):
 
     cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
                           intp n, Workspace work) except -1 nogil:
-        average_runs(p, steps, v, out, n)
+        cdef intp end, start = 0
+        for end in range(1, n + 1):
+            if end == n or not entry(&self.weights.entries, end - 1):  # a difference of no weight ties nothing
+                average_runs(p + start, steps + start, v + start if v else NULL, out + start, end - start)
+                start = end
         return False
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:

@@ -1,5 +1,7 @@
 # Uses: bounds.pxi, planes.pxi
 cdef double SHIFT = 1e-10  # keeps the factorisation stable when rows are dependent; iterating removes its effect
+cdef const double CONSISTENT = 1e-9  # of the point, or of the residual: a smaller miss, or gain, is taken for rounding
+cdef const double TOLERATED = 1e7    # roundings, beyond which a projection warns that it fell short
 
 
 @cython.final
@@ -40,8 +42,8 @@ cdef class AffineSet(Flat):
         self.traits.calls_python = self.matrix.calls_python
         self.traits.is_homogeneous = given.least >= 0 and given.most <= 0
         self.scales, self.ldl, ones = np.zeros(m), Factorisation(), np.ones(n)
-        new_gram(self.matrix, NULL, False).add_squares(numbers(ones), True, numbers(self.scales), work)
-        simd.inverse_roots(numbers(self.scales), 1, numbers(self.scales), m)
+        new_gram(self.matrix, NULL, False).add_squares(data_of(ones), True, data_of(self.scales), work)
+        simd.inverse_roots(data_of(self.scales), 1, data_of(self.scales), m)
         self.target = self.scales * given.storage
         if isinstance(self.matrix, Dense):
             self.basis, self.place = row_basis(self.A, self.scales, self.target)
@@ -54,7 +56,7 @@ cdef class AffineSet(Flat):
         self.prox_at(work.zeros(n), 1, anchor, n, work)
         self.anchor = new_array(anchor, n, None, False)
         self.find_residual(anchor, False, residual, work)
-        if not simd.max_abs(residual, m) <= max(1e-9, 100 * self.eps) * norm(anchor, n):
+        if not simd.max_abs(residual, m) <= max(CONSISTENT, 100 * self.eps) * norm(anchor, n):
             raise ValueError("A @ x = b has no solution: b is inconsistent with the rows of A, or A is nearly singular")
         self.target = self.target + new_array(residual, m, None, False)  # so that the set is not empty by a rounding
 
@@ -66,18 +68,18 @@ cdef class AffineSet(Flat):
             return 0
         list_entries(self.matrix, &entries, work)
         for k in range(entries.count):
-            entries.values[k] *= numbers(self.scales)[entries.rows[k]]
+            entries.values[k] *= data_of(self.scales)[entries.rows[k]]
             entries.rows[k] += n
         self.ldl = new_ldl(analyse(n + m, &entries, work, fill_limit(&entries)), n)
         cdef cnp.ndarray diagonal = np.repeat([1, -SHIFT], [n, m])
-        self.ldl.factor(numbers(diagonal), work)
+        self.ldl.factor(data_of(diagonal), work)
         return 0
 
     cdef int find_residual(self, const double* x, bint centred, double* out, Workspace work) except -1 nogil:
         """S (A x - b)"""
         self.matrix.forward(x, out, work)
-        simd.multiply(numbers(self.scales), out, out, self.matrix.m)
-        simd.axpby(1, out, 0 if centred else -1, numbers(self.target), out, self.matrix.m)
+        simd.multiply(data_of(self.scales), out, out, self.matrix.m)
+        simd.axpby(1, out, 0 if centred else -1, data_of(self.target), out, self.matrix.m)
         return work.poll(2 * self.matrix.cost)
 
     cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
@@ -94,10 +96,10 @@ cdef class AffineSet(Flat):
             return self.iterate(x, centred, normal, n, work)
         cdef size_t mark = work.used
         cdef intp rank = cnp.PyArray_DIM(self.basis, 0)
-        cdef Lines basis = Lines(numbers(self.basis), n, n, False)
+        cdef Lines basis = Lines(data_of(self.basis), n, n, False)
         cdef double* parts = work.doubles(rank)
         simd.dots(&basis, NULL, rank, x, parts)
-        simd.axpby(1, parts, 0 if centred else -1, numbers(self.place), parts, rank)
+        simd.axpby(1, parts, 0 if centred else -1, data_of(self.place), parts, rank)
         simd.combine(&basis, NULL, rank, parts, normal)
         work.release(mark)
         return work.poll(4.0 * rank * n)
@@ -117,7 +119,7 @@ cdef class AffineSet(Flat):
             clear(fresh, n)
             copy(residual, fresh + n, m)
             self.ldl.solve(fresh, work)
-            simd.multiply(numbers(self.scales), fresh + n, fresh + n, m)
+            simd.multiply(data_of(self.scales), fresh + n, fresh + n, m)
             self.matrix.adjoint(fresh + n, fresh, work)
             if self.find_residual(fresh, True, fresh + n, work):
                 break
@@ -125,14 +127,14 @@ cdef class AffineSet(Flat):
             length = norm(move + n, m)
             scale(1 / length, move, move, n + m)
             step = simd.dot(residual, move + n, m)
-            if not (fabs(step) > 1e-9 * left and length > 1e-18 * left):  # what is left is not in the range of A
+            if not (fabs(step) > CONSISTENT * left and length > CONSISTENT**2 * left):  # the rest is not in A's range
                 break
             simd.axpby(1, normal, step * start, move, normal, n)
             simd.axpby(1, residual, -step, move + n, residual, m)
             left = norm(residual, m)
             if left <= enough:
                 break
-        if start > DBL_MIN and left > max(1e7, 100 * self.eps / DBL_EPSILON) * enough:
+        if start > DBL_MIN and left > max(TOLERATED, 100 * self.eps / DBL_EPSILON) * enough:
             work.shortfall = "the projection on an AffineSet fell short; A is too ill-conditioned unless it is dense"
         work.release(mark)
         return 0

@@ -1,4 +1,4 @@
-# Uses: multipliers.pxi, sampling.pxi, set.pxi
+# Uses: multipliers.pxi, set.pxi
 # The projection is clip(x - level, 0, upper). Its sum falls with the level, with breakpoints at x and x - upper; the
 # search keeps a bracket, and drops the entries that have no breakpoint left in it, in expected linear time.
 

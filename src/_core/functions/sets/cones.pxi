@@ -1,4 +1,10 @@
 # Uses: multipliers.pxi, set.pxi
+# Beyond a slope rho of plus or minus this, the exponential cone's curved boundary is within rounding of its flat face,
+# or of the last axis. The search for rho has a little more room.
+cdef const double STEEPEST = 45, WIDEST = 50
+cdef const intp MOST_STEPS = 200  # of that search, of which every other one at least bisects
+
+
 @cython.final
 cdef class SecondOrderCone(Set):
     """SecondOrderCone()\n--\n
@@ -112,15 +118,14 @@ cdef class ExponentialCone(Set):
         cdef double size = max(simd.max_abs(x, 3), DBL_MIN), r = x[0] / size, s = x[1] / size, t = x[2] / size
         cdef double low = 1 - s / r if r > 0 else -INFINITY, high = r / s if s > 0 else INFINITY
         cdef double rho, rise, share
-        # Beyond rho = -45 or 45, the curved boundary is within rounding of the flat face, or of the last axis.
         if s > 0 and t > 0 and high <= log(t) - log(s):
             copy(x, out, 3)
         elif r > 0 and t < 0 and -low <= log(-t) - log(r):  # in the polar cone
             clear(out, 3)
-        elif (r <= 0 and s <= 0) or high < -45 or low > 45:
+        elif (r <= 0 and s <= 0) or high < -STEEPEST or low > STEEPEST:
             out[0], out[1], out[2] = min(x[0], 0), max(x[1], 0), max(x[2], 0)
         else:
-            rho = boundary_ray(r, s, t, max(low, -50), min(high, 50))
+            rho = boundary_ray(r, s, t, max(low, -WIDEST), min(high, WIDEST))
             rise = exp(rho)
             share = max((r * rho + s + t * rise) / (rho * rho + 1 + rise * rise), 0)
             out[0], out[1], out[2] = size * (share * rho), size * share, size * (share * rise)
@@ -154,7 +159,7 @@ cdef double boundary_ray(double r, double s, double t, double low, double high) 
     between low and high; the third is solved by Newton's method inside that bracket.
     """
     cdef double rho = min(max(0, low), high), last = high - low, p, d, rise, error, step
-    for _ in range(200):
+    for _ in range(MOST_STEPS):
         p, d, rise = (rho - 1) * r + s, r - rho * s, exp(rho)  # p and d, times rho^2 - rho + 1
         error = p * rise - d / rise - t * (rho * rho - rho + 1)
         step = error / ((p + r) * rise + (d + s) / rise - t * (2 * rho - 1))

@@ -1,7 +1,4 @@
-# Uses: sampling.pxi, set.pxi
-cdef const intp MARGIN = 24  # places in a sample: over two standard deviations of a rank
-
-
+# Uses: set.pxi
 @cython.final
 cdef class L0Ball(NonconvexSet):
     """L0Ball(k)\n--\n
@@ -43,7 +40,7 @@ cdef class L0Ball(NonconvexSet):
             values[i] = x[places[i]]
         cdef double cut = 0 if self.k else INFINITY
         if 0 < self.k < count:
-            cut = kth_largest(values, count, &ties, work.doubles(count))
+            cut = select_magnitude(values, count, &ties, work.doubles(count))
         clear(out, n)
         for i in range(count):
             if fabs(values[i]) == cut:
@@ -59,37 +56,3 @@ cdef class L0Ball(NonconvexSet):
         for i in range(n):
             out[i] = (v[i] if v else 1) if p[i] or self.k >= n else 0
         return True
-
-
-cdef double sampled_pivot(const double* x, intp count, intp k, bint is_below, uint64_t* state) noexcept nogil:
-    """A magnitude that is most likely just below the k-th largest, or just above (Floyd and Rivest 1975)."""
-    cdef double sample[SAMPLE]
-    cdef intp i
-    for i in range(SAMPLE):
-        sample[i] = x[pick(state, count)]
-    i = k * SAMPLE // count + (MARGIN if is_below else -MARGIN)
-    return kth_largest(sample, SAMPLE, &i, sample) if i <= SAMPLE else 0
-
-
-cdef double kth_largest(const double* x, intp count, intp* k, double* kept) noexcept nogil:
-    """Of the magnitudes, by Hoare's selection. k becomes how many of the k largest are equal to it."""
-    cdef uint64_t state = 1
-    cdef double pivot, side, size
-    cdef intp i, above, level, left
-    while True:  # count falls on every turn
-        pivot, above, level = fabs(x[pick(&state, count)]), 0, 0
-        if count > 4 * SAMPLE:  # so that the side kept is the short one
-            pivot = sampled_pivot(x, count, k[0], 2 * k[0] < count, &state)
-        for i in range(count):
-            above += fabs(x[i]) > pivot
-            level += fabs(x[i]) == pivot
-        if above < k[0] <= above + level:
-            k[0] -= above
-            return pivot
-        side, left = 1 if k[0] <= above else -1, 0
-        if side < 0:
-            k[0] -= above + level
-        for i in range(count):
-            kept[left] = size = fabs(x[i])
-            left += side * (size - pivot) > 0
-        x, count = kept, left

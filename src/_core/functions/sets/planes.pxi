@@ -41,11 +41,7 @@ cdef class Flat(Set):
         simd.axpby(1, v, -1, tangent, tangent, n)
         cdef bint is_normal = norm(tangent, n) <= dual_slack(n) * norm(v, n)
         work.release(mark)
-        return simd.dot(numbers(self.anchor), v, n) if is_normal else INFINITY
-
-
-cdef inline double* numbers(cnp.ndarray array) noexcept nogil:
-    return <double*>cnp.PyArray_DATA(array)
+        return simd.dot(data_of(self.anchor), v, n) if is_normal else INFINITY
 
 
 cdef class Plane(Flat):
@@ -71,14 +67,14 @@ cdef class Plane(Flat):
         return 0
 
     cdef double excess(self, const double* x, double offset, intp n) noexcept nogil:
-        cdef double excess = simd.dot(numbers(self.direction), x, n) - offset
+        cdef double excess = simd.dot(data_of(self.direction), x, n) - offset
         return 0 if self.one_sided and excess < 0 else excess
 
     cdef bint holds(self, const double* x, intp n, Workspace work) except -1 nogil:
         return fabs(self.excess(x, self.offset, n)) <= allowance(norm(x, n), n, work) < INFINITY
 
     cdef int find_normal(self, const double* x, bint centred, double* normal, intp n, Workspace work) except -1 nogil:
-        scale(self.excess(x, 0 if centred else self.offset, n), numbers(self.direction), normal, n)
+        scale(self.excess(x, 0 if centred else self.offset, n), data_of(self.direction), normal, n)
         return 0
 
     cdef bint takes_steps(self) noexcept nogil:
@@ -90,12 +86,12 @@ cdef class Plane(Flat):
         cdef size_t mark = work.used
         cdef double* normal = work.doubles(n)
         cdef double excess = self.excess(x, self.offset, n)
-        simd.multiply(steps, numbers(self.direction), normal, n)
-        cdef double weight = simd.dot(normal, numbers(self.direction), n)
+        simd.multiply(steps, data_of(self.direction), normal, n)
+        cdef double weight = simd.dot(normal, data_of(self.direction), n)
         copy(x, out, n)
         for _ in range(REFINEMENTS if excess else 0):
             simd.axpby(1, out, -excess / weight, normal, out, n)
-            excess = simd.dot(numbers(self.direction), out, n) - self.offset
+            excess = simd.dot(data_of(self.direction), out, n) - self.offset
             if fabs(excess) <= DBL_EPSILON * fabs(self.offset):
                 break
         work.release(mark)
@@ -103,7 +99,7 @@ cdef class Plane(Flat):
 
     cdef bint prox_jvp_at(self, const double* x, const double* p, const double* steps, const double* v, double* out,
                           intp n, Workspace work) except -1 nogil:
-        cdef const double* direction = numbers(self.direction)
+        cdef const double* direction = data_of(self.direction)
         if (self.one_sided and not self.excess(x, self.offset, n)) or not simd.max_abs(direction, n):
             return identity_jvp(v, out, n)
         if not v:

@@ -190,14 +190,14 @@ cdef void grid_steps(const Grid* shared, const double* steps, intp count, double
 
 
 cdef void grid_descend(const Grid* shared, const GridStep* step, intp first, intp count, double* out) noexcept nogil:
-    """The argument of the pixels' prox, for `count` pixels. b is read only if there is a pull."""
+    """The argument of the pixels' prox, for `count` pixels. b is read only if there is a fit."""
     cdef Grid grid = shared[0]
-    cdef double pull = step.pull, tau = step.tau
+    cdef double fit = step.fit, tau = step.tau
     cdef vec x, move
     cdef intp i = 0
     while i < count:
         x, move = load64(grid.x + first + i, count - i), -tau * adjoint_at(&grid, first + i, count - i)
-        store64(out + i, count - i, x + (move + pull * (load64(grid.b + first + i, count - i) - x) if pull else move))
+        store64(out + i, count - i, x + (move + fit * (load64(grid.b + first + i, count - i) - x) if fit else move))
         i += LANES
 
 

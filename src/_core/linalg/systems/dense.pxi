@@ -30,12 +30,12 @@ cdef int gather(Dense A, const intp* rows, intp count, intp first, intp width, d
     cdef double* line = work.doubles(span if A.by_columns else width)
     if A.by_columns:
         for j in range(width if count else 0):
-            read_line(A, first + j, rows[0], span, line)
+            A.read_line(first + j, rows[0], span, line)
             for i in range(count):
                 out[i * row_step + j * column_step] = line[rows[i] - rows[0]]
     else:
         for i in range(count):
-            read_line(A, rows[i], first, width, line)
+            A.read_line(rows[i], first, width, line)
             for j in range(width):
                 out[i * row_step + j * column_step] = line[j]
     work.release(mark)
@@ -47,10 +47,9 @@ cdef int add_panel_products(double* panel, intp count, const double* roots, intp
     """Scale each of the panel's lines by the roots, and add their products to the lower triangle of out."""
     cdef size_t mark = work.used
     cdef Lines lines = Lines(panel, PITCH, length, False)
-    cdef intp* places = work.indices(count)
+    cdef intp* places = work.arange(count)
     cdef intp j
     for j in range(count):
-        places[j] = j
         simd.multiply(roots, panel + j * PITCH, panel + j * PITCH, length)
     for j from 0 <= j < count by PANEL:
         simd.cross(&lines, places + j, count - j, &lines, places + j, min(<intp>PANEL, count - j), 0,
@@ -64,12 +63,9 @@ cdef int add_sparse_gram(Gram term, const double* weights, double* out, Workspac
                          Workspace work) except -1 nogil:
     cdef size_t mark = work.used
     cdef intp i, n = term.A.n
-    cdef intp* columns = work.indices(n)
     cdef Compressed lines
     if not term.by_rows.starts:
-        for i in range(n):
-            columns[i] = i
-        (<Sparse>term.A).pack(columns, n, &lines, work)
+        (<Sparse>term.A).pack(work.arange(n), n, &lines, work)
         transpose(&lines, term.A.m, &term.by_rows, memory)
     for i in range(term.A.m):
         if weights[i] > 0:

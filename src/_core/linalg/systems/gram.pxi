@@ -14,7 +14,7 @@ cdef class Gram:
         if target:
             simd.axpby(1, image, -1, target, image, m)
         for t in range((self.A.targets or 1) if self.centred else 0):
-            centre(image + t * length, self.weights + t * length, length)
+            remove_mean(self.weights + t * length, image + t * length, image + t * length, length)
         simd.multiply(self.weights, image, image, m)
         self.A.adjoint(image, out, work)
         work.release(mark)
@@ -46,17 +46,11 @@ cdef inline bint is_sparse(Stored A) noexcept nogil:
     return (<PyObject*>A).ob_type == <PyTypeObject*>Sparse
 
 
-cdef void centre(double* z, const double* weights, intp m) noexcept nogil:
-    cdef double mass = simd.sum(weights, m)
-    if mass > 0:
-        simd.affine(1, z, False, -simd.dot(weights, z, m) / mass, z, False, m)
-
-
 cdef double diagonal_entry(Stored A, intp i) noexcept nogil:
     cdef double value = 0
     cdef intp k
     if not is_sparse(A):
-        read_line(<Dense>A, i, i, 1, &value)
+        (<Dense>A).read_line(i, i, 1, &value)
         return value
     for k in range((<Sparse>A).starts[i], (<Sparse>A).starts[i + 1]):
         if (<Sparse>A).indices[k] == i:
@@ -85,7 +79,7 @@ cdef int add_entries(Stored A, const double* weights, bint per_row, bint squared
                 else:
                     out[j] += size
         else:
-            read_line(<Dense>A, i, 0, length, line)
+            (<Dense>A).read_line(i, 0, length, line)
             if squared:
                 simd.multiply(line, line, line, length)
             if per_line:
@@ -145,29 +139,19 @@ cdef double mean_square(Gram term, Workspace work) except -1 nogil:
 
 cdef void fill_signs(double* out, intp n, unsigned int seed) noexcept nogil:
     """+1 and -1, pseudo-random and the same on every call."""
-    cdef unsigned long long state = (seed + 1) * 0x9E3779B97F4A7C15ULL
+    cdef uint64_t state = (seed + 1) * 0x9E3779B97F4A7C15ULL
     cdef intp i
     for i in range(n):
-        state = state * 6364136223846793005ULL + 1442695040888963407ULL
-        out[i] = 2.0 * (state >> 63) - 1
+        out[i] = 2.0 * (next_random(&state) >> 63) - 1
 
 
 cdef void fill_jitter(double* out, intp n) noexcept nogil:
     """The like, but of irregular sizes from 1/2 to 1, so that no pattern of entries cancels against them."""
-    cdef unsigned long long state = 0
+    cdef uint64_t state = 0
     cdef intp i
     for i in range(n):
-        state = state * 6364136223846793005ULL + 1442695040888963407ULL
-        out[i] = (state >> 32) / 4294967296.0
+        out[i] = (next_random(&state) >> 32) / 4294967296.0
         out[i] -= out[i] < 0.5
-
-
-cdef void read_line(Dense A, intp i, intp first, intp count, double* out) noexcept nogil:
-    """Entries first .. first + count of line i, as products see them."""
-    cdef const char* data = <const char*>A.lines.data + (i * A.lines.stride + first) * (4 if A.lines.single else 8)
-    simd.affine(1, data, A.lines.single, -A.shift[i] if A.shift and A.by_columns else 0, out, False, count)
-    if A.shift and not A.by_columns:
-        simd.axpby(1, out, -1, A.shift + first, out, count)
 
 
 cdef double least_curvature(Operator A, const double* weights, bint centred) except -1:
@@ -175,14 +159,14 @@ cdef double least_curvature(Operator A, const double* weights, bint centred) exc
     cdef cnp.ndarray least
     if A.targets:  # each row's least weight bounds every target's
         least = (new_array(weights, A.m, None, False) if weights else np.ones(A.m)).reshape(A.targets, -1).min(axis=0)
-        return least_curvature((<Several>A).inner, <double*>cnp.PyArray_DATA(least), centred) if least.any() else 0
+        return least_curvature((<Several>A).inner, data_of(least), centred) if least.any() else 0
     if not isinstance(A, Stored) or A.n > min(A.m, DENSE_LIMIT):
         return 0
     cdef Workspace work = new_workspace(False)
-    cdef cnp.ndarray gram = np.empty((A.n, A.n)), columns = np.arange(A.n, dtype=np.intp), sums = np.empty(A.n)
-    (<Stored>A).gram(<intp*>cnp.PyArray_DATA(columns), 0, A.n, weights, <double*>cnp.PyArray_DATA(gram), A.n, work)
+    cdef cnp.ndarray gram = np.empty((A.n, A.n)), sums = np.empty(A.n)
+    (<Stored>A).gram(work.arange(A.n), 0, A.n, weights, data_of(gram), A.n, work)
     if not centred:
         return least_eigenvalue(gram)
     cdef cnp.ndarray mass = new_array(weights, A.m, None, False) if weights else np.ones(A.m)
-    A.adjoint(<double*>cnp.PyArray_DATA(mass), <double*>cnp.PyArray_DATA(sums), work)
+    A.adjoint(data_of(mass), data_of(sums), work)
     return max(0, least_eigenvalue(gram - np.outer(sums, sums) / mass.sum()) - 1e-15 * gram.trace())

@@ -6,6 +6,9 @@ cdef double SPREAD_LIMIT = 1e6  # the condition number up to which an eigendecom
 cdef double PROX_TOL = 1e-12    # what conjugate gradients aim for in a prox,
 cdef double PROX_LIMIT = 1e-8   # and the most that they may leave without a warning
 cdef double DAMPING = 1e-11     # of the diagonal, in `invert_gradient`: a singular Hessian still factors
+cdef const double IN_RANGE = 1e-9  # the relative residual there, up to which the gradient takes a value
+cdef const intp MOST_PROXES = 30   # that it takes, each of which must halve the residual
+cdef const intp SPARSE_LIMIT = 200  # columns of a sparse matrix that get an eigendecomposition
 
 
 @cython.final
@@ -65,10 +68,6 @@ cdef Resolvent quadratic_resolvent(Operator P, const double* q):
     return resolvent
 
 
-cdef inline double* data(cnp.ndarray array) noexcept:
-    return <double*>cnp.PyArray_DATA(array)
-
-
 cdef System own_system(Resolvent self, Gram like):
     cdef System system = System.__new__(System)
     system.define(self.A.n, (new_gram(self.A, like.weights, self.centred),))
@@ -82,8 +81,8 @@ cdef int set_up(Resolvent self) except -1:
             return 0
     cdef intp m = self.A.m, n = self.A.n
     cdef cnp.ndarray weights = new_array(self.weights, m, None, False) if self.weights else np.ones(m)
-    cdef Gram term = new_gram(self.A, NULL if self.is_square else data(weights), self.centred)
-    cdef intp limit = DENSE_LIMIT if term.is_dense else 200 if term.is_sparse and n <= m else 0
+    cdef Gram term = new_gram(self.A, NULL if self.is_square else data_of(weights), self.centred)
+    cdef intp limit = DENSE_LIMIT if term.is_dense else SPARSE_LIMIT if term.is_sparse and n <= m else 0
     cdef tuple spectrum = ()
     if 0 < min(m, n) <= limit:
         spectrum = decompose_wide(term, weights) if m < n else decompose_tall(self, term, weights)
@@ -97,8 +96,8 @@ cdef int set_up(Resolvent self) except -1:
             raise MemoryError("cannot allocate a lock")
         self.term, self.arrays, self.shared = term, arrays, system
         if spectrum:
-            self.side, self.eigenvalues, self.basis = min(m, n), data(spectrum[0]), data(spectrum[1])
-            self.descent = data(spectrum[2]) if m >= n else NULL
+            self.side, self.eigenvalues, self.basis = min(m, n), data_of(spectrum[0]), data_of(spectrum[1])
+            self.descent = data_of(spectrum[2]) if m >= n else NULL
     return 0
 
 
@@ -106,8 +105,8 @@ cdef tuple eigenpairs(cnp.ndarray matrix, Workspace work):
     """From the lower triangle; empty if LAPACK fails."""
     cdef intp k = matrix.shape[0]
     cdef cnp.ndarray values = np.empty(k)
-    cdef double* entries = data(matrix)
-    cdef double* out = data(values)
+    cdef double* entries = data_of(matrix)
+    cdef double* out = data_of(values)
     cdef bint found
     with nogil:
         found = isfinite(simd.max_abs(entries, k * k)) and eigh(entries, k, out, True, work)
@@ -119,18 +118,18 @@ cdef tuple decompose_tall(Resolvent self, Gram term, cnp.ndarray weights):
     cdef Workspace work = new_workspace(False)
     cdef intp n = term.A.n
     cdef cnp.ndarray gram = np.empty((n, n)), vector = np.empty(n)
-    cdef double* out = data(gram)
+    cdef double* out = data_of(gram)
     cdef Gram passing = new_gram(term.A, term.weights, False)
     cdef Workspace memory = new_workspace(False)
     with nogil:
         column_gram(passing, term.weights, out, memory, work)
     if term.centred:
-        term.A.adjoint(term.weights, data(vector), work)
+        term.A.adjoint(term.weights, data_of(vector), work)
         gram -= np.outer(vector, vector / weights.sum())
     if self.is_square:
-        copy(self.linear, data(vector), n)
+        copy(self.linear, data_of(vector), n)
     else:
-        term.apply(work.zeros(n), self.target, data(vector), work)
+        term.apply(work.zeros(n), self.target, data_of(vector), work)
     pairs = eigenpairs(gram, work)
     return pairs and (*pairs, -(gram @ vector))
 
@@ -139,13 +138,14 @@ cdef tuple decompose_wide(Gram term, cnp.ndarray weights):
     """With the loss written as |S (A x - b)|^2 / 2: the eigenvalues of S A A.T S.T, and its eigenvectors times S."""
     cdef Workspace work = new_workspace(False)
     cdef intp first, length, m = term.A.m, n = term.A.n
-    cdef cnp.ndarray gram = np.zeros((m, m)), rows = np.arange(m, dtype=np.intp), ones = np.ones(PANEL)
+    cdef cnp.ndarray gram = np.zeros((m, m)), ones = np.ones(PANEL)
+    cdef intp* rows = work.arange(m)
     cdef double* panel = work.doubles(m * PITCH)
     for first in range(0, n, PANEL):
         length = min(<intp>PANEL, n - first)
-        gather(<Dense>term.A, <intp*>data(rows), m, first, length, panel, PITCH, 1, work)
-        add_panel_products(panel, m, data(ones), length, data(gram), work)
-    mirror(data(gram), 0, m, m)
+        gather(<Dense>term.A, rows, m, first, length, panel, PITCH, 1, work)
+        add_panel_products(panel, m, data_of(ones), length, data_of(gram), work)
+    mirror(data_of(gram), 0, m, m)
     roots, shares = np.sqrt(weights), weights / weights.sum() if term.centred else np.zeros(m)
     gram -= shares @ gram
     gram -= (gram @ shares)[:, None]
@@ -228,15 +228,15 @@ cdef bint invert_by_system(Resolvent self, System system, const double* v, doubl
     self.gradient(x, error, work)
     cdef Equations units = Equations(n, NULL, NULL, NULL, system.scales)
     cdef double reference = residual_size(&units, error, move) + residual_size(&units, v, move)
-    for _ in range(30):
+    for _ in range(MOST_PROXES):
         simd.axpby(1, v, -1, error, error, n)
         size = residual_size(&units, error, move)
         if not size < 0.5 * before:
             break
         before = size
         clear(move, n)
-        system.solve(error, move, 1e-10, 10 * n + 100, work)
+        system.solve(error, move, IN_RANGE / 10, 10 * n + 100, work)
         simd.axpby(1, x, 1, move, x, n)
         self.gradient(x, error, work)
     work.release(mark)
-    return size <= max(1e-9, 16 * work.eps) * reference
+    return size <= max(IN_RANGE, 16 * work.eps) * reference

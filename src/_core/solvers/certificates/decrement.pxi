@@ -36,9 +36,8 @@ cdef double* diagonal_curvatures(Objective objective, const double* z) except? N
 
 cdef void follow_intercept(Objective objective, const double* curvatures, double* image) noexcept nogil:
     """Add to a change of z what the intercept, if there is one, then moves by."""
-    cdef intp m = objective.m
-    for _ in range(2 if objective.outer.traits.has_intercept else 0):  # twice, since it may dwarf what is left
-        simd.affine(1, image, False, -simd.dot(curvatures, image, m) / (simd.sum(curvatures, m) or 1), image, False, m)
+    if objective.outer.traits.has_intercept:
+        remove_large_mean(curvatures, image, image, objective.m)
 
 
 cdef int apply_hessian(Objective objective, const Linearisation* at, const double* curvatures, const double* v,

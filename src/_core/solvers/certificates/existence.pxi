@@ -1,8 +1,7 @@
 # Uses: objective.pxi
 # Where an Objective may have no minimiser, though a point looks stationary.
 
-cdef const double HUGE_BOUND = 1e20  # and beyond: the customary way to write an infinite one
-cdef const double ON_SCALE = 1e-10   # of such a bound: a gradient this large there shows that the data is as huge
+cdef const double ON_SCALE = 1e-10  # of FAR_BOUND: a gradient this large there shows that the data is as huge
 
 
 cdef bint slides_down_barrier(Objective objective, const Linearisation* at) except -1 nogil:
@@ -23,8 +22,8 @@ cdef bint rests_on_huge_bound(Objective objective, const Linearisation* at) noex
     cdef intp j
     if isfinite(objective.outer.traits.floor) or not objective.g.traits.is_entrywise:
         return False
-    for j in range(objective.n if simd.max_abs(at.x, objective.n) >= HUGE_BOUND else 0):
-        if fabs(at.x[j]) >= HUGE_BOUND and fabs(at.gradient[j]) < ON_SCALE * fabs(at.x[j]):
+    for j in range(objective.n if simd.max_abs(at.x, objective.n) >= FAR_BOUND else 0):
+        if fabs(at.x[j]) >= FAR_BOUND and fabs(at.gradient[j]) < ON_SCALE * fabs(at.x[j]):
             if at.gradient[j] * at.x[j] < 0 and not objective.curvature > 0:
                 return True
     return False
@@ -32,25 +31,21 @@ cdef bint rests_on_huge_bound(Objective objective, const Linearisation* at) noex
 
 cdef bint is_coercive_without_huge_bounds(Function g) except -1:
     cdef Elastic given = g.as_elastic() if g.traits.is_coercive and not g.traits.is_homogeneous else None
-    if given is None or (given.lower_part.least > -HUGE_BOUND and given.upper_part.most < HUGE_BOUND) or (
+    if given is None or (given.lower_part.least > -FAR_BOUND and given.upper_part.most < FAR_BOUND) or (
             given.lower_part.most == -INFINITY and given.upper_part.least == INFINITY):
         return g.traits.is_coercive
     lower, upper = values_of(given.lower_part), values_of(given.upper_part)
     return new_elastic(values_of(given.l1_part), values_of(given.l2_part), values_of(given.linear_part),
-                       np.where(lower > -HUGE_BOUND, lower, -INFINITY),
-                       np.where(upper < HUGE_BOUND, upper, INFINITY)).traits.is_coercive
+                       np.where(lower > -FAR_BOUND, lower, -INFINITY),
+                       np.where(upper < FAR_BOUND, upper, INFINITY)).traits.is_coercive
 
 
 cdef tuple find_asymptotes(Function f, intp n):
-    """The matrices of its logistic, multinomial, Poisson and Tweedie terms, but for Gamma; None if there is none."""
+    """The matrices of its terms that have one; None if there is none."""
     cdef Function part
     cdef tuple found = None
     for part in (<Sum>f).others if isinstance(f, Sum) else (f,):
         part, A = part.split()
-        part = (<Scaled>part).inner if isinstance(part, Scaled) else part
-        part = (<Intercepts>part).parts[0] if isinstance(part, Intercepts) else part
-        part = (<Intercept>part).inner if isinstance(part, Intercept) else part
-        if isinstance(part, (Logistic, Multinomial, Poisson)) or (
-                isinstance(part, Tweedie) and (<Pointwise>part).option):
+        if part.traits.has_asymptote:
             found = (*(found or ()), identity(n) if A is None else A)
     return found

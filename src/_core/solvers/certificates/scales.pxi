@@ -62,11 +62,6 @@ cdef double null_height(Function h, const double* u, intp n, Workspace work) exc
     return height
 
 
-cdef double median(double* values, intp count) noexcept nogil:
-    """The lower one, or 0 if there is none. It reorders the values."""
-    return nth_largest(values, count, count // 2 + 1) if count and is_finite(values, count) else 0
-
-
 cdef double find_resolution(Objective objective, Method method, const double* z) except? -1 nogil:
     """The product that gives z has rounding of its own, which cancellation can make far larger than z's."""
     cdef double share = resolved_share(method), noise = 0

@@ -1,4 +1,4 @@
-# Uses: decrement.pxi, driver/method.pxi, objective.pxi, rule.pxi, scales.pxi
+# Uses: decrement.pxi, driver/method.pxi, objective.pxi, rule.pxi
 # How far gradient + (a subgradient of g) is from zero, entry by entry, against terms that no origin changes.
 
 cdef struct Stationarity:

@@ -6,40 +6,36 @@ cdef const double TOL_SHARE = 0.2    # of what the certificate allows, which the
 cdef const intp NEWTON_STEPS = 10    # gradient steps that cost about as much as a Newton step on a small set;
 cdef const intp COLUMNS_PER_STEP = 8, STEPS_PER_MERGE = 3  # and what its factor and its merges add
 cdef const intp MAX_PASSES = 100     # between the two kinds of step, in a round
+cdef const intp MAX_ROUNDS = 1000, PATIENCE = 5
 cdef const intp SMALL_SET = 512      # columns, whose Gram matrix is cheap however small A is
 cdef const double GRAM_RATIO = 16    # its entries over a sparse A's, beyond which plain gradient steps are cheaper
 cdef const double ARMIJO = 1e-4, LEAST_LENGTH = 1e-10, DAMPING_FACTOR = 10  # as in the working-set method
 
 
 @cython.final
-cdef class Clusters(Method):
-    cdef Objective objective
+cdef class Clusters(Specialist):
     cdef Stored A
     cdef Pointwise loss
     cdef double factor
-    cdef bint has_intercept
     cdef Terms terms         # the penalty's entrywise part
     cdef Model model
-    cdef intp* columns
-    cdef intp known          # leading rows of the Gram matrix that are up to date
-    cdef double* z           # A x
     cdef double* slopes
     cdef double* gradient
-    cdef double* curvatures  # NULL for ones
-    cdef double* means       # of the columns under those, times the root of their sum; NULL without an intercept
     cdef double damping      # the share of the loss's largest curvature that is put under them
-    cdef double value        # of the loss
-    cdef bint is_partial, is_certified
+    cdef bint is_partial
 
     cdef int start(self) except -1 nogil:
         self.objective.calibrate(self.x)
-        self.model.size = self.known = 0
+        self.model.size = self.model.known = 0
         self.damping = 1
         if not isfinite(self.objective.g.value_at(self.x, self.n, self.work)):
-            self.objective.g.prox_at(self.x, 0, self.x, self.n, self.work)
-        self.evaluate()
-        self.A.adjoint(self.slopes, self.gradient, self.work)
+            self.objective.g.prox_at(self.x, VANISHING_STEP, self.x, self.n, self.work)
+        self.revisit()
         return RUNNING if isfinite(self.fun) else STALLED
+
+    cdef int revisit(self) except -1 nogil:
+        self.evaluate()
+        return self.A.adjoint(self.slopes, self.gradient, self.work)
 
     cdef int evaluate(self) except -1 nogil:
         self.A.forward(self.x, self.z, self.work)
@@ -63,73 +59,37 @@ cdef class Clusters(Method):
         """The loss's second derivatives, which are held above zero as Levenberg and Marquardt do."""
         cdef intp i, m = self.A.m
         cdef double least = self.damping * self.factor * self.loss.max_curvature
-        self.known = 0
-        if self.curvatures:
-            self.objective.outer.curvature_at(self.z, self.curvatures, m, self.work)
+        cdef double* weights = self.model.weights
+        if weights:
+            self.objective.outer.curvature_at(self.z, weights, m, self.work)
             for i in range(m if isfinite(least) else 0):
-                self.curvatures[i] = max(self.curvatures[i], least * (self.loss.weights[i] if self.loss.weights else 1))
-        if self.means:
-            self.A.adjoint(self.curvatures, self.means, self.work)
-            scale(1 / sqrt(simd.sum(self.curvatures, m)), self.means, self.means, self.n)
-        return 0
+                weights[i] = max(weights[i], least * (self.loss.weights[i] if self.loss.weights else 1))
+        return self.model.reweigh()
 
     cdef int choose(self) except -1 nogil:
-        """The support, and the zeros of the steepest gradients. Members keep their order and their Gram entries."""
+        """The support, and the zeros of the steepest gradients."""
         cdef size_t mark = self.work.used
         cdef double* scores = self.work.doubles(self.n)
-        cdef double* ranking = self.work.doubles(self.n)
         cdef intp* found = self.work.indices(self.n)
         cdef intp i, support = simd.find_nonzero(self.x, self.n, found)
         simd.elastic_excess(&self.terms, self.x, self.gradient, 0, NULL, scores, self.n)
         for i in range(support):
             scores[found[i]] = INFINITY
         cdef intp size = min(self.n, support + 1 + <intp>max(sqrt(BREADTH * self.n), GROWTH * support))
-        copy(scores, ranking, self.n)
-        cdef double cutoff = nth_largest(ranking, self.n, size)
+        cdef double cutoff = self.model.choose(scores, size)
         self.is_partial = size < self.n and cutoff > self.model.ranked_weights[size] - self.terms.l1.value
-        self.evict(scores, cutoff)
-        for i in range(self.model.size):
-            scores[self.columns[i]] = NAN
-        for ties in range(2):  # those at the cutoff go last
-            for i in range(self.n):
-                if (scores[i] == cutoff and self.model.size < size) if ties else scores[i] > cutoff:
-                    self.columns[self.model.size] = i
-                    self.model.size += 1
         self.work.release(mark)
         return 0
 
-    cdef int evict(self, const double* scores, double cutoff) except -1 nogil:
-        cdef intp* kept = self.work.indices(self.model.size)
-        cdef intp i, j, size = 0, known = 0, stride = self.model.stride
-        cdef double* gram = self.model.gram
-        for i in range(self.model.size):
-            if scores[self.columns[i]] >= cutoff:
-                kept[size], self.columns[size] = i, self.columns[i]
-                size, known = size + 1, known + (i < self.known)
-        for i in range(known if known < self.known else 0):
-            for j in range(known):
-                gram[i * stride + j] = gram[kept[i] * stride + kept[j]]
-        self.model.size, self.known = size, known
-        return 0
-
     cdef int build_model(self) except -1 nogil:
-        cdef intp i, j, size = self.model.size, stride = self.model.stride
-        cdef double* gram = self.model.gram
         cdef double largest = 0
-        if size > stride:
-            self.model.stride = (3 * size // 2 + 16) // 16 * 16 + 8  # an odd count of cache lines
-            self.model.gram = self.work.doubles(self.model.stride * self.model.stride)
-            for i in range(self.known):
-                copy(gram + i * stride, self.model.gram + i * self.model.stride, self.known)
-            gram, stride = self.model.gram, self.model.stride
-        self.A.gram(self.columns, self.known, size, self.curvatures, gram, stride, self.work)
-        for i in range(size):
-            for j in range(self.known if i < self.known else 0, size if self.means else 0):
-                gram[i * stride + j] -= self.means[self.columns[i]] * self.means[self.columns[j]]
-            self.model.x[i] = self.model.origin[i] = self.x[self.columns[i]]
-            self.model.gradient[i] = self.model.first_gradient[i] = self.gradient[self.columns[i]]
-            largest = max(largest, gram[i * stride + i])
-        self.known, self.model.step = size, 0.5 / largest if largest > 0 else 1
+        cdef intp i
+        self.model.extend_gram()
+        for i in range(self.model.size):
+            self.model.x[i] = self.model.origin[i] = self.x[self.model.members[i]]
+            self.model.gradient[i] = self.model.first_gradient[i] = self.gradient[self.model.members[i]]
+            largest = max(largest, self.model.gram[i * self.model.stride + i])
+        self.model.step = 0.5 / largest if largest > 0 else 1
         return 0
 
     cdef int solve_model(self) except -1 nogil:
@@ -155,13 +115,14 @@ cdef class Clusters(Method):
         """Toward the model's minimiser, as far as the true objective falls."""
         cdef intp j, size = self.model.size
         cdef const double* origin = self.model.origin
+        cdef const intp* members = self.model.members
         cdef double fun = self.fun, length = 1, rounding = 8 * DBL_EPSILON * (fabs(self.value) + fabs(fun))
         cdef double predicted = self.value - fun + self.objective.g.value_at(self.model.x, size, self.work)
         for j in range(size):
             predicted += self.model.first_gradient[j] * (self.model.x[j] - origin[j])
         while True:
             for j in range(size):
-                self.x[self.columns[j]] = (1 - length) * origin[j] + length * self.model.x[j] if length else origin[j]
+                self.x[members[j]] = (1 - length) * origin[j] + length * self.model.x[j] if length else origin[j]
             self.evaluate()
             if length == 0:
                 return STALLED
@@ -173,32 +134,8 @@ cdef class Clusters(Method):
         self.A.adjoint(self.slopes, self.gradient, self.work)
         return RUNNING
 
-    cdef int certify(self) except -1 nogil:
-        self.objective.tighten(self.z, self.value, self.slopes, self.gradient)
-        self.objective.set_gap(self, self.z)
-        self.is_certified = True
-        return 0
-
-    cdef int keep(self) except -1 nogil:
-        """The objective never rises by more than rounding, so the last point is the best."""
-        return 0
-
-    cdef int restore(self) except -1 nogil:
-        return 0
-
-    cdef int conclude(self) except -1 nogil:
-        if self.work.single:
-            round_point(self.x, self.n, self.work)
-            self.evaluate()
-            self.A.adjoint(self.slopes, self.gradient, self.work)
-        if not self.is_certified:
-            self.certify()
-        self.objective.set_gap(self, self.z, True)
-        self.baseline = 0  # a stall here shows only that another method should go on, so it earns no allowance
-        return 0
-
-    cdef dict extras(self):
-        return {"intercept": self.objective.intercept(self.x, self.z)} if self.means else {}
+    cdef int tighten(self) except -1 nogil:
+        return self.objective.tighten(self.z, self.value, self.slopes, self.gradient)
 
 
 cdef bint treats_entries_alike(Elastic f) except -1:
@@ -227,17 +164,18 @@ def route(Form form not None, Settings settings not None):
     method.objective = new_objective(fit.function, g, n, work)
     method.A, method.loss, method.factor, method.terms = fit.K, h, fit.weight, elastic.terms
     method.z, method.slopes, method.gradient = work.doubles(m), work.doubles(m), work.doubles(n)
-    method.columns, method.means = work.indices(n), NULL if h is fit.h else work.doubles(n)
-    if method.means or method.loss.weights or fit.weight != 1 or not h.traits.is_quadratic:
-        method.curvatures = work.doubles(m)
-    method.by_gap, method.constant, method.cost, method.patience = True, form.constant, fit.K.cost, 5
-    method.set_limits(settings, method.tol, 1000)
+    method.by_gap, method.constant, method.cost, method.patience = True, form.constant, fit.K.cost, PATIENCE
+    method.is_monotone = True
+    method.set_limits(settings, method.tol, MAX_ROUNDS)
 
     cdef Model model = Model.__new__(Model)
+    model.define(fit.K, h is not fit.h, work)
+    if model.means or method.loss.weights or fit.weight != 1 or not h.traits.is_quadratic:
+        model.weights = work.doubles(m)
     cdef Parameter given = parameter(sorted_norm.h.weights, "weights", NON_NEGATIVE, False)
     cdef double* weights = work.doubles(n)
     simd.affine(sorted_norm.weight, given.entries.data, False, elastic.terms.l1.value, weights, False, n)
-    model.work, model.penalty, model.ranked_weights, model.l2 = work, g, weights, elastic.terms.l2.value
+    model.penalty, model.ranked_weights, model.l2 = g, weights, elastic.terms.l2.value
     model.origin, model.first_gradient = work.doubles(n), work.doubles(n)
     model.x, model.gradient = work.doubles(n), work.doubles(n)
     method.model = model

@@ -3,15 +3,12 @@ cdef const double STEP_CUT = 0.8      # of the longest step that the curvature j
 
 
 @cython.final
-cdef class Model:
+cdef class Model(ColumnSet):
     """The loss's quadratic model about `origin`, plus the penalty, on the working set. Vectors go by place in it."""
 
-    cdef Workspace work
     cdef Function penalty
     cdef const double* ranked_weights  # of the penalty's L1 parts together
     cdef double l2
-    cdef intp size, stride
-    cdef double* gram
     cdef double* origin
     cdef double* first_gradient  # there
     cdef double* x

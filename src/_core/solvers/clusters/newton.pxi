@@ -4,34 +4,23 @@
 cdef const double DAMPING = 1e-12  # of the diagonal: with dependent clusters, the step then runs until two merge
 
 
-cdef struct Member:
-    double magnitude
-    intp place
-
-
-cdef int by_falling_magnitude(const void* first, const void* second) noexcept nogil:
-    cdef const Member* a = <const Member*>first
-    cdef const Member* b = <const Member*>second
-    return (a.magnitude < b.magnitude) - (a.magnitude > b.magnitude) or (a.place > b.place) - (a.place < b.place)
-
-
 cdef intp take_newton_step(Model model, Workspace work) except -1 nogil:
     """Returns the count of merges."""
     cdef size_t mark = work.used
     cdef intp* places = work.indices(model.size)
     cdef intp i, c, count = 0, merges = 0, support = simd.find_nonzero(model.x, model.size, places)
-    cdef Member* members = <Member*>work.doubles(2 * support)
+    cdef Ranked* members = <Ranked*>work.doubles(2 * support)
     cdef intp* clusters = work.indices(support)
     cdef double* signs = work.doubles(support)
     cdef double* magnitudes = work.zeros(support + 1)  # the last is that of the zeros
     cdef double* descent = work.zeros(support + 1)
     for i in range(support):
-        members[i] = Member(fabs(model.x[places[i]]), places[i])
-    qsort(members, support, sizeof(Member), by_falling_magnitude)
+        members[i] = Ranked(to_bits(fabs(model.x[places[i]])), places[i])
+    sort_falling(members, support, work)
     for i in range(support):
-        count += i == 0 or members[i].magnitude < members[i - 1].magnitude
+        count += i == 0 or members[i].key < members[i - 1].key
         c = clusters[i] = count - 1
-        places[i], magnitudes[c] = members[i].place, members[i].magnitude
+        places[i], magnitudes[c] = members[i].place, from_bits(members[i].key)
         signs[i] = copysign(1, model.x[places[i]])
         descent[c] -= signs[i] * model.gradient[places[i]] + model.ranked_weights[i] + model.l2 * magnitudes[c]
 

@@ -1,20 +1,4 @@
 # Uses: face.pxi, rows.pxi
-cdef tuple loss_within(Function f, double factor):
-    """(the term of f that holds its data, the factor on it), or None. A loss goes before a precomposition."""
-    if isinstance(f, Sum):
-        found = [pair for term in (<Sum>f).terms if (pair := loss_within(term, factor))]
-        return max(found, key=lambda pair: pair[0]._has_target, default=None)
-    if type(f) is Scaled:
-        return loss_within((<Scaled>f).inner, factor * (<Scaled>f).factor)
-    return (f, factor) if f._has_target or isinstance(f, Composite) else None
-
-
-def find_loss(Function f not None):
-    """(f's loss, the factor on it, whether `Adjoint.run` can load its targets)"""
-    loss, factor = loss_within(f, 1) or (None, 1.0)
-    return loss, factor, isinstance(loss, Loss) and len(np.shape(getattr(loss, loss._arguments[1]))) == 1
-
-
 @cython.final
 cdef class Adjoint:
     """The backward pass of minimising f + lam * g, for one worker. If targets are loaded, f must be its own copy."""

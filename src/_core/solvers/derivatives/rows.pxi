@@ -12,7 +12,7 @@ cdef Rows rows_of(cnp.ndarray array, int shared_axes=-1) except *:
         return Rows(NULL, 0)
     if not (cnp.PyArray_ISCARRAY_RO(array) and cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT64):
         raise TypeError("a batch's rows must be C-ordered and in float64")
-    return Rows(<double*>cnp.PyArray_DATA(array),
+    return Rows(data_of(array),
                 0 if array.ndim == shared_axes else cnp.PyArray_SIZE(array) // (array.shape[0] or 1))
 
 

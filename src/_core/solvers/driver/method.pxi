@@ -67,12 +67,14 @@ cdef class Method:
         return self.fun if self.has_value else shortfall(self)
 
     cdef int keep(self) except -1 nogil:
-        copy(self.x, self.best, self.n)
+        if not self.is_monotone:
+            copy(self.x, self.best, self.n)
         return 0
 
     cdef int restore(self) except -1 nogil:
         """Go back to what `keep` saved; `conclude` follows."""
-        copy(self.best, self.x, self.n)
+        if not self.is_monotone:
+            copy(self.best, self.x, self.n)
         return 0
 
     cdef dict extras(self):

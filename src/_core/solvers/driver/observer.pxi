@@ -30,7 +30,7 @@ cdef class Observer:
                 show_progress(self.bar, method)
         if self.callback is None or method.nit == 0:
             return False
-        method.work.effort += 1e6  # a callable's cost is unknown, so have the next poll read the clock
+        method.work.effort += PYTHON_COST
         with gil:
             x = new_array(method.x, method.n, method.work.shape, method.work.single)
             state = SimpleNamespace(x=x, fun=method.fun + method.constant, nit=method.done + method.nit)

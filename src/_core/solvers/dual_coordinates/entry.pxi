@@ -2,6 +2,7 @@
 cdef const intp FEW_COLUMNS = 256     # whose Gram matrix is cheap, so that Newton steps are
 cdef const double FEW_ENTRIES = 1e4   # of a matrix, with which any exact method is quick
 cdef const double MOST_STIFFNESS = 30  # with more rows than columns, the sweeps that are needed grow in proportion
+cdef const intp PATIENCE = 20
 cdef const intp SMOOTH_ROUNDS = 30, KINKED_ROUNDS = 200, RIDGE_ROUNDS = 4  # about as dear as the method that follows
 
 
@@ -25,8 +26,8 @@ def route(Form form not None, Settings settings not None):
     if len(form.terms) != 1 or form.elastic is None or not form.elastic.l2_part.least > 0:
         return None
     cdef Term term = form.terms[0]
-    cdef Intercept offset = term.h if isinstance(term.h, Intercept) else None
-    cdef Function h = term.h if offset is None else offset.inner
+    cdef Intercept intercept = term.h if isinstance(term.h, Intercept) else None
+    cdef Function h = term.h if intercept is None else intercept.inner
     if not (isinstance(term.K, Stored) and isinstance(h, Pointwise) and term.weight > 0 and term.is_plain()):
         return None
     if not ((<Pointwise>h).total_weight > 0 and is_cheapest(term.K, h, term.weight, form.elastic)):
@@ -38,14 +39,14 @@ def route(Form form not None, Settings settings not None):
                    (term.function, form.elastic), None, NO_ARRAYS)
     cdef Workspace work = method.work
     cdef intp m = term.K.m, n = method.n
-    method.A, method.penalty, method.offset, method.constant = term.K, form.elastic, offset, form.constant
+    method.A, method.penalty, method.intercept, method.constant = term.K, form.elastic, intercept, form.constant
     method.objective = new_objective(term.function, form.elastic, n, work)
     method.u, method.z, method.gradient = work.doubles(m), work.doubles(m), work.doubles(n)
-    method.by_gap, method.cost, method.patience = True, term.K.cost, 20
+    method.by_gap, method.cost, method.patience = True, term.K.cost, PATIENCE
     earlier = getattr(settings.earlier, "_row_duals", None)
     if earlier is not None and earlier.shape == (m,):
         method.earlier_array = np.ascontiguousarray(earlier, float)
-        method.earlier = <double*>cnp.PyArray_DATA(method.earlier_array)
+        method.earlier = data_of(method.earlier_array)
     is_ready = set_ridge(method, h, term.weight) if is_ridge else set_sweeps(method, h, term.weight)
     return method if is_ready and method.objective.has_gap else None
 

@@ -1,18 +1,14 @@
-cdef class DualMethod(Method):
+cdef class DualMethod(Specialist):
     """An iteration is a round of ascent on the dual point u, and its gap."""
 
-    cdef Objective objective
     cdef Stored A
     cdef Elastic penalty
-    cdef Intercept offset  # None without an intercept
+    cdef Intercept intercept  # or None
     cdef const double* earlier  # the dual point of the result that x0 is, or NULL
     cdef object earlier_array
     cdef double* u
     cdef double* gradient  # A.T u
-    cdef double* z         # A x
-    cdef double value      # of the loss
     cdef double first_ratio, least_ratio  # of the gap to what tol allows: after one round, and so far
-    cdef bint is_certified
 
     cdef int ascend(self) except -1 nogil:
         """Improve u, and set its gradient and x. With an intercept, sum(u) stays zero."""
@@ -21,7 +17,7 @@ cdef class DualMethod(Method):
     cdef int start(self) except -1 nogil:
         cdef intp m = self.A.m
         self.objective.calibrate(self.x)
-        self.evaluate()
+        self.revisit()
         clear(self.u, m)
         clear(self.gradient, self.n)
         if simd.max_abs(self.x, self.n):
@@ -60,7 +56,7 @@ cdef class DualMethod(Method):
         if self.is_hopeless():
             return STALLED
         self.ascend()
-        self.evaluate()
+        self.revisit()
         return RUNNING if isfinite(self.fun) else STALLED
 
     cdef bint is_hopeless(self) noexcept nogil:
@@ -72,7 +68,7 @@ cdef class DualMethod(Method):
         return self.tol > 0 and 2 + self.budget // 10 <= self.nit and not (
             log(self.first_ratio) * self.nit <= log(self.first_ratio / self.least_ratio) * self.budget)
 
-    cdef int evaluate(self) except -1 nogil:
+    cdef int revisit(self) except -1 nogil:
         if simd.max_abs(self.x, self.n) == 0:
             clear(self.z, self.A.m)
         else:
@@ -82,28 +78,8 @@ cdef class DualMethod(Method):
         self.is_certified = False
         return 0
 
-    cdef int certify(self) except -1 nogil:
-        self.objective.tighten(self.z, self.value, self.u, self.gradient)
-        self.objective.set_gap(self, self.z)
-        self.is_certified = True
-        return 0
-
-    cdef int restore(self) except -1 nogil:
-        copy(self.best, self.x, self.n)
-        return self.evaluate()
-
-    cdef int conclude(self) except -1 nogil:
-        if self.work.single:
-            round_point(self.x, self.n, self.work)
-            self.evaluate()
-        if not self.is_certified:
-            self.certify()
-        self.objective.set_gap(self, self.z, True)
-        self.baseline = 0  # a stall here shows only that another method should go on, so it earns no allowance
-        return 0
+    cdef int tighten(self) except -1 nogil:
+        return self.objective.tighten(self.z, self.value, self.u, self.gradient)
 
     cdef dict extras(self):
-        cdef dict fields = {"_row_duals": new_array(self.u, self.A.m, (self.A.m,), False)}
-        if self.offset is not None:
-            fields["intercept"] = self.objective.intercept(self.x, self.z)
-        return fields
+        return Specialist.extras(self) | {"_row_duals": new_array(self.u, self.A.m, (self.A.m,), False)}

@@ -23,7 +23,7 @@ cdef class DualRidge(DualMethod):
         cdef double height = self.height if simd.max_abs(self.x, self.n) else self.height / (1 + self.gain)
         if self.nit == 0:
             place_primal(&self.primal, &self.penalty.terms, self.gradient, self.n)
-            self.evaluate()
+            self.revisit()
         self.objective.outer.gradient_at(self.z, residual, m, self.work)
         for i in range(m):
             residual[i] = (residual[i] - self.u[i]) / self.roots[i] if self.roots[i] else 0
@@ -42,7 +42,7 @@ cdef class DualRidge(DualMethod):
 
     cdef void centre(self, double* y) noexcept nogil:
         cdef intp m = self.A.m
-        if self.offset is not None:
+        if self.intercept is not None:
             simd.axpby(1, y, -simd.dot(self.roots, y, m) / simd.dot(self.roots, self.roots, m), self.roots, y, m)
 
 

@@ -18,18 +18,20 @@ cdef class DualCoordinates(DualMethod):
         self.run_sweeps()
         for i in range(self.sweeper.count):
             self.u[self.sweeper.rows[i].number] = self.sweeper.rows[i].u
-        if self.offset is not None:
-            self.balance()
+        if self.intercept is not None:
+            balance_signs(self.u, self.A.m)
+            for i in range(self.sweeper.count):
+                self.sweeper.rows[i].u = self.u[self.sweeper.rows[i].number]
         return self.A.adjoint(self.u, self.gradient, self.work)
 
     cdef int begin(self) except -1 nogil:
         cdef intp i
         if not self.sweeper.rows:
-            self.sweeper.load(self.A, self.offset is not None)
+            self.sweeper.load(self.A, self.intercept is not None)
         for i in range(self.sweeper.count):
             self.sweeper.rows[i].u = self.u[self.sweeper.rows[i].number]
-        if self.offset is not None:
-            self.sweeper.intercept = self.offset.find(self.z, 0, self.work)
+        if self.intercept is not None:
+            self.sweeper.intercept = self.intercept.find(self.z, 0, self.work)
         self.sweeper.margin = INFINITY
         return 0
 
@@ -50,14 +52,3 @@ cdef class DualCoordinates(DualMethod):
         if self.sweeper.primal.coordinates:  # an average would blur the zeros and the bounds
             keep_kinks(&self.sweeper.primal, self.x, self.n)
         return 0
-
-    cdef void balance(self) noexcept nogil:
-        """Make sum(u) zero, as an intercept requires, by scaling down the entries of the sign that is in excess."""
-        cdef double excess = simd.sum(self.u, self.A.m), size = simd.sum_abs(self.u, self.A.m)
-        cdef double share = (size - fabs(excess)) / (size + fabs(excess))
-        cdef Row* row
-        cdef intp i
-        for i in range(self.sweeper.count):
-            row = self.sweeper.rows + i
-            if row.u * excess > 0:
-                self.u[row.number] = row.u = row.u * max(share, 0)

@@ -30,10 +30,8 @@ cdef struct Primal:
 cdef int read_rows(Stored A, bint is_dense, Compressed* rows, Workspace work) except -1 nogil:
     """In double, and in place if A is stored so. Dense rows all share the first one's indices."""
     cdef intp i, k
-    cdef intp* columns = work.indices(A.n)
+    cdef intp* columns = work.arange(A.n)
     cdef Compressed packed
-    for k in range(A.n):
-        columns[k] = k
     if is_dense:
         return read_dense_rows(<Dense>A, columns, rows, work)
     if A.by_columns:

@@ -93,12 +93,11 @@ cdef class Sweeper:
                                                                 self.margin))
 
     cdef void shuffle(self) noexcept nogil:
-        """Fisher and Yates, from a fixed linear congruential sequence, so that every run is the same."""
+        """Fisher and Yates."""
         cdef uint64_t state = self.random
         cdef intp i, j
         for i in range(1, self.active_count):
-            state = state * 6364136223846793005ULL + 1442695040888963407ULL
-            j = ((state >> 32) * (i + 1)) >> 32
+            j = ((next_random(&state) >> 32) * (i + 1)) >> 32
             self.active[i], self.active[j] = self.active[j], self.active[i]
         self.random = state
 

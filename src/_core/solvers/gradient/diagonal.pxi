@@ -154,7 +154,8 @@ cdef int probe_columns(Operator K, double* rows, bint centres, double* squares, 
             point[j] = 1
             K.forward(point, image, work)
             point[j] = 0
-            simd.affine(1, image, False, -simd.dot(rows, image, K.m) / mass if centres else 0, image, False, K.m)
+            if centres:
+                remove_mean(rows, image, image, K.m)
             for i in range(K.m):
                 squares[j] += rows[i] * image[i] * image[i]
         else:

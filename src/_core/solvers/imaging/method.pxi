@@ -30,7 +30,7 @@ cdef class ImageMethod(Method):
 
     cdef int project(self, double* x) except -1 nogil:
         """On the domain of the pixels' terms."""
-        return 0 if self.pixels is None else self.pixels.prox_at(x, 1e-300, x, self.n, self.work)
+        return 0 if self.pixels is None else self.pixels.prox_at(x, VANISHING_STEP, x, self.n, self.work)
 
     cdef bint flatten(self, double variation, double* out) noexcept nogil:
         """Under a large weight an iterate's last ripples cost more than a constant image does. If the dual point

@@ -9,7 +9,7 @@ cdef const double ARTIFICIAL = 0.36    # or this share of the run has passed sin
 cdef const double SLACK_SHARE = 0.2    # the variation's slack over the rest of the gap, at which the gap fell fastest
 cdef const double MOST_CHANGE = 10     # of the step, at one restart
 cdef const double OUTLYING = 6         # spreads from the median, to which the start is clipped
-cdef const intp SAMPLE = 500           # pixels that give the median and the spread
+cdef const intp SURVEYED = 500         # pixels that give the median and the spread
 cdef const intp PRIMAL_DUAL_BUDGET = 5000
 
 
@@ -86,7 +86,7 @@ cdef class ImagePrimalDual(ImageMethod):
         if not count:
             return Interval(0, 0)
         cdef Interval found = range_of(moved, count)
-        cdef intp size = min(count, SAMPLE)
+        cdef intp size = min(count, SURVEYED)
         for i in range(size):
             moved[i] = moved[i * count // size]
         self.centre = nth_largest(moved, size, size // 2 + 1)

@@ -20,13 +20,6 @@ cdef const intp MOST_TESTS = 8            # in one prox; the next goes on from i
 cdef const double INNER_GROWTH = 4        # of the inner step size, from the end of one prox to the start of the next
 cdef const intp GRADIENT_BUDGET = 10_000
 
-# The loss at the extrapolated point.
-cdef struct Tangent:
-    double* z
-    double* slopes
-    double* gradient
-    double value
-
 
 @cython.final
 cdef class ImageProximalGradient(ImageMethod):

@@ -1,8 +1,7 @@
 # Uses: intercepts.pxi, pieces.pxi, units.pxi
 # From terms h(K x) to pieces of the rows of one matrix.
 
-cdef const double NO_BOUND = 1e20  # a bound this far is infinite,
-cdef const double ORDINARY = 1e15  # unless other data is beyond this
+cdef const double ORDINARY = 1e15  # FAR_BOUND is infinite, unless other data is beyond this
 cdef const double DENSE_ENOUGH = 4     # entries of a dense stack for each one of its parts,
 cdef const double SMALL_STACK = 4000   # unless it has no more than this
 cdef const double MOST_LISTED = 5e6    # dense entries that are worth copying into a sparse factor
@@ -163,8 +162,8 @@ cdef void drop_far_bounds(Pieces self) noexcept:
 
 
 cdef inline bint is_far_bound(const Outline* outline) noexcept:
-    return (outline.kink >= NO_BOUND and outline.low == 0 and outline.high == INFINITY) or (
-        outline.kink <= -NO_BOUND and outline.high == 0 and outline.low == -INFINITY)
+    return (outline.kink >= FAR_BOUND and outline.low == 0 and outline.high == INFINITY) or (
+        outline.kink <= -FAR_BOUND and outline.high == 0 and outline.low == -INFINITY)
 
 
 cdef Operator add_quadratics(Pieces self, list quadratics, intp entries):

@@ -1,4 +1,3 @@
-# Uses: measures.pxi
 @cython.final
 cdef class FixedPoint(Method):
     """x_k = (1 - relaxation) x_(k-1) + relaxation N(x_(k-1)). Mann 1953; Krasnoselskii 1955."""
@@ -11,7 +10,7 @@ cdef class FixedPoint(Method):
         with gil:
             read_answer(self.mapping(new_array(self.x, self.n, self.work.shape, self.work.single)), "operator",
                         self.image, self.n)
-        self.fun = distance(self.x, self.image, self.n, self.work)
+        self.fun = separation(self.x, self.image, self.n, self.work)
         return 0
 
     cdef int start(self) except -1 nogil:
@@ -53,5 +52,5 @@ def fixed_point(mapping, double relaxation, Settings settings not None):
     method.prepare("fixed_point", settings, (), None, NO_ARRAYS)
     method.mapping, method.step = mapping, relaxation
     method.reference = getattr(settings.earlier, "_first_move", 0)
-    method.cost = 1e6  # unknown, so enough that the clock is read after each call
+    method.cost = PYTHON_COST
     return run(method, settings)

@@ -1,4 +1,4 @@
-# Uses: measures.pxi, stepper.pxi
+# Uses: stepper.pxi
 cdef const intp MAX_INEXACT = 100  # proxes in a row that miss their tolerance, before the method gives up
 cdef const double LONG_STEP = 1e8  # times the method's: if that moves x at all, this shows how far it has to go
 cdef const intp LENGTHENINGS = 6   # by that factor, of a step that is too short to move x
@@ -55,7 +55,7 @@ cdef class ProximalPoint(Method):
         cdef size_t mark = self.work.used
         cdef double* moved = self.work.doubles(self.n)
         self.f.prox_at(x, step, moved, self.n, self.work)
-        cdef double move = distance(x, moved, self.n, self.work)
+        cdef double move = separation(x, moved, self.n, self.work)
         self.work.release(mark)
         return move
 
@@ -100,7 +100,7 @@ cdef class ProximalPoint(Method):
             self.gap = max(self.fun - self.optimum, 0) + 2 * DBL_EPSILON * (self.height + fabs(self.optimum))
             if self.gap <= self.tol * self.height or not self.tol:
                 return 0
-        move = distance(self.x, self.y, self.n, self.work) if self.nit else 0
+        move = separation(self.x, self.y, self.n, self.work) if self.nit else 0
         left = INFINITY if self.fun == INFINITY else self.distance_left() if is_final or not self.nit else (
             self.slowness * move)
         if is_final and 0 < move < left < INFINITY:

@@ -1,8 +1,7 @@
 # Uses: certificates/program.pxi, matrices.pxi
 # The program in equilibrated units, and the residuals that the methods steer by.
 
-cdef double NO_BOUND = 1e20      # a bound so large stands for infinity,
-cdef double SAME_SCALE = 1e-5    # unless some other length in the data is at least this share of it
+cdef double SAME_SCALE = 1e-5    # FAR_BOUND is infinite, unless some other length is at least this share of it
 cdef double VAST = 1e15          # a bound so large says nothing about the size of x
 cdef double DEBRIS = 1e-17       # nor does one so small beside the largest, which is a zero that was computed
 cdef double NEARER = 1e-2        # the least that x is expected to be, beside its farthest row's distance from zero
@@ -111,14 +110,14 @@ cdef class Program:
         for i in range(self.m):
             low, high = entry(lower, i), entry(upper, i)
             self.lower[i], self.upper[i] = low * rows[i], high * rows[i]
-            has_huge |= -INFINITY < low <= -NO_BOUND or NO_BOUND <= high < INFINITY
+            has_huge |= -INFINITY < low <= -FAR_BOUND or FAR_BOUND <= high < INFINITY
         for i in range(self.m if has_huge else 0):
-            rest = max(rest, fabs(self.lower[i]) if entry(lower, i) > -NO_BOUND else 0)
-            rest = max(rest, fabs(self.upper[i]) if entry(upper, i) < NO_BOUND else 0)
+            rest = max(rest, fabs(self.lower[i]) if entry(lower, i) > -FAR_BOUND else 0)
+            rest = max(rest, fabs(self.upper[i]) if entry(upper, i) < FAR_BOUND else 0)
         for i in range(self.m if has_huge else 0):  # 1 / rows[i] is the size of the row's own entries
-            if entry(lower, i) <= -NO_BOUND and -SAME_SCALE * self.lower[i] > max(rest, 1):
+            if entry(lower, i) <= -FAR_BOUND and -SAME_SCALE * self.lower[i] > max(rest, 1):
                 self.lower[i] = -INFINITY
-            if entry(upper, i) >= NO_BOUND and SAME_SCALE * self.upper[i] > max(rest, 1):
+            if entry(upper, i) >= FAR_BOUND and SAME_SCALE * self.upper[i] > max(rest, 1):
                 self.upper[i] = INFINITY
 
     cdef int measure(self, Iterate* point) except -1 nogil:

@@ -2,7 +2,7 @@ cdef double* entries(cnp.ndarray vector, intp size) except NULL:
     if not (cnp.PyArray_TYPE(vector) == cnp.NPY_FLOAT64 and cnp.PyArray_ISCARRAY_RO(vector)
             and cnp.PyArray_SIZE(vector) == size):
         raise ValueError(f"expected {size} contiguous float64 entries")
-    return <double*>cnp.PyArray_DATA(vector)
+    return data_of(vector)
 
 
 cdef cnp.ndarray aligned(vector):
@@ -58,11 +58,11 @@ cdef class Rows:
         """A.T @ diag(weights) @ A"""
         cdef Workspace work = new_workspace(False)
         cdef intp n = self.A.n
-        cdef cnp.ndarray gram = np.empty((n, n)), columns = np.arange(n, dtype=np.intp)
+        cdef cnp.ndarray gram = np.empty((n, n))
         cdef double* given = entries(weights, self.A.m)
         cdef double* out = entries(gram, n * n)
         with nogil:
-            self.A.gram(<intp*>cnp.PyArray_DATA(columns), 0, n, given, out, n, work)
+            self.A.gram(work.arange(n), 0, n, given, out, n, work)
         return gram
 
 

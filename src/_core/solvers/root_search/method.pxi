@@ -8,19 +8,16 @@ cdef const double LEAST_TOL = 1e-14   # rounding
 cdef const double SETTLED = 0.01      # a mismatch that changes by less than this share will not vanish
 
 
-cdef class RootSearch(Method):
+cdef class RootSearch(Specialist):
     """An iteration is a trial. A subclass gives the equation in lam, and the way back to its own problem."""
 
-    cdef Objective objective  # of the problem as it was posed
     cdef Worker worker
     cdef Function penalty     # that lam multiplies
     cdef Secant search
     cdef double lam
     cdef double mismatch      # the last trial's excess, relative
-    cdef double* z            # A x
     cdef double* slopes       # of the worker's loss at its solution
-    cdef double value         # of the posed problem's outer function
-    cdef bint is_warm, is_certified
+    cdef bint is_warm
 
     cdef double excess(self) except? -1 nogil:
         """Of the equation, at lam, x and the slopes. It sets `mismatch`."""
@@ -109,48 +106,32 @@ cdef class RootSearch(Method):
         self.is_certified = False
         return 0
 
+    cdef int revisit(self) except -1 nogil:
+        self.objective.A.forward(self.x, self.z, self.work)
+        return self.evaluate()
+
     cdef int certify(self) except -1 nogil:
         """The error is about the squared mismatch, so a pass over A is spared while that is large."""
         self.is_pending = (not self.thorough and TOL_SHARE * self.mismatch**2 > self.tol
                            and not fabs(self.search.before.mismatch / self.mismatch - 1) < SETTLED)
-        return 0 if self.is_pending else self.examine()
+        return 0 if self.is_pending else self.set_gap(False)
 
-    cdef int examine(self) except -1 nogil:
+    cdef int tighten(self) except -1 nogil:
         cdef size_t mark = self.work.used
         cdef double* u = self.work.doubles(self.objective.m)
         cdef double* gradient = self.work.doubles(self.n)
         scale(self.dual_factor(), self.slopes, u, self.objective.m)
         self.objective.A.adjoint(u, gradient, self.work)
         self.objective.tighten(self.z, self.value, u, gradient)
-        self.is_certified = True
         self.work.release(mark)
-        return self.set_gap(False)
+        return 0
 
     cdef int set_gap(self, bint is_final) except -1 nogil:
         """Only a feasible point has one."""
-        self.objective.set_gap(self, self.z, is_final)
-        self.baseline = 0  # a stall here shows only that another method should go on, so it earns no allowance
+        Specialist.set_gap(self, is_final)
         if self.violation > 0:
             self.gap, self.error = INFINITY, NAN
         return 0
 
     cdef double merit(self) noexcept nogil:
         return INFINITY if self.violation > 0 else self.fun
-
-    cdef int restore(self) except -1 nogil:
-        copy(self.best, self.x, self.n)
-        self.objective.A.forward(self.x, self.z, self.work)
-        return self.evaluate()
-
-    cdef int conclude(self) except -1 nogil:
-        if self.work.single:
-            round_point(self.x, self.n, self.work)
-            self.objective.A.forward(self.x, self.z, self.work)
-            self.evaluate()
-        if not self.is_certified:
-            self.examine()
-        return self.set_gap(True)
-
-    cdef dict extras(self):
-        intercept = self.objective.intercept(self.x, self.z)
-        return {} if isnan(intercept) else {"intercept": intercept}

@@ -1,6 +1,7 @@
 # Uses: method.pxi
 cdef const double SLACK_ROOT = 1e-6  # of the last lam: a secant whose root is lower still finds no constraint
 cdef const intp PATIENCE = 12      # trials without progress, over which lam can change by eight digits
+cdef const intp MAX_TRIALS = 100
 
 
 @cython.final
@@ -122,10 +123,9 @@ cdef RootSearch of_residual(Form form, Term term):
 
 
 def route(Form form not None, Settings settings not None):
-    cdef Term term, fit = None, other = None
-    for term in form.terms:
-        fit, other = (fit, term) if term.K is None else (term, other)
-    if fit is None or len(form.terms) > 1 + (other is not None) or not form.is_convex or not isinstance(fit.K, Stored):
+    cdef Term fit, other
+    fit, other = form.loss_and_penalty()
+    if fit is None or not form.is_convex or not isinstance(fit.K, Stored):
         return None
     is_ball = other is not None and isinstance(other.h, L1Ball)
     cdef RootSearch method = in_ball(form, other) if is_ball else of_residual(form, fit)
@@ -143,5 +143,5 @@ def route(Form form not None, Settings settings not None):
     method.worker.configure(Settings(None, LOOSEST_TOL), DOUBLE)
     method.z, method.slopes = method.work.doubles(fit.K.m), method.work.doubles(fit.K.m)
     method.by_gap, method.constant, method.cost, method.patience = True, form.constant, fit.K.cost, PATIENCE
-    method.set_limits(settings, method.tol, 100)
+    method.set_limits(settings, method.tol, MAX_TRIALS)
     return method

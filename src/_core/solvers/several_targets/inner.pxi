@@ -29,12 +29,12 @@ cdef double gradient_step(Model model, Momentum* last) except -1 nogil:
     while True:
         squares = turn = 0
         for j in range(model.size):
-            step = 1 / (model.lipschitz * model.squares[model.rows[j]])
+            step = 1 / (model.lipschitz * model.squares[model.members[j]])
             simd.axpby(1, ahead + j * k, -step, slopes + j * k, point + j * k, k)
-            shrink_row(&model.penalty, model.rows[j], step, point + j * k)
+            shrink_row(&model.penalty, model.members[j], step, point + j * k)
         simd.axpby(1, point, -1, ahead, move, n)
         for j in range(model.size):
-            step = model.squares[model.rows[j]]
+            step = model.squares[model.members[j]]
             squares += step * simd.dot(move + j * k, move + j * k, k)
             turn += step * simd.difference_dot(point + j * k, ahead + j * k, point + j * k, model.x + j * k, k)
         model.multiply(move, change)
@@ -60,7 +60,7 @@ cdef double gradient_noise(Model model) noexcept nogil:
     cdef double root, size = 0
     cdef intp j, k = model.k
     for j in range(model.size):
-        root = sqrt(model.squares[model.rows[j]])
+        root = sqrt(model.squares[model.members[j]])
         size += (norm(model.gradient + j * k, k) / root + model.lipschitz * root * norm(model.x + j * k, k)) ** 2
     return 4 * DBL_EPSILON * sqrt(size)
 

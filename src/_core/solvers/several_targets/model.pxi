@@ -6,17 +6,14 @@ cdef const double CACHED_PANEL = 5e5   # so a panel of no more entries than this
 
 
 @cython.final
-cdef class Model:
-    """The loss's quadratic model on a set of rows of x, plus their penalty. Its arrays are `size` by k."""
+cdef class Model(ColumnSet):
+    """The loss's quadratic model on some rows of x, so columns of A, plus their penalty. Its arrays are size by k."""
 
-    cdef Workspace work, memory  # the second holds the Gram matrix
     cdef Several whole
-    cdef Stored A
     cdef Function outer
     cdef double factor       # of outer
     cdef Penalty penalty
-    cdef intp k, size
-    cdef intp* rows          # of x, so columns of A; in order, if the set is all of them
+    cdef intp k
     cdef double* squares     # the squared norms of all A's columns, centred if there is an intercept
 
     cdef double* panel       # the set's columns, a line each, if A is dense; else NULL
@@ -24,14 +21,10 @@ cdef class Model:
     cdef double entries      # in them
     cdef Curvature curvature
 
-    # Target t's block of the Hessian is about levels[t] times the Gram matrix under one set of weights.
-    cdef double* weights
+    # Target t's block of the Hessian is about levels[t] times the Gram matrix.
     cdef double* levels
-    cdef double* means       # of all the columns under those, times the root of their sum; NULL without an intercept
     cdef double typical      # the mean weight
     cdef bint is_shared      # every block is exactly that matrix, at every x
-    cdef double* gram
-    cdef intp stride, known  # leading rows that are up to date
 
     cdef double* x
     cdef double* gradient    # of the smooth part, at x
@@ -61,23 +54,20 @@ cdef class Model:
             simd.axpby(1, self.weights, self.factor / (k * self.levels[t]), lines + t * m, self.weights, m)
         for i in range(m if c.roots else 0):
             self.weights[i] = fabs(self.weights[i])
-        self.typical, self.known = self.factor * mass / m or self.typical, 0
+        self.typical = self.factor * mass / m or self.typical
         self.is_shared = self.outer.traits.is_quadratic and not memcmp(lines, lines + m, (k - 1) * m * sizeof(double))
-        if self.means:
-            self.A.adjoint(self.weights, self.means, self.work)
-            scale(1 / sqrt(simd.sum(self.weights, m) or 1), self.means, self.means, self.A.n)
         self.work.release(mark)
-        return 0
+        return self.reweigh()
 
     cdef int pack(self, bint is_sparse) except -1 nogil:
         """The set's columns, on the scratch stack. If it is all of a sparse or large A, that is read in place."""
         self.panel, self.entries = NULL, self.A.cost
         if self.size < self.A.n and is_sparse:
-            (<Sparse>self.A).pack(self.rows, self.size, &self.packed, self.work)
+            (<Sparse>self.A).pack(self.members, self.size, &self.packed, self.work)
             self.entries = self.packed.starts[self.size] + self.A.m
         elif not is_sparse and (self.size < self.A.n or self.entries <= CACHED_PANEL):
             self.panel, self.entries = self.work.doubles(self.size * self.A.m), <double>self.size * self.A.m
-            (<Dense>self.A).pack(self.rows, self.size, 0, self.A.m, self.panel, self.A.m)
+            (<Dense>self.A).pack(self.members, self.size, 0, self.A.m, self.panel, self.A.m)
         if self.suits_gram() and self.gram_effort() <= GRAM_PRODUCTS * 2 * self.entries * self.k:
             self.extend_gram()
         return 0
@@ -93,34 +83,6 @@ cdef class Model:
     cdef inline double product_effort(self) noexcept nogil:
         cdef bint by_gram = self.suits_gram() and self.known == self.size
         return (<double>self.size * self.size if by_gram else 2 * self.entries + 8.0 * self.A.m) * self.k
-
-    cdef int extend_gram(self) except -1 nogil:
-        cdef intp i, j, size = self.size, stride = self.stride
-        cdef double* old = self.gram
-        if size == self.known:
-            return 0
-        if size > stride:
-            self.stride = min(3 * size // 2, self.A.n) // 16 * 16 + 24  # an odd count of cache lines
-            self.gram = self.memory.doubles(self.stride * self.stride)
-            for i in range(self.known):
-                copy(old + i * stride, self.gram + i * self.stride, self.known)
-        self.A.gram(self.rows, self.known, size, self.weights, self.gram, self.stride, self.work)
-        for i in range(size if self.means else 0):
-            for j in range(self.known if i < self.known else 0, size):
-                self.gram[i * self.stride + j] -= self.means[self.rows[i]] * self.means[self.rows[j]]
-        self.known = size
-        return 0
-
-    cdef void retain(self, const intp* kept, intp count) noexcept nogil:
-        """Only the members at these rising places, with what is known of their Gram matrix."""
-        cdef intp i, j, known = 0
-        for i in range(count):
-            self.rows[i] = self.rows[kept[i]]
-            known += kept[i] < self.known
-        for i in range(known if known < self.known else 0):
-            for j in range(known):
-                self.gram[i * self.stride + j] = self.gram[kept[i] * self.stride + kept[j]]
-        self.size, self.known = count, known
 
     cdef int forward(self, const double* v, double* z) except -1 nogil:
         if self.size == self.A.n and not self.panel:
@@ -189,11 +151,11 @@ cdef class Model:
     cdef void take(self, const double* whole, double* part) noexcept nogil:
         cdef intp j
         for j in range(self.size):
-            copy(whole + self.rows[j] * self.k, part + j * self.k, self.k)
+            copy(whole + self.members[j] * self.k, part + j * self.k, self.k)
 
     cdef double change_in_penalty(self, const double* before, const double* after) noexcept nogil:
         cdef double total = 0
         cdef intp j
         for j in range(self.size):
-            total += penalty_change(&self.penalty, self.rows[j], before + j * self.k, after + j * self.k)
+            total += penalty_change(&self.penalty, self.members[j], before + j * self.k, after + j * self.k)
         return total

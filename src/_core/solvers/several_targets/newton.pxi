@@ -43,19 +43,19 @@ cdef void find_face(Model model, Face* face, double* descent) noexcept nogil:
     """And minus the gradient of the whole model there. The Hessian of w ||x|| is (w / ||x||) (I - x x.T / ||x||^2)."""
     cdef const Penalty* g = &model.penalty
     cdef intp i, j, t, place, k = model.k
-    cdef double x, l1, l2, weight, length, bend
+    cdef double x, l1, l2, weight, length, curvature
     for j in range(model.size):
-        weight = g.weights[model.rows[j]] if g.weights else 0
+        weight = g.weights[model.members[j]] if g.weights else 0
         length = norm(model.x + j * k, k) if weight else 1
-        bend = weight / length if length else 0
-        face.radial[j] = bend / length / length if length else 0
+        curvature = weight / length if length else 0
+        face.radial[j] = curvature / length / length if length else 0
         for t in range(k):
-            i, place = j * k + t, model.rows[j] * k + t
-            x, l1, l2 = model.x[i], entry(&g.terms.l1, place), entry(&g.terms.l2, place) + bend
+            i, place = j * k + t, model.members[j] * k + t
+            x, l1, l2 = model.x[i], entry(&g.terms.l1, place), entry(&g.terms.l2, place) + curvature
             face.low[i] = max(entry(&g.terms.lower, place), 0 if l1 and x >= 0 else -INFINITY)
             face.high[i] = min(entry(&g.terms.upper, place), 0 if l1 and x <= 0 else INFINITY)
             face.free[i] = length and face.low[i] < x < face.high[i]
-            face.diagonal[i] = l2 + model.damping * model.typical * model.levels[t] * model.squares[model.rows[j]]
+            face.diagonal[i] = l2 + model.damping * model.typical * model.levels[t] * model.squares[model.members[j]]
             descent[i] = -(model.gradient[i] + l2 * x + entry(&g.terms.linear, place) + (l1 if x > 0 else -l1)) if (
                 face.free[i]) else 0
 
@@ -101,7 +101,7 @@ cdef int precondition_face(void* context, const double* r, double* out, Workspac
             line[a] = r[j * k + t]
             if not face.factors[t]:
                 line[a] /= face.diagonal[j * k + t] + (<Model>face.model).typical * (<Model>face.model).levels[t] * (
-                    <Model>face.model).squares[(<Model>face.model).rows[j]]
+                    <Model>face.model).squares[(<Model>face.model).members[j]]
         if face.factors[t]:
             cholesky_solve(face.factors[t], face.counts[t], face.counts[t], line)
         for a in range(face.counts[t]):
@@ -155,7 +155,7 @@ cdef int take_newton_step(Model model, double wanted) except -1 nogil:
     cdef double* point = arrays + 7 * n
     cdef double* scales = arrays + 8 * n
     for j in range(model.size):
-        fill(scales + j * k, 1 / sqrt(model.squares[model.rows[j]]), k)
+        fill(scales + j * k, 1 / sqrt(model.squares[model.members[j]]), k)
     find_face(model, &face, descent)
     simd.multiply(scales, descent, residual, n)
     cdef double enough = clamp(wanted, TIGHT, LOOSE) * simd.max_abs(residual, n)

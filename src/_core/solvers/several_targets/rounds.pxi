@@ -9,7 +9,7 @@ cdef const double ARMIJO = 1e-4, LEAST_LENGTH = 1e-10  # of the line search
 cdef const double FIRST_BLEND = 0.1, LEAST_BLEND = 1e-12, BLEND_FACTOR = 10  # it falls with each whole step
 cdef const double FINE = 1e-12        # what the default tol goes on to, in at most LAST_ROUNDS more,
 cdef const double CHEAP_PRODUCTS = 20  # if a Newton step costs no more than this
-cdef const intp LAST_ROUNDS = 3, MAX_ROUNDS = 1000
+cdef const intp LAST_ROUNDS = 3, MAX_ROUNDS = 1000, PATIENCE = 5
 cdef const intp BUDGET = 100          # rounds, after which a later stage takes over
 cdef const intp RAY_STEPS = 8         # if so many Newton steps are long, they follow a ray;
 cdef const double VANISHED = 1e-9     # and so they do if only this share of the height is left
@@ -35,7 +35,7 @@ cdef class SeveralTargets(Method):
     cdef int start(self) except -1 nogil:
         self.objective.calibrate(self.x)
         if not isfinite(self.objective.g.value_at(self.x, self.n, self.work)):
-            self.objective.g.prox_at(self.x, 1e-300, self.x, self.n, self.work)
+            self.objective.g.prox_at(self.x, VANISHING_STEP, self.x, self.n, self.work)
         self.blend, self.excess, self.last_rounds, self.long_steps = FIRST_BLEND, INFINITY, 0, 0
         self.model.size, self.model.known, self.model.damping = 0, 0, FIRST_DAMPING
         if simd.max_abs(self.x, self.n):
@@ -106,7 +106,7 @@ cdef class SeveralTargets(Method):
 
     cdef intp choose(self) except -1 nogil:
         """The non-zero rows, and the worst violators among the rest. Returns how many are new to the set."""
-        cdef intp i, j, k = self.model.k, n = self.model.A.n, support = 0, kept = 0
+        cdef intp j, k = self.model.k, n = self.model.A.n, support = 0
         if self.model.size == n:
             return 0
         self.score()
@@ -118,23 +118,11 @@ cdef class SeveralTargets(Method):
                              support + max(support, LEAST_ROOM, n // ROOM_SHARE))
         if size > (0.5 if n <= self.model.A.m else 0.8) * n:  # most will be needed, and A is then read in place
             for j in range(n):
-                self.model.rows[j] = j
+                self.model.members[j] = j
             self.model.size, self.model.known = n, 0
             return 0
-        cdef double* ranking = self.work.doubles(n)
-        copy(self.scores, ranking, n)
-        cdef double cutoff = nth_largest(ranking, n, size) if size else INFINITY
-        for i in range(self.model.size):
-            j, places[kept] = self.model.rows[i], i
-            kept += self.scores[j] >= cutoff
-            self.scores[j] = 0
-        self.model.retain(places, kept)
-        for i in range(2):  # those at the cutoff go last
-            for j in range(n):
-                if (self.scores[j] == cutoff and self.model.size < size) if i else self.scores[j] > cutoff:
-                    self.model.rows[self.model.size] = j
-                    self.model.size += 1
-        return self.model.size - kept
+        self.model.choose(self.scores, size)
+        return self.model.newcomers
 
     cdef int take_step(self) except -1 nogil:
         """Toward the model's minimiser, as far as the true objective falls."""
@@ -154,7 +142,7 @@ cdef class SeveralTargets(Method):
         while True:
             simd.axpby(1, self.model.x if length == 1 else origin, 0 if length == 1 else length, move, point, n)
             for j in range(self.model.size):
-                copy(point + j * k, self.x + self.model.rows[j] * k, k)
+                copy(point + j * k, self.x + self.model.members[j] * k, k)
             self.model.forward(point, self.z)
             self.evaluate()
             if length == 0:
@@ -192,13 +180,6 @@ cdef class SeveralTargets(Method):
             self.last_rounds += 1
         return 0
 
-    cdef int keep(self) except -1 nogil:
-        """The objective never rises by more than rounding, so the last point is the best."""
-        return 0
-
-    cdef int restore(self) except -1 nogil:
-        return 0
-
     cdef int conclude(self) except -1 nogil:
         if self.work.single:
             if self.objective.has_gap and not self.is_bounded:
@@ -217,12 +198,11 @@ cdef Model new_model(Term loss, Workspace work):
     cdef Model model = Model.__new__(Model)
     cdef Stored A = (<Several>loss.K).inner
     cdef intp j
-    model.work, model.memory, model.whole, model.A = work, new_workspace(False), loss.K, A
+    model.define(A, loss.h.traits.has_intercept, work)
     model.outer, model.factor, model.k, model.typical = loss.h, loss.weight, loss.K.targets, loss.weight
-    model.rows, model.squares, model.levels = work.indices(A.n), work.zeros(A.n), work.doubles(model.k)
+    model.whole, model.squares, model.levels = loss.K, work.zeros(A.n), work.doubles(model.k)
     model.weights, model.x, model.gradient = work.doubles(A.m), work.doubles(loss.K.n), work.doubles(loss.K.n)
     if loss.h.traits.has_intercept:
-        model.means = work.doubles(A.n)
         fill(model.weights, 1 / sqrt(A.m), A.m)
         A.adjoint(model.weights, model.squares, work)
     for j in range(A.n):
@@ -231,10 +211,9 @@ cdef Model new_model(Term loss, Workspace work):
 
 
 def route(Form form not None, Settings settings not None):
-    cdef Term term, loss = None, lengths = None
-    for term in form.terms:
-        loss, lengths = (loss, term) if term.K is None else (term, lengths)
-    if loss is None or not is_several_stored(loss.K) or len(form.terms) > 1 + (lengths is not None):
+    cdef Term loss, lengths
+    loss, lengths = form.loss_and_penalty()
+    if loss is None or not is_several_stored(loss.K):
         return None
     if not (isinstance(loss.h, (Pointwise, Stacked)) and loss.h.traits.is_smooth and loss.is_plain() and loss.weight > 0
             and loss.K.m and loss.K.n):
@@ -263,6 +242,6 @@ def route(Form form not None, Settings settings not None):
     method.is_sparse, method.is_quadratic = isinstance(model.A, Sparse), loss.h.traits.is_quadratic
     method.z, method.slopes = work.doubles(loss.K.m), work.doubles(loss.K.m)
     method.gradient, method.scores = work.doubles(method.n), work.doubles(model.A.n)
-    method.by_gap, method.constant = method.objective.has_gap, form.constant
-    method.cost, method.patience, method.budget = loss.K.cost, 5, BUDGET
+    method.by_gap, method.constant, method.is_monotone = method.objective.has_gap, form.constant, True
+    method.cost, method.patience, method.budget = loss.K.cost, PATIENCE, BUDGET
     return method

@@ -30,7 +30,7 @@ cdef int start_sweeps(Model model, Sweeps* out) except -1 nogil:
         roots[j] = sqrt(model.weights[j])
     for j in range(model.size):
         line = out.lines + j * m
-        simd.affine(1, model.panel + j * m, False, -model.means[model.rows[j]] / root if model.means else 0, line,
+        simd.affine(1, model.panel + j * m, False, -model.means[model.members[j]] / root if model.means else 0, line,
                     False, m)
         simd.multiply(roots, line, line, m)
     for j from 0 <= j < model.size by BLOCK:
@@ -53,11 +53,11 @@ cdef double sweep(Model model, Sweeps* state) except -1 nogil:
         matmul(state.lines + first * m, m, False, state.image, k, False, moves, k, count, k, m, 1, 1)
         for i in range(count):
             j = first + i
-            squares = model.squares[model.rows[j]]
+            squares = model.squares[model.members[j]]
             step = relaxation / max(state.grams[j * BLOCK + i], FLATTEST * model.typical * squares)
             simd.combine(&earlier, NULL, i, state.grams + j * BLOCK, moves + i * k)
             simd.axpby(1, model.x + j * k, -step, moves + i * k, point, k)
-            shrink_row(&model.penalty, model.rows[j], step, point)
+            shrink_row(&model.penalty, model.members[j], step, point)
             simd.axpby(1, point, -1, model.x + j * k, moves + i * k, k)
             copy(point, model.x + j * k, k)
             total += simd.dot(moves + i * k, moves + i * k, k) / step / (step * squares)

@@ -170,7 +170,7 @@ cdef int read_block(Block block, Pieces pieces, intp term, const double* point, 
     simd.affine(1, block.u, False, point[column], moved, False, block.m)
     pieces.read_term(term, moved, block.z, block.y)
     simd.affine(1, block.z, False, -point[column], block.z, False, block.m)
-    block.kinked.balance(block.y)
+    balance_signs(block.y, block.m)
     block.work.release(mark)
     return 0
 

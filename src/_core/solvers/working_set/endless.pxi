@@ -6,7 +6,6 @@ cdef const double FAINT = 1e-5       # of the slopes' norm: beside nearly depend
 cdef const double LOST = 1e-14       # of the same: a slope this small is lost even among the faint ones
 cdef const double STRAY = 1e-4       # of a step's reach: a row that moves less than this stands still
 cdef const intp RAY_STEPS = 8        # Newton steps: if so many are long, they follow a ray
-cdef const double HUGE_BOUND = 1e20  # and beyond is infinite
 
 
 cdef bint is_separating(WorkingSet method) noexcept nogil:
@@ -81,8 +80,8 @@ cdef bint has_hidden_ray(WorkingSet method, const Terms* terms) except -1 nogil:
     cdef Terms cone = Terms(Entries(NULL, 0), Entries(NULL, 0), Entries(NULL, 0), Entries(lower, 0), Entries(upper, 0))
     for j in range(n):
         if not (entry(&terms.l1, j) or entry(&terms.l2, j) or entry(&terms.linear, j)):
-            lower[j] = 0 if entry(&terms.lower, j) > -HUGE_BOUND else -INFINITY
-            upper[j] = 0 if entry(&terms.upper, j) < HUGE_BOUND else INFINITY
+            lower[j] = 0 if entry(&terms.lower, j) > -FAR_BOUND else -INFINITY
+            upper[j] = 0 if entry(&terms.upper, j) < FAR_BOUND else INFINITY
     method.refinement.point = method.work.doubles(n)
     cdef size_t mark = method.work.used
     try:

@@ -90,7 +90,7 @@ cdef class OwnData:
         cdef double* weighted = work.doubles(m)
         cdef const double* column
         for j in range(self.A.n):
-            column = (<Dense>self.A).shifted_line(j, buffer) if self.A.shift else self.entries + j * m
+            column = (<Dense>self.A).read_line(j, 0, m, buffer) if self.A.shift else self.entries + j * m
             if loss.weights:
                 simd.multiply(loss.weights, column, weighted, m)
             else:

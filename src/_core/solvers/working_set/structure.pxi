@@ -19,10 +19,9 @@ cdef class Structure:
 cdef Structure recognise(Form form):
     """None unless the working-set method applies."""
     cdef Structure found = Structure.__new__(Structure)
-    cdef Term term, loss = None, penalty = None
-    for term in form.terms:
-        loss, penalty = (loss, term) if term.K is None else (term, penalty)
-    if loss is None or len(form.terms) > 1 + (penalty is not None):
+    cdef Term loss, penalty
+    loss, penalty = form.loss_and_penalty()
+    if loss is None:
         return None
     cdef Function h = loss.h
     if isinstance(h, Intercept):

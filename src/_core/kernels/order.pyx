@@ -1,23 +1,14 @@
-# A sort of magnitudes that keeps their places, without the GIL.
+"""Sorting and selection, without the GIL."""
 
-cdef struct Ranked:
-    uint64_t key  # the bits of a magnitude, which order as it does
-    intp place
+from libc.math cimport fabs
+
+from fastprox._core.kernels.simd cimport is_finite
+
 
 cdef enum:
     FEW = 24  # entries, for which insertion beats another round of buckets
 
-
-cdef inline uint64_t to_bits(double value) noexcept nogil:
-    cdef uint64_t bits
-    memcpy(&bits, &value, 8)
-    return bits
-
-
-cdef inline double from_bits(uint64_t bits) noexcept nogil:
-    cdef double value
-    memcpy(&value, &bits, 8)
-    return value
+cdef const intp MARGIN = 24  # places in a sample: over two standard deviations of a rank
 
 
 cdef int sort_falling(Ranked* items, intp n, Workspace work) except -1 nogil:
@@ -80,12 +71,11 @@ cdef double nth_largest(double* values, intp count, intp rank) noexcept nogil:
     """
     cdef double pivot, value
     cdef double[3] sample
-    cdef unsigned long long state = count
+    cdef uint64_t state = count
     cdef intp i, above, level
     while True:
         for i in range(3):
-            state = state * 6364136223846793005ULL + 1442695040888963407ULL  # Knuth's congruential generator
-            sample[i] = values[min(<intp>((state >> 11) * 2.0**-53 * count), count - 1)]
+            sample[i] = values[pick(&state, count)]
         pivot = max(min(sample[0], sample[1]), min(max(sample[0], sample[1]), sample[2]))
         above = 0
         for i in range(count):
@@ -103,3 +93,42 @@ cdef double nth_largest(double* values, intp count, intp rank) noexcept nogil:
         if rank <= 0:
             return pivot
         values, count = values + above, level - above
+
+
+cdef double median(double* values, intp count) noexcept nogil:
+    """The lower one, or 0 if there is none. It reorders the values."""
+    return nth_largest(values, count, count // 2 + 1) if count and is_finite(values, count) else 0
+
+
+cdef double sampled_pivot(const double* x, intp count, intp k, bint is_below, uint64_t* state) noexcept nogil:
+    """A magnitude that is most likely just below the k-th largest, or just above (Floyd and Rivest 1975)."""
+    cdef double sample[SAMPLE]
+    cdef intp i
+    for i in range(SAMPLE):
+        sample[i] = x[pick(state, count)]
+    i = k * SAMPLE // count + (MARGIN if is_below else -MARGIN)
+    return select_magnitude(sample, SAMPLE, &i, sample) if i <= SAMPLE else 0
+
+
+cdef double select_magnitude(const double* x, intp count, intp* k, double* kept) noexcept nogil:
+    """The k-th largest, by Hoare's selection, with x left as it is. k becomes how many of those k are equal to it."""
+    cdef uint64_t state = 1
+    cdef double pivot, side, size
+    cdef intp i, above, level, left
+    while True:  # count falls on every turn
+        pivot, above, level = fabs(x[pick(&state, count)]), 0, 0
+        if count > 4 * SAMPLE:  # so that the side kept is the short one
+            pivot = sampled_pivot(x, count, k[0], 2 * k[0] < count, &state)
+        for i in range(count):
+            above += fabs(x[i]) > pivot
+            level += fabs(x[i]) == pivot
+        if above < k[0] <= above + level:
+            k[0] -= above
+            return pivot
+        side, left = 1 if k[0] <= above else -1, 0
+        if side < 0:
+            k[0] -= above + level
+        for i in range(count):
+            kept[left] = size = fabs(x[i])
+            left += side * (size - pivot) > 0
+        x, count = kept, left

@@ -1,0 +1,1 @@
+# Used only through blas.pxd.
