@@ -65,3 +65,10 @@ def test_entrywise_blocks_keep_a_prox_with_bounds():
 def test_bad_blocks_are_named(blocks, error, message):
     with pytest.raises(error, match=message):
         fp.SeparableSum(blocks)(X)
+
+
+def test_an_image_in_a_block_is_solved_within_bounds():
+    image, variation, box = np.random.default_rng(0).standard_normal((3, 4)), fp.TotalVariation2D(0.1), fp.Box(0.0, 1.0)
+    g = fp.SeparableSum([(variation, np.arange(12).reshape(3, 4))]) + box
+    result = fp.minimize(fp.LeastSquares(np.eye(12), image.ravel()), g)
+    assert_allclose(result.x, (variation + box).prox(image).ravel(), atol=1e-3)

@@ -131,3 +131,7 @@ def test_a_prox_that_falls_short_earns_no_success(rng):
 
 def test_sums_of_the_largest_doubles_do_not_overflow():
     assert_allclose(fp.TotalVariation(1e308).prox([1e308, -1e308, 1e308, 1e308]), np.full(4, 5e307))
+
+
+def test_equal_entries_with_no_weight_between_them_move_apart():
+    assert_allclose(fp.TotalVariation([0.0, 1.0]).prox_jvp(np.ones(3), [1.0, 0.0, 4.0]), [1.0, 2.0, 2.0])

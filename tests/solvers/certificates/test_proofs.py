@@ -138,3 +138,24 @@ def test_a_point_that_runs_away_is_diagnosed_before_the_next_stage(rest):
     result = failed(fp.LogBarrier() + rest, x0=[1.0, 1.0])
     assert result.status == fp.Status.UNBOUNDED
     assert_allclose(result.certificate, [0, 1], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "restate",
+    [
+        lambda A, y: fp.LogisticLoss(None, y).precompose(A, 0.1 * A[:, 0]),
+        lambda A, y: fp.LogisticLoss(A, y).precompose(2.0, 1.0),
+        lambda A, y: (fp.LogisticLoss(None, y) + 1).precompose(A),
+        lambda A, y: fp.PoissonLoss(None, y < 0).precompose(A, 0.3),
+    ],
+)
+def test_a_shifted_loss_keeps_its_asymptotes(restate):
+    rng = np.random.default_rng(0)
+    A, y = rng.standard_normal((40, 4)), rng.choice([-1.0, 1.0], 40)
+    y[:3] = 1
+    assert fp.minimize(restate(A, y)).success
+    A[:, 3] = np.arange(40) < 3  # a level that has only one class
+    with pytest.warns(fp.ConvergenceWarning):
+        assert fp.minimize(restate(A, y)).status == fp.Status.UNBOUNDED
+    with pytest.warns(fp.ConvergenceWarning):
+        assert not fp.proximal_gradient(restate(A, y), max_iter=20_000).success
