@@ -130,7 +130,7 @@ def judge(p, result, tol, best, has_minimiser=True):
         rounding += p.m * (4 * np.finfo(p.dtype).eps * result.intercept / p.b_unit) ** 2 * max(1, p.b.max())
         if p.loss_name in KINKED:
             rounding += p.weights.sum() * 4 * np.finfo(p.dtype).eps * abs(result.intercept / p.b_unit)
-    error = 0.0 if best is None else here.value - best.value - rounding - 8 * EPS * best.terms
+    error = 0.0 if best is None else here.value - best.value - rounding - 8 * eps * best.terms
     faults = []
     if result.gap is not None and not result.gap / p.height >= error:
         faults.append(f"false gap: {result.gap / p.height:.3g} is below the error {error:.3g}")

@@ -38,7 +38,7 @@ def _diagnose(functions: tuple[Function, ...], result: Result, allowance: Allowa
     x = np.where(abs(reached) < _ORDINARY, reached, 0.0)
     room = _SINGLE_ROOM if any(traits(f)["precision"] & 1 for f in functions) else CLEAR
     terms = [(f, term, list(term.parts())) for f, term in terms_of(functions, result.x.shape)]
-    pieces = [part.after(term) for _, term, parts in terms for part in parts]
+    pieces = [allowance.tabulated(part.after(term)) for _, term, parts in terms for part in parts]
     constraints = [rows for piece in pieces for rows in rows_of(piece)]
     points = [x] if meets(constraints, x, CLEAR) else []
     if not points:

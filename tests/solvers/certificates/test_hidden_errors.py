@@ -18,7 +18,7 @@ def test_a_ray_does_not_hide_among_an_operators_means(rng, loss, level, intercep
         A = np.c_[is_level, rng.standard_normal(40)] + 1e7 * rng.random(2)
         f = loss(aslinearoperator(A if intercept else np.c_[np.ones(40), A]),
                  ~is_level * (np.arange(40) % 2 if level == 1 else rng.poisson(level, 40)), intercept=intercept)
-        assert not fp.minimize(f, max_iter=1200).success
+        assert fp.minimize(f, max_iter=1200).status == fp.Status.UNBOUNDED
 
 
 def test_a_quadratics_ray_does_not_hide_behind_a_far_origin(rng):
@@ -106,3 +106,27 @@ def test_a_sum_of_losses_shows_the_valley_of_its_timestamps():
     result = fp.proximal_point(f, step=1.0, max_iter=20)
     best = np.linalg.lstsq(np.c_[np.ones(40), u], b)[1][0] / 2
     assert not result.success or result.fun == pytest.approx(best, rel=1e-4)
+
+
+@pytest.mark.parametrize("solve, g", [(fp.minimize, fp.L1Ball(2.0)), (fp.smoothed_gradient, fp.MonotoneCone())])
+def test_weights_that_undo_the_units_of_rows_hide_no_error(solve, g):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        A, units = rng.standard_normal((44, 4)), 1e7 ** rng.uniform(-0.5, 0.5, 44)
+        b = A @ [-0.5, -0.2, 0.1, 0.3] + 0.3 * rng.standard_normal(44)
+        best = fp.minimize(fp.AbsoluteLoss(A, b), g, tol=1e-10).fun
+        f = fp.AbsoluteLoss(aslinearoperator(units[:, None] * A), units * b, sample_weight=1 / units)
+        result = solve(f, g, max_iter=600)
+        assert not result.success or result.fun <= best * (1 + 1e-5)
+
+
+def test_a_quadratics_steep_direction_does_not_coarsen_its_resolution():
+    """The start is off along the floor of a valley, where the gradient is slight beside the columns."""
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        A, b = rng.standard_normal((58, 6)), rng.standard_normal(58)
+        mixing, g = np.eye(6), fp.L1Norm([0, 0, 3, 3, 3, 3])
+        mixing[:2, :2] = np.array([[1, -1], [1e4, 1e4]]) / np.sqrt(2)
+        best, M = fp.minimize(fp.Quadratic(A.T @ A, -A.T @ b), g, tol=1e-12), A @ mixing
+        x0 = np.linalg.solve(mixing, best.x + np.linalg.solve(A.T @ A, [0.05, 2e-6, 0, 0, 0, 0]))
+        assert not fp.proximal_gradient(fp.Quadratic(aslinearoperator(M.T @ M), -M.T @ b), g, x0=x0, max_iter=0).success

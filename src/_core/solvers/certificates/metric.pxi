@@ -52,12 +52,32 @@ cdef bint find_stiffness(Block block, double height, double* out) except -1 nogi
         fill(out, block.modulus / 2 + (height / block.width**2 if block.width and block.multiple else 0), m)
     elif block.role == NONSMOOTH and not (block.is_entrywise and block.h.traits.has_subgradient):
         fill(out, block.modulus / 2 + (slope or block.slope_size) ** 2 / height, m)
-    else:  # a slope that never changed would double the height within a move; at a kink it may be the block's
-        least_curvature(block, out)
-        for i in range(m):
-            out[i] = out[i] / 2 if 0 <= out[i] < INFINITY else slope / height * slope
-            out[i] += 0 if block.h.traits.is_quadratic and out[i] else m * block.y[i] / height * block.y[i]
+    else:
+        set_slope_stiffness(block, slope, height, out)
     return is_usable(simd.max_abs(out, m))
+
+
+cdef int set_slope_stiffness(Block block, double slope, double height, double* out) except -1 nogil:
+    """Half the curvature, and the stiffness of a slope that never changed, which would double the height within a move.
+
+    At a kink the slope may be a typical one of the block's, as far as the row's own subgradients reach.
+    """
+    cdef size_t mark = block.work.used
+    cdef intp i, m = block.m
+    cdef double* ends = block.work.doubles(2 * m)
+    cdef double* toward = block.work.doubles(m)
+    cdef double reach, typical = slope / sqrt(<double>m)
+    fill(ends, typical, 2 * m)
+    for i in range(2 if block.role == NONSMOOTH and block.h.traits.has_nearest else 0):
+        fill(toward, typical if i else -typical, m)
+        block.h.subgradient_at(block.z, toward, ends + i * m, m, block.work)
+    least_curvature(block, out)
+    for i in range(m):
+        reach = min(typical, max(fabs(ends[i]), fabs(ends[m + i])))
+        out[i] = out[i] / 2 if 0 <= out[i] < INFINITY else m * reach / height * reach
+        out[i] += 0 if block.h.traits.is_quadratic and out[i] else m * block.y[i] / height * block.y[i]
+    block.work.release(mark)
+    return 0
 
 
 cdef int least_curvature(Block block, double* out) except -1 nogil:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastprox._core.functions.pieces import Chain
+from fastprox._core.functions.pieces import Chain, Piece
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.errors import unwarned
 from fastprox._core.solvers import qp
@@ -32,6 +32,13 @@ class Allowance(NamedTuple):
             return False
         entries = sum(min(K.count_entries(), K.m * columns) for K in chains)
         return entries <= self.entries and monotonic() < self.deadline
+
+    def tabulated(self, piece: Piece) -> Piece:
+        """With a thin operator stored: only its entries tell how far a product that cancels is from zero."""
+        K = piece.K
+        if K.is_stored or not self.covers([K], K.n):
+            return piece
+        return piece._replace(K=Chain([K.forward(np.eye(K.n))], K.n))
 
     def solve(self, P: Any, q: Array, G: Any, lower: Array, upper: Array) -> Result:
         matrix = G.toarray() if G.nnz > _DENSE * G.shape[0] * G.shape[1] else G

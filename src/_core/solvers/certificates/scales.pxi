@@ -17,14 +17,21 @@ cdef double term_resolution(Function h, const double* u, intp n, double share, d
     cdef size_t mark = work.used
     cdef double* move = work.doubles(n)
     cdef double* moved = work.doubles(n)
-    cdef double gain = -h.height_at(u, n, work)
+    cdef double* slopes = work.doubles(n)
+    # Without a floor, a height is itself an estimate, and can change by far more than the value does.
+    cdef bint by_slopes = h.traits.is_quadratic and not isfinite(h.traits.floor)
+    cdef double gain = 0 if by_slopes else -h.height_at(u, n, work)
     cdef intp i
     fill_signs(move, n, 1)
     for i in range(n):
         move[i] *= share * fabs(u[i]) + noise
     for i in range(2):
         simd.axpby(1, u, 2 * i - 1, move, moved, n)
-        gain += 0.5 * h.height_at(moved, n, work)
+        if by_slopes:
+            h.gradient_at(moved, slopes, n, work)
+            gain += 0.25 * (2 * i - 1) * simd.dot(slopes, move, n)
+        else:
+            gain += 0.5 * h.height_at(moved, n, work)
     work.release(mark)
     return gain if 0 < gain < INFINITY else 0
 

@@ -1,6 +1,9 @@
 # Uses: decrement.pxi, driver/method.pxi, objective.pxi, rule.pxi
 # How far gradient + (a subgradient of g) is from zero, entry by entry, against terms that no origin changes.
 
+cdef const double PROBE_MARGIN = 10  # by which one random probe may fall short
+
+
 cdef struct Stationarity:
     double residual    # relative
     double gain        # what moving the worst entry alone would gain, roughly
@@ -50,12 +53,12 @@ cdef int find_stationarity(Objective objective, Method method, const Linearisati
     if method.tol <= DBL_EPSILON * ROUNDING_ULPS:  # no point has the digits that are asked for
         found.allowance = 0
     elif not isfinite(outer.floor):
-        found.allowance = max(found.allowance, model_allowance(objective, method))
+        found.allowance = max(found.allowance, model_allowance(objective, method, at, afresh))
     if found.allowance:  # the null fit counts only where the height has all but vanished
         lenience = found.allowance if found.allowance > method.tol * height else method.resolution
         lenience /= method.tol * method.tol
     if is_loss:
-        size = at.slope_size * sqrt(1 + lenience / height)
+        size = (matched_size(objective, at) if afresh else at.slope_size) * sqrt(1 + lenience / height)
     else:
         for j in range(n):
             size = max(size, fabs(at.gradient[j]) * scale_of(objective, j))
@@ -78,6 +81,24 @@ cdef int find_stationarity(Objective objective, Method method, const Linearisati
     if not is_finite(found.errors, n):
         found.residual = found.gain = INFINITY
     return 0
+
+
+cdef double matched_size(Objective objective, const Linearisation* at) except? -1 nogil:
+    """||slopes||; or less where the long rows have the small slopes, as when weights undo the rows' units.
+
+    If they are unrelated, random signs on the slopes make entry j of the gradient about ||a_j|| ||slopes|| / sqrt(m).
+    """
+    cdef size_t mark = objective.work.used
+    cdef intp m = objective.m, n = objective.n
+    cdef double* flipped = objective.work.doubles(m)
+    cdef double* gradient = objective.work.doubles(n)
+    fill_signs(flipped, m, 1)
+    simd.multiply(flipped, at.slopes, flipped, m)
+    objective.A.adjoint(flipped, gradient, objective.work)
+    simd.multiply(gradient, objective.column_scales, gradient, n)
+    cdef double size = PROBE_MARGIN * sqrt(<double>m) * simd.max_abs(gradient, n)
+    objective.work.release(mark)
+    return size if 0 < size < at.slope_size else at.slope_size
 
 
 cdef int slopes_by_prox(Objective objective, const Linearisation* at, Stationarity* found, double* g_slopes,
@@ -117,18 +138,23 @@ cdef int slopes_by_prox(Objective objective, const Linearisation* at, Stationari
     return 0
 
 
-cdef double model_allowance(Objective objective, Method method) except? -1 nogil:
+cdef double model_allowance(Objective objective, Method method, const Linearisation* at,
+                            bint is_final) except? -1 nogil:
     """The scales of an exact fit from the curvature, for a function whose height does not show them."""
     cdef size_t mark = objective.work.used
     cdef double* sizes = objective.work.doubles(objective.n)
-    cdef double centre, rise = resolved_share(method) ** 2 * objective.stiffness
+    cdef double centre, baseline, rise = resolved_share(method) ** 2 * objective.stiffness
     cdef intp j
     if method.is_slow:
         copy(method.x, sizes, objective.n)
         centre = median(sizes, objective.n)
         for j in range(objective.n):
             sizes[j] = fabs(method.x[j] - centre) / scale_of(objective, j)
-        rise += objective.curvature * objective.n * (method.tol * median(sizes, objective.n)) ** 2
+        baseline = objective.curvature * objective.n * median(sizes, objective.n) ** 2
+        if is_final:  # columns that cancel make far less of x than the diagonal says
+            apply_hessian(objective, at, NULL, at.x, sizes, objective.work)
+            baseline = min(baseline, fabs(simd.dot(at.x, sizes, objective.n)))
+        rise += method.tol**2 * baseline
     objective.work.release(mark)
     if simd.max_abs(method.x, objective.n) <= method.tol * objective.start_size and lacks_scale(objective):
         rise += objective.stiffness
