@@ -45,7 +45,7 @@ python_files = {
   'runtime': ['__init__.py', 'compressed.py', 'convert.py', 'errors.py', 'extras.py', 'pickling.py'],
   'kernels': ['__init__.py', 'workers.py'],
   'operators': ['__init__.py', 'differences.py', 'each_target.py', 'pairs.py'],
-  'linalg': ['__init__.py', 'spectrum.py', 'subspaces.py'],
+  'linalg': ['__init__.py', 'spectrum.py', 'subspaces.py', 'whitening.py'],
   'functions': ['__init__.py', 'compiled.py', 'indices.py', 'pieces.py', 'recession.py', 'subclasses.py'],
   'functions/complex': ['__init__.py', 'entry.py', 'expression.py', 'leaves.py', 'rules.py', 'space.py'],
   'solvers': ['__init__.py', 'as_program.py', 'causes.py', 'diagnosis.py', 'result.py'],

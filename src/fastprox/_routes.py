@@ -40,7 +40,6 @@ def _split(form: Form, settings: Settings, methods: tuple[_OnBlocks, ...]) -> Me
 
 _general = partial(_split, methods=(splitting.interior_point, splitting.for_minimize))
 _newton = partial(_split, methods=(partial(splitting.for_minimize, by_newton=True),))
-_later_interior = partial(_split, methods=(partial(splitting.interior_point, is_later=True),))
 
 
 def _on_hard_sets(form: Form, settings: Settings) -> Method | None:
@@ -66,8 +65,9 @@ _ROUTES = (
     _general,
     _newton,
 )
-_LATER_STAGES = (_later_interior, _newton)
-_FINAL = ("denoise", "method_of_multipliers")  # methods that no stage could improve on
+_LATER_STAGES: tuple[Callable[..., Method | None], ...] = tuple(
+    partial(_split, methods=(partial(splitting.later_stage, by_newton=by_newton),)) for by_newton in (False, True)
+)
 
 
 def specialist(form: Form, settings: Settings) -> Method | None:
@@ -108,7 +108,7 @@ def _after_specialist(form: Form, settings: Settings) -> Method | None:
 
 
 def _stages_after(first: Method, form: Form, is_special: bool) -> LaterStages:
-    routes = (_after_specialist, *_LATER_STAGES) if is_special else () if first.name in _FINAL else _LATER_STAGES
+    routes = (_after_specialist, *_LATER_STAGES) if is_special else () if first.name == "denoise" else _LATER_STAGES
     return LaterStages(lambda: form, routes)
 
 

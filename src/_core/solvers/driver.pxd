@@ -73,6 +73,7 @@ cdef class Method:
 
     cdef int prepare(self, str name, Settings settings, tuple functions, tuple shape, int precision) except -1
     cdef void set_limits(self, Settings settings, double default_tol, intp default_max_iter) noexcept
+    cdef object solution(self)
     cdef int start(self) except -1 nogil
     cdef int advance(self) except -1 nogil
     cdef int certify(self) except -1 nogil

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastprox._core.linalg.whitening import Rows, whitening
 
 cimport cython
 cimport numpy as cnp
@@ -54,4 +55,5 @@ include "splitting/primal_dual.pxi"
 include "splitting/quasi_newton.pxi"
 include "splitting/interior.pxi"
 include "splitting/automatic.pxi"
+include "splitting/whitened.pxi"
 include "splitting/sensitivity.pxi"

@@ -58,7 +58,7 @@ def blocks_of(form: Form, shape: Shape, *, tabulate: bool = True, by_gradient: b
         if matrix is None:
             direct.append(outer)
         else:
-            matrix = splitting.stored_if_small(matrix) if tabulate else matrix
+            matrix = splitting.stored_if_small(matrix, traits(outer)["has_intercept"]) if tabulate else matrix
             by_prox = not (by_gradient or takes_gradient(outer))
             composed.append(Block(outer, matrix, shape_of_image(outer, matrix), by_prox))
     if form.elastic is not None or not form.terms:

@@ -34,6 +34,7 @@ cdef class Certificate:
     cdef bint is_doubtful   # the metric was taken from multipliers that were no subgradients
     cdef bint is_brief      # `examine` finds only what the gap needs, which is no metric
     cdef bint is_side       # of a coupling, whose target is the other side's part
+    cdef double cancellation  # how much a change of variables has magnified the rounding of the matrices and of x
     cdef double* r
     cdef double* others     # r less the anchor's part
     cdef double** terms     # by block, the size of each row's terms in K x
@@ -54,7 +55,7 @@ cdef class Certificate:
                                None if source.primary is None else twins[source.blocks.index(source.primary)])
         self.share, self.anchor = relative_resolution(self.tol, self.work), find_anchor(self.problem)
         self.has_gap, self.bound, self.metric_height = has_useful_gap(self.problem, self.anchor), -INFINITY, NAN
-        self.r, self.others = self.work.doubles(self.n), self.work.doubles(self.n)
+        self.r, self.others, self.cancellation = self.work.doubles(self.n), self.work.doubles(self.n), 1
         self.terms, self.is_feasibility = <double**>self.work.indices(len(twins)), True
         cdef bint is_diagonal = True, is_opaque = False
         for b, block in enumerate(twins):
@@ -136,7 +137,7 @@ cdef class Certificate:
         self.has_floor, self.is_outside = True, False
         clear(self.others, self.n)
         for b in range(self.problem.count):
-            if is_rounded and self.work.single:
+            if is_rounded and (self.work.single or self.cancellation > 1):
                 (<Block>self.problem.items[b]).K.forward(x, (<Block>self.problem.items[b]).u, self.work)
             self.examine_block(<Block>self.problem.items[b], self.terms[b])
             if self.problem.items[b] != <PyObject*>self.anchor:
@@ -155,6 +156,8 @@ cdef class Certificate:
         cdef double* miss = self.work.doubles(m)
         cdef double* slopes
         cdef double value, slack = 0
+        if block.kinked is not None:  # rounding in their sum, times the intercept, would be missing from the gap
+            block.kinked.balance(block.y)
         simd.axpby(1, block.u, -1, block.z, miss, m)
         cdef bint is_at_z = simd.max_abs(miss, m) == 0
         value = value_at_z(block) if is_at_z else block.value(block.u)
@@ -263,7 +266,7 @@ cdef class Certificate:
         copy(self.r, slope, self.n)
         for b in range(self.problem.count):
             set_resistance(<Block>self.problem.items[b], self.problem.scale)
-            reveal_asymptote(<Block>self.problem.items[b], self.terms[b], slope)
+            reveal_asymptote(<Block>self.problem.items[b], self.terms[b], self.cancellation, slope)
         self.hessian.set_damping(LEAST_CURVATURE * (ASYMPTOTE_DAMPING if self.has_asymptote else 1)
                                  * self.problem.scale, FACTOR_LIFT * self.problem.scale)
         cdef bint is_released = True

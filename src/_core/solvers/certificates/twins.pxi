@@ -117,7 +117,7 @@ cdef int set_resistance(Block block, double height) except -1 nogil:
     return 0
 
 
-cdef int reveal_asymptote(Block block, const double* terms, double* slope) except -1 nogil:
+cdef int reveal_asymptote(Block block, const double* terms, double cancellation, double* slope) except -1 nogil:
     """After set_resistance."""
     if not (block.has_asymptote and block.h.traits.is_smooth):
         return 0
@@ -126,7 +126,7 @@ cdef int reveal_asymptote(Block block, const double* terms, double* slope) excep
     if block.role != SMOOTH:  # a prox rounds a faint slope and curvature away
         block.h.gradient_at(block.z, slopes, block.m, block.work)
         block.h.curvature_at(block.z, block.rows.weights, block.m, block.work)
-    draw_back(block.rows.weights, slopes, norm(terms, block.m), change, block.m)
+    draw_back(block.rows.weights, slopes, cancellation * norm(terms, block.m), change, block.m)
     return block.add_adjoint(change, slope)
 
 

@@ -77,6 +77,10 @@ cdef class Method:
             copy(self.best, self.x, self.n)
         return 0
 
+    cdef object solution(self):
+        """x, as the user gets it."""
+        return new_array(self.x, self.n, self.work.shape, self.work.single)
+
     cdef dict extras(self):
         """The result's fields beyond the common ones."""
         return {}

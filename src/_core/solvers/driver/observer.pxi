@@ -32,8 +32,7 @@ cdef class Observer:
             return False
         method.work.effort += PYTHON_COST
         with gil:
-            x = new_array(method.x, method.n, method.work.shape, method.work.single)
-            state = SimpleNamespace(x=x, fun=method.fun + method.constant, nit=method.done + method.nit)
+            state = SimpleNamespace(x=method.solution(), fun=method.fun + method.constant, nit=method.done + method.nit)
             answer = self.callback(state)
             if cnp.PyArray_Check(answer) and answer.size != 1:
                 raise TypeError(f"callback must return None or a truth value, got an array of shape {answer.shape}")

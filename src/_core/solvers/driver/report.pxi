@@ -44,7 +44,8 @@ cdef object several_intercepts(Method method):
     """Where a Stacked function has been asked for its intercept, it has left them in the workspace."""
     cdef Function f = [each for each in method.functions if (<Function>each).traits.has_intercept][0]
     method.work.view = view_of(method.work.shape)
-    f.intercept_at(method.x, method.n, method.work)
+    cdef cnp.ndarray x = method.solution().astype(float)
+    f.intercept_at(<double*>cnp.PyArray_DATA(x), method.n, method.work)
     return <object>method.work.slot(<void*>Stacked, 0).kept
 
 
@@ -52,7 +53,7 @@ cdef object report(Method method):
     """The Result of a concluded method."""
     cdef bint success = method.status == CONVERGED
     cdef dict fields = {
-        "x": new_array(method.x, method.n, method.work.shape, method.work.single),
+        "x": method.solution(),
         "fun": method.fun + method.constant,
         "success": success,
         "status": STATUSES[method.status],

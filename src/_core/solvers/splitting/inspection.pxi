@@ -29,10 +29,10 @@ def check_positive(value, str name):
     return number(value, name, POSITIVE)
 
 
-def stored_if_small(Operator A):
+def stored_if_small(Operator A, bint has_intercept=False):
     """Tabulating a thin matrix-free operator takes fewer products than a few runs of conjugate gradients."""
     if A is not None and A.targets:
-        return A if is_several_stored(A) else Several(stored_if_small((<Several>A).inner), A.targets)
+        return A if is_several_stored(A) else Several(stored_if_small((<Several>A).inner, has_intercept), A.targets)
     if A is None or isinstance(A, Stored) or min(A.m, A.n) > 200 or <double>A.m * A.n > 1e6:
         return A
     cdef Workspace work = new_workspace(False)
@@ -47,4 +47,5 @@ def stored_if_small(Operator A):
         else:
             A.forward(unit, lines + i * length, work)
         unit[i] = 0
-    return as_operator(table if A.m < A.n else table.T, "the operator's result")
+    cdef Stored stored = as_operator(table if A.m < A.n else table.T, "the operator's result")
+    return stored.centred() if has_intercept else stored

@@ -175,10 +175,8 @@ cdef int read_block(Block block, Pieces pieces, intp term, const double* point, 
     return 0
 
 
-def interior_point(Form form not None, list blocks, Settings settings not None, bint is_later=False):
+def interior_point(Form form not None, list blocks, Settings settings not None):
     """None unless the blocks are piecewise linear-quadratic, on stored matrices that can be factored."""
-    if is_later and settings.earlier.method == "interior_point":
-        return None
     cdef Block block
     for block in blocks:
         if not (block.is_entrywise or block.square is not None or block.kinked is not None):

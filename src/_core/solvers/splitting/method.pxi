@@ -15,6 +15,7 @@ cdef class Splitting(Method):
     cdef Function whole     # the objective's part in x, for its intercept
     cdef Block reported     # the block whose y is result.dual, or None
     cdef object earlier
+    cdef object basis       # in which x is given, if that is not the user's
     cdef bint takes_digits  # no tol was given, so it may go on for as long as they come cheaply
     cdef bint is_observed   # fun is wanted after every iteration
     cdef intp certified_at
@@ -68,7 +69,7 @@ cdef class Splitting(Method):
         self.certificate.take(self.x)
         self.height = self.certificate.height
         if is_final:
-            round_point(self.x, self.n, self.work)
+            self.round_answer()
         self.examine(False, is_final)
         if not is_final or (self.by_gap and self.gap <= self.tol * self.height):  # a gap needs no metric
             return 0
@@ -76,6 +77,21 @@ cdef class Splitting(Method):
         if self.tol and self.is_met() and not self.by_gap:
             self.certificate.confirm(max(self.nit, min(self.n, 100) * 3))
             self.read_certificate()
+        return 0
+
+    cdef object solution(self):
+        if self.basis is None:
+            return Method.solution(self)
+        x = self.basis.point(new_array(self.x, self.n, self.work.shape, False))
+        return x.astype(np.float32) if self.work.single else x
+
+    cdef int round_answer(self) except -1 nogil:
+        """In the user's basis, since that is where it is rounded."""
+        if self.basis is None:
+            round_point(self.x, self.n, self.work)
+            return 0
+        with gil, np.errstate(all="ignore"):
+            load(self.x, self.basis.coordinates(self.solution().astype(float)), self.n)
         return 0
 
     cdef int examine(self, bint is_thorough, bint is_rounded) except -1 nogil:
@@ -133,10 +149,16 @@ cdef class Splitting(Method):
 
     cdef int conclude(self) except -1 nogil:
         self.measure(True)
+        cdef size_t mark = self.work.used
+        cdef double* x = self.x
         if self.whole is not None:
             with gil:
                 self.work.view = view_of(self.work.shape)
-            self.intercept = self.whole.intercept_at(self.x, self.n, self.work)
+                if self.basis is not None:
+                    x = self.work.zeros(self.n)
+                    load(x, self.solution(), self.n)
+            self.intercept = self.whole.intercept_at(x, self.n, self.work)
+        self.work.release(mark)
         return 0
 
     cdef double merit(self) noexcept nogil:
