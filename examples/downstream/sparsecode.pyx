@@ -1,4 +1,4 @@
-# cython: boundscheck=False, wraparound=False
+# cython: boundscheck=False, wraparound=False, freethreading_compatible=True
 """Sparse coding, with fastprox called from loops that do not hold the GIL."""
 
 import numpy as np
