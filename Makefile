@@ -16,7 +16,7 @@ SANITIZE_FLAGS := -g1 -fsanitize=float-cast-overflow -fno-sanitize-recover=all
 # mypy reads the sources as they are installed, with the core inside the package.
 TYPED := build/typed
 
-.PHONY: bench test autodiff docs pictures lint stubtest sanitize peers tools clean
+.PHONY: bench test autodiff extras docs pictures lint stubtest sanitize peers tools clean
 .PRECIOUS: $(VENV)/%.group
 
 bench: $(VENV)/installed
@@ -28,6 +28,9 @@ test: $(VENV)/installed $(VENV)/test.group
 autodiff: $(VENV)/installed $(VENV)/test.group $(VENV)/autodiff.group
 	$(BIN)/python -m pytest tests/autodiff $(ARGS)
 	$(BIN)/python -m pytest tests/runtime tests/compatibility/test_api.py -k "torch or jax or public or released" $(ARGS)
+
+extras: $(VENV)/installed $(VENV)/test.group $(VENV)/autodiff.group
+	$(BIN)/python .ci/extras.py $(ARGS)
 
 # The manual and the reference, in build/docs. A warning or a broken link fails it.
 docs: $(VENV)/installed $(VENV)/docs.group
