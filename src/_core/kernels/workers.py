@@ -21,7 +21,7 @@ def count_workers(workers: int) -> int:
 
 
 def share_out(
-    jobs: Sequence[Any], work: Callable[[Iterator[Any]], None], threads: int, cancel: Callable[[], None]
+    jobs: Sequence[Any], work: Callable[[Iterator[Any]], None], threads: int, cancel: Callable[[], None] = lambda: None
 ) -> None:
     """Run `work` on this thread and threads - 1 others, all drawing from one queue. An error in one stops them all.
 

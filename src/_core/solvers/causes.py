@@ -7,11 +7,16 @@ import numpy as np
 
 from fastprox._core.functions.base import Function, traits
 from fastprox._core.functions.pieces import pieces_of
-from fastprox._core.runtime.convert import is_sparse
+from fastprox._core.runtime.convert import Array, is_sparse
 
 _MOST_FLOPS = 1e9  # of a Gram matrix and its eigenvalues
 _DEPENDENT = 1e-8  # the least eigenvalue, for unit columns, at which gradient steps need over 1e4 iterations a digit
-_NAMED = 5  # columns in a message
+_NAMED = 5  # places in a message
+_FAINT = 0.01  # of the largest share in a dependence: a column with less is not named
+
+
+def listed(places: Array) -> str:
+    return ", ".join(map(str, places[:_NAMED])) + (", ..." if len(places) > _NAMED else "")
 
 
 def dependent_columns(functions: Iterable[Function], shape: tuple[int, ...]) -> str | None:
@@ -33,7 +38,6 @@ def dependent_columns(functions: Iterable[Function], shape: tuple[int, ...]) -> 
         values, vectors = np.linalg.eigh(gram[np.ix_(used, used)] / lengths / lengths[:, None])
         if len(used) and values[0] < _DEPENDENT:
             shares = abs(vectors[:, 0])
-            named = used[shares > 0.01 * shares.max()].tolist()
-            listed = ", ".join(map(str, named[:_NAMED])) + (", ..." if len(named) > _NAMED else "")
-            return f"columns {listed} of the matrix are nearly dependent, so centre them or drop one"
+            named = listed(used[shares > _FAINT * shares.max()])
+            return f"columns {named} of the matrix are nearly dependent, so centre them or drop one"
     return None

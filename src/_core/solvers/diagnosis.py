@@ -12,6 +12,7 @@ from fastprox._core.functions.pieces import Chain, Piece, terms_of
 from fastprox._core.functions.recession import FAR_BOUND
 from fastprox._core.runtime.convert import Array
 from fastprox._core.runtime.errors import unwarned, warn_unconverged
+from fastprox._core.solvers.causes import listed
 from fastprox._core.solvers.certificates.proofs import CLEAR, ROUNDING, Rows, is_descent, meets, rows_of, slopes_of
 from fastprox._core.solvers.certificates.ray_search import Allowance, can_fall, find_descent, find_point, free_entries
 from fastprox._core.solvers.driver import Settings, shape_of_point
@@ -23,7 +24,6 @@ _SECONDS, _ENTRIES = 10.0, 1e7
 _SECONDS_IF_CUT, _ENTRIES_IF_CUT = 1.0, 2e4
 _SINGLE_ROOM = 1e-6  # of its terms: a contradiction that float32 data does not owe to its rounding
 _ORDINARY = 1e-5 * FAR_BOUND  # a point beyond this is on the scale of the bounds that stand for none
-_NAMED = 5  # entries in a message
 
 
 def diagnose(functions: tuple[Function, ...], result: Result, spent: float, left: float, is_cut: bool) -> bool:
@@ -98,11 +98,6 @@ def _move(result: Result, functions: tuple[Function, ...], x: Array, value: floa
     result.gap = result.residual = result.intercept = None
 
 
-def _listed(mask: Array) -> str:
-    places = np.flatnonzero(mask)
-    return ", ".join(map(str, places[:_NAMED])) + (", ..." if len(places) > _NAMED else "")
-
-
 def _report_infeasible(result: Result, terms: list[tuple[Function, Piece, list[Piece]]], y: Array) -> None:
     """y is on the rows of the pieces, and the certificate on the arguments of the terms."""
     certificate, culprits = [], []
@@ -115,8 +110,8 @@ def _report_infeasible(result: Result, terms: list[tuple[Function, Piece, list[P
                 share += part.K.adjoint(rows.adjoint(own))
                 is_constraint, is_used = True, is_used or bool(own.any())
         certificate += [share] * is_constraint
-        is_named = abs(share) > ROUNDING
-        culprits += [f"{f!r} at {_listed(is_named)}" if is_named.any() and share.size > 1 else repr(f)] * is_used
+        named = np.flatnonzero(abs(share) > ROUNDING)
+        culprits += [f"{f!r} at {listed(named)}" if named.size and share.size > 1 else repr(f)] * is_used
     result.status, result.certificate = Status.INFEASIBLE, np.concatenate(certificate).astype(result.x.dtype)
     result.message = f"the problem is infeasible, as result.certificate proves: no x meets {' and '.join(culprits)}"
 
@@ -125,7 +120,7 @@ def _report_unbounded(result: Result, pieces: list[Piece], d: Array) -> None:
     result.status, result.certificate = Status.UNBOUNDED, d.reshape(result.x.shape).astype(result.x.dtype)
     result.message = (
         "the problem is unbounded: the objective falls for ever along result.certificate, which moves entries "
-        f"{_listed(d != 0)} of x"
+        f"{listed(np.flatnonzero(d))} of x"
     )
     if all(traits(piece.h)["floor"] > -inf for piece in pieces):
         result.message += ", as it does for separable classes or a level with only zero counts"

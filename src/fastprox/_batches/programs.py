@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastprox._batches.results import MESSAGES, progress_bar, warn_of_failures
-from fastprox._batches.stacks import CHUNK_ENTRIES, check_entries, first_fault, is_dense
+from fastprox._batches.stacks import CHUNK_ENTRIES, check_entries, common_count, first_fault, is_dense
 from fastprox._core.kernels.workers import count_workers, share_out
 from fastprox._core.runtime.convert import Array, check_axes, to_real
 from fastprox._core.runtime.errors import unwarned
@@ -42,7 +42,7 @@ def solve_stack(
     pieces = 16 * threads if progress or threads > 1 else 1
     size = max(1, min(CHUNK_ENTRIES // (stack.entries + 1), -(-stack.count // pieces)))
     with progress_bar(progress, stack.count, "solve_qp_many") as tick:
-        share_out(range(0, stack.count, size), lambda firsts: job.work(firsts, size, tick), threads, lambda: None)
+        share_out(range(0, stack.count, size), lambda firsts: job.work(firsts, size, tick), threads)
     result = job.finish()
     if not result.success.all():
         warn_of_failures(result, tol)
@@ -56,11 +56,8 @@ class _Stack:
         given |= {"x0": x0.x, "x0.dual": x0.dual} if isinstance(x0, Result) else {"x0": x0, "x0.dual": None}
         self.parts = {name: _as_array(value, name) for name, value in given.items()}
         self.stacked = [name for name, part in self.parts.items() if _is_stacked(part, name)]
-        counts = {name: len(self.parts[name]) for name in self.stacked}
-        if len(set(counts.values())) > 1:
-            listed = ", ".join(f"{count} in {name}" for name, count in counts.items())
-            raise ValueError(f"the leading axes must agree on the count of problems, but there are {listed}")
-        self.count = next(iter(counts.values()), 1)
+        count = common_count({name: len(self.parts[name]) for name in self.stacked})
+        self.count = 1 if count is None else count
         self.template = self._check_shapes()
         self.single = self.template.is_single() and (x0 is None or _is_single(self.parts["x0"]))
         self.entries = sum(prod(self.parts[name].shape[1:]) for name in self.stacked)

@@ -24,6 +24,14 @@ def is_dense(matrix: Any) -> bool:
     return type(matrix) is np.ndarray or not (is_sparse(matrix) or hasattr(matrix, "matvec"))
 
 
+def common_count(counts: dict[str, int]) -> int | None:
+    """Of problems, given the length of each stacked argument; None if there is none."""
+    if len(set(counts.values())) > 1:
+        listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
+        raise ValueError(f"the leading axes must agree on the count of problems, but {listed}")
+    return next(iter(counts.values()), None)
+
+
 def _unread(value: Any, name: str) -> Any:
     """An array is left as it is, since it may be memory-mapped; each chunk is converted in its turn."""
     if name == "A" and is_sparse(value) and value.ndim > 2:
@@ -59,13 +67,10 @@ def split_arguments(f: Function, B: Any, A: Any, weights: Any, lams: NDArray[Any
             raise ValueError(f"B must have two axes, with a target in each row; got shape {shape}")
         if matrix and prod(shape[1:]) != prod(target):
             raise ValueError(f"B must have {prod(target)} columns, one per row of A; got shape {shape}")
-    counts = {name: len(stack) for name, stack in stacks.items()}
-    if not counts and lams.ndim != 1:
+    count = common_count({name: len(stack) for name, stack in stacks.items()})
+    if count is None and lams.ndim != 1:
         raise ValueError("solve_many needs a leading axis on B, A, sample_weight or lam; for one problem, use solve")
-    if len(set(counts.values())) > 1:
-        given = ", ".join(f"{name} has {count}" for name, count in counts.items())
-        raise ValueError(f"the leading axes must agree on the count of problems, but {given}")
-    count = max(counts.values()) if counts else len(lams)
+    count = len(lams) if count is None else count
     if lams.shape not in ((), (count,)):
         raise ValueError(f"lam must be a scalar or have one entry for each of the {count} problems, got {lams.shape}")
     return with_data(f, B, A, weights), stacks, count
@@ -83,7 +88,7 @@ def first_fault(count: int, entries: int, allowed: Callable[[slice], NDArray[np.
                 faults.append(first + int(holds.reshape(len(holds), -1).all(axis=1).argmin()))
                 return
 
-    share_out(range(0, count, size), scan, min(threads, 1 + count // size // _CHUNKS_PER_THREAD), lambda: None)
+    share_out(range(0, count, size), scan, min(threads, 1 + count // size // _CHUNKS_PER_THREAD))
     return min(faults, default=None)
 
 

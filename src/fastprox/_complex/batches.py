@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastprox._batches.stacks import common_count, is_dense
 from fastprox._complex.solvers import (
     find_space,
     holds_complex,
@@ -21,7 +22,7 @@ from fastprox._core.functions.complex.rules import restate
 from fastprox._core.functions.complex.space import Space
 from fastprox._core.functions.losses import LeastSquares, Quadratic
 from fastprox._core.operators.pairs import checked_matrix, pair_matrix, pairs_of
-from fastprox._core.runtime.convert import is_sparse, to_complex, to_real
+from fastprox._core.runtime.convert import to_complex, to_real
 from fastprox._core.solvers.result import Result
 
 _LOSSES = LeastSquares, Quadratic, "precompose"
@@ -44,9 +45,9 @@ def _replaced(f: Function, loss: Function, other: Function) -> Function:
 
 def _is_stack(value: Any, axes: int) -> bool:
     """Of arrays with so many axes, or of other matrices."""
-    if isinstance(value, list | tuple) and value and (is_sparse(value[0]) or hasattr(value[0], "matvec")):
+    if isinstance(value, list | tuple) and value and not is_dense(value[0]):
         return True
-    return not (is_sparse(value) or hasattr(value, "matvec")) and np.ndim(value) > axes
+    return is_dense(value) and np.ndim(value) > axes
 
 
 class Paired:
@@ -119,17 +120,15 @@ def _on_pairs(
     stacks = {key: value for key, value in data.items() if is_batch and _is_stack(value, axes[key])}
     if b is not None and prod(data["b"].shape["b" in stacks :]) != prod(shape):
         raise ValueError(f"{name} must hold targets of shape {shape}, as the loss's own is; got {data['b'].shape}")
-    if len({len(stack) for stack in stacks.values()}) > 1:
-        raise ValueError("the leading axes of B, A and sample_weight must agree on the count of problems")
-    if stacks and not len(next(iter(stacks.values()))):  # no problem needs its matrix
+    count = common_count({name if key == "b" else key: len(stack) for key, stack in stacks.items()})
+    if count == 0:  # no problem needs its matrix
         data, matrices = {"b": np.zeros((0, *shape), np.asarray(data.get("b", given["b"])).dtype)}, {}
     if not matrices and stacks:  # one matrix serves all the targets
         fit = _fit(given, {"b": np.zeros(shape, data["b"].dtype)})
         targets = data["b"].reshape(len(data["b"]), *fit.target.shape) + fit.target
         fits = [fit._replace(target=target) for target in targets] if fit.has_intercept else []
         return pairs_of(fit.centred(targets)).reshape(len(targets), 2 * fit.target.size), {}, fits
-    count = len(next(iter(stacks.values()))) if stacks else 1
-    fits = [_fit(given, data | {key: stack[row] for key, stack in stacks.items()}) for row in range(count)]
+    fits = [_fit(given, data | {key: stack[row] for key, stack in stacks.items()}) for row in range(count or 1)]
     has_intercept = given["intercept"]
 
     def gathered(part: Callable[[Fit], Any], varies: bool) -> Any:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastprox._batches.stacks import is_dense
+from fastprox._batches.stacks import common_count, is_dense
 from fastprox._core.kernels.workers import share_out
 from fastprox._core.runtime.convert import Array, check_axes, is_complex, to_complex, to_real
 
@@ -38,10 +38,7 @@ class Layer:
                 raise ValueError(f"{name} must have {rank} axes, or one more for a batch; got shape {shape}")
             if shape is not None and len(shape) > rank:
                 counts[name] = shape[0]
-        if len(set(counts.values())) > 1:
-            listed = ", ".join(f"{count} in {name}" for name, count in counts.items())
-            raise ValueError(f"the leading axes must agree on the count of problems, but there are {listed}")
-        self.batch: Shape = tuple(set(counts.values()))
+        self.batch: Shape = () if (count := common_count(counts)) is None else (count,)
 
     def solve(self, arguments: list[Any], count: int | None) -> Sequence[Array]:
         """The outputs. Each argument is shared, or has `count` rows; None stands for one problem."""
@@ -128,4 +125,4 @@ def in_double(array: Any) -> Array:
 
 def on_workers(count: int, threads: int, work: Callable[[Iterator[range]], None]) -> None:
     size = max(1, count if threads == 1 else count // (_CHUNKS_PER_WORKER * threads))
-    share_out([range(first, min(first + size, count)) for first in range(0, count, size)], work, threads, lambda: None)
+    share_out([range(first, min(first + size, count)) for first in range(0, count, size)], work, threads)

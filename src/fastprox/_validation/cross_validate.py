@@ -187,7 +187,7 @@ def cross_validate(
             tick(1)
 
     with progress_bar(progress, count + 1, "cross_validate") as tick:
-        share_out([count, *range(count)], work, threads, lambda: None)  # the longest first
+        share_out([count, *range(count)], work, threads)  # the longest first
     if misses := [(job, row) for job in range(count + 1) for row in failed_rows(paths[job], tol)]:
         job, row = misses[0]
         warn_unconverged(

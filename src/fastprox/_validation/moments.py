@@ -52,7 +52,7 @@ class Moments:
                 self.parts[fold] = self._gram(A, B, weights, tests[fold][weights[tests[fold]] > 0])
 
         with np.errstate(over="ignore", invalid="ignore"):
-            share_out(range(len(tests)), work, workers, lambda: None)
+            share_out(range(len(tests)), work, workers)
             self.whole: Array = sum((self.parts[fold] for fold in range(1, len(tests))), self.parts[0])
         squares = self.whole.diagonal()
         self.noise = _ROUNDING * len(squares) ** 0.5 * np.where(squares > 0, squares, squares[squares > 0].min())
