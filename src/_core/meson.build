@@ -64,7 +64,7 @@ foreach layer, names : python_files
     py.install_sources(layer / name, subdir: folder)
   endforeach
 endforeach
-foreach path : modules + ['runtime/types', 'kernels/moduli', 'kernels/table']
+foreach path : modules + ['runtime/types', 'runtime/stacks', 'kernels/moduli', 'kernels/table']
   if fs.exists(path + '.pxd')
     configure_file(input: path + '.pxd', output: '@PLAINNAME@', copy: true, build_subdir: package / fs.parent(path))
   endif

@@ -15,7 +15,7 @@ from fastprox._core.kernels.blas cimport cholesky, cholesky_solve, eigh, matmul
 from fastprox._core.kernels.simd cimport clear, copy, fill, norm, scale, simd
 from fastprox._core.linalg.systems cimport Equations, conjugate_gradients, fill_signs
 from fastprox._core.operators.linear cimport Operator, Stored, identity
-from fastprox._core.runtime.inputs cimport data_of
+from fastprox._core.runtime.stacks cimport Stack, row_at, stack_of
 from fastprox._core.runtime.types cimport intp
 from fastprox._core.runtime.workspace cimport Workspace, fail, new_workspace
 from fastprox._core.solvers.driver cimport without_constant

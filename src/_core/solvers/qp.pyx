@@ -33,6 +33,7 @@ from fastprox._core.operators.linear cimport Dense, Identity, Operator, Stored, 
 from fastprox._core.runtime.inputs cimport (
     DOUBLE, FINITE, SINGLE, Parameter, check_bounds, is_single, new_array, real_array, vector,
 )
+from fastprox._core.runtime.stacks cimport Stack, row_at, stack_of
 from fastprox._core.runtime.types cimport FAR_BOUND, entry, real
 from fastprox._core.runtime.workspace cimport Slot, fail, new_workspace
 from fastprox._core.solvers.driver cimport (

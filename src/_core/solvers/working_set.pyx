@@ -41,6 +41,7 @@ from fastprox._core.runtime.inputs cimport (
     DOUBLE, FINITE, NON_NEGATIVE, NO_ARRAYS, SINGLE, Parameter, c_ordered, common_shape, is_single, number, parameter,
     precision_of, real_array, shape_of, vector,
 )
+from fastprox._core.runtime.stacks cimport Stack, row_at, stack_of
 from fastprox._core.runtime.types cimport FAR_BOUND, Entries, entry, equals
 from fastprox._core.runtime.workspace cimport Block, View, fail, free_blocks, take_block, view_of
 from fastprox._core.solvers.driver cimport (

@@ -23,22 +23,22 @@ cdef class Adjoint:
     def run(self, intp first, intp last, targets, x, lams, cotangents, responses, by_lam, slopes, changes, curvatures):
         """For those rows, fill the last five arrays, of which all but the first may be None. Without cotangents, the
         responses u are given. The last three are the loss's slopes at x, their change along u, and its curvature."""
-        cdef Rows B = rows_of(targets), X = rows_of(x), L = rows_of(lams), W = rows_of(cotangents)
-        cdef Rows U = rows_of(responses), rates = rows_of(by_lam), S = rows_of(slopes), C = rows_of(changes)
-        cdef Rows H = rows_of(curvatures)
+        cdef Stack B = doubles_of(targets), X = doubles_of(x), L = doubles_of(lams), W = doubles_of(cotangents)
+        cdef Stack U = doubles_of(responses), rates = doubles_of(by_lam), S = doubles_of(slopes)
+        cdef Stack C = doubles_of(changes), H = doubles_of(curvatures)
         cdef intp i
         with nogil:
             for i in range(first, last if self.face.n else 0):
                 self.work.forget()
                 if B.data:
-                    self.pointwise.load(row(B, i), False)
-                self.face.move_to(row(X, i))
+                    self.pointwise.load(row_at(B, i), False)
+                self.face.move_to(row_at(X, i))
                 if W.data:
-                    self.face.respond(row(X, i), row(L, i)[0], row(W, i), row(U, i), self.is_stored)
+                    self.face.respond(row_at(X, i), row_at(L, i)[0], row_at(W, i), row_at(U, i), self.is_stored)
                 if rates.data:
-                    row(rates, i)[0] = self.rate_in_lam(row(X, i), row(L, i)[0], row(U, i))
+                    row_at(rates, i)[0] = self.rate_in_lam(row_at(X, i), row_at(L, i)[0], row_at(U, i))
                 if C.data:
-                    self.describe_loss(row(X, i), row(U, i), row(S, i), row(C, i), row(H, i))
+                    self.describe_loss(row_at(X, i), row_at(U, i), row_at(S, i), row_at(C, i), row_at(H, i))
 
     cdef double rate_in_lam(self, const double* x, double lam, const double* u) except? -1 nogil:
         """u lies along the face of g, where every subgradient has one slope."""

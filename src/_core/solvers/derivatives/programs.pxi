@@ -6,14 +6,14 @@ cdef const double NULL_EIGENVALUE = 1e-13  # of the largest
 
 def program_adjoints(intp first, intp last, P, A, active, cotangents, responses, multipliers):
     """For those rows, fill u and v. `active` is 1 or 0; P and A may be shared, or None for zero and the identity."""
-    cdef Rows hessians = rows_of(P, 2), matrices = rows_of(A, 2), masks = rows_of(active), W = rows_of(cotangents)
-    cdef Rows U = rows_of(responses), V = rows_of(multipliers)
+    cdef Stack hessians = doubles_of(P, 2), matrices = doubles_of(A, 2), masks = doubles_of(active)
+    cdef Stack W = doubles_of(cotangents), U = doubles_of(responses), V = doubles_of(multipliers)
     cdef Workspace work = new_workspace(False)
     cdef intp i
     with nogil:
         for i in range(first, last):
-            program_adjoint(row(hessians, i), row(matrices, i), row(masks, i), row(W, i), row(U, i), row(V, i),
-                            U.stride, V.stride, work)
+            program_adjoint(row_at(hessians, i), row_at(matrices, i), row_at(masks, i), row_at(W, i), row_at(U, i),
+                            row_at(V, i), U.step // sizeof(double), V.step // sizeof(double), work)
 
 
 cdef int program_adjoint(const double* P, const double* A, const double* active, const double* w, double* u, double* v,

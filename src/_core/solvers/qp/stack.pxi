@@ -18,9 +18,9 @@ cdef class StackWorker:
               cnp.ndarray lower not None, cnp.ndarray upper not None, cnp.ndarray x0, cnp.ndarray y0):
         """The rows that are left. Each array is checked and in C order, with a leading axis of `count` or without, and
         the vectors are float64."""
-        cdef Run Ps = run_of(P, 2), qs = run_of(q, 1), As = run_of(A, 2), lows = run_of(lower, 1)
-        cdef Run highs = run_of(upper, 1), starts = run_of(x0, 1), duals = run_of(y0, 1)
-        cdef Run xs = run_of(self.stack.x, 1), ys = run_of(self.stack.dual, 1)
+        cdef Stack Ps = stack_of(P, 2), qs = stack_of(q, 1), As = stack_of(A, 2), lows = stack_of(lower, 1)
+        cdef Stack highs = stack_of(upper, 1), starts = stack_of(x0, 1), duals = stack_of(y0, 1)
+        cdef Stack xs = stack_of(self.stack.x, 1), ys = stack_of(self.stack.dual, 1)
         cdef double* fun = <double*>cnp.PyArray_DATA(self.stack.fun)
         cdef double* residual = <double*>cnp.PyArray_DATA(self.stack.residual)
         cdef double* violation = <double*>cnp.PyArray_DATA(self.stack.violation)
@@ -30,15 +30,15 @@ cdef class StackWorker:
         cdef intp i, row, n_left = 0
         with nogil:
             for i in range(count):
-                row, P_table.data, A_table.data = first + i, item(&Ps, i), item(&As, i)
+                row, P_table.data, A_table.data = first + i, row_at(Ps, i), row_at(As, i)
                 if not (self.has_P and self.has_A):
                     self.solver.load(NULL if self.has_P else &P_table, &A_table)
-                    self.has_P, self.has_A = not Ps.stride, not As.stride
+                    self.has_P, self.has_A = not Ps.step, not As.step
                 self.solver.is_warm = False
-                if self.solver.solve(item(&qs, i), Entries(item(&lows, i), 0), Entries(item(&highs, i), 0),
-                                     item(&starts, i), item(&duals, i), self.tol) == CONVERGED:
-                    simd.affine(1, self.solver.x, False, 0, item(&xs, row), xs.single, self.solver.n)
-                    simd.affine(1, self.solver.y, False, 0, item(&ys, row), ys.single, self.solver.m)
+                if self.solver.solve(row_at(qs, i), Entries(row_at(lows, i), 0), Entries(row_at(highs, i), 0),
+                                     row_at(starts, i), row_at(duals, i), self.tol) == CONVERGED:
+                    simd.affine(1, self.solver.x, False, 0, row_at(xs, row), xs.single, self.solver.n)
+                    simd.affine(1, self.solver.y, False, 0, row_at(ys, row), ys.single, self.solver.m)
                     status[row], nit[row], fun[row] = CONVERGED, self.solver.nit, self.solver.fun
                     residual[row], violation[row] = self.solver.residual, self.solver.violation
                 else:
@@ -47,28 +47,6 @@ cdef class StackWorker:
                     n_left += 1
                     break
         return [row for row in range(first, first + count) if status[row] != CONVERGED] if n_left else []
-
-
-# The items of a stack.
-cdef struct Run:
-    char* data   # NULL if there is none
-    intp stride  # in bytes; 0 if they are all one
-    bint single
-
-
-cdef Run run_of(cnp.ndarray array, int axes) noexcept:
-    cdef Run run = Run(NULL, 0, False)
-    cdef int axis
-    if array is not None:
-        run.data, run.single = cnp.PyArray_BYTES(array), is_single(array)
-        run.stride = cnp.PyArray_ITEMSIZE(array) if array.ndim > axes else 0
-        for axis in range(1, array.ndim):
-            run.stride *= array.shape[axis]
-    return run
-
-
-cdef inline double* item(const Run* run, intp i) noexcept nogil:
-    return <double*>(run.data + i * run.stride) if run.data else NULL
 
 
 def stack_worker(P, A, stack, Settings settings not None, double deadline):

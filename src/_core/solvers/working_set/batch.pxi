@@ -13,31 +13,15 @@ cdef enum:
     FETCHED_BYTES = 4096  # of a row; the processor finds the rest of a longer one by itself
 
 
-cdef struct Rows:  # of a stack in C order
-    const char* data  # NULL if there is none
-    intp step
-    bint single
-
-
 cdef struct Chunk:  # the problems that a worker takes at a time
     intp first, count, done
     bint is_warm
-    Rows starts, targets, matrices, weights
+    Stack starts, targets, matrices, weights
     intp block  # of targets whose first gradients are formed together; 0 if they are not
     double* gradients
 
 
-cdef inline Rows rows_in(cnp.ndarray stack) noexcept:
-    if stack is None:
-        return Rows(NULL, 0, False)
-    return Rows(cnp.PyArray_BYTES(stack), cnp.PyArray_NBYTES(stack) // max(stack.shape[0], 1), is_single(stack))
-
-
-cdef inline const char* row_at(Rows rows, intp i) noexcept nogil:
-    return rows.data + i * rows.step if rows.data else NULL
-
-
-cdef inline void fetch_row(Rows rows, intp i) noexcept nogil:
+cdef inline void fetch_row(Stack rows, intp i) noexcept nogil:
     """A tiny problem would spend a seventh of its time waiting for its matrix."""
     cdef intp k
     for k from 0 <= k < min(rows.step, <intp>FETCHED_BYTES) by CACHE_LINE:
@@ -63,7 +47,7 @@ cdef class Batch:
     cdef bint single
     cdef double deadline
     cdef int cancelled
-    cdef Rows lams        # in double; the step is 0 if they are one number
+    cdef Stack lams       # in double; the step is 0 if they are one number
     cdef char* x
     cdef double* numbers  # fun, gap, residual and intercept, each for every row
     cdef intp* codes      # likewise status, nit and whether the criterion is the gap
@@ -80,7 +64,7 @@ cdef class Batch:
                        np.empty((3, self.rows), np.intp), np.asarray(lams, np.float64))
         self.x, self.numbers = cnp.PyArray_BYTES(self.arrays[0]), <double*>cnp.PyArray_DATA(self.arrays[1])
         self.codes = <intp*>cnp.PyArray_DATA(self.arrays[2])
-        self.lams = Rows(cnp.PyArray_BYTES(self.arrays[3]), cnp.PyArray_STRIDE(self.arrays[3], 0), False)
+        self.lams = Stack(cnp.PyArray_BYTES(self.arrays[3]), cnp.PyArray_STRIDE(self.arrays[3], 0), False)
 
     def cancel(self):
         self.cancelled = True

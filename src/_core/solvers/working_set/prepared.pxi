@@ -223,7 +223,7 @@ cdef class Worker:
             precision |= weights.precision if array.ndim else NO_ARRAYS
         self.configure(settings, precision)
         if self.own is not None:
-            self.replace(rows_in(matrix).data, rows_in(matrix).single, data_of(weights), False)
+            self.replace(stack_of(matrix).data, stack_of(matrix).single, data_of(weights), False)
         self.load(data_of(target), False, number(lam, "lam", NON_NEGATIVE), data_of(start), False)
         return run(self.method, settings, stages)
 
@@ -236,8 +236,8 @@ cdef class Worker:
         """
         cdef Chunk chunk
         chunk.first, chunk.count, chunk.done, chunk.is_warm, chunk.block = first, count, 0, warm, 0
-        chunk.starts, chunk.targets = rows_in(x0), rows_in(B)
-        chunk.matrices, chunk.weights = rows_in(A), rows_in(sample_weight)
+        chunk.starts, chunk.targets = stack_of(x0), stack_of(B)
+        chunk.matrices, chunk.weights = stack_of(A), stack_of(sample_weight)
         if self.is_working_set and self.own is None and isinstance(self.objective.A, Dense):
             if B is not None and x0 is None:
                 chunk.block = max(1, min(<intp>BLOCK, 2**19 // (self.loss.size + self.method.n + 1)))
@@ -275,15 +275,15 @@ cdef int solve_chunk(Worker worker, Batch batch, Chunk* chunk) except -1 nogil:
     for i in range(chunk.done, chunk.count):
         row = chunk.first + i
         if chunk.block and i % chunk.block == 0:
-            first_gradients(worker, row_at(chunk.targets, i), chunk.targets.single, min(chunk.block, chunk.count - i),
-                            chunk.gradients)
+            first_gradients(worker, <char*>row_at(chunk.targets, i), chunk.targets.single,
+                            min(chunk.block, chunk.count - i), chunk.gradients)
         if worker.own is not None:
             worker.replace(row_at(chunk.matrices, i), chunk.matrices.single, row_at(chunk.weights, i),
                            chunk.weights.single)
             worker.method.work.poll(worker.own.A.cost)
             fetch_row(chunk.matrices, min(i + 1, chunk.count - 1))
-        worker.load(row_at(chunk.targets, i), chunk.targets.single, (<const double*>row_at(batch.lams, row))[0],
-                    <const double*>row_at(chunk.starts, i), chunk.is_warm and row > 0)
+        worker.load(row_at(chunk.targets, i), chunk.targets.single, row_at(batch.lams, row)[0],
+                    row_at(chunk.starts, i), chunk.is_warm and row > 0)
         if chunk.block:
             (<WorkingSet>worker.method).first_gradient = chunk.gradients + i % chunk.block * worker.method.n
         drive(worker.method, None, worker.method.budget)
