@@ -157,7 +157,7 @@ cdef class Certificate:
         cdef double* slopes
         cdef double value, slack = 0
         if block.kinked is not None:  # rounding in their sum, times the intercept, would be missing from the gap
-            block.kinked.balance(block.y)
+            balance_signs(block.y, block.m)
         simd.axpby(1, block.u, -1, block.z, miss, m)
         cdef bint is_at_z = simd.max_abs(miss, m) == 0
         value = value_at_z(block) if is_at_z else block.value(block.u)
