@@ -27,8 +27,8 @@ def is_dense(matrix: Any) -> bool:
 def common_count(counts: dict[str, int]) -> int | None:
     """Of problems, given the length of each stacked argument; None if there is none."""
     if len(set(counts.values())) > 1:
-        listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
-        raise ValueError(f"the leading axes must agree on the count of problems, but {listed}")
+        listed = ", ".join(f"{count} in {name}" for name, count in counts.items())
+        raise ValueError(f"the leading axes must agree on the count of problems, but there are {listed}")
     return next(iter(counts.values()), None)
 
 

@@ -154,7 +154,7 @@ def spoiled(stack, value):
         ({"A": A[:, 1:]}, r"A\[0\] has shape \(39, 6\)"),
         ({"A": [A[0], A[1, 1:]]}, r"A\[1\] has shape \(39, 6\)"),
         ({"sample_weight": W[:, 1:]}, "each row of sample_weight"),
-        ({"B": B, "A": A[1:]}, "A has 4, B has 5"),
+        ({"B": B, "A": A[1:]}, "4 in A, 5 in B"),
         ({"B": B, "A": A[0].T}, "A must have the shape"),
         ({"A": A[0]}, "leading axis"),
     ],
