@@ -10,7 +10,7 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport NAN, isnan
+from libc.math cimport INFINITY, NAN, isnan
 
 from fastprox._core.functions.base cimport Function
 from fastprox._core.functions.losses cimport Loss

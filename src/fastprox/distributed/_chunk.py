@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from fastprox._core.functions.base import Function
-from fastprox._core.functions.losses import MultinomialLoss
+from fastprox._core.functions.losses import LeastSquares, MultinomialLoss
 from fastprox._core.runtime.convert import Array, Matrix, is_sparse, to_real
 from fastprox._core.solvers.remote import Rows
 from fastprox.distributed._graph import Report, add
@@ -54,10 +54,11 @@ class Chunk:
     def __init__(self, A: Matrix, b: Any, weights: Any, offset: Any, family: Family) -> None:
         if hasattr(A, "asformat") and not is_sparse(A):  # of the sparse package, in any of its formats
             A = A.asformat("coo")
-        self.rows = Rows(A.tocsr() if hasattr(A, "tocsr") and not is_sparse(A) else A)
         self.b = to_real(b, family.target).astype(np.float64)
         self.weights = None if weights is None else to_real(weights, "sample_weight").astype(np.float64)
         self.offset = None if offset is None else to_real(offset, "offset").astype(np.float64)
+        A = A.tocsr() if hasattr(A, "tocsr") and not is_sparse(A) else A
+        self.rows = Rows(A) if self.weights is None or self.weights.all() else _weighted_rows(A, self.weights)
         if family.has_classes:  # they are checked once all the classes are known
             return
         self.weights, self.offset = (like(self.b, values) for values in (self.weights, self.offset))
@@ -67,6 +68,9 @@ class Chunk:
             family(None, np.ones_like(self.b), self.weights, offset=self.offset)
         else:
             family(None, self.b)
+        if self.weights is not None:
+            self.offset = None if self.offset is None else np.where(self.weights, self.offset, 0.0)
+            self.b = self.b if family.has_labels else np.where(self.weights, self.b, 1.0)
         if family.has_values and self.offset is not None:
             self.b, self.offset = self.b - self.offset, None
 
@@ -75,6 +79,17 @@ class Chunk:
         A = self.rows.matrix
         parts = (A.data, A.indices, A.indptr) if is_sparse(A) else (A,)
         return int(sum(part.nbytes for part in parts) + 3 * self.b.nbytes)
+
+
+def _weighted_rows(A: Matrix, weights: Array) -> Rows:
+    """A row of no weight may hold any finite numbers. It becomes a copy of another, and so sets no scale or mean."""
+    is_kept = np.asarray(weights.reshape(len(weights), -1).any(axis=1))
+    if is_kept.all():
+        return Rows(A)
+    A = LeastSquares(A, np.zeros(len(is_kept)), sample_weight=is_kept).A  # which checks it
+    places = np.where(is_kept, np.arange(len(is_kept)), is_kept.argmax())
+    copied = A.tocsr()[places] if is_sparse(A) else A[places]
+    return Rows(copied if is_kept.any() else 0 * copied)
 
 
 def like(target: Array, values: Array | None) -> Array | None:
@@ -93,7 +108,7 @@ def survey(chunk: Chunk, family: Family, intercept: bool) -> tuple[Report, dict[
     sums |= {"offset": total(0 if chunk.offset is None else chunk.offset)}
     if intercept:
         with np.errstate(over="ignore"):
-            sums |= {"target_squares": total(np.where(weights, chunk.b, 0) ** 2), "squares": chunk.rows.column_squares}
+            sums |= {"target_squares": total(chunk.b**2), "squares": chunk.rows.column_squares}
     if intercept or not (family.has_values or family.has_labels):
         sums |= {"sums": chunk.rows.adjoint(np.ones(len(chunk.b)))}
     labels = np.unique(chunk.b)[:3] if family.has_labels else ()

@@ -14,7 +14,7 @@ from fastprox.distributed import _graph
 from fastprox.distributed._chunk import Chunk, Family, with_ones
 from fastprox.distributed._graph import Lazy, Report
 from fastprox.distributed._problem import Problem
-from fastprox.distributed._shard import SHARES, Curvature, Plan, Shard
+from fastprox.distributed._shard import FAINT, SHARES, Curvature, Plan, Shard
 
 _BAND = 2**20  # entries of the rows' products with their shares that are held at once
 
@@ -51,6 +51,10 @@ class ClassShard(Shard):
 
     def reach(self, step: Array) -> float:
         return float(np.ptp(self._matrix(self._image(step)), axis=1).max(initial=0))
+
+    def _drawn_back(self, z: Array) -> Array:
+        whole = self._matrix(z) + self.known
+        return np.asarray(z + np.maximum(whole[self.own][:, None] - FAINT - whole, 0).ravel())
 
     def _shares(self, z: Array) -> Array:
         shares: Array = softmax(self._matrix(z) + self.known, axis=1)

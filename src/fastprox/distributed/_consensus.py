@@ -50,17 +50,20 @@ class Consensus:
         return self.point
 
     def apply_hessian(self, point: Point, step: Array) -> Array:
-        problem, n = self.problem, self.problem.n
+        problem, n, is_drawn = self.problem, self.problem.n, "drawn" in point.report
 
         def times(level: Array) -> Report:
             v = problem.join(point.x, point.level)
-            return problem.total(Shard.apply_hessian, v, problem.join(step, level), problem.width)
+            return problem.total(Shard.apply_hessian, v, problem.join(step, level), problem.width, is_drawn)
 
         found = times(np.zeros(problem.k))
         if problem.intercept:
             found = times(-np.linalg.lstsq(found["masses"], found["product"][n:])[0])
         product: Array = found["product"][:n]
         return product
+
+    def drawn_back(self, point: Point) -> Point | None:
+        return self.problem.drawn_back(point, None)
 
     def _restart(self) -> None:
         self.anderson = Accelerator(self.local.size, min(_MEMORY, _MEMORY_BYTES // (16 * self.local.size)), _GROWTH)

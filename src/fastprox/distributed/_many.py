@@ -12,7 +12,7 @@ import numpy as np
 from fastprox._batches.job import check_lams
 from fastprox._batches.results import failed_rows
 from fastprox._batches.stacks import is_dense
-from fastprox._core.runtime.convert import Array, to_real
+from fastprox._core.runtime.convert import Array, check_unmasked, to_real
 from fastprox._core.runtime.errors import ConvergenceWarning, unwarned, warn_unconverged
 from fastprox._core.solvers.result import Result
 from fastprox._solver import Solver
@@ -69,6 +69,7 @@ def solve_many(
     given = {"A": A, "B": B, "sample_weight": sample_weight}
     stacks, common = _lined_up({name: value for name, value in given.items() if value is not None})
     sizes, limits = next(iter(stacks.values())).chunks[0], {"tol": tol, "max_iter": max_iter, "max_time": max_time}
+    check_unmasked(lam, "lam")
     lams = all_blocks(per_row(lam, "lam", sizes)) if np.ndim(lam) else [check_lams(lam, "lam")] * len(sizes)
     x0 = x0.x if isinstance(x0, Result) else x0 if x0 is None or isinstance(x0, da.Array) else to_real(x0, "x0")
     has_rows = x0 is not None and x0.ndim > 1 and x0.shape[0] == sum(sizes)

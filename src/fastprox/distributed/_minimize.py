@@ -97,7 +97,8 @@ def minimize(
     single = A.dtype.type is b.dtype.type is np.float32  # in either byte order
     vectors = [b]
     for name, given in (("sample_weight", sample_weight), ("offset", offset)):
-        if given is not None and np.ndim(given) == 0:
+        given = given if given is None or isinstance(given, da.Array) else to_real(given, name)
+        if given is not None and given.ndim == 0:
             given = da.full(A.shape[0], to_real(given, name).item(), chunks=(tuple(sizes),))
         elif given is not None:
             given = per_row(given, name, sizes, 1 if family.has_classes and name == "sample_weight" else k)

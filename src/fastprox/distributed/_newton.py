@@ -24,6 +24,14 @@ _RAY_STEPS = 4  # long ones that gain nothing: they follow a ray, which a few mo
 _LENGTHS = np.concatenate([0.75 ** np.arange(1, 9), 0.1 * 0.5 ** np.arange(1, 9), 1e-4 * 0.1 ** np.arange(12)])
 
 
+def _interleaved(blocks: Array) -> Array:
+    """The Hessian, from a block for each target, or one for all the classes."""
+    hessian = np.zeros((len(blocks) * len(blocks[0]),) * 2)
+    for t, block in enumerate(blocks):
+        hessian[t :: len(blocks), t :: len(blocks)] = block
+    return hessian
+
+
 class Newton:
     max_iter, patience = 1000, 25
 
@@ -47,11 +55,16 @@ class Newton:
         return self.point
 
     def apply_hessian(self, point: Point, step: Array) -> Array:
-        n = self.problem.n
-        product: Array = self.hessian[:, :n] @ step
+        n, hessian = self.problem.n, point.report["hessian"] if "drawn" in point.report else self.hessian
+        product: Array = hessian[:, :n] @ step
         if self.problem.intercept:
-            product -= self.hessian[:, n:] @ np.linalg.lstsq(self.hessian[n:, n:], product[n:])[0]
+            product -= hessian[:, n:] @ np.linalg.lstsq(hessian[n:, n:], product[n:])[0]
         return product[:n]
+
+    def drawn_back(self, point: Point) -> Point | None:
+        if drawn := self.problem.drawn_back(point, Curvature(1, 0.0)):
+            drawn.report["hessian"] = _interleaved(drawn.report["hessian"])
+        return drawn
 
     def advance(self, error: float) -> Point | None:
         problem, here = self.problem, self.point
@@ -101,10 +114,7 @@ class Newton:
     def _accept(self, point: Point) -> Point:
         self.point = point
         if "hessian" in point.report:
-            blocks = point.report.pop("hessian")  # one for each target, or one for all the classes
-            self.hessian = np.zeros((len(blocks) * len(blocks[0]),) * 2)
-            for t, block in enumerate(blocks):
-                self.hessian[t :: len(blocks), t :: len(blocks)] = block
+            self.hessian = _interleaved(point.report.pop("hessian"))
         return point
 
     def _minimise_model(self, v: Array, gradient: Array) -> Array:

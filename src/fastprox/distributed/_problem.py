@@ -130,6 +130,12 @@ class Problem:
         v = self.join(x, level)
         return self.point(v, self.total(Shard.evaluate, v, self.width, curvature))
 
+    def drawn_back(self, point: Point, curvature: Curvature | None) -> Point | None:
+        v = self.join(point.x, point.level)
+        if not self.total(Shard.count_faint, v)["faint"]:
+            return None
+        return self.point(v, self.total(Shard.evaluate_drawn, v, curvature))
+
     def point(self, v: Array, report: Report) -> Point:
         with np.errstate(invalid="ignore", over="ignore"):  # a step may have gone too far
             balance, gradient, imbalance, rest = self._balance(report)
@@ -199,6 +205,9 @@ class Steps(Protocol):
 
     def apply_hessian(self, point: Point, step: Array) -> Array:
         """The loss's Hessian there times a step in x, with the intercept at its best."""
+
+    def drawn_back(self, point: Point) -> Point | None:
+        """The evaluation with the rows that are far along an asymptote drawn back; None if there are none."""
 
     def advance(self, error: float) -> Point | None:
         """The next iterate, or None if there is no better one. `error` estimates ``fun - optimum`` at the last."""

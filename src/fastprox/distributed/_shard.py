@@ -22,6 +22,7 @@ from fastprox.distributed._graph import Report
 # every chunk has answered, but the conjugate is convex, so interpolation bounds it from above without another round.
 SHARES = np.array([0.0, 0.5, 0.9, 0.999, 1.0])
 _LONG_STEP = 1e30  # of a prox, which then all but minimises each term
+FAINT = 18.0  # a row this far along its asymptote has 1e-8 of its curvature left, which a Newton step can still see
 _PROX_ROUNDS = 30  # of a local solve: it starts warm, and the next goes on from it
 
 
@@ -144,9 +145,18 @@ class Shard:
     def reach(self, step: Array) -> float:
         return float(np.abs(self._image(step)).max(initial=0))
 
-    def apply_hessian(self, v: Array, step: Array, width: float) -> Report:
+    def _drawn_back(self, z: Array) -> Array:
+        """With no row further along its asymptote than FAINT. Whether there is a minimiser does not depend on that."""
+        whole = z if self.offset is None else z + self.offset
+        if self.plan.family.has_labels:
+            return np.asarray(z - self.target * np.maximum(self.target * whole - FAINT, 0))
+        least = (np.log(self.target.mean() or 1.0) - FAINT) / (2 - self.plan.family.arguments.get("power", 1))
+        return np.asarray(z + np.where(self.target == 0, np.maximum(least - whole, 0), 0))
+
+    def apply_hessian(self, v: Array, step: Array, width: float, is_drawn: bool) -> Report:
         """The product with a step in v, and the intercepts' block of the Hessian."""
-        change, masses = self._respond(self._image(v), self._image(step), width)
+        z = self._image(v)
+        change, masses = self._respond(self._drawn_back(z) if is_drawn else z, self._image(step), width)
         return {"product": self._adjoint(change), "masses": masses}
 
     def _respond(self, z: Array, move: Array, width: float) -> tuple[Array, Array]:
@@ -155,7 +165,9 @@ class Shard:
 
     def evaluate(self, v: Array, width: float, curvature: Curvature | None, dual_at: Array | None = None) -> Report:
         """The loss at `v`, and a dual point: the slopes at `dual_at`, or at `v`, of the loss smoothed by `width`."""
-        z = self._image(v)
+        return self._report(self._image(v), dual_at, width, curvature)
+
+    def _report(self, z: Array, dual_at: Array | None, width: float, curvature: Curvature | None) -> Report:
         with np.errstate(over="ignore", invalid="ignore"):  # a step may go too far
             tangent = z if dual_at is None else self._image(dual_at)
             smooth, slopes, curvatures = self._derivatives(tangent, width)
@@ -172,6 +184,12 @@ class Shard:
             if curvature is not None:
                 report["hessian"] = self._hessian(z, slopes, curvatures, width, curvature)
         return report
+
+    def count_faint(self, v: Array) -> Report:
+        return {"faint": np.count_nonzero(self._drawn_back(z := self._image(v)) != z)}
+
+    def evaluate_drawn(self, v: Array, curvature: Curvature | None) -> Report:
+        return self._report(self._drawn_back(self._image(v)), None, 0.0, curvature) | {"drawn": True}
 
     def _dual_point(self, slopes: Array) -> Report:
         """With an intercept, each target's must add up to zero: the client scales these two parts apart."""

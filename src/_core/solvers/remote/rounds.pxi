@@ -1,4 +1,7 @@
 # Uses: rows.pxi
+cdef const double DRAWN_TOL = 1e-5  # leaves room for the slopes that rows regain when they are drawn back
+
+
 @cython.final
 cdef class Ray(Function):
     """The loss as an Objective needs it: its conjugate along the ray through a dual point that stays on the workers.
@@ -79,8 +82,24 @@ cdef class Rounds(Method):
         self.objective.set_residual(self, &at, is_final)
         if not self.by_gap:
             self.residual = NAN if isnan(point.value) else max(<double>point.defect, self.residual)
+        if is_final and self.objective.may_lack_minimiser() and not self.by_gap and self.residual <= self.tol:
+            self.look_for_ray(point)
         self.step = self.steps.step
         return RUNNING
+
+    cdef int look_for_ray(self, object point) except -1:
+        """Rows far along an asymptote are lost in rounding, so the test is taken again with them drawn back."""
+        drawn = self.steps.drawn_back(point)
+        if drawn is None:
+            return 0
+        cdef Linearisation at = Linearisation(self.x, self.unit, self.unit, entries(drawn.gradient, self.n),
+                                              drawn.slope_size, 0, self.unit_step, decrement_products(self))
+        cdef double tol = self.tol, residual = self.residual, error = self.error
+        self.ray.point, self.tol, self.error = drawn, max(tol, DRAWN_TOL), NAN
+        self.objective.set_residual(self, &at, True)
+        self.residual = residual if self.residual <= self.tol else INFINITY
+        self.ray.point, self.tol, self.error = point, tol, error
+        return 0
 
     cdef int advance(self) except -1 nogil:
         with gil:
