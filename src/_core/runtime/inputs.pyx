@@ -41,20 +41,24 @@ cdef cnp.ndarray read_only(cnp.ndarray array):
     return view
 
 
+cdef const intp PIECE = 1 << 16  # entries that are copied between two looks for Ctrl-C
+
+
 cdef cnp.ndarray new_array(const double* values, intp n, tuple shape, bint single):
     """A copy of n values, as a vector if shape is None."""
     cdef cnp.npy_intp size = n
     cdef cnp.ndarray array = cnp.PyArray_EMPTY(1, &size, cnp.NPY_FLOAT32 if single else cnp.NPY_FLOAT64, 0)
     cdef float* narrow = <float*>cnp.PyArray_DATA(array)
     cdef double* wide = <double*>cnp.PyArray_DATA(array)
-    cdef intp i
-    PyErr_CheckSignals()  # as before each copy here, since compiled code may make several long ones in a row
-    if single:
-        for i in range(n):
-            narrow[i] = <float>values[i] + <float>0
-    else:
-        for i in range(n):
-            wide[i] = values[i] + 0.0  # no result shows a negative zero
+    cdef intp i, first
+    for first from 0 <= first < n by PIECE:  # the first touch of fresh memory is slow
+        PyErr_CheckSignals()
+        if single:
+            for i in range(first, min(first + PIECE, n)):
+                narrow[i] = <float>values[i] + <float>0
+        else:
+            for i in range(first, min(first + PIECE, n)):
+                wide[i] = values[i] + 0.0  # no result shows a negative zero
     return array if shape is None or len(shape) == 1 else array.reshape(shape)
 
 

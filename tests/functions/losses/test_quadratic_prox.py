@@ -108,3 +108,15 @@ def test_the_modulus_of_a_large_quadratic_is_a_close_lower_bound(least, spacing,
     values[0] = least
     P = (basis * values) @ basis.T
     assert 0.9 * least <= fp.Quadratic((P + P.T) / 2, np.zeros(250)).strong_convexity <= least
+
+
+def test_max_time_is_not_spent_on_an_eigendecomposition(rng):
+    """A timed run takes a Cholesky factor, which can stop halfway; its last bits show that, whatever is cached."""
+    A, b = rng.standard_normal((1500, 400)), rng.standard_normal(1500)
+    f = fp.LeastSquares(A, b)
+    timed = fp.proximal_point(f, step=1.0, max_time=1e3, tol=0, max_iter=1).x
+    assert_allclose(timed, np.linalg.solve(A.T @ A + np.eye(400), A.T @ b), atol=1e-12)
+    untimed = fp.proximal_point(f, step=1.0, tol=0, max_iter=1).x
+    assert_allclose(untimed, timed, atol=1e-12)
+    assert not np.array_equal(untimed, timed)
+    assert np.array_equal(fp.proximal_point(f, step=1.0, max_time=1e3, tol=0, max_iter=1).x, timed)

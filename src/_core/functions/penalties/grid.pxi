@@ -51,11 +51,13 @@ cdef void flatten(const Grid* grid, const double* x, double* out) noexcept nogil
 
 cdef object dual_field(const Grid* grid, Workspace work):
     """p / radius, for a later solve to start from."""
-    cdef intp k, n = grid.rows * grid.columns
+    cdef intp k, first, n = grid.rows * grid.columns
     cdef cnp.ndarray field = np.empty((grid.directions, *work.shape))
     for k in range(grid.directions):
-        scale(1 / grid.radius, grid.p + k * grid.pitch, data_of(field) + k * n, n)
-        work.poll(4.0 * n)
+        for first from 0 <= first < n by LONG_RUN:  # in pieces, as in `lay_out`
+            scale(1 / grid.radius, grid.p + k * grid.pitch + first, data_of(field) + k * n + first,
+                  min(<intp>LONG_RUN, n - first))
+            work.poll(4.0 * LONG_RUN)
     return field
 
 

@@ -9,6 +9,7 @@ cdef double DAMPING = 1e-11     # of the diagonal, in `invert_gradient`: a singu
 cdef const double IN_RANGE = 1e-9  # the relative residual there, up to which the gradient takes a value
 cdef const intp MOST_PROXES = 30   # that it takes, each of which must halve the residual
 cdef const intp SPARSE_LIMIT = 200  # columns of a sparse matrix that get an eigendecomposition
+cdef const double BRIEF_BASIS = 1e8  # flops of a Gram matrix. Beyond, max_time needs a System, which can stop halfway
 
 
 @cython.final
@@ -25,11 +26,15 @@ cdef class Resolvent:
 
     cdef int prox(self, const double* x, double step, double* out, Workspace work) except -1 nogil:
         cdef double* ready = work.slot(<void*>self, 1).numbers
-        if not ready[0]:
+        cdef bint wants_basis = work.deadline == INFINITY or self.A.cost * min(self.A.m, self.A.n) <= BRIEF_BASIS
+        if ready[0] < 1 + wants_basis:
             with gil:
                 set_up(self)
-            ready[0] = 1
-        if self.side and 1 / step + self.eigenvalues[self.side - 1] <= SPREAD_LIMIT * (1 / step + self.eigenvalues[0]):
+                if wants_basis:
+                    decompose(self)
+            ready[0] = 1 + wants_basis
+        if wants_basis and self.side and 1 / step + self.eigenvalues[self.side - 1] <= SPREAD_LIMIT * (
+                1 / step + self.eigenvalues[0]):
             return prox_by_basis(self, x, step, out, work)
         if not self.A.calls_python and PyThread_acquire_lock(self.lock, NOWAIT_LOCK):
             try:
@@ -79,15 +84,10 @@ cdef int set_up(Resolvent self) except -1:
     with cython.critical_section(self):
         if self.arrays is not None:
             return 0
-    cdef intp m = self.A.m, n = self.A.n
-    cdef cnp.ndarray weights = new_array(self.weights, m, None, False) if self.weights else np.ones(m)
+    cdef cnp.ndarray weights = new_array(self.weights, self.A.m, None, False) if self.weights else np.ones(self.A.m)
     cdef Gram term = new_gram(self.A, NULL if self.is_square else data_of(weights), self.centred)
-    cdef intp limit = DENSE_LIMIT if term.is_dense else SPARSE_LIMIT if term.is_sparse and n <= m else 0
-    cdef tuple spectrum = ()
-    if 0 < min(m, n) <= limit:
-        spectrum = decompose_wide(term, weights) if m < n else decompose_tall(self, term, weights)
     cdef System system = own_system(self, term)  # all that can fail comes before anything is published
-    cdef tuple arrays = (weights, spectrum)
+    cdef tuple arrays = (weights,)
     with cython.critical_section(self):
         if self.arrays is not None:
             return 0
@@ -95,6 +95,25 @@ cdef int set_up(Resolvent self) except -1:
         if not self.lock:
             raise MemoryError("cannot allocate a lock")
         self.term, self.arrays, self.shared = term, arrays, system
+    return 0
+
+
+cdef int decompose(Resolvent self) except -1:
+    """After `set_up`, and like it. The spectrum joins the arrays, and is empty if there is none to be had."""
+    with cython.critical_section(self):
+        if len(self.arrays) > 1:
+            return 0
+        weights = self.arrays[0]
+    cdef intp m = self.A.m, n = self.A.n
+    cdef intp limit = DENSE_LIMIT if self.term.is_dense else SPARSE_LIMIT if self.term.is_sparse and n <= m else 0
+    cdef tuple spectrum = ()
+    if 0 < min(m, n) <= limit:
+        spectrum = decompose_wide(self.term, weights) if m < n else decompose_tall(self, self.term, weights)
+    cdef tuple arrays = (weights, spectrum)
+    with cython.critical_section(self):
+        if len(self.arrays) > 1:
+            return 0
+        self.arrays = arrays
         if spectrum:
             self.side, self.eigenvalues, self.basis = min(m, n), data_of(spectrum[0]), data_of(spectrum[1])
             self.descent = data_of(spectrum[2]) if m >= n else NULL

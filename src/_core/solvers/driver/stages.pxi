@@ -71,7 +71,8 @@ cdef object run_stages(Method first, object best, object stages, Settings settin
                 stage is not None))
             best = last if last.success or last.status == STOPPED or merit_of(last) <= merit_of(best) else best
     best.status, best.nit, best.message = last.status, last.nit, last.message
-    if not is_diagnosed and method.status not in (CONVERGED, MAX_TIME, STOPPED):
+    if not is_diagnosed and method.status not in (CONVERGED, MAX_TIME, STOPPED) and (
+            not isfinite(method.gap) or method.violation > 0 or may_run_away(method, stages.form().functions)):
         stages.diagnose(best, monotonic() - began, deadline - monotonic(), last.nit == settings.max_iter)
     return best
 
