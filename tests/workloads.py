@@ -145,6 +145,7 @@ SOLVES = {
     "minimize, logistic": lambda p, **k: fp.minimize(p.logistic, 0.2 * p.l1, **k),
     "minimize, groups": lambda p, **k: fp.minimize(p.squares, p.groups, **k),
     "minimize, several targets": lambda p, **k: fp.minimize(p.tasks, fp.L2Norm(p.lam).along(1), **k),
+    "minimize, target by target": lambda p, **k: fp.minimize(fp.AbsoluteLoss(p.A, p.B.T), fp.L1Norm(), **k),
     "minimize, multinomial": lambda p, **k: fp.minimize(p.multinomial, 0.2 * p.l1, **k),
     "minimize, complex": lambda p, **k: fp.minimize(fp.LeastSquares(p.A, p.b + 1j * p.feasible), p.l1, **k),
     "minimize, MCP": lambda p, **k: fp.minimize(p.squares, fp.MCP(p.lam), **k),
@@ -226,6 +227,7 @@ def long_calls():
 
     return {
         "denoising": lambda: denoising(np.sqrt(np.arange(n)), fp.TotalVariation(1e5)),
+        "an image, cut short": lambda: denoising(rng.random((2**11, 2**11)), fp.TotalVariation2D()),
         "SortedL1Norm": lambda: partial(fp.SortedL1Norm(np.linspace(1, 0, n)).subgradient, rng.standard_normal(n)),
         "GroupNorm": lambda: partial(fp.GroupNorm, rng.integers(n, size=2 * n)),
         "a sparse Gram matrix": gram,

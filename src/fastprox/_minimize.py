@@ -116,11 +116,21 @@ def lasso(
         g: Function = L1Norm(lam) if type(l2) is float and l2 == 0 else ElasticNet(lam, l2)
     except (TypeError, ValueError) as error:  # under the name that the caller used
         raise type(error)(str(error).replace("weight", "lam", 1).replace("l1", "lam", 1)) from None
-    if (shape := point_shape(g)) and prod(shape) != (columns := prod(point_shape(f) or ())):
-        raise ValueError(f"lam and l2 must have one entry for each of A's {columns} columns, got shape {shape}")
+    if shape := point_shape(g):
+        _check_weights(shape, point_shape(f) or ())
     if positive:
         g += NonNegative()
     return _solve(f, g, x0, tol, max_iter, max_time, callback, history, progress)
+
+
+def _check_weights(shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
+    if len(wanted) < 2 and prod(shape) != prod(wanted):
+        raise ValueError(f"lam and l2 must have one entry for each of A's {prod(wanted)} columns, got shape {shape}")
+    if len(wanted) > 1 and shape not in (wanted, (prod(wanted),)):
+        raise ValueError(
+            f"lam and l2 must be numbers or have the shape of x, {wanted}, got shape {shape}; "
+            "numpy.broadcast_to repeats one weight for each column of A, or for each target"
+        )
 
 
 def nnls(

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TypeAlias
 
-from fastprox._core.functions.base import Function, traits
+from fastprox._core.functions.base import Function, rules, traits
 from fastprox._core.functions.calculus import Form
+from fastprox._core.functions.losses import LeastSquares
 from fastprox._core.solvers import (
+    by_target,
     clusters,
     denoise,
     dual_coordinates,
@@ -68,6 +70,7 @@ _ROUTES = (
 _LATER_STAGES: tuple[Callable[..., Method | None], ...] = tuple(
     partial(_split, methods=(partial(splitting.later_stage, by_newton=by_newton),)) for by_newton in (False, True)
 )
+_PROX_TOL = 1e-8  # of a prox that is found by splitting, as of those that iterate by themselves
 
 
 def specialist(form: Form, settings: Settings) -> Method | None:
@@ -112,9 +115,16 @@ def _stages_after(first: Method, form: Form, is_special: bool) -> LaterStages:
     return LaterStages(lambda: form, routes)
 
 
+def _jointly(form: Form, settings: Settings) -> Result:
+    method = first_method(form, settings)
+    return run(method, settings, (_stages_after, method, form, False))
+
+
 def dispatch(f: Function, g: Function, settings: Settings) -> Result:
     try:
         form = Form(f, g, x0=settings.x0)
+        if len(form.shape or ()) == 2 and (apart := by_target.solve(form, settings, dispatch, _jointly)):
+            return apart
         special = specialist(form, settings)
         method = special or first_method(form, settings)
     except ValueError:  # bounds that are disjoint cannot be merged
@@ -122,3 +132,6 @@ def dispatch(f: Function, g: Function, settings: Settings) -> Result:
             raise
         return result
     return run(method, settings, (_stages_after, method, form, special is not None))
+
+
+rules["prox"] = lambda f, x: dispatch(LeastSquares(None, x), f, Settings(x, _PROX_TOL)).x

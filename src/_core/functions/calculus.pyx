@@ -30,13 +30,13 @@ from fastprox._core.functions.base cimport (
     ELASTIC_WITHIN, UNPAIRED, Pairing, Scaled, Sum, Traits, add_up, as_function, convex_traits, join_traits, lacks,
     merged, new_elastic, scaled, values_of,
 )
-from fastprox._core.functions.losses cimport Kinked, KinkedIntercept, Slopes, Squares
+from fastprox._core.functions.losses cimport Kinked, KinkedIntercept, Loss, Slopes, Squares
 from fastprox._core.functions.penalties cimport Folded, Peak
 from fastprox._core.functions.sets cimport Set, are_equal, slack
 from fastprox._core.kernels.moduli cimport find_moduli, set_moduli
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, norm, scale, simd, squared_distance
 from fastprox._core.linalg.systems cimport Anderson, accelerate, restart_anderson, start_anderson
-from fastprox._core.operators.linear cimport Product, Several, Stored, as_operator, identity
+from fastprox._core.operators.linear cimport Product, Several, Stored, as_operator, identity, is_several_stored
 from fastprox._core.runtime.inputs cimport (
     FINITE, POSITIVE, SINGLE, common_shape, data_of, number, parameter, real_array, shape_of, whole_number,
 )

@@ -30,7 +30,7 @@ class Worker:
         b: ArrayLike | None,
         lam: float,
         settings: Settings,
-        stages: tuple[Any, ...],
+        stages: tuple[Any, ...] | None,
         A: ArrayLike | None,
         sample_weight: ArrayLike | None,
     ) -> Result: ...

@@ -174,3 +174,16 @@ def test_a_function_shows_its_own_data():
 def test_faults_are_named(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+@pytest.mark.parametrize("other", [fp.L1Norm(0.2), fp.LinfBall(0.9), fp.SquaredNorm(np.arange(6.0))], ids=repr)
+def test_a_sum_whose_real_prox_rests_on_order_has_a_complex_one(other, rng):
+    z, v = rng.standard_normal((2, 6, 2)) @ [1, 1j]
+    f, x = fp.TotalVariation(0.3) + other, cp.Variable(6, complex=True)
+    sizes = cp.abs(x)
+    penalty = {fp.L1Norm: 0.2 * cp.sum(sizes), fp.SquaredNorm: np.arange(6) @ sizes**2 / 2}.get(type(other), 0)
+    objective = cp.sum_squares(x - z) / 2 + 0.5 * (0.3 * cp.sum(cp.abs(cp.diff(x))) + penalty)
+    cp.Problem(cp.Minimize(objective), [sizes <= (0.9 if type(other) is fp.LinfBall else 9)]).solve(cp.CLARABEL)
+    assert f.has_prox
+    assert_allclose(f.prox(z, 0.5), x.value, atol=1e-3)
+    assert_allclose(f.prox_jvp(z, v, 0.5), (f.prox(z + 1e-3 * v, 0.5) - f.prox(z - 1e-3 * v, 0.5)) / 2e-3, atol=0.02)

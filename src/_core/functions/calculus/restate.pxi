@@ -1,4 +1,4 @@
-# Uses: modulus.pxi, precompose.pxi
+# Uses: form.pxi, modulus.pxi, precompose.pxi
 # The problems that a prepared solver or a path derives from the one that it was given.
 
 cdef Function map_terms(Function f, object change, double unit=1):
@@ -82,3 +82,43 @@ def with_weight(Function g not None, double lam):
 def tangent_at_zero(Function g not None):
     """g with each MCP or SCAD replaced by the L1 norm that it starts out as."""
     return g if g.traits.is_convex else map_terms(g, lambda f: L1Norm(f.weight) if isinstance(f, Folded) else f)
+
+
+def each_target(Form form not None):
+    """None unless nothing couples the columns of x. Else the matrix; a function from a column's index to its loss and
+    penalty; and the targets as rows, if nothing else differs among the columns."""
+    if len(form.terms) != 1 or not form.is_convex:
+        return None
+    cdef Term term = form.terms[0]
+    found = find_loss(term.function)[0]
+    if not (is_several_stored(term.K) and isinstance(found, Loss) and term.weight > 0) or hasattr(found, "classes"):
+        return None
+    cdef Loss loss = found
+    given, target = {name: getattr(loss, name) for name in loss._arguments}, loss._arguments[1]
+    shape = given[target].shape
+    if loss._has_labels:  # one column may not show both
+        given[target] = loss.pointwise.target_array.reshape(shape[::-1]).T.astype(given[target].dtype)
+    own = [name for name in (target, "sample_weight", "offset") if np.shape(given[name]) == shape]
+
+    def problem(intp t):
+        return (with_loss(term.function, loss, given | {name: given[name][:, t] for name in own}),
+                penalty_of(form.elastic, t, shape[1]))
+
+    is_shared = len(own) == 1 and (form.elastic is None or form.elastic.shape is None)
+    return loss.A, problem, given[target].T if is_shared else None
+
+
+cdef Function with_loss(Function f, Loss loss, dict arguments):
+    cdef Function column = type(loss)(**arguments)
+    column.precision = loss.precision
+    return map_terms(f, lambda _: column)
+
+
+cdef Function penalty_of(Elastic g, intp t, intp k):
+    if g is None or g.shape is None:
+        return Zero() if g is None else g
+    parts = [values_of(part) for part in (g.l1_part, g.l2_part, g.linear_part, g.lower_part, g.upper_part)]
+    l1, l2, linear, lower, upper = [part[t::k] if np.ndim(part) else part for part in parts]
+    cdef Elastic column = new_elastic(l1, l2, linear, lower, upper)
+    column.precision = g.precision
+    return column

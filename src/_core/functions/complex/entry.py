@@ -25,6 +25,7 @@ from fastprox._core.functions.complex.rules import is_of_moduli, needs_order, re
 from fastprox._core.functions.complex.space import Space
 from fastprox._core.operators.pairs import checked_matrix, is_matrix, precision_of
 from fastprox._core.runtime.convert import Array, Matrix, deliver, is_complex, to_complex, to_real
+from fastprox._core.runtime.errors import UnsupportedError
 
 _SINGLE = 1  # in a function's `precision`, when all of its arrays are
 _DATA: dict[Rule, tuple[str, ...]] = {  # the arguments that may be complex
@@ -173,8 +174,23 @@ def _call(method: Callable[..., Any], f: Function, x: Any, *step: Any, **keyword
         if (v := to_complex(keywords["v"], "v")).shape != z.shape:
             raise ValueError(f"v must have the shape of x, {z.shape}, got {v.shape}")
         keywords["v"] = space.pack(v, "v").reshape(*z.shape, 2)
+    if method in (Function.prox, Function.prox_jvp) and not twin.has_prox:
+        method = partial(_prox_by_splitting, f)
     answer = method(twin, space.pack(z, "x").reshape(*z.shape, 2), *step, **keywords)
     return answer if isinstance(answer, float) else deliver(space.unpack(answer), out)
+
+
+def _prox_by_splitting(f: Function, twin: Function, x: Array, step: Any, v: Array | None = None) -> Array:
+    """Or its derivative along v. Rules that rest on the order of real numbers give f a prox, but not its twin."""
+    if not f.is_convex:
+        raise UnsupportedError(f"{f!r} has a prox only at real points, as it is not convex")
+    if not np.isfinite(x).all():
+        raise ValueError("x must not contain NaN or infinity")
+    penalties.Zero().prox_jvp(x, x if v is None else v, step)  # which checks them
+    point, scaled = x.astype(float), float(step) * twin
+    found = rules["prox"](scaled, point)
+    found = found if v is None else rules["prox_jvp"](scaled, point, found, v)
+    return np.asarray(found, x.dtype).reshape(x.shape)
 
 
 rules.update({"complex constructor": _constructor, "complex rule": expression, "complex call": _call})

@@ -137,3 +137,9 @@ cdef tuple settle(Settings settings, tuple functions, tuple shape, int precision
 def shape_of_point(tuple functions, tuple shape, Settings settings not None):
     """As a solver would settle it, from the functions, what other data fixes, and x0."""
     return settle(settings, functions, shape, 0)[0]
+
+
+def limits_of(Settings settings not None):
+    """tol, max_iter and max_time as the constructor takes them, and whether anything watches the iterates."""
+    return (None if isnan(settings.tol) else settings.tol, None if settings.max_iter < 0 else settings.max_iter,
+            settings.max_time, settings.callback is not None or settings.history or settings.progress)
