@@ -19,8 +19,6 @@ cdef extern from "simd.h" nogil:
     enum: DEPTH
     const double ROUNDER
     vec splat(double)
-    vec pair_product(vec a, vec b, vec total)
-    vec pair_sums(vec)
     vec lane_numbers()
     vec vabs(vec)
     vec vsqrt(vec)

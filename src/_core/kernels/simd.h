@@ -221,21 +221,6 @@ INLINE floats load_floats(const float *p, ptrdiff_t count) {
     return v;
 }
 
-/* A vec as the carrier of twice as many floats: sum + a * b in float32, and those floats added in pairs as doubles. */
-#if LANES > 1
-INLINE vec pair_product(vec a, vec b, vec sum) { return (vec)((floats)sum + (floats)a * (floats)b); }
-INLINE vec pair_sums(vec v) { return half_of((floats)v, 0) + half_of((floats)v, 1); }
-#else
-INLINE vec pair_product(vec a, vec b, vec sum) {
-    float x[2], y[2], z[2];
-    memcpy(x, &a, sizeof x), memcpy(y, &b, sizeof y), memcpy(z, &sum, sizeof z);
-    z[0] += x[0] * y[0], z[1] += x[1] * y[1];
-    memcpy(&sum, z, sizeof z);
-    return sum;
-}
-INLINE vec pair_sums(vec v) { float x[2]; memcpy(x, &v, sizeof x); return (double)x[0] + x[1]; }
-#endif
-
 INLINE vec lane_numbers(void) { static const double numbers[8] = {0, 1, 2, 3, 4, 5, 6, 7}; return load64(numbers, LANES); }
 
 /* v in its first `count` lanes, and `fill` in the rest */

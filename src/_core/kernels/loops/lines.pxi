@@ -190,7 +190,7 @@ cdef void squares(const Lines* lines, intp count, bint per_line, double* out) no
         squares_of(<const double*>lines.data, lines, count, per_line, out)
 
 
-cdef inline void cross_step(const real** a, const real** b, intp i, intp count, vec* sums, bint paired) noexcept nogil:
+cdef inline void cross_step(const real** a, const real** b, intp i, intp count, vec* sums) noexcept nogil:
     cdef vec v[4]
     cdef vec w
     cdef int r, c
@@ -199,17 +199,35 @@ cdef inline void cross_step(const real** a, const real** b, intp i, intp count, 
     for c in range(4):
         w = load(b[c] + i, count)
         for r in range(TILE):
-            sums[4 * r + c] = pair_product(v[r], w, sums[4 * r + c]) if paired else sums[4 * r + c] + v[r] * w
+            sums[4 * r + c] += v[r] * w
+
+
+cdef inline void add_tile(const vec* sums, intp rows, intp columns, double* out, intp stride) noexcept nogil:
+    """Add the lane sums of TILE by 4 vectors to as many rows and columns as out has left."""
+    cdef double tile[16]
+    cdef intp r, c
+    lane_sums(sums[0], sums[1], sums[2], sums[3], tile)  # written out, or the sums would not stay in registers
+    lane_sums(sums[4], sums[5], sums[6], sums[7], tile + 4)
+    if TILE > 2:
+        lane_sums(sums[8], sums[9], sums[10], sums[11], tile + 8)
+    if TILE > 3:
+        lane_sums(sums[12], sums[13], sums[14], sums[15], tile + 12)
+    if rows >= TILE and columns >= 4:
+        for r in range(TILE):
+            for c in range(4):
+                out[r * stride + c] += tile[4 * r + c]
+    else:
+        for r in range(min(rows, <intp>TILE)):
+            for c in range(min(columns, 4)):
+                out[r * stride + c] += tile[4 * r + c]
 
 
 cdef inline void cross_of(const real* data, const Lines* left, const intp* rows, intp row_count, const Lines* right,
-                          const intp* columns, intp column_count, intp diagonal, double* out, intp stride,
-                          bint paired) noexcept nogil:
+                          const intp* columns, intp column_count, intp diagonal, double* out,
+                          intp stride) noexcept nogil:
     cdef const real* a[4]
     cdef const real* b[4]
     cdef vec sums[16]
-    cdef double tile[4]
-    cdef double* place
     cdef intp row = 0, column, i, r, c, n = left.length
     while row < row_count:
         for r in range(TILE):
@@ -221,22 +239,11 @@ cdef inline void cross_of(const real* data, const Lines* left, const intp* rows,
                 sums[r] = splat(0)
             i = 0
             while i + LANES <= n:
-                cross_step(a, b, i, LANES, sums, paired)
+                cross_step(a, b, i, LANES, sums)
                 i += LANES
             if i < n:
-                cross_step(a, b, i, n - i, sums, paired)
-            for r in range(4 * TILE if paired else 0):
-                sums[r] = pair_sums(sums[r])
-            for r in range(TILE):
-                lane_sums(sums[4 * r], sums[4 * r + 1], sums[4 * r + 2], sums[4 * r + 3], tile)
-                place = out + (row + r) * stride + column
-                if row + r < row_count and column + 4 <= column_count:
-                    for c in range(4):
-                        place[c] += tile[c]
-                elif row + r < row_count:
-                    for c in range(3):
-                        if column + c < column_count:
-                            place[c] += tile[c]
+                cross_step(a, b, i, n - i, sums)
+            add_tile(sums, row_count - row, column_count - column, out + row * stride + column, stride)
         row += TILE
 
 
@@ -244,19 +251,9 @@ cdef void cross(const Lines* left, const intp* rows, intp row_count, const Lines
                 intp column_count, intp diagonal, double* out, intp stride) noexcept nogil:
     """out[i, j] += left line i . right line j, at least for j <= diagonal + i. Both sides have one precision."""
     if left.single:
-        cross_of(<const float*>left.data, left, rows, row_count, right, columns, column_count, diagonal, out, stride,
-                 False)
+        cross_of(<const float*>left.data, left, rows, row_count, right, columns, column_count, diagonal, out, stride)
     else:
-        cross_of(<const double*>left.data, left, rows, row_count, right, columns, column_count, diagonal, out, stride,
-                 False)
-
-
-cdef void rough_cross(const Lines* left, intp row_count, const Lines* right, intp column_count, intp diagonal,
-                      double* out, intp stride) noexcept nogil:
-    """`cross` in float32 arithmetic, at twice the rate. The lines are float32, of even length and stride."""
-    cdef Lines a = Lines(left.data, left.stride // 2, left.length // 2, False)
-    cdef Lines b = Lines(right.data, right.stride // 2, right.length // 2, False)
-    cross_of(<const double*>a.data, &a, NULL, row_count, &b, NULL, column_count, diagonal, out, stride, True)
+        cross_of(<const double*>left.data, left, rows, row_count, right, columns, column_count, diagonal, out, stride)
 
 
 cdef inline void narrow_of(double a, const real* x, double b, const double* factors, float* out, intp n) noexcept nogil:
@@ -293,4 +290,4 @@ cdef void segment_sums(const double* x, const intp* starts, intp count, double* 
 
 
 loops.dots, loops.combine, loops.sweep, loops.squares, loops.cross = dots, combine, sweep, squares, cross
-loops.rough_cross, loops.narrow, loops.segment_sums = rough_cross, narrow, segment_sums
+loops.narrow, loops.segment_sums = narrow, segment_sums

@@ -1,5 +1,5 @@
 # Uses: lines.pxi
-# `dots` and `combine` on float32 lines in float32 arithmetic. The vectors stay in double, and are narrowed as read.
+# `dots`, `combine` and `cross` on float32 lines in float32 arithmetic. Vectors in double are narrowed as read.
 
 
 cdef inline void narrow_dot_step(const float** a, intp i, intp count, const double* x, floats* sums) noexcept nogil:
@@ -66,4 +66,39 @@ cdef void narrow_combine(const Lines* lines, intp count, const double* factors, 
             narrow_add_step(a, weights, i, FLOAT_LANES, total)
 
 
-loops.narrow_dots, loops.narrow_combine = narrow_dots, narrow_combine
+cdef inline void rough_step(const float** a, const float** b, intp i, floats* sums) noexcept nogil:
+    cdef floats v[4]
+    cdef floats w
+    cdef int r, c
+    for r in range(TILE):
+        v[r] = load_floats(a[r] + i, FLOAT_LANES)
+    for c in range(4):
+        w = load_floats(b[c] + i, FLOAT_LANES)
+        for r in range(TILE):
+            sums[4 * r + c] += v[r] * w
+
+
+cdef void rough_cross(const Lines* left, intp row_count, const Lines* right, intp column_count, intp diagonal,
+                      double* out, intp stride) noexcept nogil:
+    """The lines' length is a multiple of 16."""
+    cdef const float* a[4]
+    cdef const float* b[4]
+    cdef floats sums[16]
+    cdef vec wide[16]
+    cdef intp row, column, i, k, n = left.length
+    for row from 0 <= row < row_count by TILE:
+        for k in range(TILE):
+            a[k] = line(<const float*>left.data, left, NULL, min(row + k, row_count - 1))
+        for column in range(0, min(column_count, diagonal + row + TILE), 4):
+            for k in range(4):
+                b[k] = line(<const float*>right.data, right, NULL, min(column + k, column_count - 1))
+            for k in range(4 * TILE):
+                sums[k] = splat_floats(0)
+            for i from 0 <= i < n by FLOAT_LANES:
+                rough_step(a, b, i, sums)
+            for k in range(4 * TILE):
+                wide[k] = half_of(sums[k], 0) + half_of(sums[k], 1)
+            add_tile(wide, row_count - row, column_count - column, out + row * stride + column, stride)
+
+
+loops.narrow_dots, loops.narrow_combine, loops.rough_cross = narrow_dots, narrow_combine, rough_cross

@@ -1,15 +1,4 @@
-cdef extern from *:
-    """
-    #ifdef __GNUC__
-    #define fastprox_prefetch(address) __builtin_prefetch(address)
-    #else
-    #define fastprox_prefetch(address) ((void)0)
-    #endif
-    """
-    void prefetch "fastprox_prefetch"(const void* address) noexcept nogil
-
 cdef enum:
-    CACHE_LINE = 64
     FETCHED_BYTES = 4096  # of a row; the processor finds the rest of a longer one by itself
 
 

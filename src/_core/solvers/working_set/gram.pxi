@@ -1,10 +1,22 @@
 # Gram matrices of dense columns, where the working set can do with less than `Dense.gram` does. `rough_gram` and
 # `border_gram` fill in rows and columns start .. count of C.T @ diag(weights) @ C, for C = A[:, columns].
 
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define fastprox_prefetch(address) __builtin_prefetch(address)
+    #else
+    #define fastprox_prefetch(address) ((void)0)
+    #endif
+    """
+    void prefetch "fastprox_prefetch"(const void* address) noexcept nogil
+
 cdef enum:
+    CACHE_LINE = 64
     ROUGH_ROWS = 1024        # of a float32 panel: sums so short lose little, and a tile fits the first-level cache
     ROUGH_COLUMNS = 96       # of it, which stay in the second-level cache
     TURNED_ROWS = 64         # of a C-ordered matrix, transposed at a time
+    FETCHED_ROWS = 128       # of the next column, asked for at a time: the misses that can wait together
     TILE_ROWS = 12           # a multiple of every instruction set's tile
     PART_PRODUCTS = 1 << 22  # in a panel, for each thread that it repays
     FEW_COLUMNS = 24         # new ones, which do not repay packing the old
@@ -62,17 +74,27 @@ cdef int rough_gram(Dense A, const intp* columns, const double* scales, intp sta
     return 0
 
 
-cdef void pack_part(void* context, int part) noexcept nogil:
-    cdef const Panel* panel = <Panel*>context
+cdef inline void narrow_column(const Panel* panel, intp j, intp following) noexcept nogil:
+    """In pieces, each of which asks for the following column's: one short stream would wait for memory."""
     cdef const Lines* lines = &(<Dense>panel.A).lines
     cdef const double* shift = (<Dense>panel.A).shift
+    cdef intp k, row, rows, width = 4 if lines.single else 8
+    cdef const char* column = <const char*>lines_from(lines, panel.columns[j]).data + panel.row * width
+    cdef const char* ahead = <const char*>lines_from(lines, panel.columns[following]).data + panel.row * width
+    for row from 0 <= row < panel.rows by FETCHED_ROWS:
+        rows = min(<intp>FETCHED_ROWS, panel.rows - row)
+        for k from row * width <= k < (row + rows) * width by CACHE_LINE:
+            prefetch(ahead + k)
+        simd.narrow(panel.scales[j], column + row * width, lines.single, -shift[panel.columns[j]] if shift else 0,
+                    panel.roots + row if panel.roots else NULL, panel.data + j * panel.pitch + row, rows)
+
+
+cdef void pack_part(void* context, int part) noexcept nogil:
+    cdef const Panel* panel = <Panel*>context
     cdef intp j, row, rows, first = panel.count * part // panel.parts, end = panel.count * (part + 1) // panel.parts
-    cdef const char* column
     if (<Dense>panel.A).by_columns:
         for j in range(first, end):
-            column = <const char*>lines_from(lines, panel.columns[j]).data + panel.row * (4 if lines.single else 8)
-            simd.narrow(panel.scales[j], column, lines.single, -shift[panel.columns[j]] if shift else 0, panel.roots,
-                        panel.data + j * panel.pitch, panel.rows)
+            narrow_column(panel, j, min(j + 1, end - 1))
     else:
         for row from 0 <= row < panel.rows by TURNED_ROWS:
             rows = min(<intp>TURNED_ROWS, panel.rows - row)
@@ -81,14 +103,14 @@ cdef void pack_part(void* context, int part) noexcept nogil:
             for j in range(first, end):
                 simd.narrow(panel.scales[j], panel.band + j * (TURNED_ROWS + 8), False, 0,
                             panel.roots + row if panel.roots else NULL, panel.data + j * panel.pitch + row, rows)
-    for j in range(first, end if panel.rows % 2 else first):
-        panel.data[j * panel.pitch + panel.rows] = 0
+    for j in range(first, end if panel.rows % 16 else first):
+        memset(panel.data + j * panel.pitch + panel.rows, 0, (-panel.rows & 15) * sizeof(float))
 
 
 cdef void cross_part(void* context, int part) noexcept nogil:
     """The parts take bands of the Gram matrix's rows in turn, since those in the triangle grow longer."""
     cdef const Panel* panel = <Panel*>context
-    cdef Lines left, right = Lines(panel.data + panel.first * panel.pitch, panel.pitch, (panel.rows + 1) // 2 * 2, True)
+    cdef Lines left, right = Lines(panel.data + panel.first * panel.pitch, panel.pitch, (panel.rows + 15) & -16, True)
     cdef intp i
     for i from panel.skip + part * TILE_ROWS <= i < panel.count by panel.parts * TILE_ROWS:
         left = lines_from(&right, i - panel.first)

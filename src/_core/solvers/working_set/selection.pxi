@@ -12,7 +12,7 @@ cdef struct Appetite:  # for new columns in a round
     double most     # a share of all columns: once so many are free or violate, all are taken
 
 cdef Appetite CACHED = Appetite(0.75, 0.5, 0.5), SPARSE = Appetite(8, 0.5, 0.5)
-cdef Appetite WIDE = Appetite(3, 0.5, 0.5)
+cdef Appetite WIDE = Appetite(2, 0.3, 0.5)
 cdef Appetite TALL = Appetite(20, 1, 0.97)  # its rounds are dear beside its inner solves, and so is a whole Gram matrix
 
 
