@@ -27,7 +27,7 @@ from fastprox._core.functions.sets cimport (
     HEADROOM, HUGE_ENTRY, allowance, are_equal, average_runs, dual_slack, level_projection, pool_violators,
     rounding_of_sums, scaled_level, secular_root, slack,
 )
-from fastprox._core.kernels.blas cimport cholesky, cholesky_inverse, eigh_above, matmul, symmetric_product
+from fastprox._core.kernels.blas cimport cholesky, cholesky_inverse, eigh, eigh_above, matmul, symmetric_product
 from fastprox._core.kernels.order cimport Ranked, from_bits, sort_falling, to_bits
 from fastprox._core.kernels.simd cimport (
     clamp, clear, copy, fill, is_finite, norm, poison, scale, simd, squared_distance,

@@ -71,10 +71,25 @@ cdef class NuclearNorm(Function):
 
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         cdef double limit = self.weight * (1 + dual_slack(work.view.rows + work.view.columns))
-        return 0 if singular_norm(v, False, work) <= limit else INFINITY
+        return 0 if largest_singular(v, work) <= limit else INFINITY
 
     cdef double gauge_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
-        return singular_norm(v, False, work) / self.weight if self.weight else 0
+        return largest_singular(v, work) / self.weight if self.weight else 0
+
+
+cdef double largest_singular(const double* x, Workspace work) except? -1 nogil:
+    """From the smaller Gram matrix, in a third of the time: squaring costs the largest value no digits."""
+    cdef intp rows = work.view.rows, columns = work.view.columns, side = min(rows, columns)
+    if side < LEAST_SIDE or not 1e-100 < simd.max_abs(x, rows * columns) < 1e100:
+        return singular_norm(x, False, work)
+    cdef size_t mark = work.used
+    cdef double* gram = work.doubles(side * side)
+    cdef double* values = work.doubles(side)
+    symmetric_product(x, rows, columns, rows >= columns, gram)
+    cdef double size = sqrt(values[side - 1]) if eigh(gram, side, values, False, work) else NAN
+    work.release(mark)
+    work.poll(4.0 * rows * columns * side)
+    return size
 
 
 cdef bint shrink_by_gram(const double* x, double threshold, double* out, Workspace work) except -1 nogil:
