@@ -9,6 +9,7 @@ cdef const double BEST_GAIN = 4  # in the certificate, by one iteration
 # a new penalty is free. So at first it changes at every step, toward a primal residual far below the dual.
 cdef const intp KINK_STEPS = 30
 cdef const double KINK_BIAS = 100, KINK_GROWTH = 1.5, KINK_RELAXATION = 1.3
+cdef const double KINK_START = 0.3  # of the usual first penalty: a low one costs a few steps, and a high one dozens
 
 
 @cython.final
@@ -304,6 +305,7 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
         method.adapts = True
         method.is_kinked = method.first.way == method.second.way == BY_PROX and method.has_value and not (
             f.traits.is_smooth or g.traits.is_smooth or method.earlier is not None)
+        method.step *= KINK_START if method.is_kinked else 1
         start_anderson(&method.anderson, method.m, work)
     method.budget = TWO_PROX_BUDGET if method.has_value else 0
     return method
