@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastprox._batches.results import Collector, from_batch, progress_bar, warn_of_failures
-from fastprox._batches.stacks import CHUNK_ENTRIES, Stacks, check_entries, is_dense
+from fastprox._batches.stacks import Stacks, check_entries, cut, is_dense
 from fastprox._core.functions.base import Function, are_single, point_shape
 from fastprox._core.functions.calculus import Form, with_data, with_weight
 from fastprox._core.kernels.workers import share_out
@@ -118,7 +118,7 @@ class Job:
         return result
 
     def _share(
-        self, jobs: Sequence[int], work: Callable[[Iterator[int]], None], threads: int, cancel: Callable[[], None]
+        self, jobs: Sequence[Any], work: Callable[[Iterator[Any]], None], threads: int, cancel: Callable[[], None]
     ) -> None:
         if self.stacks is None:  # a path has no workers, so BLAS keeps its threads
             work(iter(jobs))
@@ -166,22 +166,22 @@ class Job:
             self.lams, prepared.shape, prepared.is_single and all(kind == np.float32 for kind in given), settings
         )
         if is_path:  # it is one chain of solves, broken only to show progress
-            size = 1 if self.progress else rows + 1
+            parts = [slice(row, row + 1) for row in range(rows)] if self.progress or not rows else [slice(0, rows)]
         else:
-            entries = sum(prod(stack.shape[1:]) for stack in stacks.values()) + prod(prepared.shape) + 1
-            size = max(1, min(CHUNK_ENTRIES // entries, rows // (32 * threads)), min(rows // threads, 4))
+            entries = sum(prod(stack.shape[1:]) for stack in stacks.values()) + prod(prepared.shape)
+            parts = cut(rows, entries, threads, self.progress, 4)  # four targets share each pass over the matrix
 
-        def work(firsts: Iterator[int]) -> None:
+        def work(drawn: Iterator[slice]) -> None:
             worker = prepared.borrow()
-            for first in firsts:
-                part, count = slice(first, first + size), min(size, rows - first)
+            for part in drawn:
+                first, count = part.start, part.stop - part.start
                 chunks = {name: np.ascontiguousarray(to_real(stack[part], name)) for name, stack in stacks.items()}
                 x0 = None if starts is None else np.ascontiguousarray(starts[part], np.float64)
                 worker.solve_rows(batch, first, count, is_path, x0, **chunks)
                 tick(count)
             prepared.idle.append(worker)
 
-        self._share(range(0, rows, size), work, threads, batch.cancel)
+        self._share(parts, work, threads, batch.cancel)
         result = from_batch(batch)
         methods: dict[int, str] = {}  # of the rows that were solved again
 

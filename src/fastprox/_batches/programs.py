@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fastprox._batches.results import MESSAGES, progress_bar, warn_of_failures
-from fastprox._batches.stacks import CHUNK_ENTRIES, check_entries, common_count, first_fault, is_dense
+from fastprox._batches.stacks import check_entries, common_count, cut, first_fault, is_dense
 from fastprox._core.kernels.workers import count_workers, share_out
 from fastprox._core.runtime.convert import Array, check_axes, to_real
 from fastprox._core.runtime.errors import unwarned
@@ -39,10 +39,9 @@ def solve_stack(
     deadline = inf if max_time is None else time.monotonic() + float(max_time)
     stack = _Stack(given, x0, threads)
     job = _Job(stack, stack.blank_result(), settings, deadline, (tol, max_iter), (callback, history))
-    pieces = 16 * threads if progress or threads > 1 else 1
-    size = max(1, min(CHUNK_ENTRIES // (stack.entries + 1), -(-stack.count // pieces)))
+    chunks = cut(stack.count, stack.entries, threads, progress)
     with progress_bar(progress, stack.count, "solve_qp_many") as tick:
-        share_out(range(0, stack.count, size), lambda firsts: job.work(firsts, size, tick), threads)
+        share_out(chunks, lambda drawn: job.work(drawn, tick), threads)
     result = job.finish()
     if not result.success.all():
         warn_of_failures(result, tol)
@@ -143,13 +142,12 @@ class _Job:
         self.extras: dict[str, dict[int, Any]] = {"certificate": {}, "history": {}}
         self.explanations: list[tuple[int, str]] = []  # of each worker's first failure
 
-    def work(self, firsts: Iterator[int], size: int, tick: Callable[[int], object]) -> None:
+    def work(self, drawn: Iterator[slice], tick: Callable[[int], object]) -> None:
         stack, problem, has_failed = self.stack, None, False
         worker = stack_worker(stack.parts["P"], stack.parts["A"], self.result, self.settings, self.deadline)
         shared = {name: stack.compiled_chunk(name, slice(0)) for name in _AXES} if worker else {}
-        for first in firsts:
-            count = min(size, stack.count - first)
-            rows = slice(first, first + count)
+        for rows in drawn:
+            first, count = rows.start, rows.stop - rows.start
             left: Sequence[int] = range(first, first + count)
             if time.monotonic() >= self.deadline:
                 return

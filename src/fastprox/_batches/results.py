@@ -82,8 +82,9 @@ def from_batch(batch: Batch) -> Result:
 
 def failed_rows(result: Result, tol: float | None) -> NDArray[np.intp]:
     """Those that ended short of tol without being asked to."""
-    excused = [Status.CONVERGED, Status.STOPPED] + ([Status.MAX_ITER, Status.MAX_TIME] if tol == 0 else [])
-    return np.flatnonzero(~np.isin(result.status, excused))
+    excused = [Status.STOPPED] + ([Status.MAX_ITER, Status.MAX_TIME] if tol == 0 else [])
+    failed = np.flatnonzero(~result.success)
+    return failed[~np.isin(result.status[failed], excused)] if len(failed) else failed
 
 
 def warn_of_failures(result: Result, tol: float | None) -> None:

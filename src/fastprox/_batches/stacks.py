@@ -1,6 +1,7 @@
 """The arguments of a batch that differ from problem to problem."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from math import prod
 from typing import Any, TypeAlias
 
@@ -17,6 +18,7 @@ from fastprox._core.solvers.working_set import has_finite_norm
 Stacks: TypeAlias = dict[str, Any]  # by argument: an array with a row per problem, or a list of matrices
 
 CHUNK_ENTRIES = 2**18  # of a batch's data and solutions, handed to a worker at a time
+_PIECES = 32  # a step of a progress bar, and the last chunk of a worker, is one of so many
 _CHUNKS_PER_THREAD = 8  # the fewest whose check repays starting a thread
 
 
@@ -74,6 +76,21 @@ def split_arguments(f: Function, B: Any, A: Any, weights: Any, lams: NDArray[Any
     if lams.shape not in ((), (count,)):
         raise ValueError(f"lam must be a scalar or have one entry for each of the {count} problems, got {lams.shape}")
     return with_data(f, B, A, weights), stacks, count
+
+
+def cut(count: int, entries: int, threads: int, shows_progress: bool, least: int = 1) -> list[slice]:
+    """Chunks of so many problems of so many entries each.
+
+    Workers wait for the GIL between chunks, so there should be few; and they should end together, so the last should be
+    short. Each therefore takes a share of what is left (guided self-scheduling).
+    """
+    least = max(1, min(least, count // threads))
+    most = max(least, min(CHUNK_ENTRIES // (entries + 1), count // _PIECES if shows_progress else count))
+    least = most if threads == 1 else min(most, max(least, count // (_PIECES * threads)))
+    ends = [0]
+    while left := count - ends[-1]:
+        ends.append(ends[-1] + min(left, most, max(least, left // (2 * threads))))
+    return [slice(*each) for each in pairwise(ends)]
 
 
 def first_fault(count: int, entries: int, allowed: Callable[[slice], NDArray[np.bool_]], threads: int) -> int | None:
