@@ -49,6 +49,15 @@ def test_robust_pca_takes_few_factorisations(rng, shape):
 
 
 @pytest.mark.parametrize("shape", [(50, 30), (30, 50)])
+@pytest.mark.parametrize("unit", [1e-150, 1.0, 1e150])
+def test_the_nuclear_conjugate_ends_at_the_largest_singular_value(rng, shape, unit):
+    v = rng.standard_normal(shape)
+    v *= unit / np.linalg.norm(v, 2)
+    conjugate = fp.NuclearNorm(unit).conjugate()
+    assert conjugate(v * (1 - 1e-12)) == 0 and conjugate(v * (1 + 1e-6)) == np.inf
+
+
+@pytest.mark.parametrize("shape", [(50, 30), (30, 50)])
 @pytest.mark.parametrize("threshold", [1e-3, 0.05, 3.0, 9.0, 100.0])
 def test_the_nuclear_prox_shrinks_singular_values(rng, shape, threshold):
     x = rng.standard_normal(shape)

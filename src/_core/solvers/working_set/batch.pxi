@@ -1,3 +1,4 @@
+# Uses: gram.pxi
 cdef enum:
     FETCHED_BYTES = 4096  # of a row; the processor finds the rest of a longer one by itself
 
