@@ -1,1 +1,1 @@
-# Used only through blas.pxd.
+# Used only through order.pxd.
