@@ -49,7 +49,7 @@ python_files = {
   'functions': ['__init__.py', 'compiled.py', 'indices.py', 'pieces.py', 'recession.py', 'subclasses.py'],
   'functions/complex': ['__init__.py', 'entry.py', 'expression.py', 'leaves.py', 'rules.py', 'space.py'],
   'solvers': ['__init__.py', 'as_program.py', 'by_target.py', 'causes.py', 'diagnosis.py', 'result.py'],
-  'solvers/blocks': ['__init__.py', 'duals.py', 'matrices.py', 'named.py', 'parts.py', 'sensitivity.py'],
+  'solvers/blocks': ['__init__.py', 'duals.py', 'group_derivative.py', 'matrices.py', 'named.py', 'parts.py', 'sensitivity.py'],
   'solvers/certificates': ['__init__.py', 'proofs.py', 'ray_search.py'],
   'capi': ['__init__.py'],
 }

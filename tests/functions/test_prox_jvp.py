@@ -117,3 +117,13 @@ def test_a_users_prox_has_none_even_inside_the_calculus():
 def test_bad_input_is_named(x, v, step, match):
     with pytest.raises(ValueError, match=match):
         fp.L2Norm().prox_jvp(x, v, step)
+
+
+@pytest.mark.parametrize(("unit", "level"), [(1, 0), (1e-6, 0), (1e3, 1e7)])
+def test_isotropic_variation_averages_over_its_flat_regions(unit, level, rng):
+    """The general method, which a box that never binds brings in, is the reference."""
+    x = np.kron(rng.random((2, 2)), np.ones((6, 6))) + 0.1 * rng.standard_normal((12, 12))
+    v, weights = rng.standard_normal(x.shape), 0.1 * rng.integers(0, 4, x.shape)
+    expected = (fp.TotalVariation2D(weights) + fp.Box(-9, 9)).prox_jvp(x, v)
+    assert_allclose(fp.TotalVariation2D(unit * weights).prox_jvp(unit * x + level, v), expected, atol=1e-4)
+    assert_allclose(fp.TotalVariation2D(1e6 * unit).prox_jvp(unit * x + level, v), v.mean(), atol=1e-4)
