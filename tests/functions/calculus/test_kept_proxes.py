@@ -110,3 +110,10 @@ def test_total_variation_with_bounds_on_a_high_level_or_under_a_large_weight(rng
     plain, high = ((fp.TotalVariation2D(0.1) + fp.Box(level + 0.3, level + 0.6)).prox(v + level) for level in (0, 1e5))
     assert_allclose(high - 1e5, plain, atol=1e-4)
     assert_allclose((fp.TotalVariation2D(1e9) + fp.Box(0, 1)).prox(v), v.mean(), atol=1e-6)
+
+
+def test_uneven_squares_give_a_sum_its_conjugate(rng):
+    weights, (c, b, v), u = rng.uniform(0.1, 5, N), 3 * rng.standard_normal((3, N)), cp.Variable(N)
+    f = fp.TotalVariation() + fp.SquaredNorm(weights) + fp.Linear(c) + fp.LeastSquares(None, b) + 2.0
+    value = cp.tv(u) + weights @ u**2 / 2 + c @ u + cp.sum_squares(u - b) / 2 + 2
+    assert f.conjugate()(v) == pytest.approx(cp.Problem(cp.Maximize(v @ u - value)).solve(solver="CLARABEL"), rel=1e-6)

@@ -210,3 +210,12 @@ def test_the_published_prostate_table(data):
     A = ((A - A.mean(0)) / A.std(0, ddof=1))[train]
     result = fp.lasso(A, b[train], 14.015 * A.std(0), intercept=True)
     assert_allclose([result.intercept, *result.x], [2.468, 0.533, 0.169, 0, 0.002, 0.094, 0, 0, 0], atol=6e-4)
+
+
+def test_groups_take_a_squared_weight_for_each_entry(rng):
+    A, b = rng.standard_normal((40, 12)) * np.geomspace(0.01, 100, 12), rng.standard_normal(40)
+    l2 = 10 ** rng.uniform(-2, 2, 12)
+    result = fp.minimize(fp.LeastSquares(A, b), fp.GroupNorm(np.arange(12) // 3) + fp.SquaredNorm(l2))
+    assert (result.method, result.criterion) == ("working_set", "gap") and result.nit <= 3
+    stacked = fp.LeastSquares(np.vstack([A, np.diag(np.sqrt(l2))]), np.r_[b, np.zeros(12)])
+    assert result.fun == pytest.approx(fp.minimize(stacked, fp.GroupNorm(np.arange(12) // 3)).fun, rel=1e-6)

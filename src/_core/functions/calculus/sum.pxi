@@ -133,6 +133,8 @@ cdef class Sum(Function):
     cdef double conjugate_at(self, const double* v, intp n, Workspace work) except? -1 nogil:
         if self.count == 1:
             return self.main.conjugate_at(v, n, work) - self.constant
+        if self.rest is not None:
+            return conjugate_with_squares(self, v, n, work)
         cdef size_t mark = work.used
         cdef double* x = work.doubles(n)
         cdef double value, l2 = self.elastic.terms.l2.value

@@ -20,6 +20,9 @@ cdef int set_squares_apart(Sum f) except -1:
     cdef Function rest = add_up(others or [new_elastic(0.0, 0.0, 0.0, -INFINITY, INFINITY)], 0)
     if rest.traits.has_prox and (rest.takes_steps() or all([q.lipschitz == q.strong_convexity for q in squares])):
         f.squares, f.rest, f.traits.has_prox = unplanned(squares), rest, True
+        if f.elastic is not None and f.elastic.terms.l2.data and f.elastic.l2_part.least > 0:
+            f.traits.has_conjugate = f.traits.is_coercive = (f.traits.is_convex and f.traits.has_value
+                                                             and not f.traits.is_iterative)
     return 0
 
 
@@ -60,6 +63,23 @@ cdef int prox_with_squares(Sum f, const double* x, const double* steps, double s
     f.rest.scaled_prox_at(out, complete_square(f, x, steps, step, out, n, work), out, n, work)
     work.release(mark)
     return 0
+
+
+cdef double conjugate_with_squares(Sum f, const double* v, intp n, Workspace work) except? -1 nogil:
+    """Every curvature is positive, so the supremum is attained at a prox of the rest."""
+    cdef size_t mark = work.used
+    cdef double* x = work.doubles(n)
+    cdef double* steps = work.doubles(n)
+    cdef const double* origin = work.zeros(n)
+    cdef intp i
+    f.squares.gradient_at(origin, x, n, work)
+    f.squares.curvature_at(origin, steps, n, work)
+    for i in range(n):
+        x[i], steps[i] = (v[i] - x[i]) / steps[i], 1 / steps[i]
+    f.rest.scaled_prox_at(x, steps, x, n, work)
+    cdef double value = simd.dot(v, x, n) - f.value_at(x, n, work)
+    work.release(mark)
+    return value
 
 
 cdef bint prox_jvp_with_squares(Sum f, const double* x, const double* p, const double* steps, const double* v,

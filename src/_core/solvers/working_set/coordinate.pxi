@@ -56,19 +56,23 @@ cdef double sweep_entries(Model model) noexcept nogil:
 
 
 cdef double sweep_groups(Model model, double* curvatures, double* before, double* slopes, double* after) noexcept nogil:
-    """A proximal gradient step on each group, whose curvature is raised to what its steps reveal."""
-    cdef double squares, shrinkage, distance, seen, worst = 0
+    """A proximal gradient step on each group, whose curvature is raised to what its steps reveal.
+
+    Each entry's curvature is topped up to that of the group's largest squared term, so that one factor shrinks all.
+    """
+    cdef double squares, shrinkage, distance, seen, l2, own, worst = 0
     cdef intp group, j, first, end
     for group in range(model.group_count):
-        first, end = model.group_starts[group], model.group_starts[group + 1]
+        first, end, l2 = model.group_starts[group], model.group_starts[group + 1], 0
         for j in range(first, end):
-            before[j], slopes[j] = model.x[j], model.slope(j)
+            before[j], slopes[j], l2 = model.x[j], model.slope(j), max(l2, entry(&model.terms.l2, j))
         for _ in range(GROUP_TRIALS):
             squares = distance = seen = 0
             for j in range(first, end):
-                after[j] = entry_prox(&model.terms, j, curvatures[group] * before[j] - slopes[j], curvatures[group])
+                own = curvatures[group] + (l2 - entry(&model.terms.l2, j))
+                after[j] = entry_prox(&model.terms, j, own * before[j] - slopes[j], own)
                 squares += after[j] ** 2
-            shrinkage = model.group_weights[group] / (curvatures[group] + model.terms.l2.value)
+            shrinkage = model.group_weights[group] / (curvatures[group] + l2)
             shrinkage = 1 - shrinkage / sqrt(squares) if sqrt(squares) > shrinkage else 0
             for j in range(first, end):
                 model.move(j, shrinkage * after[j] + 0.0)
@@ -82,7 +86,7 @@ cdef double sweep_groups(Model model, double* curvatures, double* before, double
                 break
             curvatures[group] = seen
         if first < end:
-            worst = max(worst, sqrt(distance) * (curvatures[group] + model.terms.l2.value) * model.scales[first])
+            worst = max(worst, sqrt(distance) * (curvatures[group] + l2) * model.scales[first])
     return worst
 
 

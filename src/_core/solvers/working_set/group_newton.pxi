@@ -14,7 +14,7 @@ cdef intp group_newton_direction(Model model, double* step) except -1 nogil:
     cdef double* lengths = model.work.doubles(model.group_count)
     cdef double* direction = model.work.doubles(model.size)
     cdef const double* x = model.x
-    cdef double curvature, l2 = model.terms.l2.value
+    cdef double curvature, l2
     for group in range(model.group_count):
         first, end = model.group_starts[group], model.group_starts[group + 1]
         lengths[group] = norm(x + first, end - first)
@@ -32,6 +32,7 @@ cdef intp group_newton_direction(Model model, double* step) except -1 nogil:
             row[k] = model.gram.data[j * model.gram.stride + places[k]]
             if groups[k] == group and curvature:
                 row[k] += curvature * ((i == k) - x[j] / lengths[group] * (x[places[k]] / lengths[group]))
+        l2 = entry(&model.terms.l2, j)
         row[i] += l2 + SINGULAR * model.squares[j] + 1e-14 * curvature + 1e-200
         direction[i] = -(model.gradient[j] + (curvature + l2) * x[j] + piece_toward(&model.terms, j, x[j]).slope)
     if count and cholesky(hessian, count, count):
