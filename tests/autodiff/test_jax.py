@@ -54,3 +54,10 @@ def test_float32_stays():
 def test_a_second_derivative_is_an_error():
     with pytest.raises(fp.UnsupportedError, match="first derivatives"):
         jax.grad(jax.grad(lambda step: layers.prox(fp.L2Norm(), X, step).sum() + step**2))(0.5)
+
+
+def test_complex_data_is_refused_by_name_before_any_callback():
+    with pytest.raises(fp.UnsupportedError, match="b is complex"):
+        jax.jit(lambda b: layers.solve(SOLVER, b))(B + 1j)
+    with pytest.raises(fp.UnsupportedError, match="q is complex"):
+        jax.jit(lambda q: layers.solve_qp(np.eye(4), q))(X + 1j)

@@ -9,6 +9,7 @@ import numpy as np
 from fastprox._batches.stacks import common_count, is_dense
 from fastprox._core.kernels.workers import share_out
 from fastprox._core.runtime.convert import Array, check_axes, is_complex, to_complex, to_real
+from fastprox._core.runtime.errors import UnsupportedError
 
 Shape: TypeAlias = tuple[int, ...]
 
@@ -47,7 +48,7 @@ class Layer:
     def differentiate(
         self, arguments: list[Any], outputs: list[Array], cotangent: Array, wanted: Sequence[bool]
     ) -> Sequence[Array | Outer | None]:
-        """Each problem's gradients, where wanted. The outputs and the cotangent have a row for each."""
+        """Each problem's gradients, where wanted; None is zero. The outputs and the cotangent have a row for each."""
         raise NotImplementedError
 
     def is_stacked(self, arguments: list[Any], i: int) -> bool:
@@ -70,7 +71,8 @@ class Layer:
             for array, shape in zip([*outputs, cotangent], [*self.outputs, self.outputs[0]], strict=True)
         )
         is_finite = np.isfinite(weights).all()  # else the gradients are NaN, which is how an overflow is noticed
-        found = self.differentiate(arguments, rows, weights if is_finite else np.zeros_like(weights), wanted)
+        weights = weights if is_finite else np.zeros_like(weights)
+        found = self.differentiate(arguments, rows, weights, wanted) if weights.size else [None] * len(wanted)
         gradients = [self._gathered(each, i, lead) if wanted[i] else None for i, each in enumerate(found)]
         return gradients if is_finite else [None if each is None else each * np.nan for each in gradients]
 
@@ -92,6 +94,8 @@ class Layer:
 
     def _gathered(self, each: Any, i: int, lead: Shape) -> Array:
         shape, size = self.shapes[i] or (), prod(self.batch)
+        if each is None:
+            return np.zeros(lead + shape)
         is_shared = len(shape) == self.ranks[i]
         if isinstance(each, Outer) and is_shared and not lead:
             return np.asarray(np.tensordot(each.left, each.right, ([0, 2], [0, 2])))
@@ -104,6 +108,13 @@ class Layer:
 def _as_rows(array: Array, whole: Shape, shape: Shape) -> Array:
     array = array if array.shape == whole + shape else np.broadcast_to(array, whole + shape)
     return array.reshape(prod(whole), *shape)
+
+
+def require_real(**arguments: Any) -> None:
+    """By the type alone, since under a transformation there are no entries yet, and a later error would be buried."""
+    for name, value in arguments.items():
+        if "complex" in str(getattr(value, "dtype", "")):
+            raise UnsupportedError(f"{name} is complex, but a solve has derivatives only for real data")
 
 
 def with_constants(kind: type, **arguments: Any) -> list[Any]:

@@ -11,7 +11,7 @@ from fastprox._batches.stacks import is_dense
 from fastprox._core.kernels.workers import count_workers
 from fastprox._core.runtime.convert import Array, is_sparse
 from fastprox._core.solvers.derivatives import program_adjoints
-from fastprox._layers.layer import Layer, Outer, in_double, on_workers
+from fastprox._layers.layer import Layer, Outer, in_double, on_workers, require_real
 from fastprox._qp import solve_qp, solve_qp_many
 
 _ON_BOUND = {4: 1e-4, 8: 1e-6}  # of a row's terms, by the bytes in x: an interior point leaves no multiplier at zero
@@ -20,6 +20,7 @@ _SOLVED = 1e-10
 
 class Program(Layer):
     def __init__(self, P: Any, q: Any, A: Any, lower: Any, upper: Any, workers: int) -> None:
+        require_real(P=P, q=q, A=A, lower=lower, upper=upper)
         bounds = {"lower": (lower, min(np.ndim(lower), 1)), "upper": (upper, min(np.ndim(upper), 1))}
         super().__init__({"P": (P, 2), "q": (q, 1), "A": (A, 2)} | bounds)
         if q is None:

@@ -15,6 +15,7 @@ from fastprox._core.functions.losses import (
     KLDivergence,
     LeastSquares,
     Loss,
+    MultinomialLoss,
     PoissonLoss,
     Quadratic,
     TweedieLoss,
@@ -25,7 +26,7 @@ from fastprox._core.runtime.errors import UnsupportedError
 from fastprox._core.solvers.blocks.sensitivity import response
 from fastprox._core.solvers.derivatives import Adjoint
 from fastprox._core.solvers.driver import shape_of_point
-from fastprox._layers.layer import Layer, Outer, in_double, on_workers
+from fastprox._layers.layer import Layer, Outer, in_double, on_workers, require_real
 from fastprox._solver import Solver
 
 _OF_RESIDUALS = (LeastSquares, HuberLoss)  # functions of z - b
@@ -41,18 +42,18 @@ class Solve(Layer):
             raise UnsupportedError(f"a solve has derivatives only for real data, but {solver!r} is complex")
         if not (f.is_smooth and f.is_convex and g.is_convex):
             raise UnsupportedError(f"a solve has derivatives for a smooth convex f and a convex g, but got {solver!r}")
+        require_real(b=b, lam=lam, A=A)
         check_replaceable(f, b, A, None)
         super().__init__({"b": (b, len(target_shape(f) or ())), "lam": (lam, 0), "A": (A, 2)})
         shape = shape_of_point((f, g), None, solver._settings)
         self.solver, self.threads = solver, count_workers(workers)
         self.loss, self.factor = find_loss(f)
-        self.loads_targets = isinstance(self.loss, Loss) and len(target_shape(f) or ()) == 1
+        is_pointwise = isinstance(self.loss, Loss) and not isinstance(self.loss, MultinomialLoss)
+        self.loads_targets = is_pointwise and len(target_shape(f) or ()) == 1
         self.outputs = shape, shape[1:] if len(target_shape(f) or ()) > 1 else ()  # x and the intercept
 
     def solve(self, arguments: list[Any], count: int | None) -> Sequence[Array]:
         b, lam, A = arguments
-        if holds_complex([b, A]):
-            raise UnsupportedError("a solve has derivatives only for real data")
         if count is None:
             result = self.solver.solve(b, A, lam=float(lam))
         else:
@@ -68,6 +69,13 @@ class Solve(Layer):
         is_counts = wanted[0] and kind not in (*_OF_RESIDUALS, Quadratic)
         if is_counts and kind not in _OF_COUNTS:
             raise UnsupportedError(f"the target of {kind.__name__} holds labels, so there is no gradient in b")
+        has_point = np.asarray(np.isfinite(outputs[0]).reshape(len(cotangent), -1).all(1))
+        if not has_point.any():
+            return [None] * 3
+        if not has_point.all():  # a problem with no best intercept must not spoil the gradients that it shares
+            kept = [a[has_point] if self.is_stacked(arguments, i) else a for i, a in enumerate(arguments)]
+            found = self.differentiate(kept, [each[has_point] for each in outputs], cotangent[has_point], wanted)
+            return [_among_zeros(each, has_point) for each in found]
         job = _Pass(self, arguments, in_double(outputs[0]), in_double(cotangent), outputs[0].itemsize == 4)
         job.allocate(wanted[1], wanted[2], wanted[2] or (wanted[0] and kind is not Quadratic), is_counts)
         on_workers(len(cotangent), self.threads, job.work)
@@ -143,6 +151,16 @@ class _Pass:
         others |= {"sample_weight": weights, "offset": offset}
         one, two = (type(loss)(None, np.full(shape, target), **others).gradient(z) for target in (1.0, 2.0))
         return np.asarray((one - two) * move)
+
+
+def _among_zeros(rows: Any, places: Array) -> Any:
+    if isinstance(rows, Outer):
+        return Outer(*(_among_zeros(each, places) for each in rows))
+    if rows is None:
+        return None
+    whole = np.zeros((len(places), *rows.shape[1:]))
+    whole[places] = rows
+    return whole
 
 
 def _product(A: Any, x: Array) -> Array:

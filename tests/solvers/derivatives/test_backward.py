@@ -71,6 +71,20 @@ class TestSolves:
         check_solve(rng, f, g, None, A=A)
         with pytest.raises(fp.UnsupportedError, match="labels"):
             check_solve(rng, f, g, y * 1.0)
+        check_solve(rng, f, g, np.array([y, y[::-1]], float), A=A, wanted=[False, True, True])
+
+    @pytest.mark.parametrize("solved", [[True, False, True], [False, False], []])
+    def test_problems_with_no_point_add_nothing_to_the_gradients(self, rng, A, solved):
+        solved = np.array(solved, bool)
+        B, weights = rng.poisson(3, (len(solved), M)) * 1.0 * solved[:, None], rng.standard_normal((len(solved), N))
+        solver = fp.Solver(fp.PoissonLoss(A, np.ones(M), intercept=True), fp.L1Norm())
+        whole, part = (
+            gradients(Solve(solver, B[rows], 1.0, A, 1), [B[rows], np.array(1.0), A], weights[rows])
+            for rows in (slice(None), solved)
+        )
+        assert not whole[0][~solved].any() and whole[2].any() == solved.any()
+        for found, expected in zip([whole[0][solved], *whole[1:]], part, strict=True):
+            assert_allclose(found, expected, atol=1e-12)
 
     @pytest.mark.parametrize("kind", [sparse.csr_array, sparse.csc_array, aslinearoperator])
     def test_other_matrices(self, rng, A, kind):
