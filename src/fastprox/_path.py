@@ -45,6 +45,8 @@ def largest_lam(f: Function, g: Function, x0: Start) -> float:
     x = np.zeros(shape_of_point((f, g), None, Settings(x0)))
     if not g.has_prox or traits(g)["is_set"] or g.prox(x).any():  # the last, if g is not least at zero
         raise ValueError(f"the path of {g!r} has no largest lam to start from; pass lams")
+    if traits(f)["has_value"] and f(x) == np.inf:
+        raise ValueError(f"{f!r} is infinite at zero, so its path has no largest lam to start from; pass lams")
 
     def slopes(x: NDArray[Any]) -> tuple[float, NDArray[Any]]:
         """The descent direction, scaled to one so that units do not matter."""

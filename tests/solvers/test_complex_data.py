@@ -209,3 +209,20 @@ def test_no_minimiser_comes_with_a_complex_ray():
     assert result.status == fp.Status.UNBOUNDED
     assert np.vdot(A[0], result.certificate).real < 0
     assert_allclose(D @ result.certificate, 0, atol=1e-6 * abs(result.certificate).max())
+
+
+def test_several_targets_take_a_stack_of_weights_by_row():
+    weights = np.random.default_rng(0).random((2, 10))
+    found = fp.Solver(fp.LeastSquares(A, TARGETS.T)).solve_many(sample_weight=weights).x
+    for x, roots in zip(found, np.sqrt(weights)[:, :, None], strict=True):
+        assert_allclose(x, np.linalg.lstsq(roots * A, roots * TARGETS.T)[0], atol=1e-4)
+
+
+def test_an_elastic_net_with_uneven_squares_and_columns_has_a_gap():
+    matrix, l2 = A * np.geomspace(1e-3, 1e3, 6), np.geomspace(1e2, 1e-2, 6)
+    result = fp.minimize(fp.LeastSquares(matrix, B), fp.ElasticNet(0.01, l2))
+    assert (result.method, result.criterion) == ("working_set", "gap") and result.nit <= 3
+    x = result.x
+    slopes = matrix.conj().T @ (B - matrix @ x) - l2 * x
+    assert_allclose(slopes[x != 0], 0.01 * x[x != 0] / abs(x[x != 0]), atol=1e-5)
+    assert np.all(abs(slopes[x == 0]) <= 0.01)

@@ -116,7 +116,8 @@ def _on_pairs(
         return b, matrices, []
     shape, name = np.shape(given["b"]), "B" if is_batch else "b"
     data = matrices | ({} if b is None else {"b": to_complex(b, name)})
-    axes = {"A": 2, "b": len(shape), "sample_weight": len(shape)}
+    is_by_entry = np.shape(data.get("sample_weight", 0)) == shape  # else several axes are a stack
+    axes = {"A": 2, "b": len(shape), "sample_weight": len(shape) if is_by_entry else 1}
     stacks = {key: value for key, value in data.items() if is_batch and _is_stack(value, axes[key])}
     if b is not None and prod(data["b"].shape["b" in stacks :]) != prod(shape):
         raise ValueError(f"{name} must hold targets of shape {shape}, as the loss's own is; got {data['b'].shape}")

@@ -92,6 +92,8 @@ def _splits(folds: Any, m: int) -> list[tuple[Rows, Rows]]:
     check_unmasked(folds, "folds")
     if m < 2:
         raise ValueError(f"f must have at least one row to fit and one to hold out, but has {m} in all")
+    if hasattr(folds, "get_n_splits"):
+        raise TypeError(f"folds must be a count or a label for each row, not a splitter such as {type(folds).__name__}")
     if np.ndim(folds) == 0:
         count = to_whole(folds, "folds", 2)
         if count > m:

@@ -118,7 +118,8 @@ def _explain(status: int, nit: int, gap: float) -> str:
     if status == Status.UNBOUNDED:
         return "the classes are wholly or partly separable, so no coefficients are best; raise alpha"
     limits = "max_iter or tol" if status == Status.MAX_ITER else "tol"
-    return f"{nit} iterations left a duality gap of {gap:.3g}; raise {limits}, or scale the features"
+    count = "1 iteration" if nit == 1 else f"{nit} iterations"
+    return f"{count} left a duality gap of {gap:.3g}; raise {limits}, or scale the features"
 
 
 def warn_of_misses(fits: Sequence[Fits]) -> None:

@@ -97,6 +97,11 @@ def test_a_penalty_that_is_not_least_at_zero_needs_lams(rng, g):
         fp.solve_path(fp.LeastSquares(rng.standard_normal((20, 6)), rng.standard_normal(20)), g)
 
 
+def test_a_loss_that_is_infinite_at_zero_needs_lams(rng):
+    with pytest.raises(ValueError, match=r"infinite at zero.*pass lams"):
+        fp.solve_path(fp.KLDivergence(rng.random((20, 6)), np.ones(20)), fp.L1Norm() + fp.NonNegative())
+
+
 def test_a_kinked_loss_starts_its_path_at_zero(rng):
     f = fp.QuantileLoss(rng.standard_normal((20, 6)), rng.standard_normal(20), 0.5)
     assert not fp.solve_path(f, fp.L1Norm(), n_lams=2).x[0].any()

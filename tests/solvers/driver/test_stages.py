@@ -32,3 +32,8 @@ def test_prepared_solvers_and_paths_take_newton_steps_too():
     assert_array_equal(many.x[1], one.x)
     assert many.method == one.method == "method_of_multipliers"
     assert fp.solve_path(*SLOW, [1e9, 1.0]).method == "proximal_gradient, method_of_multipliers"
+
+
+def test_one_iteration_is_counted_in_the_singular():
+    with pytest.warns(fp.ConvergenceWarning, match="after 1 iteration,"):
+        fp.minimize(*SLOW, max_iter=1)

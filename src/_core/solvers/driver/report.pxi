@@ -10,7 +10,8 @@ cdef tuple REASONS = (
 
 cdef str explain(Method method):
     """How far an unsuccessful run got."""
-    cdef str text = f"{method.name} {REASONS[method.status]} after {method.done + method.nit} iterations"
+    cdef intp count = method.done + method.nit
+    cdef str text = f"{method.name} {REASONS[method.status]} after {count} iteration{'' if count == 1 else 's'}"
     if method.by_gap and method.height > 0:
         text += f", at a relative duality gap of {method.gap / method.height:.2g}"
     elif not isnan(method.residual):
