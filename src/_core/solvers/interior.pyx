@@ -12,6 +12,7 @@ from libc.math cimport INFINITY, fabs, frexp, isfinite, ldexp, sqrt
 from fastprox._core.functions.base cimport Function, scaled
 from fastprox._core.functions.calculus cimport Term
 from fastprox._core.functions.losses cimport KinkedIntercept
+from fastprox._core.functions.penalties cimport Peak
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, simd
 from fastprox._core.linalg.saddle cimport EXACT, new_saddle
 from fastprox._core.linalg.systems cimport find_diagonal

@@ -16,6 +16,7 @@ from fastprox._core.functions.base cimport Elastic, Function, Sum
 from fastprox._core.functions.calculus cimport Form, Term
 from fastprox._core.functions.losses cimport Intercept, Intercepts, KinkedIntercept, balance_signs
 from fastprox._core.kernels.order cimport median
+from fastprox._core.functions.penalties cimport Peak
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance
 from fastprox._core.kernels.table cimport Terms
 from fastprox._core.linalg.ldl cimport Factorisation

@@ -215,3 +215,18 @@ def test_watching_a_run_does_not_change_it():
     plain, watched = solve(f, g), solve(f, g, history=True, callback=lambda state: seen.append(state.fun))
     assert np.array_equal(plain.x, watched.x)
     assert len(seen) >= plain.nit and seen[-1] == pytest.approx(plain.fun)
+
+
+@pytest.mark.parametrize("g", [fp.Zero(), fp.NonNegative()], ids=repr)
+@pytest.mark.parametrize("noise", [0, 1e-6, 1])
+@pytest.mark.parametrize("m, n", [(30, 5), (25, 12), (200, 20)])
+def test_a_maximum_of_affine_functions_is_a_linear_program(rng, m, n, noise, g):
+    """Chebyshev's fit. When it is exact, all the pieces tie."""
+    A = rng.standard_normal((m, n))
+    planted, errors = 1 + rng.random(n), rng.standard_normal(m)
+    b, rows = A @ planted + noise * errors, np.c_[np.r_[A, -A], -np.ones(2 * m)]
+    bounds = [(None if g.is_smooth or not noise else -x / noise, None) for x in planted] + [(None, None)]
+    best = scipy.optimize.linprog(np.eye(n + 1)[n], rows, np.r_[errors, -errors], bounds=bounds).fun
+    result = fp.minimize(3 * fp.MaxAffine(np.r_[A, -A], np.r_[-b, b]), g)
+    assert result.success and result.method == "interior_point" and result.nit <= 25
+    assert result.fun == pytest.approx(3 * noise * best, rel=1e-6, abs=1e-12)

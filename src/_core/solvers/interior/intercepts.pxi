@@ -1,17 +1,23 @@
 # Uses: lowering.pxi
-# The intercept of a kinked loss is one more unknown, after those of x, with a column of ones.
+# The intercept of a kinked loss is one more unknown, after those of x, with a column of ones. So is the level of a
+# maximum, since max(z) is the least -c for which z + c <= 0.
 
-cdef Function without_intercept(Function h):
-    """The pointwise function inside a multiple of a kinked loss with an intercept; else None."""
-    cdef Term term = Term(h) if h.traits.has_intercept else None
-    if term is None or not (isinstance(term.h, KinkedIntercept) and term.K is None and term.is_plain()):
+cdef tuple without_intercept(Function h):
+    """(the layers of z + c, the slope in c), for a multiple of a kinked loss with an intercept or of a maximum."""
+    cdef Term term = Term(h)
+    if term.K is not None or not term.is_plain():
         return None
-    return scaled(term.weight, (<KinkedIntercept>term.h).inner)
+    if isinstance(term.h, KinkedIntercept):
+        return scaled(term.weight, (<KinkedIntercept>term.h).inner)._layers(), 0.0
+    cdef Peak peak = term.h if isinstance(term.h, Peak) else None
+    if peak is None or peak.two_sided:
+        return None
+    kinks = -np.ravel(peak.offset_owner.value) if peak.offset else 0.0
+    return [(kinks, 0.0, INFINITY, 0.0)], -term.weight * peak.weight
 
 
-cdef list with_intercept_columns(list terms):
-    """The same terms, with a column in every matrix for each term that has an intercept."""
-    cdef list owners = [t for t, term in enumerate(terms) if (<Function>term[0]).traits.has_intercept]
+cdef list with_intercept_columns(list terms, list owners):
+    """The same terms, with a column in every matrix for each of the terms that have an intercept."""
     return [(h, None if K is None else widened(K, np.equal(owners, t)), is_read)
             for t, (h, K, is_read) in enumerate(terms)]
 

@@ -14,12 +14,15 @@ cdef Pieces new_pieces(list terms, intp n, Workspace work):
     add to the n unknowns, in the order of their terms.
     """
     cdef list layers = [], quadratics = [], matrices = []
+    cdef dict slopes = {}  # in the intercepts, by term
     cdef Function h
     cdef Operator K
     cdef intp rows = 0, capacity = 0, entries = n
-    for h, K, _ in terms:
-        inner = None if K is None else without_intercept(h)
-        own, n = (h._layers(), n) if inner is None else (inner._layers(), n + 1)
+    for t, (h, K, _) in enumerate(terms):
+        inner = None if K is None or h.traits.is_entrywise else without_intercept(h)
+        own = h._layers() if inner is None else inner[0]
+        if inner is not None:
+            n, slopes[t] = n + 1, inner[1]
         if own is None and K is None and is_stored(Term(h).h.hessian()):
             quadratics.append(h)
         elif own is None or not (K is None or is_stored(K) or (inner is not None and isinstance(K, Stored))):
@@ -33,7 +36,7 @@ cdef Pieces new_pieces(list terms, intp n, Workspace work):
             K.cost for K in matrices if isinstance(K, Dense)]) > MOST_LISTED):
         return None
     if n > entries:
-        terms = with_intercept_columns(terms)
+        terms = with_intercept_columns(terms, list(slopes))
         matrices = [K for _, K, _ in terms if K is not None]
     cdef Pieces self = Pieces.__new__(Pieces)
     self.work, self.n, self.size, self.n_terms = work, n, n + rows, len(terms)
@@ -45,6 +48,8 @@ cdef Pieces new_pieces(list terms, intp n, Workspace work):
     self.stationarity, self.rhs = work.doubles(self.size), work.doubles(self.size)
     self.step, self.image, self.terms = work.zeros(self.size), work.zeros(self.size), work.doubles(self.size)
     list_pieces(self, terms, layers, entries)
+    for t, slope in enumerate(slopes.values(), entries):
+        self.tilt[t] += slope
     cdef Operator P = add_quadratics(self, quadratics, entries)
     cdef intp p
     self.is_strong, self.is_linear = all_positive(self.curvature, n), P is None and not simd.max_abs(self.curvature, n)

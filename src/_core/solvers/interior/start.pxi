@@ -8,6 +8,7 @@ cdef enum:
 cdef const double SETTLED = 30  # a fit that changes the level by less than this factor is the last
 cdef const double NEAR_BOUND = 100  # levels: a bound that would cost more to meet is far
 cdef const double HEADROOM = 20      # of the first level, over the fit's
+cdef const double CLEARANCE = 100    # of the first slacks, over their rounding
 cdef const double CHAIN_POWER = 1.5  # second differences take about the fewest steps with this
 cdef const double COLD_SHARE = 0.1    # of a warm start
 cdef const double RESTART_RISE = 1e4  # of the level, when the iterates outgrow their start
@@ -28,6 +29,10 @@ cdef int find_start(Pieces self, const double* x, bint fits) except -1 nogil:
         before, self.level = self.level, mean_cost(self, True) or self.level
         if not self.ends or before < SETTLED * self.level < SETTLED**2 * before:
             break
+    if self.is_linear:  # the slacks of an exact fit are all rounding, which would block the multipliers' steps
+        find_units(self)
+        recentre(self)
+        self.level *= max(CLEARANCE * self.rounding / sqrt(self.level), 1)
     self.fitted_level = self.level
     return set_out(self, self.level * headroom(self), chain_force(self))
 

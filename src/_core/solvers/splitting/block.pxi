@@ -38,10 +38,12 @@ cdef class Block:
     cdef bint is_constraint     # h is infinite somewhere, by design
     cdef Elastic elastic        # h, if it is of that family
     cdef KinkedIntercept kinked  # h is a multiple of this; or None
+    cdef Peak peak              # or of this maximum
     cdef bint is_dear           # its prox or value takes a factorisation or an iteration
     cdef bint is_barrier        # smooth, with no floor and no bound on its curvature
     cdef bint is_opaque         # it has no value or is not convex, so only its prox or gradient says anything of it
     cdef bint has_asymptote     # it may near its floor without end, and no gap shows that there is a minimiser
+    cdef double stretch         # of a move in K x, on its way to the term with that asymptote
     cdef bint is_stiff          # h gives K x a size
     cdef double modulus         # of h's strong convexity, if it is a sum with a prox that is not entrywise; else 0
     cdef double width, slope_size  # of a bounded set, and of a norm's subgradients; else 0
@@ -104,6 +106,8 @@ cdef class Block:
             self.is_centred = self.has_hessian = True
         elif isinstance(term.h, KinkedIntercept) and term.is_plain():
             self.kinked = <KinkedIntercept>term.h
+        elif K is not None and isinstance(term.h, Peak) and term.is_plain() and not (<Peak>term.h).two_sided:
+            self.peak, self.factor = <Peak>term.h, term.weight
 
     cdef int allocate(self, Workspace work) except -1:
         cdef intp m = self.m

@@ -69,7 +69,7 @@ cdef class InteriorPoint(Splitting):
         cdef intp b, column = self.n
         copy(self.x, self.origin, self.n)
         for b in range(self.problem.count):
-            if (<Block>self.problem.items[b]).kinked is not None:
+            if has_column(<Block>self.problem.items[b]):
                 self.origin[column] = best_intercept(<Block>self.problem.items[b], self.x)
                 column += 1
         return 0
@@ -98,7 +98,7 @@ cdef class InteriorPoint(Splitting):
             self.read_point(self.is_ripe)
             for b in range(self.problem.count):
                 read_block(<Block>self.problem.items[b], self.pieces, b, self.point, column)
-                column += (<Block>self.problem.items[b]).kinked is not None
+                column += has_column(<Block>self.problem.items[b])
         self.is_published = True
         return 0
 
@@ -152,8 +152,15 @@ cdef double height_at_point(Block block, const double* x) except? -1 nogil:
     return block_height(block, block.u)
 
 
+cdef inline bint has_column(Block block) noexcept nogil:
+    """Of ones, for its intercept or its level."""
+    return block.kinked is not None or block.peak is not None
+
+
 cdef double best_intercept(Block block, const double* x) except? -1 nogil:
     block.K.forward(x, block.u, block.work)
+    if block.peak is not None:
+        return -block.value(block.u) / (block.factor * block.peak.weight or 1)
     return block.kinked.find(block.u, 0, block.work)
 
 
@@ -162,7 +169,7 @@ cdef int read_block(Block block, Pieces pieces, intp term, const double* point, 
     if block.role != NONSMOOTH:
         return 0
     block.K.forward(point, block.u, block.work)
-    if block.kinked is None:
+    if not has_column(block):
         pieces.read_term(term, block.u, block.z, block.y)
         return 0
     cdef size_t mark = block.work.used
@@ -170,7 +177,10 @@ cdef int read_block(Block block, Pieces pieces, intp term, const double* point, 
     simd.affine(1, block.u, False, point[column], moved, False, block.m)
     pieces.read_term(term, moved, block.z, block.y)
     simd.affine(1, block.z, False, -point[column], block.z, False, block.m)
-    balance_signs(block.y, block.m)
+    if block.peak is None:
+        balance_signs(block.y, block.m)
+    elif simd.sum(block.y, block.m) > 0:
+        scale(block.factor * block.peak.weight / simd.sum(block.y, block.m), block.y, block.y, block.m)
     block.work.release(mark)
     return 0
 
@@ -179,7 +189,7 @@ def interior_point(Form form not None, list blocks, Settings settings not None):
     """None unless the blocks are piecewise linear-quadratic, on stored matrices that can be factored."""
     cdef Block block
     for block in blocks:
-        if not (block.is_entrywise or block.square is not None or block.kinked is not None):
+        if not (block.is_entrywise or block.square is not None or has_column(block)):
             return None
     cdef InteriorPoint method = InteriorPoint()
     method.open("interior_point", settings, form.functions, None, 0)
