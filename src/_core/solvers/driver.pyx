@@ -19,6 +19,7 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdlib cimport free, realloc
 
 from fastprox._core.functions.base cimport Elastic, Scaled, Sum, Traits, add_up, new_elastic, values_of
+from fastprox._core.functions.calculus cimport Term
 from fastprox._core.functions.losses cimport Curvature, Quadratic, Stacked, apply_curvature
 from fastprox._core.kernels.order cimport median, nth_largest
 from fastprox._core.kernels.simd cimport (

@@ -130,3 +130,36 @@ def test_a_quadratics_steep_direction_does_not_coarsen_its_resolution():
         best, M = fp.minimize(fp.Quadratic(A.T @ A, -A.T @ b), g, tol=1e-12), A @ mixing
         x0 = np.linalg.solve(mixing, best.x + np.linalg.solve(A.T @ A, [0.05, 2e-6, 0, 0, 0, 0]))
         assert not fp.proximal_gradient(fp.Quadratic(aslinearoperator(M.T @ M), -M.T @ b), g, x0=x0, max_iter=0).success
+
+
+def test_an_operators_short_column_counts_in_the_decrement(rng):
+    """The start is the best constant. Timestamps hide their slopes behind that of the ones."""
+    for _ in range(6):
+        A = np.c_[np.ones(56), rng.standard_normal(56)]
+        b = A[:, 1] + 0.1 * rng.standard_normal(56)
+        K = aslinearoperator(A + np.array([0, 5e6]))
+        result = fp.primal_dual(None, fp.L1Norm([0, 0.2]), fp.HuberLoss(None, b), K, max_iter=400)
+        assert not result.success or result.x[1] > 0.9
+
+
+@pytest.mark.parametrize("has_ray", [False, True])
+def test_a_ray_does_not_hide_behind_the_calculus_or_a_coupling(rng, has_ray):
+    A, y = np.c_[np.ones(40), np.arange(40) < 4, rng.standard_normal(40)], np.arange(40) % 2
+    y[:4] = 1 if has_ray else y[:4]
+    loss = fp.LogisticLoss(None, y)
+    results = [
+        fp.minimize(loss.envelope(0.1).precompose(A)),
+        fp.proximal_gradient(fp.LogisticLoss(A, y).precompose(1e4), max_iter=20_000),
+        fp.admm(fp.Zero(), loss, A=A, tol=1e-2, max_iter=500),
+        fp.admm(loss, fp.Zero(), B=-A, tol=1e-2, max_iter=500),
+    ]
+    assert [result.success for result in results] == [not has_ray] * 4
+
+
+@pytest.mark.parametrize("seed", [5, 11, 31, 45])
+def test_long_columns_do_not_hide_a_wrong_face_of_a_norm(seed):
+    rng = np.random.default_rng(seed)
+    A = (rng.standard_normal((5, 2)) @ rng.standard_normal((2, 13)) * 2.0 ** rng.integers(-27, 28, 13)).astype("f")
+    b = (A @ (1 / np.linalg.norm(A, axis=0))).astype("f")
+    result = fp.minimize(fp.QuantileLoss(A, b, quantile=0.75), fp.LinfNorm(0.125), max_iter=1500)
+    assert not result.success or result.gap <= 1e-5

@@ -52,8 +52,9 @@ cdef class Envelope(Smoother):
         cdef intp i
         simd.axpby(1, x, -1, u, out, n)
         scale(1 / mu, out, out, n)
-        if self.inner.traits.has_nearest and not (self.inner.traits.is_smooth or self.inner.traits.is_set):
-            # x - u cancels when mu is small; it is mu times a subgradient at u, and that restores the lost digits.
+        if self.inner.traits.has_nearest and not self.inner.traits.is_set and (
+                self.inner.traits.has_asymptote or not self.inner.traits.is_smooth):
+            # x - u cancels when it is small; it is mu times a subgradient at u, and that restores the lost digits.
             slope = work.doubles(n)
             value = self.inner.subgradient_at(u, out, slope, n, work)
             blur = 4 * DBL_EPSILON / mu
@@ -109,6 +110,12 @@ cdef class Envelope(Smoother):
         cdef size_t mark = work.used
         cdef double* steps = work.doubles(n)
         cdef intp i
+        if self.inner.traits.has_asymptote and self.inner.traits.is_entrywise and self.inner.traits.is_smooth:
+            self.inner.curvature_at(self.minimiser(x, n, work), steps, n, work)  # faint, and lost in that difference
+            for i in range(n):
+                out[i] = (v[i] if v else 1) / (self.width() + 1 / steps[i])
+            work.release(mark)
+            return True
         fill(steps, self.width(), n)
         cdef bint exact = self.inner.prox_jvp_at(x, self.minimiser(x, n, work), steps, v, out, n, work)
         for i in range(n):

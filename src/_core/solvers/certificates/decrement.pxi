@@ -240,11 +240,11 @@ cdef double longest_move(Objective objective, const double* curvatures, const do
     """In the argument of any term with an asymptote."""
     cdef Operator A
     cdef double* image
-    cdef double longest = 0
-    for A in objective.asymptotes:
+    cdef double stretch, longest = 0
+    for A, stretch in objective.asymptotes:
         image = objective.work.doubles(A.m)
         A.forward(step, image, objective.work)
         if curvatures and A is objective.A:
             follow_intercept(objective, curvatures, image)
-        longest = max(longest, simd.max_abs(image, A.m))
+        longest = max(longest, stretch * simd.max_abs(image, A.m))
     return longest

@@ -41,11 +41,11 @@ cdef bint is_coercive_without_huge_bounds(Function g) except -1:
 
 
 cdef tuple find_asymptotes(Function f, intp n):
-    """The matrices of its terms that have one; None if there is none."""
+    """For each of its terms that has one, (its matrix, what multiplies a move after that); None if there is none."""
     cdef Function part
     cdef tuple found = None
     for part in (<Sum>f).others if isinstance(f, Sum) else (f,):
         part, A = part.split()
         if part.traits.has_asymptote:
-            found = (*(found or ()), identity(n) if A is None else A)
+            found = (*(found or ()), (identity(n) if A is None else A, max(fabs(Term(part).slope), 1)))
     return found

@@ -63,7 +63,8 @@ cdef class Certificate:
             self.is_constrained |= block.is_constraint and block is not self.problem.primary
             self.is_feasibility &= block.h is None or block.h.traits.is_set or (
                 block.h.traits.is_quadratic and block.h.traits.is_homogeneous and block.h.traits.floor == 0)
-            block.has_asymptote = not (self.has_gap or block.h is None or find_asymptotes(block.h, block.m) is None)
+            asymptotes = None if self.has_gap or block.h is None else find_asymptotes(block.h, block.m)
+            block.has_asymptote, block.stretch = asymptotes is not None, max([s for _, s in asymptotes or [(0, 1)]])
             self.has_asymptote |= block.has_asymptote
             is_diagonal &= block.multiple != 0 and (block.is_entrywise or block.role != SMOOTH)
             is_opaque |= block.is_opaque and block.role != SMOOTH or (block.h is not None and not block.h.is_convex)
@@ -123,9 +124,10 @@ cdef class Certificate:
         With no height, only a slack of exactly zero will do. At the apex of a cone, this is how z comes to it.
         """
         cdef bint at_apex = self.height == 0 and simd.max_abs(x, self.n) == 0, were_sound = True
+        cdef double softening = self.problem.scale * self.tol / self.resolution if self.height < self.resolution else 1
         cdef intp b
         for b in range(self.problem.count if at_apex or (is_final and self.metric_height > 0) else 0):
-            were_sound &= verify_multiplier(<Block>self.problem.items[b], self.problem.scale, at_apex)
+            were_sound &= verify_multiplier(<Block>self.problem.items[b], self.problem.scale, at_apex, softening)
         self.is_doubtful = is_final and not were_sound
         return 0
 
@@ -232,7 +234,7 @@ cdef class Certificate:
 
     cdef double error(self, double enough) except? -1 nogil:
         """For an exact fit. Where a term has no floor, r counts too, if that can matter: by true curvatures, or where
-        there is none, over a move as large as the terms' arguments."""
+        there is none, by whether it is within tol of the slopes."""
         if self.has_asymptote:
             return INFINITY
         if self.has_floor or self.excess + self.slack > enough:
@@ -248,7 +250,7 @@ cdef class Certificate:
                 fall += ratio(self.r[j] * self.r[j], 2 * curvature[j])
             else:
                 fall += ratio(fabs(self.r[j]) * self.problem.inverse_columns[j],
-                              self.problem.scale * self.problem.is_stiff) * self.resolution / self.share
+                              self.problem.scale * self.problem.is_stiff) * self.resolution / self.tol
         self.work.release(mark)
         return self.excess + self.slack + max(fall, self.decrement)
 
@@ -282,6 +284,17 @@ cdef class Certificate:
                 self.decrement = INFINITY
         self.work.release(mark)
         return 0
+
+    cdef bint finds_ray(self, const double* x, intp products) except -1 nogil:
+        """The test for asymptotes alone, for a method that is otherwise judged in parts."""
+        if not self.has_asymptote:
+            return False
+        self.take(x)
+        equilibrate(self.problem, self.height or NO_HEIGHT)
+        self.take_sizes(x, self.height)
+        self.examine(x, False)
+        self.confirm(max(products, 3 * min(self.n, SMALL_FACTOR)))
+        return self.decrement == INFINITY
 
     cdef int solve_for(self, const double* slope, double* step, intp products) except -1 nogil:
         """Minus the Newton step, whose gain the decrement is raised to."""
@@ -337,6 +350,12 @@ cdef class Certificate:
             miss[i] *= block.unit[i] ** 2
         block.add_adjoint(miss, slope)
         return squares
+
+    cdef bint needs_gap(self, double height) noexcept nogil:
+        """Long columns hide a wrong face of the anchor from the residual, and only an entrywise one is released from
+        its kinks in the decrement. Unless it is faint, the gap can close."""
+        return (not self.anchor.is_entrywise and self.problem.spread > UNEVEN
+                and self.anchor.height > sqrt(self.tol) * height)
 
     cdef double gap(self) except? -1 nogil:
         """After `examine`; NaN without an anchor."""

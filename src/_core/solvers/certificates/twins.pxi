@@ -24,15 +24,18 @@ cdef const double* argument_of(Block block) noexcept nogil:
     return block.z if block.is_dear and squared_distance(block.u, block.z, block.m) == 0 else block.u
 
 
-cdef bint verify_multiplier(Block block, double height, bint at_zero) except -1 nogil:
-    """False if y was far too long, and so has stiffened the metric."""
+cdef bint verify_multiplier(Block block, double height, bint at_zero, double softening) except -1 nogil:
+    """False if y was far too long, and so has stiffened the metric.
+
+    In an exact fit, all of a maximum's entries tie but for rounding, which only a softer penalty keeps out of y.
+    """
     if block.role != NONSMOOTH or block.is_opaque or block.h.traits.is_iterative:
         return True
     cdef size_t mark = block.work.used
     cdef double* z = block.work.doubles(block.m)
     copy(block.y, block.multiplier, block.m)
     copy(block.u if at_zero else block.z, z, block.m)
-    block.set_penalty(height, block.unit)
+    block.set_penalty(height * (1 if block.peak is None else softening), block.unit)
     block.given_rho = block.rho
     block.differentiate(z, block.y, block.z)
     block.work.release(mark)
@@ -160,4 +163,4 @@ cdef bint nears_asymptote(Block block, const double* step) except -1 nogil:
         return False
     cdef double* image = block.work.doubles(block.m)
     block.K.forward(step, image, block.work)
-    return not is_short_step(simd.max_abs(image, block.m))
+    return not is_short_step(block.stretch * simd.max_abs(image, block.m))

@@ -145,6 +145,6 @@ def solve(steps, Loss example not None, Function g not None, tuple shape not Non
     method.unit[0] = 1
     cdef Reach reach = Reach.__new__(Reach)
     reach.problem, reach.m, reach.n = steps.problem, 1, n
-    method.objective.asymptotes = find_asymptotes(example, 1) and (reach,)
+    method.objective.asymptotes = find_asymptotes(example, 1) and ((reach, 1),)
     method.by_gap, method.constant = method.objective.has_gap, method.objective.constant
     return run(method, settings)

@@ -26,6 +26,8 @@ cdef class ADMM(Splitting):
     cdef Subproblem first, second
     cdef bint is_default       # the coupling is x = z, and the problem is f + g at z
     cdef Certificate other_certificate  # of the second side, unless the coupling is the default
+    cdef Certificate joint     # of both sides in one variable, where a ray could cross the coupling; or None
+    cdef bint is_joint_in_z
     cdef intp m
     cdef tuple z_shape
     cdef double* c
@@ -183,6 +185,8 @@ cdef class ADMM(Splitting):
             first.confirm(max(self.nit, min(self.n, 100) * 3))
             second.confirm(max(self.nit, min(self.second.n, 100) * 3))
             self.read_sides(first, second)
+            if self.joint is not None and self.joint.finds_ray(self.other if self.is_joint_in_z else self.x, self.nit):
+                self.residual = INFINITY
         return 0
 
     cdef int read_sides(self, Certificate first, Certificate second) except -1 nogil:
@@ -233,6 +237,18 @@ cdef Problem joined(Problem first, Problem second):
     """f + g at z, on the two sides' own blocks."""
     return Problem(first.blocks[:first.count - 1] + second.blocks[:second.count - 1], first.n, first.work,
                    second.primary)
+
+
+cdef Certificate joint_certificate(Problem kept, Problem gone, Function h, tuple shape, c, double tol):
+    """With the side that is h eliminated, if it has an asymptote and the coupling gives its variable; else None."""
+    cdef double multiple = gone.coupling.multiple
+    if not (multiple and h.traits.is_smooth and find_asymptotes(h, gone.n) is not None):
+        return None
+    h = h.precompose(-1 / multiple, np.full(gone.n, np.ravel(c)).reshape(shape) / multiple)
+    cdef Block block = Block(h, None if kept.coupling.multiple else kept.coupling.K, shape, False,
+                             kept.coupling.multiple)
+    block.allocate(kept.work)
+    return Certificate(Problem((*kept.blocks[:kept.count - 1], block), kept.n, kept.work, kept.primary), tol, True)
 
 
 cdef int calibrate_sides(Problem first, const double* x, Problem second, const double* z) except -1:
@@ -295,6 +311,9 @@ def admm(Function f not None, Function g not None, list f_blocks, list g_blocks,
     if not is_default:
         method.other_certificate, method.by_gap = Certificate(second, method.tol, True), False
         method.certificate.is_side = method.other_certificate.is_side = True
+        method.joint = joint_certificate(first, second, g, z_shape, c, method.tol)
+        if method.joint is None:
+            method.joint, method.is_joint_in_z = joint_certificate(second, first, f, shape, c, method.tol), True
     method.relaxation = relaxation or (1.6 if rho is None else 1)
     method.step, method.stride = rho or 0, 5 if method.by_gap else 10
     method.is_dear = any([(<Block>block).is_dear for block in f_blocks + g_blocks])

@@ -1,4 +1,4 @@
-# Uses: block.pxi, curvature.pxi, inspection.pxi, problem.pxi
+# Uses: arithmetic.pxi, block.pxi, curvature.pxi, inspection.pxi, problem.pxi
 @cython.final
 cdef class Hessian(System):
     """Of the augmented Lagrangian. Where a block's curvature is only estimated, the factor only preconditions."""
@@ -28,6 +28,20 @@ cdef class Hessian(System):
                                                            self.diagonal)
         self.factor(work)
         self.is_accurate &= self.is_known and not self.lift
+        if not self.factorisation.is_direct and self.problem.spread > UNEVEN:
+            self.follow_columns()
+        return 0
+
+    cdef int follow_columns(self) except -1 nogil:
+        """In the preconditioner and the residual's norm. Else a matrix-free term counts as having equal entries, and a
+        short column's residual goes unseen."""
+        cdef intp b, j
+        copy(self.diagonal, self.jacobi, self.n)
+        for b in range(self.problem.count):
+            add_diagonal(<Block>self.problem.items[b], self.jacobi)
+        simd.inverse_roots(self.jacobi, 1, self.scales, self.n)
+        for j in range(self.n):
+            self.jacobi[j] = 1 / self.jacobi[j]
         return 0
 
     cdef int multiply(self, const double* x, double* out, Workspace work) except -1 nogil:
@@ -57,6 +71,16 @@ cdef class Hessian(System):
         simd.axpby(1, out, 1, part, out, self.n)
         work.release(mark)
         return 0
+
+
+cdef int add_diagonal(Block block, double* total) except -1 nogil:
+    if block.square is not None:
+        simd.axpby(1, total, 1, block.diagonal, total, block.m)
+    elif block.rows.is_dense or block.rows.is_sparse:
+        block.rows.add_diagonal(total, block.work)
+    elif not block.multiple:
+        simd.axpby(1, total, mean(block.rows.weights, block.m), block.squares(False), total, block.K.n)
+    return 0
 
 
 cdef Hessian new_hessian(Problem problem, bint with_coupling, bint may_factor=True):

@@ -125,7 +125,7 @@ cdef class Splitting(Method):
         self.gap = INFINITY if self.certificate.has_gap and self.certificate.is_outside else self.certificate.gap()
         self.by_gap = self.certificate.has_gap and not (
             self.residual <= self.tol and self.gap > USELESS * max(self.residual, self.tol * self.tol) * self.height
-            and self.gap > self.tol * self.height)
+            and self.gap > self.tol * self.height and not self.certificate.needs_gap(self.height))
         self.gap = NAN if self.gap == INFINITY and not self.by_gap else self.gap
         return 0
 
