@@ -53,13 +53,13 @@ def test_threads_race_to_what_a_function_computes_on_first_use(rng):
 
 def test_threads_lay_out_one_separable_sum_for_different_lengths():
     f = fp.SeparableSum([(fp.L1Norm(), slice(0, None, 2)), (fp.SquaredNorm(2), slice(1, None, 2))])
-    values = at_once(lambda k: {f(np.ones(2 + 2 * k)) for _ in range(3000)})
+    values = at_once(lambda k: {f(np.ones(2 + 2 * k)) for _ in range(20_000)})
     assert values == [{2.0 + 2 * k} for k in range(THREADS)]
 
 
 def test_the_last_of_many_holds_gives_blas_its_threads_back():
     def hold(k):
-        for _ in range(50_000):
+        for _ in range(300_000):
             with Hold(k % 2):
                 pass
 
