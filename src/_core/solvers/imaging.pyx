@@ -18,7 +18,7 @@ from fastprox._core.functions.penalties cimport (
 from fastprox._core.kernels.order cimport nth_largest
 from fastprox._core.kernels.simd cimport clamp, copy, fill, is_finite, norm, scale, simd
 from fastprox._core.kernels.table cimport MOST_AXES, Axis, Grid, GridStep, dual_length, gradient_bound
-from fastprox._core.linalg.systems cimport fill_signs
+from fastprox._core.linalg.systems cimport Equations, conjugate_gradients, fill_signs
 from fastprox._core.operators.linear cimport Operator, identity
 from fastprox._core.runtime.inputs cimport NO_ARRAYS
 from fastprox._core.runtime.types cimport VANISHING_STEP, equals, intp
@@ -33,6 +33,7 @@ include "imaging/method.pxi"
 include "imaging/primal_dual.pxi"
 include "imaging/proximal_gradient.pxi"
 include "imaging/level.pxi"
+include "imaging/relevel.pxi"
 
 
 cdef Function total(list parts):

@@ -123,3 +123,16 @@ def test_a_longer_run_is_no_worse_and_a_result_is_continued():
 def test_a_loss_that_falls_for_ever_is_handed_on():
     result = fp.minimize(fp.LogisticLoss(A, np.ones(B.size)), fp.TotalVariation2D(), x0=ZEROS, max_iter=30)
     assert result.method != "tv_proximal_gradient" or not result.success
+
+
+@pytest.mark.parametrize("bounds", [fp.Zero(), fp.NonNegative()], ids=repr)
+@pytest.mark.parametrize("faint", ["channel", "mean"])
+def test_a_level_that_the_loss_barely_sees_is_still_fitted(rng, faint, bounds):
+    image = 30 + rng.standard_normal((6, 6, 3)) + [0, 10, 20]
+    levels, n = np.tile(np.eye(3), (36, 1)), image.size
+    A = np.diag(levels @ [1, 1, 1e-3]) if faint == "channel" else np.eye(n) - (1 - 1e-3) * levels @ levels.T / 36
+    b = A @ image.ravel()
+    f, g = fp.LeastSquares(A, b), fp.TotalVariationND(0.3, channel_axis=-1) + bounds
+    result = fp.minimize(f, g, x0=np.zeros(image.shape))
+    shift = np.linalg.lstsq(A @ levels, b - A @ result.x.ravel())[0]
+    assert result.success and result.fun <= (f + g)(result.x + shift) * (1 + 3e-6)

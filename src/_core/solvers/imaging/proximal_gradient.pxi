@@ -1,4 +1,4 @@
-# Uses: certificates/images.pxi, level.pxi, method.pxi
+# Uses: certificates/images.pxi, level.pxi, method.pxi, relevel.pxi
 # outer(A x) + total variation + entrywise terms, by FISTA with restarts. The prox of the last two is taken inexactly,
 # by primal-dual steps from the last dual point.
 #
@@ -233,11 +233,17 @@ cdef class ImageProximalGradient(ImageMethod):
         return 0
 
     cdef int conclude(self) except -1 nogil:
-        """If the run goes on, y's image is not touched, and z is again that of x."""
+        """If the run goes on, z is again that of x; and y is not touched, unless better levels were found."""
         if self.work.single or self.status != RUNNING:
             round_point(self.x, self.n, self.work)
             self.evaluate()
-        return self.certify()
+        self.certify()
+        cdef double before = self.fun, allowance = self.tol * self.height + self.resolution
+        if self.nit and self.residual <= self.tol and self.error > allowance and relevel(self, allowance, self.work):
+            self.error_share = (before - self.fun) / self.height
+            self.restart(self.x)
+            self.certify()
+        return 0
 
     cdef dict extras(self):
         cdef dict fields = ImageMethod.extras(self)
