@@ -57,6 +57,7 @@ sanitize: $(VENV)/sanitized $(VENV)/test.group
 		$(BIN)/python -m pytest --capture=sys --ignore=tests/bench --ignore=tests/migrating $(ARGS)
 
 peers: $(VENV)/installed $(VENV)/peers.group
+	$(BIN)/python -m pip install --quiet --no-deps adelie qpth==0.0.18
 	$(BIN)/python -m bench $(ARGS)
 
 tools: $(VENV)/build.group $(VENV)/test.group $(VENV)/lint.group

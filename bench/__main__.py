@@ -3,7 +3,13 @@
 import sys
 
 import bench
-from fastprox.bench._command import main
+from bench import _markdown
+from fastprox.bench._command import Peers, main
+
+PACKAGES = (
+    "adelie", "celer", "clarabel", "copt", "cvxpylayers", "daqp", "dask-glm", "glum", "osqp", "piqp", "pyproximal",
+    "qpth", "scikit-image", "scikit-learn", "skglm", "sortedl1", "spams-bin", "torch",
+)  # fmt: skip
 
 if __name__ == "__main__":
-    sys.exit(main(bench, "python -m bench", takes_data=True))
+    sys.exit(main(bench, "python -m bench", Peers(PACKAGES, _markdown.tables)))

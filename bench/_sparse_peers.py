@@ -64,12 +64,6 @@ def skglm_logistic(A: Any, y: Array, lam: float, tol: float) -> Array:
     return _fit(skglm.SparseLogisticRegression, A, y, lam, tol, max_iter=1000)[0]
 
 
-def celer_logistic(A: Any, y: Array, lam: float, tol: float) -> Array:
-    import celer
-
-    return celer.celer_path(A, y, "logreg", alphas=np.array([lam]), tol=tol, max_iter=1000, use_PN=True)[1][:, 0]
-
-
 def celer_group_lasso(A: Array, b: Array, lam: float, group: int, tol: float) -> Array:
     import celer
 
@@ -80,6 +74,16 @@ def skglm_group_lasso(A: Array, b: Array, lam: float, group: int, tol: float) ->
     import skglm
 
     return _fit(skglm.GroupLasso, A, b, lam, tol, groups=group, max_iter=1000)
+
+
+def adelie_group_lasso(A: Array, b: Array, lam: float, group: int, tol: float) -> Array:
+    """Its tolerance is on squared changes."""
+    import adelie
+
+    starts, lams = np.arange(0, A.shape[1], group), np.array([lam / len(b)], A.dtype)
+    settings = {"tol": tol**2, "intercept": False, "early_exit": False, "progress_bar": False}
+    weights, loss = np.ones(len(starts), A.dtype), adelie.glm.gaussian(b)
+    return adelie.grpnet(A, loss, groups=starts, penalty=weights, lmda_path=lams, **settings).betas.toarray()[-1]
 
 
 def sklearn_path(A: Any, b: Array, lams: Array, tol: float) -> Array:

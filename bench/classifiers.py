@@ -22,7 +22,7 @@ LOSSES: dict[str, Any] = {
     "logistic": (
         fp.LogisticLoss,
         lambda m: np.logaddexp(0, -m),
-        {"liblinear": {"solver": "liblinear"}, "L-BFGS": {"solver": "lbfgs"}},
+        {"liblinear": {"solver": "liblinear"}, "scikit-learn, lbfgs": {"solver": "lbfgs"}},
     ),
 }
 

@@ -39,8 +39,11 @@ def _generate(m: int, n: int, dtype: str) -> tuple[Any, Any]:
     return A, A.map_blocks(_labels, drop_axis=1, meta=np.empty(0, dtype)).persist()
 
 
-def _dask_glm(method: str, A: Any, y: Any, lam: float, is_last: Callable[[int, Any], bool]) -> Array:
-    """The first point that `is_last` accepts, given its count. Each point passes through the regulariser's prox."""
+def _dask_glm(A: Any, y: Any, lam: float, is_last: Callable[[int, Any], bool]) -> Array:
+    """The first point that `is_last` accepts, given its count. Each point passes through the regulariser's prox.
+
+    Of its two methods that take an L1 penalty, `admm` is far the slower here.
+    """
     from dask_glm import algorithms, regularizers
 
     counts = count(1)
@@ -52,9 +55,10 @@ def _dask_glm(method: str, A: Any, y: Any, lam: float, is_last: Callable[[int, A
                 raise StopIteration(point)
             return point
 
-    limits = {"tol": 0, "abstol": 0, "reltol": 0, "max_iter": 10_000}
     try:
-        return np.asarray(getattr(algorithms, method)(A, y, Watched(), lamduh=lam, normalize=False, **limits))
+        return np.asarray(
+            algorithms.proximal_grad(A, y, Watched(), lamduh=lam, normalize=False, tol=0, max_iter=10_000)
+        )
     except StopIteration as stop:
         return np.asarray(stop.value)
 
@@ -87,21 +91,24 @@ def _race(options: Options, m: int, n: int) -> Race:
     from fastprox import distributed
 
     A, y = _generate(m, n, options.dtype)
-    lam = 0.01 * float(abs((y - 0.5) @ A).max())
+    rows, labels = A.compute(), y.compute()
+    lam = 0.01 * float(abs((labels - 0.5) @ rows).max())
 
     def ours(tol: float) -> Array:
         return distributed.minimize(fp.LogisticLoss, A, y, fp.L1Norm(lam), tol=tol).x
 
-    def objective(x: Array) -> float:
-        return float(np.logaddexp(0, (1 - 2 * y) * (A @ x.astype(float))).sum() + lam * np.abs(x).sum(dtype=float))
+    def local(tol: float) -> Array:
+        return fp.minimize(fp.LogisticLoss(rows, labels), fp.L1Norm(lam), tol=tol).x
 
-    least = objective(ours(options.limit(1e-10, 1e-6)))
+    def objective(x: Array) -> float:
+        margins = (1 - 2 * labels) * (rows @ x.astype(float))
+        return float(np.logaddexp(0, margins).sum() + lam * np.abs(x).sum(dtype=float))
+
+    least = objective(local(options.limit(1e-10, 1e-6)))
     label = f"{m}x{n}, client peak {_peak_memory(partial(ours, 1e-6)):.1f} MB"
     limit = options.limit(1e-6)
-    rivals = {
-        f"dask-glm {method}": _rival(partial(_dask_glm, method, A, y, lam), lambda x: objective(x) / least - 1, limit)
-        for method in ("proximal_grad", "admm")  # its other methods take no L1 penalty
-    }
+    theirs = _rival(partial(_dask_glm, A, y, lam), lambda x: objective(x) / least - 1, limit)
+    rivals = {"dask-glm": theirs, "fp.minimize": Tuned(local)}
     return Race(label, Tuned(ours), rivals, lambda x: objective(x) / least - 1, limit, parallel=True)
 
 
@@ -111,5 +118,5 @@ def logistic(options: Options) -> Iterator[Race]:
     from distributed import Client
 
     with Client(n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None):
-        for m, n in options.shapes((2_000_000, 100)):
+        for m, n in options.shapes((500_000, 100)):
             yield _race(options, m, n)

@@ -11,12 +11,16 @@ from fastprox.bench._case import Options, Race, case
 _SIZES = (10, 40)
 
 
-def _programs(n: int, options: Options) -> list[Any]:
+def random_programs(n: int, count: int, options: Options) -> list[Any]:
     """Stacks of P, q, A, lower and upper, with twice as many rows as unknowns and about as many active."""
-    count, rng = max(20, 10_000 // n), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     root, A = rng.standard_normal((count, n, n)), rng.standard_normal((count, 2 * n, n))
     P, q = root @ root.transpose(0, 2, 1) / n + 0.1 * np.eye(n), 3 * rng.standard_normal((count, n))
     return options.cast(P, q, A, -rng.uniform(1, 2, (count, 2 * n)), rng.uniform(1, 2, (count, 2 * n)))
+
+
+def _programs(n: int, options: Options) -> list[Any]:
+    return random_programs(n, max(20, 10_000 // n), options)
 
 
 def _race(label: str, ours: Any, programs: list[Any], options: Options) -> Race:

@@ -9,7 +9,7 @@ import numpy as np
 
 import fastprox as fp
 from fastprox.bench import _baselines, _problems
-from fastprox.bench._case import Options, Race, Skip, Tuned, case
+from fastprox.bench._case import Options, Race, Skip, Tuned, case, heavy
 from fastprox.bench._measures import distance_to, lasso_gap
 
 
@@ -80,7 +80,7 @@ def compiled_prox(options: Options) -> Iterator[Race]:
         yield Race(f"{m}x{n}", lambda: fp.proximal_gradient(f, compiled).x, rivals, error, limit)
 
 
-@case
+@heavy
 def lasso_cv(options: Options) -> Iterator[Race]:
     """LassoCV, 5 folds of 100 alphas, at an equal worst duality gap over every fold's path and the last fit."""
     try:

@@ -8,7 +8,7 @@ from fastprox.bench import _problems
 from fastprox.bench._case import Options, Race, case
 from fastprox.bench._sparse_races import group_lasso
 
-RIVALS = {"celer": peers.celer_group_lasso, "skglm": peers.skglm_group_lasso}
+RIVALS = {"celer": peers.celer_group_lasso, "skglm": peers.skglm_group_lasso, "adelie": peers.adelie_group_lasso}
 
 
 @case

@@ -8,7 +8,7 @@ import numpy as np
 
 import fastprox as fp
 from fastprox._core.runtime.convert import Array
-from fastprox.bench._case import Options, Race, heavy
+from fastprox.bench._case import Options, Race, case
 
 _EXACT = {"eps": 1e-7, "n_jobs_forward": 1, "n_jobs_backward": 1}
 
@@ -29,7 +29,7 @@ def _race(label: str, batch: Array, ours: Callable[[Any], Any], rivals: dict[str
     return Race(label, partial(_passes, ours, batch), entrants, lambda g: np.median(abs(g - exact).max(1)), 1e-2)
 
 
-@heavy
+@case
 def programs(options: Options) -> Iterator[Race]:
     """128 quadratic programs that differ in their linear terms."""
     import cvxpy as cp
@@ -55,7 +55,7 @@ def programs(options: Options) -> Iterator[Race]:
         yield _race(f"{n} unknowns", Q, lambda q: solve_qp(P, q, A, None, upper), rivals)
 
 
-@heavy
+@case
 def lassos(options: Options) -> Iterator[Race]:
     """64 sparse codes in one dictionary."""
     import cvxpy as cp
@@ -72,7 +72,7 @@ def lassos(options: Options) -> Iterator[Race]:
         yield _race(f"{m}x{n}", B, ours, {"cvxpylayers": lambda b: convex(b, solver_args=_EXACT)[0]})
 
 
-@heavy
+@case
 def sparsemax(options: Options) -> Iterator[Race]:
     """Each row's projection on the simplex."""
     import torch

@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.lasso import DENSE, SPARSE
 from fastprox.bench import _problems
-from fastprox.bench._case import Options, Race, Yardstick, case, heavy
+from fastprox.bench._case import Options, Race, Yardstick, case
 from fastprox.bench._sparse_races import Rivals, lasso
 
 
@@ -26,7 +26,8 @@ def by_rows(options: Options) -> Iterator[Race]:
     """Wide matrices, in C order and in CSR."""
     for m, n in options.shapes((500, 5000)):
         A, b = _problems.regression(m, n, min(50, n), 0.6)
-        yield _race(options, "C order", np.ascontiguousarray(A), b, 0.01, {"skglm": DENSE["skglm"]})
+        rivals = {name: DENSE[name] for name in ("celer", "skglm")}
+        yield _race(options, "C order", np.ascontiguousarray(A), b, 0.01, rivals)
     for m, n in options.shapes((10_000, 50_000)):
         A, b = _problems.sparse_regression(m, n, 10 / m, n // 100 + 3)
         yield _race(options, "CSR", A.tocsr(), b, 0.02, SPARSE)
@@ -40,7 +41,7 @@ def tall(options: Options) -> Iterator[Race]:
         yield _race(options, "", A, b, 0.01, {"scikit-learn": DENSE["scikit-learn"]})
 
 
-@heavy
+@case
 def very_tall(options: Options) -> Iterator[Race]:
     """The support is nearly every column."""
     for m, n in options.shapes((50_000, 500)):

@@ -17,7 +17,6 @@ def _race(options: Options, name: str, data: Data, fraction: float) -> Race:
     rows = A.tocsr() if scipy.sparse.issparse(A) else np.ascontiguousarray(A)  # liblinear's layout, made off the clock
     rivals = {
         "liblinear": lambda _, y, lam, tol: peers.liblinear_logistic(rows, y, lam, tol),
-        "celer": peers.celer_logistic,
         "skglm": peers.skglm_logistic,
     }
     return logistic(options, name, data, fraction, rivals)

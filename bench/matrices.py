@@ -33,24 +33,28 @@ def graphical_lasso(options: Options) -> Iterator[Race]:
         yield Race(f"{n} variables", Tuned(ours), rivals, lambda X: (value(X) - least) / n, 1e-6)
 
 
-def _alternating_directions(M: Array, lam: float, tol: float) -> Array:
-    """The usual loop for principal component pursuit, with its customary penalty."""
-    rho, sparse, scaled = M.size / (4 * np.abs(M).sum()), np.zeros_like(M), np.zeros_like(M)
-    for _ in range(1000):
-        U, values, Vt = np.linalg.svd(M - sparse + scaled, full_matrices=False)
-        low: Array = (U * np.maximum(values - 1 / rho, 0)) @ Vt
-        rest = M - low + scaled
-        scaled = np.clip(rest, -lam / rho, lam / rho)
-        sparse = rest - scaled
-        if np.linalg.norm(M - low - sparse) <= tol * np.linalg.norm(M):
+def _rising_penalty(M: Array, lam: float, tol: float) -> Array:
+    """The inexact augmented Lagrangian method (Lin, Chen and Ma 2010), which is ADMM whose penalty grows by half at
+    each step. It has no certificate, and stops on its primal residual."""
+    spectral = np.linalg.norm(M, 2)
+    rho, low = 1.25 / spectral, np.zeros_like(M)
+    scaled = M / (rho * max(spectral, np.abs(M).max() / lam))  # the multiplier over rho
+    for _ in range(100):
+        clipped = np.clip(M - low + scaled, -lam / rho, lam / rho)
+        U, values, Vt = np.linalg.svd(low + clipped, full_matrices=False)
+        rank = np.count_nonzero(values > 1 / rho)
+        before, low = low, (U[:, :rank] * (values[:rank] - 1 / rho)) @ Vt[:rank]
+        moved = before + clipped - low
+        if np.linalg.norm(moved - scaled) <= tol * np.linalg.norm(M):
             break
+        rho, scaled = 1.5 * rho, moved / 1.5
     return low
 
 
 @case
 def robust_pca(options: Options) -> Iterator[Race]:
-    """A matrix of low rank under sparse errors, beside ADMM in NumPy."""
-    for m, n in options.shapes((200, 120)):
+    """A matrix of low rank under sparse errors, beside the customary method in NumPy."""
+    for m, n in options.shapes((300, 200)):
         rng, lam = np.random.default_rng(0), max(m, n) ** -0.5
         M = rng.standard_normal((m, 5)) @ rng.standard_normal((5, n))
         M += (rng.random((m, n)) < 0.05) * rng.uniform(-20, 20, (m, n))
@@ -61,5 +65,5 @@ def robust_pca(options: Options) -> Iterator[Race]:
         def value(low: Array) -> Any:
             return np.linalg.norm(low, "nuc") + lam * np.abs(M - low).sum()
 
-        least, theirs = value(ours(1e-9)), Tuned(lambda tol: _alternating_directions(M, lam, tol))
+        least, theirs = value(ours(1e-9)), Tuned(lambda tol: _rising_penalty(M, lam, tol))
         yield Race(f"{m}x{n}", Tuned(ours), {"NumPy": theirs}, lambda low: value(low) / least - 1, 1e-5)

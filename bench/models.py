@@ -96,7 +96,7 @@ def multi_task_lasso(options: Options) -> Iterator[Race]:
             lambda: (fp.LeastSquares(A, B, intercept=True), fp.L2Norm(lam).along(1)),
             lambda z, x: np.sum((z - B) ** 2) / 2 + lam * np.linalg.norm(x, axis=1).sum(),
             1e-6,
-            sklearn=Tuned(theirs),
+            **{"scikit-learn": Tuned(theirs)},
         )
 
 
@@ -124,7 +124,7 @@ def multinomial(options: Options) -> Iterator[Race]:
             lambda: (fp.MultinomialLoss(A, y.astype(A.dtype), intercept=True), fp.SquaredNorm()),
             lambda z, x: np.sum(logsumexp(z, axis=1) - z[np.arange(m), y]) + np.sum(x * x) / 2,
             1e-6,
-            **{solver: theirs(solver) for solver in ("lbfgs", "newton-cg")},
+            **{f"scikit-learn, {solver}": theirs(solver) for solver in ("lbfgs", "newton-cg", "newton-cholesky")},
         )
 
 

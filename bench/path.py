@@ -5,20 +5,20 @@ from collections.abc import Iterator
 from bench import _data
 from bench import _sparse_peers as peers
 from fastprox.bench import _problems
-from fastprox.bench._case import Options, Race, case, heavy
+from fastprox.bench._case import Options, Race, heavy
 from fastprox.bench._sparse_races import path
 
 RIVALS = {"scikit-learn": peers.sklearn_path, "celer": peers.celer_path, "skglm": peers.skglm_path}
 
 
-@case
+@heavy
 def real(options: Options) -> Iterator[Race]:
     """Genes and spectra; lam falls from its largest useful value to the fraction shown."""
     for name in ("leukemia", "gasoline"):
         yield path(options, name, _data.regression(options, name), 0.001, 100, RIVALS)
 
 
-@case
+@heavy
 def dense(options: Options) -> Iterator[Race]:
     """Correlated Gaussian columns."""
     for m, n in options.shapes((100, 500), (2000, 200)):

@@ -12,7 +12,7 @@ import scipy.io
 import scipy.sparse as sp
 
 import fastprox as fp
-from fastprox.bench._case import Options, Race, Tuned, case
+from fastprox.bench._case import Options, Race, Tuned, case, heavy
 from fastprox.bench._cases.qp import controls
 
 
@@ -81,7 +81,7 @@ def _error(program: tuple[Any, ...], constant: float, optimum: float, x: Any) ->
     return float(np.max([miss / max(1, abs(optimum)), violation]))
 
 
-@case
+@heavy
 def published(options: Options) -> Iterator[Race]:
     """The Maros-Meszaros programs under --data, set-up included, to 1e-4 of their published optima."""
     for row in csv.DictReader(options.file("qp/optima.csv").read_text().splitlines()):

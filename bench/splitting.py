@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 import fastprox as fp
-from fastprox.bench._case import Options, Race, Tuned, case
+from fastprox.bench._case import Options, Race, Tuned, heavy
 from fastprox.bench._cases.splitting import iterations_for
 from fastprox.bench._measures import lasso_gap
 from fastprox.bench._problems import regression
 
 
-@case
+@heavy
 def admm(options: Options) -> Iterator[Race]:
     """ADMM on a lasso, set-up included. PyProximal keeps its factor, and is given the best of five penalties."""
     for m, n in options.shapes((100, 500)):

@@ -4,8 +4,9 @@ import argparse
 import re
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import redirect_stdout
+from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
@@ -16,9 +17,17 @@ from fastprox.bench._record import Report
 STDOUT = Path("-")
 
 
-def main(package: ModuleType, program: str, *, takes_data: bool = False) -> int:
+@dataclass(frozen=True)
+class Peers:
+    """What the races in the source tree add: the packages whose versions a report records, and the manual's tables."""
+
+    packages: Sequence[str]
+    tables: Callable[[Report], Iterable[str]]
+
+
+def main(package: ModuleType, program: str, peers: Peers | None = None) -> int:
     """Run the cases of `package` that the command line selects. The status is 1 if fastprox failed a check."""
-    parser = _parser(program, package.__doc__, takes_data)
+    parser = _parser(program, package.__doc__, peers is not None)
     arguments = parser.parse_intermixed_args()
     cases = discover(package)
     try:
@@ -33,16 +42,19 @@ def main(package: ModuleType, program: str, *, takes_data: bool = False) -> int:
 
     with redirect_stdout(sys.stderr if arguments.json == STDOUT else sys.stdout):
         if (report := arguments.load) is not None:
-            print(*_table.whole(report), sep="\n")
+            if not arguments.markdown:
+                print(*_table.whole(report), sep="\n")
         else:
             try:
                 if (status := _machine.restart_with(arguments.threads)) is not None:
                     return status
-                report = Report(_machine.describe(arguments.threads), arguments.dtype)
+                report = Report(_machine.describe(arguments.threads, peers.packages if peers else ()), arguments.dtype)
                 options = Options(arguments.dtype, arguments.size, arguments.data)
                 measure(chosen, options, report, arguments.rounds, arguments.match)
             except KeyboardInterrupt:
                 return 130
+        if peers and arguments.markdown:
+            print(*peers.tables(report), sep="\n")
     if arguments.json == STDOUT:
         print(_record.dump(report), end="")
     elif arguments.json:
@@ -79,7 +91,7 @@ def _status(text: str) -> None:
         print(f"\r{text:<{width}.{width}}\r", end="", file=sys.stderr, flush=True)
 
 
-def _parser(program: str, description: str | None, takes_data: bool) -> argparse.ArgumentParser:
+def _parser(program: str, description: str | None, has_peers: bool) -> argparse.ArgumentParser:
     epilog = "Each answer is checked before it is timed. The exit status is 1 if one of fastprox's fails."
     parser = argparse.ArgumentParser(program, description=description, epilog=epilog)
     add = parser.add_argument
@@ -97,9 +109,10 @@ def _parser(program: str, description: str | None, takes_data: bool) -> argparse
         "--plot", type=_destination, metavar="FILE", help="draw the ratios in FILE (.png, .svg, .pdf); needs matplotlib"
     )
     add("--load", type=_saved, metavar="FILE", help="show or plot a report that --json wrote, and run nothing")
-    if takes_data:
+    if has_peers:
         add("--data", type=_folder, metavar="DIR", help="the folder of real data sets; without it they are skipped")
-    parser.set_defaults(data=None)
+        add("--markdown", action="store_true", help="print the tables of the README and of docs/performance.md")
+    parser.set_defaults(data=None, markdown=False)
     return parser
 
 

@@ -4,7 +4,10 @@ import os
 import platform
 import subprocess
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
+from importlib.metadata import distributions
+from itertools import islice
 from pathlib import Path
 
 from fastprox._config import show_config
@@ -19,11 +22,13 @@ THREAD_VARIABLES = (
 )
 
 
-def describe(threads: int) -> dict[str, str]:
+def describe(threads: int, peers: Sequence[str] = ()) -> dict[str, str]:
     machine = {"cpu": _processor(), "cores": str(os.cpu_count()), "system": f"{platform.system()} {platform.machine()}"}
     machine |= show_config(mode="dicts") | {"threads": str(threads)}
     if kernel := os.environ.get("OPENBLAS_CORETYPE"):
         machine["blas"] += f" (held to {kernel} by OPENBLAS_CORETYPE)"
+    if versions := [f"{name} {found.version}" for name in peers for found in islice(distributions(name=name), 1)]:
+        machine["peers"] = ", ".join(versions)
     return machine
 
 
