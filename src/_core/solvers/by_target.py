@@ -17,13 +17,12 @@ from fastprox._core.solvers import working_set
 from fastprox._core.solvers.driver import Settings, limits_of, shape_of_point
 from fastprox._core.solvers.result import Result, Status
 
-_FEW_ENTRIES = 10_000  # of a matrix, below which a set-up for each target costs more than a smooth loss gains
 _GRAM_COLUMNS = 3  # for each entry of its support: about as many as one target's own solve computes
 
 
 def _is_faster_jointly(h: Function, A: Matrix) -> bool:
     """Squares on tall data share one Gram matrix."""
-    return h.is_smooth and (A.size < _FEW_ENTRIES or (traits(h)["is_quadratic"] and A.shape[0] >= A.shape[1]))
+    return bool(traits(h)["is_quadratic"] and A.shape[0] >= A.shape[1])
 
 
 def _repays_set_up(h: Function, first: Result, k: int) -> bool:

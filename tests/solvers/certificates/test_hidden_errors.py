@@ -163,3 +163,17 @@ def test_long_columns_do_not_hide_a_wrong_face_of_a_norm(seed):
     b = (A @ (1 / np.linalg.norm(A, axis=0))).astype("f")
     result = fp.minimize(fp.QuantileLoss(A, b, quantile=0.75), fp.LinfNorm(0.125), max_iter=1500)
     assert not result.success or result.gap <= 1e-5
+
+
+@pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
+@pytest.mark.parametrize("targets", [1, 2])
+def test_groups_of_timestamps_beside_free_ones_do_not_pass_at_a_poor_fit(targets):
+    """A step that suits such a column is too short for a prox to show the penalty's slope."""
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        A = np.c_[np.ones(50), rng.standard_normal((50, 5))]
+        B = (A @ rng.standard_normal((6, targets)) / 3 + rng.standard_normal((50, targets))).squeeze()
+        groups = np.repeat(np.arange(6)[:, None], 2, 1) if targets > 1 else [0, 1, 2, 3, 3, 4]
+        g = fp.GroupNorm(groups, np.r_[0, 0, 0, 3, 3, 3][: np.max(groups) + 1])
+        far = fp.minimize(fp.LeastSquares(A + 1e7 * np.r_[0, rng.random(5)], B), g)
+        assert not far.success or far.fun <= fp.minimize(fp.LeastSquares(A, B), g).fun * (1 + 1e-5)

@@ -166,9 +166,12 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
             newton.roots[j] = 1 / sqrt(diagonal) if diagonal else scale_of(objective, j)
             newton.rhs[j] = -newton.roots[j] * ((at.gradient[j] if is_idle else found.errors[j]) + hidden[j])
     else:
+        copy(found.errors, residual, n)
+        if not (g.has_nearest and find_nearest_errors(objective, at, residual, work)):
+            for j in range(n):
+                floor = max(floor, 8 * DBL_EPSILON * fabs(found.before[j]) / found.steps[j] * scale_of(objective, j))
         for j in range(n):
-            newton.roots[j], residual[j] = sqrt(found.steps[j]), -found.steps[j] * (found.errors[j] + hidden[j])
-            floor = max(floor, 8 * DBL_EPSILON * fabs(found.before[j]) / found.steps[j] * scale_of(objective, j))
+            newton.roots[j], residual[j] = sqrt(found.steps[j]), -found.steps[j] * (residual[j] + hidden[j])
         along_face(&newton, residual, newton.rhs)
         for j in range(n):
             newton.rhs[j] /= newton.roots[j]
@@ -191,6 +194,20 @@ cdef double find_decrement(Objective objective, const Linearisation* at, const S
                                  else longest_move(objective, newton.curvatures, residual)):
                 return INFINITY
     return max(decrement, gain_beyond(objective, at, residual, enough, work) if at.rise else 0, 0)
+
+
+cdef bint find_nearest_errors(Objective objective, const Linearisation* at, double* errors,
+                              Workspace work) except -1 nogil:
+    """A short step's prox leaves a subgradient too few digits to see down a valley, but g's own formula does not.
+    False, with the errors kept, if x is outside g's domain."""
+    cdef intp n = objective.n
+    cdef double* toward = work.doubles(n)
+    cdef double* slopes = work.doubles(n)
+    scale(-1, at.gradient, toward, n)
+    if not isfinite(objective.g.subgradient_at(at.x, toward, slopes, n, work)):
+        return False
+    simd.axpby(1, at.gradient, 1, slopes, errors, n)
+    return True
 
 
 cdef double gain_beyond(Objective objective, const Linearisation* at, const double* step, double enough,

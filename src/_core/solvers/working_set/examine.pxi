@@ -48,6 +48,10 @@ cdef int examine(WorkingSet method, bint is_final) except -1 nogil:
                 method.by_gap, method.gap = True, method.error
             elif not isnan(method.excess):
                 set_gain(method, method.excess, method.by_gap)
+        if method.structure.groups is not None and not method.by_gap and method.residual <= method.tol:
+            gain = method.residual  # the squares over the groups may hide a valley
+            method.examine_generally(method.z, method.slopes, method.gradient)
+            method.residual = max(method.residual, gain)
     elif is_stationary or is_final:
         method.examine_generally(method.z, method.slopes, method.gradient)
     elif not method.by_gap:
