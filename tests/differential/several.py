@@ -41,6 +41,7 @@ class Problem:
         self.design, self.kind = pick(rng, DESIGNS), pick(rng, KINDS)
         self.dtype = np.float32 if rng.random() < 0.3 else np.float64
         m, n, k = int(rng.integers(6, 31)), int(rng.integers(2, pick(rng, (12, 12, 90)))), int(rng.integers(2, 6))
+        n = min(n, 12) if self.penalty == "nuclear" else n  # beyond, Clarabel takes seconds
         self.has_intercept, weighted, has_offset = rng.random(3) < (0.4, 0.4, 0.2)
         A = draw_matrix(rng, self.design, m, n)
         Z = A @ (rng.standard_normal((n, k)) * (rng.random((n, 1)) < 0.6))

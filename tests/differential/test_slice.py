@@ -25,7 +25,7 @@ def test_fits_converge_and_none_lies_hangs_or_raises(first: int) -> None:
     outcomes = without_faults("fits", first)
     owed = [o for o in outcomes if o.should_converge and (o.is_even or o.solver not in FIRST_ORDER)]
     assert [outcome.description for outcome in owed if not outcome.success] == []
-    assert sum(outcome.success for outcome in outcomes) >= 12  # of 25; a third are drawn with keywords or limits
+    assert sum(outcome.success for outcome in outcomes) >= 10  # of 20; a third are drawn with keywords or limits
 
 
 def test_sets_barriers_and_matrix_functions_converge_to_the_optimum(first: int) -> None:
@@ -44,7 +44,13 @@ def test_complex_fits_converge_to_the_optimum(first: int) -> None:
 
 
 def test_restating_a_problem_does_not_change_its_fit(first: int) -> None:
-    assert sum(outcome.success for outcome in without_faults("restated", first)) >= 32  # of 40; some may fail
+    assert sum(outcome.success for outcome in without_faults("restated", first)) >= 27  # of 34; some may fail
+
+
+@pytest.mark.parametrize("family", ["stacks", "calculus", "restated-shapes", "folds"])
+def test_stacks_rules_shapes_and_folds_converge_and_none_lies(family: str, first: int) -> None:
+    owed = [outcome for outcome in without_faults(family, first) if outcome.should_converge]
+    assert [o.description for o in owed if o.solver not in {"admm", *FIRST_ORDER} and not o.success] == []
 
 
 def test_no_minimiser_means_no_success(first: int) -> None:
