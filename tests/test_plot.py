@@ -76,3 +76,8 @@ def test_the_wrong_kind_of_result_is_explained(f):
     ):
         with pytest.raises((TypeError, ValueError), match=text):
             draw(result)
+
+
+def test_a_complex_path_is_drawn_by_its_moduli(ax):
+    path = fp.solve_path(fp.LeastSquares(np.eye(1), [3 + 4j]), fp.L1Norm(), [1.0, 2.0])
+    assert fp.plot.path(path, ax=ax).lines[0].get_ydata() == pytest.approx([4, 3])

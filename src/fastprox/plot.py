@@ -84,7 +84,8 @@ def path(result: Result | CrossValidation, *, labels: Sequence[str] | None = Non
     """Draw the coefficients against a logarithmic `lam`: the ten largest in colour, and none that is always zero.
 
     For a cross-validation, draw its mean score with standard errors, and a line at each of the two chosen values.
-    A cross on the axis marks a solve that did not converge. A `lam` of zero is left out.
+    A cross on the axis marks a solve that did not converge. A `lam` of zero is left out, and a complex
+    coefficient is drawn by its modulus.
 
     Parameters
     ----------
@@ -116,6 +117,8 @@ def path(result: Result | CrossValidation, *, labels: Sequence[str] | None = Non
             raise ValueError("labels name coefficients, which are drawn for result.path")
         return _scores(result, rows, _new_axes() if ax is None else ax)
     lams, coefficients = result.lams[rows], result.x[rows].reshape(len(rows), -1)
+    if is_complex := np.iscomplexobj(coefficients):
+        coefficients = np.abs(coefficients)
     if labels is not None:
         _check_labels(labels, coefficients.shape[1], "coefficients")
     sizes = np.abs(coefficients).max(axis=0)
@@ -127,7 +130,7 @@ def path(result: Result | CrossValidation, *, labels: Sequence[str] | None = Non
         ax.plot(lams, coefficients[:, j], marker=marker, label=f"x[{j}]" if labels is None else list(labels)[j])
     ax.plot(lams, coefficients[:, order[_MOST_NAMED:]], marker=marker, color="0.7", linewidth=0.7, zorder=1.9)
     _mark_failures(failed := lams[~result.success[rows]], ax)
-    ax.set(xlabel="lam", ylabel="coefficient", xscale="log")
+    ax.set(xlabel="lam", ylabel="coefficient's modulus" if is_complex else "coefficient", xscale="log")
     ax.grid(alpha=0.3)
     if len(order) or len(failed):
         ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
