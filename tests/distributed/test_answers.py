@@ -236,6 +236,17 @@ def test_solve_many_takes_a_stack_of_matrices_and_weights(rng):
         distributed.solve_many(solver, A=lazy[:, 1:])
 
 
+@pytest.mark.parametrize(
+    ("loss", "shape"), [(fp.AbsoluteLoss, (12,)), (fp.MultinomialLoss, (12,)), (fp.LeastSquares, (12, 2))]
+)
+def test_solve_many_takes_losses_that_are_solved_one_by_one(rng, loss, shape):
+    stack, b = rng.standard_normal((4, 12, 4)), np.resize([0.0, 1, 2], shape)
+    solver = fp.Solver(loss(stack[0], b, intercept=True), fp.L1Norm())
+    x0 = np.zeros_like(solver.solve().x)  # as many rows as there are problems
+    found = distributed.solve_many(solver, b[::-1], da.from_array(stack, (3, -1, -1)), x0=x0).compute()
+    assert_allclose(found, [fp.minimize(loss(A, b[::-1], intercept=True), fp.L1Norm()).x for A in stack], atol=1e-4)
+
+
 def test_solve_many_is_lazy_and_marks_rows_that_fail(A, b):
     solver = fp.Solver(fp.LeastSquares(A, b), fp.L1Norm(), max_iter=0)
     lazy = distributed.solve_many(solver, da.from_array(np.stack([0 * b, 0 * b, b]), (2, -1)))

@@ -18,6 +18,7 @@ _CRITERIA = np.array(["residual", "gap"], object)
 _FIELDS = ("x", "fun", "success", "status", "nit", "intercept", "z", "dual", "violation", "gap", "residual")
 _OBJECTS = ("message", "criterion", "history")
 _NAN_FOR_NONE = ("gap", "residual", "intercept")
+_TYPES = {"success": bool, "status": np.intp, "nit": np.intp} | dict.fromkeys(_OBJECTS, object)  # the rest are floats
 
 
 @contextmanager
@@ -41,22 +42,26 @@ class Collector:
         with self.lock:
             self.methods[result.method] = min(row, self.methods.get(result.method, row))
             for name in _FIELDS + _OBJECTS:
-                value = getattr(result, name)
-                self._put(name, row, np.nan if value is None and name in _NAN_FOR_NONE else value)
+                if (value := getattr(result, name)) is not None or name not in _NAN_FOR_NONE:
+                    self._put(name, row, value)
 
     def _put(self, name: str, row: int, value: Any) -> None:
         like = np.empty((), object) if name in _OBJECTS else np.asarray(value)
-        field = self.fields[name] if name in self.fields else np.empty((self.count, *like.shape), like.dtype)
+        field = self.fields[name] if name in self.fields else self._blank(name, like.shape, like.dtype)
         if field is None or value is None or field.shape[1:] != like.shape:
             self.fields[name] = None
             return
         self.fields[name] = field = field.astype(np.promote_types(field.dtype, like.dtype), copy=False)
         field[row] = value
 
+    def _blank(self, name: str, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+        whole = (self.count, *shape)
+        return np.full(whole, np.nan, dtype) if name in _NAN_FOR_NONE else np.empty(whole, dtype)
+
     def result(self) -> Result:
         stacked = Result(method=", ".join(sorted(filter(None, self.methods), key=self.methods.__getitem__)))
         for name in _FIELDS + _OBJECTS:
-            field = self.fields.get(name, np.empty(0, object if name in _OBJECTS else float))
+            field = self.fields[name] if name in self.fields else self._blank(name, (), _TYPES.get(name, float))
             if field is not None and not (name == "intercept" and np.isnan(field).all()):
                 setattr(stacked, name, field)
         return stacked

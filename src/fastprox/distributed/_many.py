@@ -12,6 +12,9 @@ import numpy as np
 from fastprox._batches.job import check_lams
 from fastprox._batches.results import failed_rows
 from fastprox._batches.stacks import is_dense
+from fastprox._core.functions.base import point_shape
+from fastprox._core.functions.calculus import target_shape
+from fastprox._core.functions.complex.expression import model_of
 from fastprox._core.runtime.convert import Array, check_unmasked, to_real
 from fastprox._core.runtime.errors import ConvergenceWarning, unwarned, warn_unconverged
 from fastprox._core.solvers.result import Result
@@ -67,12 +70,14 @@ def solve_many(
     if not isinstance(solver, Solver):
         raise TypeError(f"solver must be a fastprox.Solver, got {type(solver).__name__}")
     given = {"A": A, "B": B, "sample_weight": sample_weight}
-    stacks, common = _lined_up({name: value for name, value in given.items() if value is not None})
+    f, g = model_of(solver.f), model_of(solver.g)
+    stacks, common = _lined_up({name: value for name, value in given.items() if value is not None}, target_shape(f))
     sizes, limits = next(iter(stacks.values())).chunks[0], {"tol": tol, "max_iter": max_iter, "max_time": max_time}
     check_unmasked(lam, "lam")
     lams = all_blocks(per_row(lam, "lam", sizes)) if np.ndim(lam) else [check_lams(lam, "lam")] * len(sizes)
     x0 = x0.x if isinstance(x0, Result) else x0 if x0 is None or isinstance(x0, da.Array) else to_real(x0, "x0")
-    has_rows = x0 is not None and x0.ndim > 1 and x0.shape[0] == sum(sizes)
+    one = point_shape(f) or point_shape(g)
+    has_rows = x0 is not None and x0.ndim > 1 and x0.shape[0] == sum(sizes) and x0.shape != one
     starts = all_blocks(in_chunks(x0, sizes)) if has_rows else [x0] * len(sizes)
     # A batch of no rows checks the arguments now, and gives the shape and precision of a solution.
     no_starts = None if x0 is None else np.empty((0, *x0.shape[1:]), x0.dtype) if has_rows else x0
@@ -88,7 +93,7 @@ def solve_many(
     return da.concatenate(pieces)
 
 
-def _lined_up(given: dict[str, Any]) -> tuple[dict[str, Lazy], dict[str, Any]]:
+def _lined_up(given: dict[str, Any], target: tuple[int, ...] | None) -> tuple[dict[str, Lazy], dict[str, Any]]:
     """(the stacks, as Dask arrays in the same chunks of whole rows; the arguments that are shared)"""
     lazy = {name: with_known_sizes(value) for name, value in given.items() if isinstance(value, da.Array)}
     if not lazy:
@@ -97,7 +102,7 @@ def _lined_up(given: dict[str, Any]) -> tuple[dict[str, Lazy], dict[str, Any]]:
     for name, value in (given | lazy).items():
         axes = 3 if name == "A" else 2
         value = value if name in lazy or not is_dense(value) else to_real(value, name)
-        if len(value.shape) < axes and name not in lazy:
+        if name not in lazy and (len(value.shape) < axes or (name != "A" and value.shape == target)):
             common[name] = value
         elif len(value.shape) < axes or value.shape[0] != sum(sizes):
             raise ValueError(

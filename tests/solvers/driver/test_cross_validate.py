@@ -129,3 +129,9 @@ def test_misses_warn_once(rng):
 def test_a_bad_argument_is_named(f, folds, message):
     with pytest.raises((TypeError, ValueError), match=message):
         fp.cross_validate(f, fp.L1Norm(), [1.0], folds=folds)
+
+
+def test_a_splitter_for_folds_is_named():
+    splitter = pytest.importorskip("sklearn.model_selection").KFold(2)
+    with pytest.raises(TypeError, match="not a splitter such as KFold"):
+        fp.cross_validate(fp.LeastSquares(np.eye(4), np.ones(4)), fp.L1Norm(), folds=splitter)

@@ -127,6 +127,15 @@ def test_a_draw_with_one_class_is_unbounded_and_spoils_no_other(history):
         solver.solve_many([y, B[0], y])
 
 
+def test_an_unbounded_row_leaves_the_others_their_several_intercepts():
+    counts = np.column_stack([W[0], W[1]]) + 1
+    solver = fp.Solver(fp.PoissonLoss(A[0], counts, intercept=True), fp.L1Norm())
+    with pytest.warns(fp.ConvergenceWarning, match="1 of 2"):
+        batch = solver.solve_many([0 * counts, counts])
+    assert_array_equal(batch.intercept, [[np.nan, np.nan], solver.solve().intercept])
+    assert solver.solve_many(np.zeros((0, *counts.shape))).success.dtype == bool
+
+
 def test_a_memory_mapped_stack_is_read_a_chunk_at_a_time(tmp_path):
     np.save(tmp_path / "A.npy", RNG.integers(-9, 9, (1000, 400, 6), np.int8))
     stack, b = np.load(tmp_path / "A.npy", mmap_mode="r"), RNG.standard_normal(400)
