@@ -202,8 +202,8 @@ def route(Form form not None, Settings settings not None):
         (<OneProx>method).weigh(fit)
     cdef Objective objective
     if is_image:
-        method.constant += fit.distance(fit.centre)
-        method.f = method.curvature * LeastSquares(None, fit.centre)
+        if least := fit.distance(fit.centre):  # else it is in that form already, and a large image is spared a copy
+            method.constant, method.f = method.constant + least, method.curvature * LeastSquares(None, fit.centre)
         (<ImageDenoiser>method).variation, (<ImageDenoiser>method).factor = term.h, term.weight
         (<ImageDenoiser>method).load(settings.earlier)
     else:

@@ -88,7 +88,7 @@ def from_batch(batch: Batch) -> Result:
 def failed_rows(result: Result, tol: float | None) -> NDArray[np.intp]:
     """Those that ended short of tol without being asked to."""
     excused = [Status.STOPPED] + ([Status.MAX_ITER, Status.MAX_TIME] if tol == 0 else [])
-    failed = np.flatnonzero(~result.success)
+    failed = np.flatnonzero(np.logical_not(result.success))
     return failed[~np.isin(result.status[failed], excused)] if len(failed) else failed
 
 
