@@ -69,3 +69,10 @@ def test_many_targets_share_one_prepared_solver(data, rng, dtype):
 def test_lasso_says_what_shape_its_weights_need(shape, data):
     with pytest.raises(ValueError, match=rf"lam and l2 must be numbers or have the shape of x, \({N}, {K}\)"):
         fp.lasso(*data, np.ones(shape))
+
+
+def test_a_hinges_labels_stay_apart_from_its_offset(data, rng):
+    A, B = data
+    f = fp.HingeLoss(A, B > 0, offset=rng.standard_normal(B.shape))
+    parts = [fp.minimize(fp.HingeLoss(A, B[:, t] > 0, offset=f.offset[:, t]), fp.L1Norm(9.0)) for t in range(K)]
+    assert fp.minimize(f, fp.L1Norm(9.0)).fun == pytest.approx(sum(part.fun for part in parts))

@@ -97,7 +97,7 @@ def each_target(Form form not None):
     given, target = {name: getattr(loss, name) for name in loss._arguments}, loss._arguments[1]
     shape = given[target].shape
     if loss._has_labels:  # one column may not show both
-        given[target] = loss.pointwise.target_array.reshape(shape[::-1]).T.astype(given[target].dtype)
+        given[target] = as_signs(given[target], given["sample_weight"])
     own = [name for name in (target, "sample_weight", "offset") if np.shape(given[name]) == shape]
 
     def problem(intp t):
@@ -106,6 +106,14 @@ def each_target(Form form not None):
 
     is_shared = len(own) == 1 and (form.elastic is None or form.elastic.shape is None)
     return loss.A, problem, given[target].T if is_shared else None
+
+
+cdef object as_signs(object labels, object weights):
+    """-1 and +1, unless those that have weight are all of one class, and so already are."""
+    used = labels if weights is None else labels[np.reshape(weights, (len(labels), -1)) * np.ones(labels.shape) > 0]
+    if not (used.size and used.min() < used.max()):
+        return labels
+    return np.where(labels == used.max(), 1, -1).astype(labels.dtype)
 
 
 cdef Function with_loss(Function f, Loss loss, dict arguments):
