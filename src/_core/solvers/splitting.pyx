@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from fastprox._core.functions.pieces import pieces_of
 from fastprox._core.linalg.whitening import Rows, whitening
+from fastprox._core.solvers.certificates.proofs import slopes_of
 
 cimport cython
 cimport numpy as cnp

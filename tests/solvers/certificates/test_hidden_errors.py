@@ -177,3 +177,12 @@ def test_groups_of_timestamps_beside_free_ones_do_not_pass_at_a_poor_fit(targets
         g = fp.GroupNorm(groups, np.r_[0, 0, 0, 3, 3, 3][: np.max(groups) + 1])
         far = fp.minimize(fp.LeastSquares(A + 1e7 * np.r_[0, rng.random(5)], B), g)
         assert not far.success or far.fun <= fp.minimize(fp.LeastSquares(A, B), g).fun * (1 + 1e-5)
+
+
+def test_a_sum_of_losses_on_operators_sees_down_a_valley(rng):
+    A = np.c_[np.ones(50), rng.standard_normal(50)]
+    b, far = A[:, 1] + rng.standard_normal(50), A + np.array([0, 8e6])
+    f = sum(fp.LeastSquares(aslinearoperator(far[rows]), b[rows]) for rows in (slice(25), slice(25, 50)))
+    slope = np.linalg.lstsq(A, b)[0][1] + 0.02
+    level = (b - slope * A[:, 1]).mean()
+    assert not fp.proximal_gradient(f, x0=[level - 8e6 * slope, slope], max_iter=0).success

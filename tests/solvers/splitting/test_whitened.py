@@ -66,3 +66,12 @@ def test_columns_that_are_far_from_dependent_or_exactly_so_are_left_alone():
     for matrix in (A, np.c_[A, A[:, :2].sum(1)]):
         for count in (2, 7):
             assert whitening([Rows(matrix, (matrix**2).sum(0), False)], np.arange(matrix.shape[1]) < count) is None
+
+
+def test_groups_of_no_weight_are_free():
+    for seed in range(4):
+        A, mixing, z, _ = timestamps(seed)
+        B, g = np.c_[z, z + A[:, 3]], fp.GroupNorm(np.arange(12).reshape(6, 2) // 2, [0, 0, 1, 1, 1, 1])
+        plain, result = (fp.minimize(fp.HuberLoss(K, B), g) for K in (A, A @ mixing))
+        assert result.success
+        assert_allclose(mixing @ result.x, plain.x, atol=1e-3)

@@ -66,7 +66,7 @@ cdef int find_stationarity(Objective objective, Method method, const Linearisati
         size = max(size, sqrt(2 * objective.curvature) * sqrt((at.rise or height) + lenience))
     if objective.has_matrix and objective.column_scales != NULL:  # rounding in the slopes is no error in A.T @ slopes
         found.floor = at.slope_size
-    elif isfinite(outer.floor) and not (outer.calls_python or outer.is_entrywise):  # nor in a sum of such losses
+    elif isfinite(outer.floor) and not outer.is_entrywise:  # nor in a sum of such losses
         found.floor = min(found.floor, size)
     found.floor *= max((8 + sqrt(objective.m)) * DBL_EPSILON,
                        work.eps * (outer.calls_python or objective.A.calls_python))

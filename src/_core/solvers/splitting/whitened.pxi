@@ -1,18 +1,16 @@
-# Uses: automatic.pxi, block.pxi, inspection.pxi, interior.pxi, method.pxi
+# Uses: automatic.pxi, block.pxi, interior.pxi, method.pxi
 # Nearly dependent columns cost a factorisation the digits that both a method and its certificate need. Where some of
 # them are free, a change of variables gives those digits back.
 
 cdef object free_entries(list blocks, intp n):
-    """The mask of those that no term of x itself depends on; None if a term is not entrywise."""
+    """The mask of those that no term of x itself depends on, since it has no slope either way."""
     cdef Block block
-    is_free = np.ones(n, bool)
+    is_held = np.zeros(n, bool)
     for block in blocks:
-        if block.multiple and block.elastic is None:
-            return None
-        if block.multiple:
-            l1, l2, linear, lower, upper = entrywise_parts(block.elastic)
-            is_free &= np.ravel((l1 == 0) & (l2 == 0) & (linear == 0) & (lower == -INFINITY) & (upper == INFINITY))
-    return is_free
+        for piece in pieces_of([block.h], block.shape) if block.multiple else ():
+            for K, low, high, _, _, _ in slopes_of(piece):
+                is_held |= not K.is_stored or abs(K.table(np.arange(n))).T @ ((low != 0) | (high != 0)) > 0
+    return ~is_held
 
 
 cdef object rows_of(Block block):
@@ -35,12 +33,12 @@ cdef object find_basis(list blocks, intp n):
     """For the columns of the losses, or failing any, of the constraints; None where there is no need of one."""
     cdef Block block
     cdef list composed = [block for block in blocks if not block.multiple]
-    targets, is_free = {block.K.targets for block in composed}, free_entries(blocks, n)
-    if is_free is None or len(targets) != 1 or any([rows_of(block) is None for block in composed]):
+    targets = {block.K.targets for block in composed}
+    if len(targets) != 1 or any([rows_of(block) is None for block in composed]):
         return None
     stack = [rows_of(block) for block in [block for block in composed if not block.is_constraint] or composed]
     with np.errstate(all="ignore"):
-        return whitening(stack, is_free.reshape(-1, targets.pop() or 1).all(1))
+        return whitening(stack, free_entries(blocks, n).reshape(-1, targets.pop() or 1).all(1))
 
 
 def later_stage(Form form not None, list blocks, Settings settings not None, bint by_newton):
