@@ -33,6 +33,8 @@ def dependent_columns(functions: Iterable[Function], shape: tuple[int, ...]) -> 
         if traits(piece.h)["has_intercept"] and not is_sparse(A):
             A -= A.mean(0)
         gram = (A.T @ A).toarray() if is_sparse(A) else A.T @ A
+        if not np.isfinite(gram).all():  # rows of no weight may hold anything
+            continue
         used = np.flatnonzero(gram.diagonal() > 0)
         lengths = np.sqrt(gram.diagonal()[used])
         values, vectors = np.linalg.eigh(gram[np.ix_(used, used)] / lengths / lengths[:, None])

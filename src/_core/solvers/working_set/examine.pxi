@@ -6,6 +6,7 @@ cdef const double SOUND_PIVOT = 1e-6     # beside its column's squared norm: a f
 cdef const double NOISE_ROOM = 32        # times its rounding, within which a gradient is as small as it gets
 cdef const double FEASIBLE = 1e-12       # a dual point that is so nearly feasible gives a gap, not an estimate
 cdef const double EXACT_DAMPING = 1e-4   # the most that leaves the model's curvature the loss's own
+cdef const double TIGHT_GAP = 0.01       # of tol, for a refined gap: it is the error itself, not about its root
 cdef const intp LAST_ROUNDS = 4          # that may go into cheap digits, once the default tol is met
 
 
@@ -205,8 +206,10 @@ cdef bint has_cheap_digits(WorkingSet method) except -1 nogil:
         return False
     if method.structure.guide is not None:  # its certificate is dear, and its steps may gain only a digit
         return False
-    if not (method.is_refined or method.active_set.factor.size) or (method.is_warm and not method.is_quadratic):
+    if not (method.is_refined or method.active_set.factor.size):
         return False
+    if method.is_warm and not method.is_quadratic:
+        return method.is_refined and method.refinement.gain > TIGHT_GAP * method.tol * method.height
     method.score()
     cdef double size = method.measure_slopes(), rounding = method.work.eps * size
     if not method.is_refined and method.selection.worst <= NOISE_ROOM * rounding:

@@ -85,6 +85,8 @@ cdef class WorkingSet(Method):
             self.make_feasible()
         if self.structure.folded is not None:
             self.linearise(NULL, n, self.x, <double*>self.terms.l1.data)
+        elif not self.is_warm and self.structure.groups is None and not self.model.on_simplex:
+            settle_empty_columns(&self.terms, self.structure.A.column_squares, self.x, n)
         self.model.may_round = (self.model.may_round or not self.is_warm) and self.objective.has_gap
         if self.is_warm:
             self.settle_gradient()

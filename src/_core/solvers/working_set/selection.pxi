@@ -255,3 +255,16 @@ cdef Selection new_selection(Structure structure, Model model, ActiveSet active_
         selection.scales = work.doubles(n)
         selection.scale_groups()
     return selection
+
+
+cdef void settle_empty_columns(const Terms* terms, const double* squares, double* x, intp n) noexcept nogil:
+    """Their entries go to the penalty's minimiser at once, since they have no length to measure a violation by."""
+    cdef double l1, l2, linear, best
+    cdef intp j
+    for j in range(n):
+        if squares[j] == 0:
+            l1, l2, linear = entry(&terms.l1, j), entry(&terms.l2, j), entry(&terms.linear, j)
+            best = 0 if fabs(linear) < l1 else x[j]
+            best = (clamp(linear, -l1, l1) - linear) / l2 if l2 or fabs(linear) > l1 else best
+            best = clamp(best, entry(&terms.lower, j), entry(&terms.upper, j))
+            x[j] = best if fabs(best) < FAR_BOUND else x[j]
