@@ -49,6 +49,10 @@ class Basis(NamedTuple):
     def coordinates(self, x: Array) -> Array:
         return self._mix(self.back, x)
 
+    def start(self, x: Array) -> Array:
+        """Without the free entries, which a run that fell short may have left far along a direction of no effect."""
+        return self._mix(0 * self.back, x)
+
     def matrix(self, rows: Rows) -> Any:
         """The one that takes u to what theirs takes x to."""
         old, count = rows.columns(self.mixed), len(self.forth)

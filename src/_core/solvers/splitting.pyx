@@ -14,9 +14,9 @@ from cpython.time cimport monotonic
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, isnan, log, sqrt
 
-from fastprox._core.functions.base cimport Elastic, Function, Sum
+from fastprox._core.functions.base cimport Elastic, Function, Sum, Traits
 from fastprox._core.functions.calculus cimport Form, Term
-from fastprox._core.functions.losses cimport Intercept, Intercepts, KinkedIntercept, balance_signs
+from fastprox._core.functions.losses cimport Intercept, Intercepts, KinkedIntercept, Stacked, balance_signs
 from fastprox._core.kernels.order cimport median
 from fastprox._core.functions.penalties cimport Peak
 from fastprox._core.kernels.simd cimport clamp, clear, copy, fill, is_finite, norm, scale, simd, squared_distance

@@ -186,3 +186,34 @@ def test_a_sum_of_losses_on_operators_sees_down_a_valley(rng):
     slope = np.linalg.lstsq(A, b)[0][1] + 0.02
     level = (b - slope * A[:, 1]).mean()
     assert not fp.proximal_gradient(f, x0=[level - 8e6 * slope, slope], max_iter=0).success
+
+
+def test_timestamps_do_not_hold_a_classifier_on_its_bounds():
+    for seed in range(50, 130):
+        rng = np.random.default_rng(seed)
+        A = np.c_[np.ones(29), rng.standard_normal((29, 3))]
+        y, g = A[:, 2] + 1.5 * rng.standard_normal(29) > 0, fp.Box([-np.inf, 0, 0, 0], np.inf)
+        far = A + np.r_[0, 1e7 * rng.uniform(0.2, 1, 3)]
+        result = fp.primal_dual(None, g, fp.HingeLoss(None, y), far, max_iter=200)
+        assert not result.success or result.fun <= 1.001 * fp.minimize(fp.HingeLoss(A, y), g).fun
+
+
+def test_an_empty_column_does_not_keep_its_start(rng):
+    A, units = rng.standard_normal((5, 13)) * (np.arange(13) != 4), 2.0 ** np.linspace(27, -27, 13).round()
+    units[4] = 2.0**-27
+    f, g = fp.LogisticLoss(A * units, [1, -1, -1, 1, 1]), fp.SquaredNorm(units**2)
+    result = fp.minimize(f, g, x0=rng.standard_normal(13) / units)
+    assert result.success and result.x[4] == 0
+
+
+def test_a_faint_cost_counts_over_a_wide_range():
+    units = 2.0 ** np.array([21, 23, -28, -20, -4, -25, 20])
+    c, row = np.array([-1.8, 4, -1.2, -0.9, -1.7, -5.2, -1.5]) / units, np.array([[0, 7, -5, -5, 6, -4, 5]]) / units
+    result = fp.minimize(fp.Linear(c), fp.Box(-units, 2 * units) + fp.Polyhedron(row / 2**16, 2.0**-12, 2.0**-12))
+    assert not result.success or result.x[0] == pytest.approx(2 * units[0])
+
+
+def test_a_row_of_no_weight_does_not_spoil_a_warning(rng):
+    A, weights = np.r_[rng.standard_normal((30, 4)), np.full((1, 4), 1e300)], np.arange(31) < 30
+    f = fp.AbsoluteLoss(A, rng.standard_normal(31), sample_weight=weights)
+    assert fp.subgradient_method(f, max_iter=101).status == fp.Status.MAX_ITER

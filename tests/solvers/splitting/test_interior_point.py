@@ -230,3 +230,11 @@ def test_a_maximum_of_affine_functions_is_a_linear_program(rng, m, n, noise, g):
     result = fp.minimize(3 * fp.MaxAffine(np.r_[A, -A], np.r_[-b, b]), g)
     assert result.success and result.method == "interior_point" and result.nit <= 25
     assert result.fun == pytest.approx(3 * noise * best, rel=1e-6, abs=1e-12)
+
+
+def test_a_maximum_has_a_true_gap_at_every_step():
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        A, b = rng.standard_normal((34, 14)), rng.standard_normal(34)
+        result = fp.minimize(fp.MaxAffine(np.r_[A, -A], np.r_[-b, b]), fp.L1Norm(0.02), history=True)
+        assert not (result.history.fun - result.history.gap > result.fun + 1e-12).any()

@@ -132,3 +132,14 @@ def test_what_is_missing_is_named():
         fp.minimize(fp.AbsoluteLoss(A, b), fp.L0Norm())
     with pytest.raises(fp.UnsupportedError, match=r"neither a gradient nor a prox.*subgradient_method"):
         fp.minimize(fp.Custom(np.sum, subgradient=np.sign), fp.L1Norm(), x0=[1.0])
+
+
+def test_groups_in_their_own_units_give_the_same_fit():
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        A, units = rng.standard_normal((50, 9)), 1e7 ** rng.uniform(-1, 1, 9)
+        B, groups = A[:, :4] @ rng.standard_normal((4, 2)) + rng.standard_normal((50, 2)), np.arange(18).reshape(9, 2)
+        weights = np.r_[0, np.full(8, 2.0)]
+        plain, result = (fp.minimize(fp.AbsoluteLoss(A * u, B), fp.GroupNorm(groups // 2, weights * u))
+                         for u in (1, units))
+        assert result.success and result.fun == pytest.approx(plain.fun, rel=1e-5)

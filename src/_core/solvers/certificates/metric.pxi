@@ -51,10 +51,28 @@ cdef bint find_stiffness(Block block, double height, double* out) except -1 nogi
     elif block.is_constraint and (block.h is None or block.h.traits.is_set or (block.width and block.multiple)):
         fill(out, block.modulus / 2 + (height / block.width**2 if block.width and block.multiple else 0), m)
     elif block.role == NONSMOOTH and not (block.is_entrywise and block.h.traits.has_subgradient):
-        fill(out, block.modulus / 2 + (slope or block.slope_size) ** 2 / height, m)
+        find_reach(block, slope or block.slope_size, out)
+        for i in range(m):
+            out[i] = block.modulus / 2 + out[i] / height * out[i]
     else:
         set_slope_stiffness(block, slope, height, out)
     return is_usable(simd.max_abs(out, m))
+
+
+cdef int find_reach(Block block, double slope, double* out) except -1 nogil:
+    """`slope` for every entry; but less for those whose weights in a norm are far below the rest."""
+    cdef const Traits* h = &block.h.traits
+    cdef size_t mark = block.work.used
+    cdef double* reach = block.work.doubles(block.m)
+    cdef intp i
+    fill(out, slope, block.m)
+    if h.is_homogeneous and h.floor == 0 and h.has_nearest and block.takes_steps() and not block.is_dear and slope:
+        block.h.subgradient_at(block.work.zeros(block.m), out, reach, block.m, block.work)
+        slope = simd.max_abs(reach, block.m)
+        for i in range(block.m if is_usable(slope) else 0):
+            out[i] *= min(UNEVEN * fabs(reach[i]) / slope, 1)
+    block.work.release(mark)
+    return 0
 
 
 cdef int set_slope_stiffness(Block block, double slope, double height, double* out) except -1 nogil:

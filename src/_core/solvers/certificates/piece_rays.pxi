@@ -120,6 +120,8 @@ cdef bint is_descent(Pieces self, double cutoff) except -1 nogil:
             rate = slope_along(&self.outlines[p], d[row])
             if d[row] and (rate < INFINITY or fabs(d[row]) > PROOF_TOL * terms[row]):
                 slope += rate * fabs(d[row])
+            elif d[row]:  # a bound is missed by no more than rounding, but that must not be what the fall comes from
+                slope += 2 * fabs(self.pieces[p].y * d[row])
         holds = slope < -10 * PROOF_TOL * sizes
     if holds and self.saddle.P is not None:  # |P[i, j]| is at most the root of P[i, i] P[j, j]
         self.saddle.P.forward(d, curved, self.work)

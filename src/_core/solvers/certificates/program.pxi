@@ -138,14 +138,17 @@ cdef double unmet_costs(Program program, const Iterate* point, const double* ter
     """
     cdef double* rooms = NULL
     cdef double residual, curvature, room, total = 0
+    cdef bint is_faint
     cdef intp j
     for j in range(program.n if program.matrices.coefficient else 0):
         residual = fabs(point.gradient[j]) - rounding * terms[j]
-        if residual > UNMET * fabs(point.slope[j]) > UNMET * ROUNDING * certificate.slope:
+        is_faint = not fabs(point.slope[j]) > ROUNDING * certificate.slope  # so it counts only between bounds
+        if residual > UNMET * fabs(point.slope[j]) > 0 and not (is_faint and program.matrices.P_diagonal[j] > 0):
             rooms = rooms if rooms else find_rooms(program, point)
             curvature = program.matrices.P_diagonal[j]
             room = min(rooms[j], residual / curvature if curvature > 0 else INFINITY)
-            total += residual * min(room, certificate.height / fabs(point.slope[j]))
+            if room < INFINITY or not is_faint:
+                total += residual * min(room, certificate.height / fabs(point.slope[j]))
     return total
 
 

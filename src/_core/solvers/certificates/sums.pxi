@@ -35,6 +35,7 @@ cdef class Certificate:
     cdef bint is_brief      # `examine` finds only what the gap needs, which is no metric
     cdef bint is_side       # of a coupling, whose target is the other side's part
     cdef double cancellation  # how much a change of variables has magnified the rounding of the matrices and of x
+    cdef const double* x    # as `take` was given it
     cdef double* r
     cdef double* others     # r less the anchor's part
     cdef double** terms     # by block, the size of each row's terms in K x
@@ -77,7 +78,7 @@ cdef class Certificate:
         cdef intp b
         for b in range(self.problem.count):
             take_multiplier(<Block>self.problem.items[b], <Block>self.source.items[b], x)
-        self.height = 0
+        self.x, self.height = x, 0
         for b in range(self.problem.count):
             (<Block>self.problem.items[b]).height = block_height(<Block>self.problem.items[b],
                                                                  argument_of(<Block>self.problem.items[b]))
@@ -282,7 +283,25 @@ cdef class Certificate:
         for b in range(self.problem.count):
             if nears_asymptote(<Block>self.problem.items[b], step):
                 self.decrement = INFINITY
+        if self.has_floor and not self.is_constrained and self.decrement <= self.tol * self.problem.scale:
+            self.leave_bounds(slope, step, products)
         self.work.release(mark)
+        return 0
+
+    cdef int leave_bounds(self, double* slope, double* step, intp products) except -1 nogil:
+        """Those that cannot hold x. The model may then lack curvature, so a gain counts only if the objective itself
+        shows it, or if the kinks' multipliers would have to bear it."""
+        cdef double known = self.decrement
+        cdef bint is_released = False
+        cdef intp b
+        for b in range(self.problem.count):
+            is_released |= release_rows(<Block>self.problem.items[b], step, self.problem.scale, False, slope)
+        if not is_released:
+            return 0
+        self.solve_for(slope, step, products)
+        for b in range(self.problem.count):
+            known += strain_on_kinks(<Block>self.problem.items[b], step)
+        self.decrement = max(known, gain_along(self.problem, self.x, step) - self.rounding - self.resolution)
         return 0
 
     cdef bint finds_ray(self, const double* x, intp products) except -1 nogil:

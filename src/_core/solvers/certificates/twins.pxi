@@ -1,7 +1,8 @@
-# Uses: splitting/block.pxi, splitting/curvature.pxi
+# Uses: splitting/block.pxi, splitting/curvature.pxi, splitting/method.pxi, splitting/problem.pxi
 # What the certificate of a sum does to its twin of one block.
 
 cdef const double FAR_ROW = 100  # times the median
+cdef const double SHORTEST_TRY = 1e-4  # of a Newton step
 
 
 cdef int take_multiplier(Block block, Block source, const double* x) except -1 nogil:
@@ -163,4 +164,32 @@ cdef bint nears_asymptote(Block block, const double* step) except -1 nogil:
         return False
     cdef double* image = block.work.doubles(block.m)
     block.K.forward(step, image, block.work)
+    cdef intp t, line = block.m // (block.K.targets or 1)
+    for t in range(block.K.targets - 1 if block.is_classes else -1, -1, -1):  # only their differences count
+        simd.axpby(1, image + t * line, -1, image, image + t * line, line)
     return not is_short_step(block.stretch * simd.max_abs(image, block.m))
+
+
+cdef double strain_on_kinks(Block block, const double* step) except? -1 nogil:
+    """Their part of the Newton step's gain."""
+    cdef double* image = block.work.doubles(block.m)
+    cdef double strain = 0
+    cdef intp i
+    block.K.forward(step, image, block.work)
+    for i in range(block.m if block.role == NONSMOOTH and block.is_entrywise else 0):
+        strain += 0.5 * block.rho[i] * image[i] ** 2 if block.rows.weights[i] >= block.rho[i] else 0
+    return strain
+
+
+cdef double gain_along(Problem problem, const double* x, const double* step) except? -1 nogil:
+    """The most that x - t * step gains, brought into the domain, for ever shorter t. Only the primary may have one."""
+    cdef double* moved = problem.work.doubles(problem.n)
+    cdef double* inside = problem.work.doubles(problem.n)
+    cdef double gain = 0, length = 1, start = problem_value(problem, x)
+    cdef bint projects = problem.primary is not None and problem.primary.is_constraint
+    while length > SHORTEST_TRY:
+        simd.axpby(1, x, -length, step, moved, problem.n)
+        if projects:
+            problem.primary.project(moved, inside)
+        gain, length = max(gain, start - problem_value(problem, inside if projects else moved)), length / 8
+    return gain

@@ -69,6 +69,7 @@ cdef class Block:
     cdef Gram square            # the Hessian, if h is a Quadratic of x itself
     cdef double* diagonal       # of that
     cdef bint is_centred        # h is a loss with an intercept
+    cdef bint is_classes        # h is a multinomial loss
     cdef double factor
     cdef bint has_hessian       # `rows` or `square` is the curvature itself, and not an estimate
 
@@ -98,6 +99,7 @@ cdef class Block:
         if by_prox and isinstance(h, Sum) and not self.is_entrywise:
             self.modulus = h.strong_convexity
         cdef Term term = Term(h)
+        self.is_classes = isinstance(term.h, Stacked) and not isinstance(term.h, Intercepts)
         cdef Operator hessian = term.h.hessian()
         if not by_prox and K is None and hessian is not None:
             self.square, self.has_hessian = new_gram(hessian, NULL, False), True

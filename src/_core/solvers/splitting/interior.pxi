@@ -179,9 +179,24 @@ cdef int read_block(Block block, Pieces pieces, intp term, const double* point, 
     simd.affine(1, block.z, False, -point[column], block.z, False, block.m)
     if block.peak is None:
         balance_signs(block.y, block.m)
-    elif simd.sum(block.y, block.m) > 0:
-        scale(block.factor * block.peak.weight / simd.sum(block.y, block.m), block.y, block.y, block.m)
+    else:
+        tie_at_level(block, -point[column])
     block.work.release(mark)
+    return 0
+
+
+cdef int tie_at_level(Block block, double level) except -1 nogil:
+    """Make y a subgradient of a maximum at z: it adds up to the weight, and its entries are those at the top."""
+    cdef double top, total = simd.sum(block.y, block.m)
+    cdef intp i
+    if not total > 0:
+        copy(block.u, block.z, block.m)
+        block.slope(block.u, NULL, block.y)
+        return 0
+    for i in range(block.m):
+        top = level - (block.peak.offset[i] if block.peak.offset else 0)
+        block.z[i] = top if block.y[i] else min(block.z[i], top)
+        block.y[i] *= block.factor * block.peak.weight / total
     return 0
 
 

@@ -47,7 +47,7 @@ def later_stage(Form form not None, list blocks, Settings settings not None, bin
     basis = find_basis(blocks, np.size(settings.x0))
     if basis is not None:
         blocks = [in_basis(block, basis) for block in blocks]
-        rest = Settings(basis.coordinates(settings.x0), None if isnan(settings.tol) else settings.tol,
+        rest = Settings(basis.start(settings.x0), None if isnan(settings.tol) else settings.tol,
                         None if settings.max_iter < 0 else settings.max_iter, settings.max_time)
     elif settings.earlier.method == ("method_of_multipliers" if by_newton else "interior_point"):
         return None
