@@ -217,3 +217,14 @@ def test_a_row_of_no_weight_does_not_spoil_a_warning(rng):
     A, weights = np.r_[rng.standard_normal((30, 4)), np.full((1, 4), 1e300)], np.arange(31) < 30
     f = fp.AbsoluteLoss(A, rng.standard_normal(31), sample_weight=weights)
     assert fp.subgradient_method(f, max_iter=101).status == fp.Status.MAX_ITER
+
+
+@pytest.mark.parametrize("seed", [12, 28, 68, 112])
+def test_one_heavy_group_does_not_hide_the_slopes_of_the_rest(seed):
+    rng = np.random.default_rng(seed)
+    units, A = 2.0 ** rng.integers(-20, 21, 5), rng.standard_normal((12, 5)) * (rng.random((12, 5)) < 0.3)
+    B, rows = rng.standard_normal((12, 4)), np.arange(20).reshape(5, 4) // 4
+    plain, restated = ((fp.AbsoluteLoss(A * u, B, intercept=True), fp.GroupNorm(rows, u) + fp.L1Norm(u[rows]))
+                       for u in (np.ones(5), units))
+    result = fp.admm(*restated, max_iter=500, tol=1e-4)
+    assert not result.success or result.fun <= 1.001 * fp.minimize(*plain).fun

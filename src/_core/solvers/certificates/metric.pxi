@@ -66,8 +66,9 @@ cdef int find_reach(Block block, double slope, double* out) except -1 nogil:
     cdef double* reach = block.work.doubles(block.m)
     cdef intp i
     fill(out, slope, block.m)
-    if h.is_homogeneous and h.floor == 0 and h.has_nearest and block.takes_steps() and not block.is_dear and slope:
-        block.h.subgradient_at(block.work.zeros(block.m), out, reach, block.m, block.work)
+    if h.is_homogeneous and h.floor == 0 and not h.is_iterative and (block.takes_steps() or block.is_sum) and slope:
+        block.h.prox_at(out, 1, reach, block.m, block.work)
+        simd.axpby(1, out, -1, reach, reach, block.m)  # the nearest subgradient at zero
         slope = simd.max_abs(reach, block.m)
         for i in range(block.m if is_usable(slope) else 0):
             out[i] *= min(UNEVEN * fabs(reach[i]) / slope, 1)

@@ -69,6 +69,7 @@ cdef class Block:
     cdef Gram square            # the Hessian, if h is a Quadratic of x itself
     cdef double* diagonal       # of that
     cdef bint is_centred        # h is a loss with an intercept
+    cdef bint is_sum            # of terms that one prox takes together
     cdef bint is_classes        # h is a multinomial loss
     cdef double factor
     cdef bint has_hessian       # `rows` or `square` is the curvature itself, and not an estimate
@@ -96,7 +97,8 @@ cdef class Block:
         # A norm in all but being finite, as with an infinite weight, has a cone for its domain.
         self.is_constraint |= (h.traits.is_homogeneous and h.traits.floor == 0 and h.traits.has_nearest
                                and not (h.traits.is_norm or h.traits.is_entrywise))
-        if by_prox and isinstance(h, Sum) and not self.is_entrywise:
+        self.is_sum = by_prox and isinstance(h, Sum)
+        if self.is_sum and not self.is_entrywise:
             self.modulus = h.strong_convexity
         cdef Term term = Term(h)
         self.is_classes = isinstance(term.h, Stacked) and not isinstance(term.h, Intercepts)
