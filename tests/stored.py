@@ -18,7 +18,7 @@ from table import FUNCTIONS
 import fastprox as fp
 
 FOLDER = Path(__file__).parent / "compatibility" / "pickles"
-API = FOLDER.with_name("api.txt")
+API = "".join(file.read_text() for file in sorted(FOLDER.parent.glob("api*.txt")))  # of every release
 MATRIX, TARGET, LABELS = (np.array(given.value, float) for given in (A, b, y))
 LOSS, PENALTY, PROGRAM = fp.LeastSquares(MATRIX, TARGET), fp.L1Norm(2), clean(QP)
 
@@ -155,4 +155,6 @@ if __name__ == "__main__":
     folder.mkdir()  # a release is stored once
     for name, build in KINDS.items():
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(build(), protocol=4))
-    API.write_text("".join(f"{describe(name, member)}\n" for name, member in members().items()))
+    lines = [f"{describe(name, member)}\n" for name, member in members().items()]
+    new = [line for line in lines if line not in API.splitlines(keepends=True)]
+    FOLDER.with_name(f"api-{fp.__version__}.txt").write_text("".join(new))

@@ -1,4 +1,4 @@
-"""What was released is kept for good. A release adds its new names and keywords to api.txt; none is ever lost."""
+"""What was released is kept for good. A release adds its new names and keywords in an api*.txt; none is ever lost."""
 
 import inspect
 import re
@@ -36,7 +36,7 @@ def keeps(released, today):
 
 def test_every_released_name_is_there_with_its_signature():
     today = members()
-    for line in API.read_text().splitlines():
+    for line in API.splitlines():
         if prefix(name := re.match(r"[\w.]+", line)[0]) in MODULES:
             assert name in today
             assert keeps(line, describe(name, today[name])), describe(name, today[name])

@@ -115,7 +115,7 @@ def test_every_public_class_is_tried_and_every_released_one_is_stored():
     classes = {name for name, member in public_objects().items() if isinstance(member, type)}
     classes -= {"Function", "ConvergenceWarning", "UnsupportedError"}
     assert classes <= set(KINDS)
-    assert classes & set(re.findall(r"^[\w.]+", API.read_text(), re.MULTILINE)) <= {file.stem for file in FILES}
+    assert classes & set(re.findall(r"^[\w.]+", API, re.MULTILINE)) <= {file.stem for file in FILES}
 
 
 def test_every_argument_of_a_function_is_tried_away_from_its_default():

@@ -51,7 +51,7 @@ def test_every_exported_function_has_a_row():
 def test_the_catalogue_page_lists_every_released_function_with_what_it_offers():
     page = (Path(__file__).parents[2] / "docs" / "catalogue.md").read_text()
     listed = dict(re.findall(r"^\| `(\w+)\(.*?\| ([PGSNC ]+) \|[^|]*\|$", page, re.MULTILINE))
-    assert EXPORTED & set(re.findall(r"^\w+", API.read_text(), re.MULTILINE)) <= set(listed) <= EXPORTED
+    assert EXPORTED & set(re.findall(r"^\w+", API, re.MULTILINE)) <= set(listed) <= EXPORTED
     for name, letters in listed.items():
         f = ROWS[name].build(Data(4))
         p, offered = point(ROWS[name], 4), ["P"] * f.has_prox + ["G"] * f.is_smooth
