@@ -1,5 +1,6 @@
 """``python -m bench``, from the top of the source tree."""
 
+import os
 import sys
 
 import bench
@@ -12,4 +13,5 @@ PACKAGES = (
 )  # fmt: skip
 
 if __name__ == "__main__":
+    os.environ["OMP_PROC_BIND"] = "FALSE"  # else importing adelie pins the process to one core, for every later case
     sys.exit(main(bench, "python -m bench", Peers(PACKAGES, _markdown.tables)))
