@@ -25,7 +25,7 @@ def test_a_solve_that_ends_in_ctrl_c_leaks_nothing(name):
 
 def test_many_small_solves_leak_nothing():
     size, objects = isolated(probes.leak_of_small_solves, 20_000)
-    assert size < 20_000 and objects < 200  # one leak in twenty solves would be more
+    assert size < 3200 and objects < 100  # one leak in two hundred solves would reach that
 
 
 @pytest.mark.parametrize("kind", ["memory", "object", "cache"])
