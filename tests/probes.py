@@ -1,4 +1,5 @@
-"""Measurements that need a process of their own: peak memory, leaks, failed allocations and the wait for Ctrl-C.
+"""Measurements that need a process of their own: peak memory, leaks, failed allocations and the wait for Ctrl-C;
+and a race of threads.
 
 ``python tests/probes.py COUNT`` runs that many small solves, and prints what they leaked.
 """
@@ -11,8 +12,10 @@ import multiprocessing
 import platform
 import signal
 import sys
+import threading
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +53,18 @@ def _report(sender, function, arguments):
     warnings.simplefilter("ignore", fp.ConvergenceWarning)
     threadpool_limits(1)
     sender.send(function(*arguments))
+
+
+def at_once(threads, work):
+    """``work(k)`` on thread k. They start together, so that they race to fill whatever is cached on first use."""
+    barrier = threading.Barrier(threads)
+
+    def run(k):
+        barrier.wait()
+        return work(k)
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(run, range(threads)))
 
 
 def _status(field):

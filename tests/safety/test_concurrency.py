@@ -3,10 +3,11 @@
 import multiprocessing
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import joblib
 import numpy as np
+import probes
 import pytest
 from numpy.testing import assert_array_equal
 from table import ROWS, Data
@@ -18,6 +19,7 @@ from fastprox._core.runtime import workspace
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastprox.ConvergenceWarning")
 THREADS = 8
+at_once = partial(probes.at_once, THREADS)
 needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely once BLAS has run")
 
 
@@ -28,18 +30,6 @@ def eager_switching():
     with threadpool_limits(1):
         yield
     sys.setswitchinterval(interval)
-
-
-def at_once(work):
-    """``work(k)`` on thread k. They start together, so that they race to fill whatever is cached on first use."""
-    barrier = threading.Barrier(THREADS)
-
-    def run(k):
-        barrier.wait()
-        return work(k)
-
-    with ThreadPoolExecutor(THREADS) as pool:
-        return list(pool.map(run, range(THREADS)))
 
 
 def answer(name, problem):

@@ -5,10 +5,10 @@ import copy
 import subprocess
 import sys
 import sysconfig
-import threading
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
+import probes
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -18,17 +18,7 @@ from fastprox._core.kernels.threads import Hold
 
 pytestmark = pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="this Python has a GIL")
 THREADS = 4
-
-
-def at_once(work):
-    barrier = threading.Barrier(THREADS)
-
-    def run(k):
-        barrier.wait()
-        return work(k)
-
-    with ThreadPoolExecutor(THREADS) as pool:
-        return list(pool.map(run, range(THREADS)))
+at_once = partial(probes.at_once, THREADS)
 
 
 def test_no_module_turns_the_gil_on():
